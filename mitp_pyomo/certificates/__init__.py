@@ -1,0 +1,1 @@
+"""Proofs about a problem, their checker and their wording. Nothing here solves."""

@@ -1,0 +1,169 @@
+"""The checker. Each function returns what is wrong with a proof, or None if it holds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mitp_pyomo.certificates.bounds import CellBound, least_row_total, paired_limits
+from mitp_pyomo.certificates.proof import Kind, Proof
+from mitp_pyomo.certificates.replay import steps_contradict
+from mitp_pyomo.problem import tolerance as rule
+from mitp_pyomo.problem.arrays import Array, box_shape, is_whole
+from mitp_pyomo.problem.axes import describe
+from mitp_pyomo.problem.cells import index_in
+from mitp_pyomo.problem.plans import Columns, Plan
+from mitp_pyomo.problem.program import Program
+
+_REACH = 1024.0  # times the problem's own amounts: where noise stops being charged
+_LEAST_GAP = 1e-11  # of an ordinary cost on the whole plan: what is allowed when the optimum is 0
+
+
+def fault(program: Program, proof: Proof) -> str | None:
+    with np.errstate(over="ignore", invalid="ignore"):
+        if proof.kind is Kind.INFEASIBLE:
+            if proof.steps is not None:
+                return _steps_fault(program, proof.steps)
+            if proof.multipliers is None:
+                return "it has no multipliers"
+            return conflict_fault(program, proof.multipliers)
+        if proof.plan is None:
+            return "it has no plan"
+        if found := plan_fault(program, proof.plan):
+            return found
+        if proof.kind is Kind.OPTIMAL:
+            if proof.multipliers is None:
+                return "it has no duals"
+            return _gap_fault(program, proof.plan, proof.multipliers)
+        if proof.kind is Kind.UNBOUNDED:
+            return "it has no ray" if proof.ray is None else ray_fault(program, proof.ray)
+        return None
+
+
+def plan_fault(program: Program, plan: Plan) -> str | None:
+    """Check a plan, which must hold each cell at most once."""
+    columns = _columns_of(program, plan)
+    if isinstance(columns, str):
+        return columns
+    values, slack = plan.values, rule.ROUNDING * np.abs(plan.values) * (not program.integer)
+    for wrong, cause in (
+        (values + slack < columns.lower, "is below its lower bound"),
+        (values - slack > columns.upper, "is above its upper bound"),
+        (program.integer & (values != np.rint(values)), "is not a whole number"),
+    ):
+        if wrong.any():
+            cell = int(wrong.argmax())
+            return f"{_cell(program, plan.coords, cell)} {cause}: it is {values[cell]:.15g}"
+    if missed := next(_needed_cells_left_out(program, columns, values), None):
+        return missed
+    total, allowance = _totals(program, columns, values)
+    lower, upper = program.loose_limits
+    broken = ~((total >= lower - allowance) & (total <= upper + allowance) & np.isfinite(total))
+    if broken.any():
+        row = int(broken.argmax())
+        side, limit = ("below", 0) if total[row] < lower[row] else ("above", 1)
+        return (
+            f"{program.describe_row(row)} totals {total[row]:.15g}, "
+            f"{side} its limit of {program.limits[limit, row]:.15g}"
+        )
+    return None
+
+
+def conflict_fault(program: Program, multipliers: Array) -> str | None:
+    """Check that the rows, so combined, demand more than the cell bounds can give."""
+    demanded = least_row_total(program.loose_limits, multipliers)
+    if not np.isfinite(demanded):
+        return "a multiplier leans on a limit that its row does not have"
+    amounts = np.abs(paired_limits(program.limits, multipliers)).sum()
+    amounts += rule.finite_sizes(program.lower).max(initial=0)
+    amounts += rule.finite_sizes(program.upper).max(initial=0)
+    weights = [_least_weight(block.weight) for block in program.blocks]
+    cells = CellBound(program.without_cost(), multipliers, _REACH * amounts / min([1.0, *weights]))
+    if demanded + cells.least(enough=-demanded / 2) > 0:
+        return None
+    return "its rows, combined by its multipliers, can be met within the cell bounds"
+
+
+def ray_fault(program: Program, ray: Plan) -> str | None:
+    """Check that any amount of the ray can be added to a plan, and that it pays."""
+    columns = _columns_of(program, ray)
+    if isinstance(columns, str):
+        return f"in the ray, {columns}"
+    if (blocked := (ray.values < 0) | ((ray.values > 0) & np.isfinite(columns.upper))).any():
+        return f"the ray runs into a bound of {_cell(program, ray.coords, int(blocked.argmax()))}"
+    total, size = columns.activity(ray.values, program.row_count)
+    limited, slack = np.isfinite(program.limits), rule.ROUNDING * size
+    blocked = (limited[0] & (total < -slack)) | (limited[1] & (total > slack)) | np.isinf(size)
+    if blocked.any():
+        return f"the ray runs into a limit of {program.describe_row(int(blocked.argmax()))}"
+    if not columns.cost @ ray.values < -rule.ROUNDING * (np.abs(columns.cost) @ ray.values):
+        return "the ray does not improve the objective"
+    return None
+
+
+def _gap_fault(program: Program, plan: Plan, duals: Array) -> str | None:
+    """Check that no plan is better. A row within tolerance of its limit counts as binding."""
+    paired = paired_limits(program.limits, duals)
+    if not np.isfinite(paired * duals).all():
+        return "a dual leans on a limit that its row does not have"
+    columns = program.columns(program.cells.locate(plan.coords)[0])
+    total, allowance = _totals(program, columns, plan.values)
+    allowance = allowance + np.abs(paired_limits(program.loose_limits, duals) - paired)
+    slack = np.abs(total - paired)
+    gap = np.abs(duals) @ np.where(slack <= allowance, 0.0, slack)
+
+    sizes = np.abs(plan.values)
+    unit = rule.ordinary_size(np.append(program.cost_at(program.sample), columns.cost))
+    cells = CellBound(program, duals, _REACH * sizes.sum(), unit)
+    gap += (columns.cost - columns.priced(duals)) @ plan.values + cells.errors(columns) @ sizes
+    allowed = program.tolerance * (np.abs(columns.cost) @ sizes) + _LEAST_GAP * unit * sizes.sum()
+    gap -= cells.least(enough=gap - allowed)
+    if gap <= allowed < np.inf:
+        return None
+    return f"its duals leave room for a plan that is better by {gap:.6g}"
+
+
+def _steps_fault(program: Program, steps: Array) -> str | None:
+    if not program.integer:
+        return "its steps round to whole numbers, which this problem does not ask for"
+    return None if steps_contradict(program, steps) else "its steps lead to no contradiction"
+
+
+def _columns_of(program: Program, plan: Plan) -> Columns | str:
+    if not np.isfinite(plan.values).all():
+        return "a value is not finite"
+    index, found = program.cells.locate(plan.coords)
+    if found.all():
+        found = program.exists(index)
+    if not found.all():
+        return f"{_cell(program, plan.coords, int(found.argmin()))} is forbidden"
+    return program.columns(index)
+
+
+def _totals(program: Program, columns: Columns, values: Array) -> tuple[Array, Array]:
+    total, size = columns.activity(values, program.row_count)
+    whole = program.integer and is_whole(values)
+    return total, rule.rounding_allowance(size, program.exact, whole, program.tolerance)
+
+
+def _needed_cells_left_out(program: Program, columns: Columns, values: Array) -> Iterator[str]:
+    """Find the cells that may not be zero and that the plan does not hold."""
+    if program.lower.max(initial=0) <= 0 <= program.upper.min(initial=0):
+        return
+    held = np.sort(np.ravel_multi_index(tuple(columns.index[:, values != 0]), program.cells.layout))
+    for box in program.chunks:
+        lower, upper = program.bounds_in(box)
+        needed = np.broadcast_to((lower > 0) | (upper < 0), box_shape(box))
+        index = index_in(box, np.flatnonzero(needed))
+        flat = np.ravel_multi_index(tuple(index), program.cells.layout)
+        absent = np.searchsorted(held, flat) == np.searchsorted(held, flat, side="right")
+        if absent.any():
+            cell = _cell(program, program.cells.coords_of(index), int(absent.argmax()))
+            yield f"{cell} is outside its bounds: it is 0"
+
+
+def _least_weight(weight: Array) -> float:
+    return float(np.abs(weight).min(where=weight != 0, initial=1.0))
+
+
+def _cell(program: Program, coords: Array, number: int) -> str:
+    return f"the cell for {describe(program.axes, coords[:, number])}"

@@ -1,0 +1,91 @@
+"""Turns noisy multipliers into a clean conflict of few rows. The checker accepts each change."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+
+from mitp_pyomo.certificates.bounds import has_small_cliques, paired_limits
+from mitp_pyomo.certificates.checks import conflict_fault
+from mitp_pyomo.problem.arrays import Array, window
+from mitp_pyomo.problem.clock import OutOfTime
+from mitp_pyomo.problem.program import Program
+
+_CELL_VISITS = 2 * 10**7  # the effort spent on making a conflict small
+_MOST_TRIALS = 60
+_LARGEST_DENOMINATOR = 10**4
+_MOST_DISTINCT = 200
+
+
+def clean_conflict(program: Program, multipliers: Array) -> Array | None:
+    """Multipliers that prove infeasibility, as simple and few as we can find; or None."""
+    program = program.without_cost()
+    usable = np.where(np.isfinite(paired_limits(program.limits, multipliers)), multipliers, 0.0)
+    if not usable.any() or not np.isfinite(usable).all():
+        return None
+    proof = next((y for y in _cleaned(usable) if not conflict_fault(program, y)), None)
+    if proof is None:
+        return None
+    proof = _reduced(program, proof)
+    return next(
+        y for y in (*_cleaned(proof), proof) if y is proof or not conflict_fault(program, y)
+    )
+
+
+def _cleaned(multipliers: Array) -> Iterator[Array]:
+    """Candidates, simplest first: signs alone, small whole numbers, and then as given."""
+    scaled = multipliers / np.abs(multipliers).max()
+    quiet = np.where(np.abs(scaled) < 1e-11, 0.0, scaled)
+    yield np.sign(quiet)
+    sizes = np.unique(np.abs(quiet).round(10))
+    if len(sizes) <= _MOST_DISTINCT:
+        near = [Fraction(size).limit_denominator(_LARGEST_DENOMINATOR) for size in sizes.tolist()]
+        common = lcm(*(fraction.denominator for fraction in near))
+        if common <= _LARGEST_DENOMINATOR:
+            yield np.rint(quiet * common)
+    yield quiet
+    yield multipliers
+
+
+def _reduced(program: Program, multipliers: Array) -> Array:
+    """Drop rows in ever smaller groups while the rest still conflict, within a budget."""
+    trials = min(_MOST_TRIALS, _CELL_VISITS // max(program.cells.count, 1))
+    if has_small_cliques(program):
+        trials = max(trials, _MOST_TRIALS // 4)
+    needs, caps = np.flatnonzero(multipliers > 0), np.flatnonzero(multipliers < 0)
+    groups = [caps, needs, needs[:0]]
+    try:
+        while groups and trials:
+            group = groups.pop()
+            alive = group[multipliers[group] != 0]
+            if len(group) and not len(alive):
+                continue
+            trials -= 1
+            trial = multipliers.copy()
+            trial[alive] = 0.0
+            trial = _without_idle_caps(program, trial)
+            if trial.any() and not conflict_fault(program, trial):
+                multipliers = trial
+            elif len(alive) > 1:
+                groups += np.array_split(alive, 2)
+    except OutOfTime:
+        pass  # what we have is a proof already
+    return multipliers
+
+
+def _without_idle_caps(program: Program, multipliers: Array) -> Array:
+    """Lean on each upper limit only as hard as its cells need."""
+    if program.cells.count > _CELL_VISITS:
+        return multipliers
+    for block in program.blocks:
+        own = multipliers[block.span]
+        if block.weight_range[0] <= 0 or not (own < 0).any():
+            continue
+        spare = np.full(program.row_count, np.inf)
+        for box in program.chunks:
+            per_unit = program.reduced_costs(multipliers, box) / window(block.weight, box)
+            block.collect(np.minimum, per_unit, box, spare)
+        eased = np.minimum(own + np.maximum(spare[block.span], 0), 0)
+        own[own < 0] = eased[own < 0]
+    return multipliers

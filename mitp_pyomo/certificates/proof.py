@@ -1,0 +1,29 @@
+"""The kinds of claim, and a proof in numeric form."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from mitp_pyomo.problem.arrays import Array
+from mitp_pyomo.problem.plans import Plan
+
+
+class Kind(StrEnum):
+    FEASIBLE = "feasible"
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """Feasible: a plan. Optimal: a plan and multipliers. Unbounded: a plan and a ray.
+
+    Infeasible: multipliers, or for whole numbers `steps`: rows whose bounds, rounded inwards and
+    taken in this order, contradict one another.
+    """
+
+    kind: Kind
+    plan: Plan | None = None
+    multipliers: Array | None = None
+    ray: Plan | None = None
+    steps: Array | None = None

@@ -1,0 +1,135 @@
+"""The JSON form of a certificate. docs/certificates.md specifies it."""
+
+import datetime
+import json
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.problem.arrays import group
+from mitp_pyomo.problem.axes import ByRepr, axis_names, make_axes, plain
+from mitp_pyomo.problem.labelled import Labelled, label_plan
+from mitp_pyomo.problem.numbers import coords_of_labels
+from mitp_pyomo.problem.plans import Plan
+
+Step = tuple[str, tuple[Any, ...]]
+Row = tuple[str, tuple[Any, ...], float]
+
+_FORMAT = "mitp-certificate"
+_VERSION = 1
+_DATES: dict[str, Any] = {"datetime": datetime.datetime, "date": datetime.date}
+
+
+def dump(fields: Mapping[str, Any]) -> str:
+    data = {"format": _FORMAT, "version": _VERSION, "kind": fields["kind"]}
+    data |= {key: fields[key] for key in ("explanation", "objective", "margin_axes")}
+    data["rows"] = [[name, _dump_label(labels), y] for name, labels, y in fields["rows"]]
+    if fields["steps"] is not None:
+        data["steps"] = [[name, _dump_label(labels)] for name, labels in fields["steps"]]
+    for key in ("plan", "ray"):
+        if (cells := fields[key]) is not None:
+            data[key] = {
+                "axes": {
+                    name: len(x) if x == range(len(x)) else _dump_label(tuple(x))
+                    for name, x in cells.axes.items()
+                },
+                "cells": [[_dump_label(labels), value] for labels, value in cells.items()],
+            }
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in data.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def load(text: str | bytes) -> dict[str, Any]:
+    """The fields of a `Certificate`."""
+    try:
+        data = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+        if not isinstance(data, dict) or data.get("format") != _FORMAT:
+            raise ProblemError(f'its "format" is not "{_FORMAT}"')
+        if data.get("version") != _VERSION:
+            raise ProblemError(
+                f"it has format version {data.get('version')!r:.20}, and this mitp_pyomo reads "
+                f"version {_VERSION}; a later version needs a later mitp_pyomo"
+            )
+        return _fields(data)
+    except KeyError as error:
+        cause = str(error) if isinstance(error, ProblemError) else f"it has no {error}"
+        raise ProblemError(f"not a certificate: {cause}") from None
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise ProblemError(f"not a certificate: {error}") from None
+
+
+def _fields(data: dict[str, Any]) -> dict[str, Any]:
+    steps, objective = data.get("steps"), data.get("objective")
+    return {
+        "kind": Kind(data["kind"]),
+        "explanation": _expect(data["explanation"], str, "explanation"),
+        "objective": None if objective is None else _number(objective),
+        "margin_axes": {
+            name: axis_names(_expect(axes, list, "margin_axes"), f"margin {name!r}")
+            for name, axes in _expect(data["margin_axes"], dict, "margin_axes").items()
+        },
+        "rows": tuple((*_step(*row[:2]), _number(row[2])) for row in _entries(data, "rows", 3)),
+        "steps": None if steps is None else tuple(_step(*s) for s in _entries(data, "steps", 2)),
+        **{key: _cells(data[key], key) for key in ("plan", "ray") if data.get(key) is not None},
+    }
+
+
+def _cells(data: Any, key: str) -> Labelled:
+    labels = _expect(_expect(data, dict, key)["axes"], dict, f"{key} axes")
+    axes = make_axes({name: _load_label(own) for name, own in labels.items()})
+    entries = _entries(data, "cells", 2)
+    coords = coords_of_labels([_load_label(labels) for labels, _ in entries], axes, key)
+    if group(coords, tuple(map(len, axes)))[0].shape[1] < len(entries):
+        raise ProblemError(f"the {key} holds a cell twice")
+    return label_plan(axes, Plan(coords, np.array([_number(value) for _, value in entries])))
+
+
+def _entries(data: dict[str, Any], key: str, length: int) -> list[list[Any]]:
+    entries: list[list[Any]] = _expect(data[key], list, key)
+    for entry in entries:
+        if not isinstance(entry, list) or len(entry) != length:
+            raise ProblemError(f"each of the {key} must be a list of {length}, not {entry!r:.60}")
+    return entries
+
+
+def _step(name: Any, labels: Any) -> Step:
+    return _expect(name, str, "a margin's name"), _load_label(_expect(labels, list, "labels"))
+
+
+def _expect(value: Any, kind: type, what: str) -> Any:
+    if not isinstance(value, kind):
+        raise ProblemError(f"{what} must be a {kind.__name__}, not {value!r:.60}")
+    return value
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not isfinite(value):
+        raise ProblemError(f"{value!r:.60} is not a finite number")
+    return float(value)
+
+
+def _dump_label(label: Any) -> Any:
+    label = plain(label)
+    if isinstance(label, tuple):
+        return [_dump_label(part) for part in label]
+    if label is None or isinstance(label, str | int) or (type(label) is float and isfinite(label)):
+        return label
+    for tag, kind in _DATES.items():
+        if isinstance(label, kind):
+            return {tag: label.isoformat()}
+    return {"repr": repr(label)}
+
+
+def _load_label(data: Any) -> Any:
+    if isinstance(data, list):
+        return tuple(map(_load_label, data))
+    if not isinstance(data, dict):
+        return data
+    if len(data) != 1 or not data.keys() <= {"repr", *_DATES}:
+        raise ProblemError(f"{data!r:.60} is not a label")
+    ((tag, text),) = data.items()
+    return (ByRepr if tag == "repr" else _DATES[tag].fromisoformat)(_expect(text, str, tag))

@@ -1,0 +1,122 @@
+"""`verify`: matches a certificate to a problem by labels, and checks it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.certificates.certificate import Certificate
+from mitp_pyomo.certificates.checks import fault
+from mitp_pyomo.certificates.proof import Kind, Proof
+from mitp_pyomo.certificates.wording import explain
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.problem import tolerance as rule
+from mitp_pyomo.problem.arrays import Array, ravel, sum_by
+from mitp_pyomo.problem.labelled import Labelled, stored
+from mitp_pyomo.problem.numbers import coords_of_labels, relabel
+from mitp_pyomo.problem.plans import Plan
+from mitp_pyomo.problem.problem import Problem, program_of
+from mitp_pyomo.problem.program import Program
+
+
+@dataclass(frozen=True)
+class Verification:
+    """True only if the certificate proves its claim. `reason` says what it shows, or why not."""
+
+    valid: bool
+    reason: str
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+def verify(
+    problem: Problem, certificate: Certificate, *, tolerance: float = rule.DEFAULT
+) -> Verification:
+    """Check a certificate against a problem's own data, with no solver.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("one", per=(), equals=1)], [3, 8])
+    >>> certificate = mitp.solve(problem).certificate
+    >>> bool(mitp.verify(problem, certificate))
+    True
+    >>> print(mitp.verify(problem.replace(cost=[3, 2]), certificate))
+    The certificate does not hold: its duals leave room for a plan that is better by 1.
+    """
+    program = replace(program_of(problem), tolerance=rule.validated(tolerance))
+    if not isinstance(certificate, Certificate):
+        raise ProblemError(f"expected a Certificate, not {type(certificate).__name__}")
+    try:
+        proof = proof_of(program, certificate)
+    except ProblemError as error:
+        return Verification(False, f"The certificate does not fit this problem: {error}.")
+    if found := fault(program, proof) or _objective_fault(program, proof, certificate.objective):
+        return Verification(False, f"The certificate does not hold: {found}.")
+    return Verification(True, explain(program, proof))
+
+
+def proof_of(program: Program, certificate: Certificate) -> Proof:
+    """The evidence that the certificate's kind calls for, in this program's own numbering."""
+    kind = Kind(certificate.kind)
+    if kind is Kind.INFEASIBLE and certificate.steps is not None:
+        return Proof(kind, steps=_row_numbers(program, certificate, certificate.steps))
+    multipliers = None
+    if kind in (Kind.INFEASIBLE, Kind.OPTIMAL):
+        values = np.array([row[2] for row in certificate.rows], dtype=float)
+        if not np.isfinite(values).all():
+            raise ProblemError("a multiplier is not finite")
+        rows = _row_numbers(program, certificate, certificate.rows)
+        sign = program.sign if kind is Kind.OPTIMAL else 1.0
+        multipliers = sign * sum_by(rows, values, program.row_count)
+    plan = None if kind is Kind.INFEASIBLE else _plan(program, certificate.plan, "the plan")
+    ray = _plan(program, certificate.ray, "the ray") if kind is Kind.UNBOUNDED else None
+    return Proof(kind, plan, multipliers, ray)
+
+
+def _plan(program: Program, cells: Labelled | None, place: str) -> Plan | None:
+    if cells is None:
+        return None
+    numbers, coords = relabel(cells, program.axes, place)
+    if len(numbers) < len(program.axes):
+        raise ProblemError(f"{place} has only the axes {list(cells.axes)}")
+    return Plan.total(
+        [Plan(coords[np.argsort(numbers)], stored(cells)[1].values)], program.cells.shape
+    )
+
+
+def _row_numbers(program: Program, certificate: Certificate, rows: Sequence[Any]) -> Array:
+    places = defaultdict(list)
+    for place, row in enumerate(rows):
+        places[row[0]].append(place)
+    blocks = {block.name: block for block in program.blocks}
+    numbers = np.zeros(len(rows), dtype=np.int64)
+    for name, own in places.items():
+        if name not in blocks:
+            raise ProblemError(f"it has no margin {name!r}")
+        block = blocks[name]
+        axes = {axis.name: axis for axis in program.axes_of(block.axes)}
+        order = certificate.margin_axes.get(name, tuple(axes))
+        if sorted(order) != sorted(axes):
+            raise ProblemError(f"margin {name!r} is per {list(axes)}, not {list(order)}")
+        labels = [rows[place][1] for place in own]
+        coords = coords_of_labels(labels, [axes[axis] for axis in order], f"margin {name!r}")
+        index, found = block.rows.locate(coords[[order.index(axis) for axis in axes]])
+        if not found.all():
+            raise ProblemError(f"margin {name!r} has no cells for {labels[int(found.argmin())]}")
+        numbers[own] = block.start + ravel(index, block.rows.layout)
+    return numbers
+
+
+def _objective_fault(program: Program, proof: Proof, claimed: float | None) -> str | None:
+    if proof.kind is not Kind.OPTIMAL or proof.plan is None or claimed is None:
+        return None
+    terms = program.sign * program.cost_at(program.cells.locate(proof.plan.coords)[0])
+    terms *= proof.plan.values
+    if abs(terms.sum() - claimed) <= rule.ROUNDING * np.abs(terms).sum():
+        return None
+    return f"its plan's objective is {terms.sum():.15g}, not {claimed:.15g}"

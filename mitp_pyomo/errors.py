@@ -1,0 +1,62 @@
+"""The errors that this package raises, and the hint that goes with a mistyped name."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+_MOST_NAMES_COMPARED = 5000
+
+
+class MitpError(Exception):
+    """The base of every error that this package raises.
+
+    >>> import mitp_pyomo as mitp
+    >>> issubclass(mitp.ProblemError, mitp.MitpError)
+    True
+    """
+
+
+class ProblemError(MitpError, ValueError):
+    """Bad input. The message names the place and the cause.
+
+    >>> import mitp_pyomo as mitp
+    >>> mitp.Problem({"plant": []}, [])
+    Traceback (most recent call last):
+    mitp_pyomo.errors.ProblemError: axis 'plant' has no labels
+    """
+
+
+class TooLargeError(ProblemError):
+    """A request past a stated limit. The message says what to do instead.
+
+    >>> import mitp_pyomo as mitp
+    >>> mitp.Problem({f"axis {n}": 2 for n in range(40)}, [])
+    Traceback (most recent call last):
+    mitp_pyomo.errors.TooLargeError: 40 axes are more than the limit of 32; merge some of them
+    """
+
+
+class SolverError(MitpError, RuntimeError):
+    """No answer passed the check, so none is given.
+
+    >>> import mitp_pyomo as mitp
+    >>> issubclass(mitp.SolverError, mitp.MitpError)
+    True
+    """
+
+
+class LabelError(ProblemError, KeyError):
+    """A look-up by a label that does not exist."""
+
+    __str__ = ProblemError.__str__  # KeyError would put the message in quotes
+
+
+class MissingExtraError(MitpError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def suggestion(wrong: object, valid: Iterable[object]) -> str:
+    """The end of a message that offers the nearest valid name, or nothing if none is near."""
+    by_text = {str(name).casefold(): name for name in islice(valid, _MOST_NAMES_COMPARED)}
+    near = get_close_matches(str(wrong)[:200].strip().casefold(), by_text, n=1)
+    return f"; did you mean {by_text[near[0]]!r}?" if near else ""

@@ -1,0 +1,56 @@
+"""Plans as coordinates and values, and chosen cells as columns of the constraint matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mitp_pyomo.problem.arrays import Array, Shape, group, sum_by
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    coords: Array
+    values: Array
+
+    @staticmethod
+    def zero(ndim: int) -> "Plan":
+        return Plan(np.zeros((ndim, 0), dtype=np.int64), np.zeros(0))
+
+    @staticmethod
+    def total(plans: Sequence["Plan"], shape: Shape) -> "Plan":
+        """The sum of plans, with each nonzero cell once and in order."""
+        coords, numbers = group(np.hstack([plan.coords for plan in plans]), shape)
+        values = sum_by(numbers, np.concatenate([plan.values for plan in plans]), coords.shape[1])
+        return Plan(coords[:, values != 0], values[values != 0])
+
+    def moved(self, offset: Array) -> "Plan":
+        return Plan(self.coords + offset, self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Some cells with all their data. `rows` and `weights` have a line for each block."""
+
+    index: Array
+    cost: Array
+    lower: Array
+    upper: Array
+    rows: Array
+    weights: Array
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    def __getitem__(self, chosen: Array) -> "Columns":
+        return Columns(*(array[..., chosen] for array in vars(self).values()))
+
+    def activity(self, values: Array, row_count: int) -> tuple[Array, Array]:
+        """Each row's total for these cell values, and the total of its terms' sizes."""
+        terms, rows = (self.weights * values).ravel(), self.rows.ravel()
+        return sum_by(rows, terms, row_count), sum_by(rows, np.abs(terms), row_count)
+
+    def priced(self, duals: Array) -> Array:
+        """What the rows pay for one unit of each cell."""
+        paid: Array = (self.weights * duals[self.rows]).sum(axis=0)
+        return paid

@@ -1,0 +1,176 @@
+"""The numeric form of a problem, which the theorems, the solver and the checker all read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from mitp_pyomo.problem import tolerance as rule
+from mitp_pyomo.problem.arrays import (
+    Array,
+    Box,
+    add_up,
+    box_shape,
+    constant,
+    gather,
+    is_constant,
+    varying_axes,
+    window,
+)
+from mitp_pyomo.problem.axes import Axis, describe
+from mitp_pyomo.problem.blocks import Block
+from mitp_pyomo.problem.cells import Cells, Chunks, Grid, index_in, whole_box
+from mitp_pyomo.problem.limits import require_room
+from mitp_pyomo.problem.plans import Columns, Plan
+
+_SAMPLE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `sign` times the sum of the `costs` tables, with each row within its `limits`.
+
+    Costs, bounds, weights and `barred` are tables over `cells.layout`. A barred cell does not
+    exist, whatever its cost and bounds say. Multipliers y follow HiGHS: y > 0 pairs with a row's
+    lower limit, and a cell's reduced cost is its cost less the sum of y times its weights.
+    """
+
+    axes: tuple[Axis, ...]
+    cells: Cells
+    costs: tuple[Array, ...]
+    sign: float
+    lower: Array
+    upper: Array
+    barred: tuple[Array, ...]
+    blocks: tuple[Block, ...]
+    limits: Array  # two lines, lower and upper, with a column per row
+    give: Array  # like limits: what each gives by, per unit of tolerance
+    exact: Array
+    integer: bool
+    tolerance: float = rule.DEFAULT
+
+    @property
+    def row_count(self) -> int:
+        return int(self.limits.shape[1])
+
+    @property
+    def chunks(self) -> Chunks:
+        return Chunks(self.cells.layout)
+
+    @property
+    def everywhere(self) -> Box:
+        return whole_box(self.cells.layout)
+
+    @cached_property
+    def loose_limits(self) -> Array:
+        """The limits with all that they give."""
+        loose: Array = self.limits + self.tolerance * self.give * [[-1.0], [1.0]]
+        return loose
+
+    @property
+    def starts_at_zero(self) -> bool:
+        return is_constant(self.lower, 0)
+
+    @property
+    def is_plain(self) -> bool:
+        """True if the only bound on a cell that exists is x ≥ 0."""
+        return self.starts_at_zero and is_constant(self.upper, np.inf)
+
+    @cached_property
+    def batch_axes(self) -> tuple[int, ...]:
+        """The axes that every margin keeps: each of their labels is a problem of its own."""
+        return tuple(
+            number
+            for number, axis in enumerate(self.axes)
+            if len(axis) > 1 and self.blocks and all(number in b.axes for b in self.blocks)
+        )
+
+    def without_cost(self) -> "Program":
+        return replace(self, costs=())
+
+    def axes_of(self, numbers: Sequence[int]) -> tuple[Axis, ...]:
+        return tuple(self.axes[number] for number in numbers)
+
+    def describe_row(self, row: int) -> str:
+        block = next(block for block in self.blocks if row < block.span.stop)
+        where = describe(self.axes_of(block.axes), block.row_coords[:, row - block.start])
+        return f"{block.name} for {where}" if where else block.name
+
+    def barred_in(self, box: Box) -> Array:
+        nothing = np.zeros((1,) * len(box), dtype=bool)
+        return reduce(np.logical_or, (window(table, box) for table in self.barred), nothing)
+
+    def bounds_in(self, box: Box) -> tuple[Array, Array]:
+        """Tables of the cell bounds in a box, zero for the cells that do not exist."""
+        lower, upper = window(self.lower, box), window(self.upper, box)
+        if not self.barred:
+            return lower, upper
+        barred = self.barred_in(box)
+        return np.where(barred, 0.0, lower), np.where(barred, 0.0, upper)
+
+    def reduced_terms(self, duals: Array, box: Box) -> list[Array]:
+        """Tables that sum to the reduced costs in a box, which are infinite where barred."""
+        terms = [constant(0, len(box))]
+        terms += [window(c, box) if self.sign > 0 else -window(c, box) for c in self.costs]
+        terms += [np.where(window(table, box), np.inf, 0.0) for table in self.barred]
+        terms += [-window(b.weight, box) * b.spread(duals, box) for b in self.blocks]
+        return terms
+
+    def reduced_costs(self, duals: Array, box: Box) -> Array:
+        return np.broadcast_to(add_up(self.reduced_terms(duals, box)), box_shape(box))
+
+    def term_axes(self) -> list[frozenset[int]]:
+        """The axes of each term of the reduced cost, on a grid."""
+        tables = [varying_axes(table) for table in (*self.costs, *self.barred)]
+        return tables + [varying_axes(b.weight).union(b.axes) for b in self.blocks]
+
+    def exists(self, index: Array) -> Array:
+        exists = np.ones(index.shape[1], dtype=bool)
+        for table in self.barred:
+            exists &= ~gather(table, index)
+        return exists
+
+    def cost_at(self, index: Array) -> Array:
+        cost = np.zeros(index.shape[1])
+        for table in self.costs:
+            cost += gather(table, index)
+        return self.sign * cost
+
+    def columns(self, index: Array) -> Columns:
+        """The data of these cells, which must exist."""
+        shape = (len(self.blocks), index.shape[1])
+        rows, weights = np.empty(shape, dtype=np.int64), np.empty(shape)
+        for line, block in enumerate(self.blocks):
+            rows[line], weights[line] = block.rows_at(index), gather(block.weight, index)
+        bounds = gather(self.lower, index), gather(self.upper, index)
+        return Columns(index, self.cost_at(index), *bounds, rows, weights)
+
+    def existing_cells(self, what: str, instead: str, bytes_each: int = 100) -> Array:
+        """The index of every cell that exists, if there is room for what is to be made of it."""
+        require_room(self.cells.count, bytes_each, what, instead)
+        exists = np.broadcast_to(~self.barred_in(self.everywhere), self.cells.layout)
+        return index_in(self.everywhere, np.flatnonzero(exists))
+
+    def plan_at(self, index: Array, values: Array) -> Plan:
+        used = values != 0
+        return Plan(self.cells.coords_of(index[:, used]), values[used])
+
+    def cost_of(self, plan: Plan) -> float:
+        return float(self.cost_at(self.cells.locate(plan.coords)[0]) @ plan.values)
+
+    @cached_property
+    def sample(self) -> Array:
+        """The index of some cells that exist: all of a small problem, and the same every time."""
+        if self.cells.count <= _SAMPLE:
+            index = index_in(self.everywhere, np.arange(self.cells.count))
+        else:
+            random = np.random.default_rng(0)
+            index = np.stack([random.integers(n, size=_SAMPLE) for n in self.cells.layout])
+        return index[:, self.exists(index)]
+
+    def boxes_for(self, *tables: Array) -> Chunks | list[Box]:
+        """Boxes in which to work on these tables: one will do if they are small together."""
+        shape = np.broadcast_shapes(*(table.shape for table in tables), (1,) * self.lower.ndim)
+        small = isinstance(self.cells, Grid) and np.prod(shape, dtype=float) <= 2**22
+        return [self.everywhere] if small else self.chunks
