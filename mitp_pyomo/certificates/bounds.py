@@ -20,6 +20,7 @@ from mitp_pyomo.problem.derived import floor_activity
 from mitp_pyomo.problem.limits import MOST_WALKED_CELLS, fits
 from mitp_pyomo.problem.plans import Columns
 from mitp_pyomo.problem.program import Program
+from mitp_pyomo.problem.reduced import ReducedCosts, reduced_terms
 from mitp_pyomo.problem.tolerance import EPSILON, LARGEST_EXACT, ROUNDING
 from mitp_pyomo.problem.walks import walk
 
@@ -73,10 +74,10 @@ class CellBound:
         """As if all that the cells can hold went to the worst one. Cells must start at zero."""
         program, duals = self.program, self.multipliers
         if has_small_cliques(program):
-            terms = program.reduced_terms(duals, program.everywhere)
+            terms = reduced_terms(program, duals, program.everywhere)
             least = hypergraph.least_sum(terms, program.cells.shape)
         else:
-            least = min(walk(program, lambda b: program.reduced_costs(duals, b).min()), default=0)
+            least = min(walk(program, lambda b: self._reduced(b).min()), default=0)
         return self.charged(float(least))
 
     def charged(self, least_reduced_cost: float) -> float:
@@ -99,14 +100,12 @@ class CellBound:
 
     def errors(self, columns: Columns) -> Array:
         """The most that rounding can have changed these cells' reduced costs."""
-        paid = np.abs(columns.weights * self.multipliers[columns.rows]).sum(axis=0)
-        errors: Array = self._error_rate * (np.abs(columns.cost) + paid)
-        return errors
+        return self._error_rate * columns.term_sizes(self.multipliers)
 
     def _visit(self, box: Box) -> tuple[float, float, float, float, float]:
         """A chunk's firm part and its size; its noisy part and worst noise; and if it rounds."""
         program = self.program
-        reduced = program.reduced_costs(self.multipliers, box)
+        reduced = self._reduced(box)
         lower, upper = program.bounds_in(box)
         if program.starts_at_zero and reduced.min() >= self._error_rate * self._largest_terms:
             return (0.0,) * 5
@@ -138,8 +137,12 @@ class CellBound:
         return float(part), float(np.maximum(-falling, rising).max(initial=0))
 
     @cached_property
+    def _reduced(self) -> ReducedCosts:
+        return ReducedCosts(self.program, self.multipliers)
+
+    @cached_property
     def _largest_terms(self) -> float:
-        """A bound on the total size of the terms of any reduced cost that is not clearly above 0."""
+        """A bound on the total size of the terms of any reduced cost that is near or below 0."""
         program = self.program
         paid = sum(
             max(map(abs, block.weight_range)) * np.abs(self.multipliers[block.span]).max(initial=0)

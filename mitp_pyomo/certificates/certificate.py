@@ -85,8 +85,8 @@ def certify(program: Program, proof: Proof) -> Certificate:
         },
         rows=rows,
         steps=None if proof.steps is None else tuple(_named(program, proof.steps)),
-        plan=proof.plan and label_plan(program.axes, proof.plan),
-        ray=proof.ray and label_plan(program.axes, proof.ray),
+        plan=None if proof.plan is None else label_plan(program.axes, proof.plan),
+        ray=None if proof.ray is None else label_plan(program.axes, proof.ray),
         objective=program.sign * program.cost_of(proof.plan) + 0.0
         if proof.plan and optimal
         else None,

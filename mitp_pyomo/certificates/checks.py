@@ -33,7 +33,9 @@ def fault(program: Program, proof: Proof) -> str | None:
         if proof.kind is Kind.OPTIMAL:
             if proof.multipliers is None:
                 return "it has no duals"
-            return _gap_fault(program, proof.plan, proof.multipliers)
+            gap, allowed = optimality_gap(program, proof.plan, proof.multipliers)
+            if not gap <= allowed:
+                return f"its duals leave room for a plan that is better by {gap:.6g}"
         if proof.kind is Kind.UNBOUNDED:
             return "it has no ray" if proof.ray is None else ray_fault(program, proof.ray)
         return None
@@ -100,12 +102,15 @@ def ray_fault(program: Program, ray: Plan) -> str | None:
     return None
 
 
-def _gap_fault(program: Program, plan: Plan, duals: Array) -> str | None:
-    """Check that no plan is better. A row within tolerance of its limit counts as binding."""
+def optimality_gap(program: Program, plan: Plan, duals: Array) -> tuple[float, float]:
+    """How much better than a feasible plan another can be, by these duals; and how much may be.
+
+    A row within tolerance of its limit counts as binding.
+    """
     paired = paired_limits(program.limits, duals)
     if not np.isfinite(paired * duals).all():
-        return "a dual leans on a limit that its row does not have"
-    columns = program.columns(program.cells.locate(plan.coords)[0])
+        return np.inf, 0.0
+    columns = program.columns_of(plan)
     total, allowance = _totals(program, columns, plan.values)
     allowance = allowance + np.abs(paired_limits(program.loose_limits, duals) - paired)
     slack = np.abs(total - paired)
@@ -114,12 +119,10 @@ def _gap_fault(program: Program, plan: Plan, duals: Array) -> str | None:
     sizes = np.abs(plan.values)
     unit = rule.ordinary_size(np.append(program.cost_at(program.sample), columns.cost))
     cells = CellBound(program, duals, _REACH * sizes.sum(), unit)
-    gap += (columns.cost - columns.priced(duals)) @ plan.values + cells.errors(columns) @ sizes
+    gap += (columns.reduced(duals)) @ plan.values + cells.errors(columns) @ sizes
     allowed = program.tolerance * (np.abs(columns.cost) @ sizes) + _LEAST_GAP * unit * sizes.sum()
     gap -= cells.least(enough=gap - allowed)
-    if gap <= allowed < np.inf:
-        return None
-    return f"its duals leave room for a plan that is better by {gap:.6g}"
+    return (float(gap), float(allowed)) if np.isfinite(allowed) else (np.inf, 0.0)
 
 
 def _steps_fault(program: Program, steps: Array) -> str | None:

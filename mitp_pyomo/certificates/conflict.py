@@ -11,6 +11,7 @@ from mitp_pyomo.certificates.checks import conflict_fault
 from mitp_pyomo.problem.arrays import Array, window
 from mitp_pyomo.problem.clock import OutOfTime
 from mitp_pyomo.problem.program import Program
+from mitp_pyomo.problem.reduced import ReducedCosts
 
 _CELL_VISITS = 2 * 10**7  # the effort spent on making a conflict small
 _MOST_TRIALS = 60
@@ -83,8 +84,9 @@ def _without_idle_caps(program: Program, multipliers: Array) -> Array:
         if block.weight_range[0] <= 0 or not (own < 0).any():
             continue
         spare = np.full(program.row_count, np.inf)
+        reduced = ReducedCosts(program, multipliers)
         for box in program.chunks:
-            per_unit = program.reduced_costs(multipliers, box) / window(block.weight, box)
+            per_unit = reduced(box) / window(block.weight, box)
             block.collect(np.minimum, per_unit, box, spare)
         eased = np.minimum(own + np.maximum(spare[block.span], 0), 0)
         own[own < 0] = eased[own < 0]

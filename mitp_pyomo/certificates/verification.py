@@ -14,8 +14,8 @@ from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.problem import tolerance as rule
 from mitp_pyomo.problem.arrays import Array, ravel, sum_by
-from mitp_pyomo.problem.labelled import Labelled, stored
-from mitp_pyomo.problem.numbers import coords_of_labels, relabel
+from mitp_pyomo.problem.labelled import Labelled
+from mitp_pyomo.problem.numbers import coords_of_labels, read_plan
 from mitp_pyomo.problem.plans import Plan
 from mitp_pyomo.problem.problem import Problem, program_of
 from mitp_pyomo.problem.program import Program
@@ -79,14 +79,7 @@ def proof_of(program: Program, certificate: Certificate) -> Proof:
 
 
 def _plan(program: Program, cells: Labelled | None, place: str) -> Plan | None:
-    if cells is None:
-        return None
-    numbers, coords = relabel(cells, program.axes, place)
-    if len(numbers) < len(program.axes):
-        raise ProblemError(f"{place} has only the axes {list(cells.axes)}")
-    return Plan.total(
-        [Plan(coords[np.argsort(numbers)], stored(cells)[1].values)], program.cells.shape
-    )
+    return None if cells is None else read_plan(cells, program.axes, place)
 
 
 def _row_numbers(program: Program, certificate: Certificate, rows: Sequence[Any]) -> Array:

@@ -19,7 +19,7 @@ _MOST_NAMED = 5
 
 
 def amount(value: float) -> str:
-    if abs(value) < 1e15 and value == round(value):
+    if abs(value) < 1e16 and value == round(value):
         return f"{round(value):,}"
     return f"{value:,.10g}"
 
@@ -126,7 +126,7 @@ class _Conflict:
         return common
 
     def _side(self, chosen: Array) -> tuple[str, bool, bool]:
-        """The chosen rows in words, whether that is a plural, and whether they are whole margins."""
+        """The chosen rows in words, whether that is a plural, and if they are whole margins."""
         rows = np.flatnonzero(chosen)
         if self.namer or self.weighted:
             name = self.namer or self.program.describe_row
@@ -141,7 +141,7 @@ class _Conflict:
 
     def _rows_of(self, block: Block, chosen: Array) -> str:
         fixed = block.coords_on(tuple(self.context))
-        in_context = (fixed.T == list(self.context.values())).all(axis=1)
+        in_context = np.equal(fixed.T, list(self.context.values())).all(axis=1)
         free = tuple(axis for axis in block.axes if axis not in self.context)
         if not free or (chosen.sum() == in_context.sum() > 1):
             return block.name

@@ -65,13 +65,11 @@ def add_up(tables: Iterable[Array]) -> Array:
                 break
         else:
             apart.append(table)
-    total = apart[0].astype(float)
-    for table in apart[1:]:
-        if all(n <= m for n, m in zip(table.shape, total.shape, strict=True)):
-            total += table
-        else:
-            total = total + table
-    return total
+    total = np.add(apart[0], apart[1], dtype=float) if apart[1:] else apart[0].astype(float)
+    for table in apart[2:]:
+        grows = any(n > m for n, m in zip(table.shape, total.shape, strict=True))
+        total = np.add(total, table, out=None if grows else total)
+    return np.asarray(total)
 
 
 def ravel(coords: Array, shape: Shape) -> Array:

@@ -58,7 +58,7 @@ class Axis:
     def find(self, label: Any) -> int:
         """The position of a label, or -1."""
         if isinstance(self.labels, range):
-            whole = isinstance(label, int | float | np.number) and label % 1 == 0
+            whole = isinstance(label, int | float | np.integer | np.floating) and label % 1 == 0
             return self.labels.index(int(label)) if whole and int(label) in self.labels else -1
         try:
             position = self._position.get(_key(label), -1)
@@ -168,8 +168,8 @@ def labels_of(axes: Sequence[Axis], coords: Array) -> list[tuple[Any, ...]]:
     return list(zip(*columns, strict=True))
 
 
-def label_text(label: Any) -> str:
-    return str(_key(label)) if isinstance(label, datetime.date) else repr(label)
+def label_text(label: Any, *, quoted: bool = True) -> str:
+    return repr(label) if quoted and not isinstance(label, datetime.date) else str(_key(label))
 
 
 def describe(axes: Sequence[Axis], coords: Iterable[int]) -> str:

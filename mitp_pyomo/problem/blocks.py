@@ -20,7 +20,7 @@ class Block:
     weight: Array
     cells: Cells
 
-    @property
+    @cached_property
     def span(self) -> slice:
         return slice(self.start, self.start + self.rows.count)
 
@@ -41,7 +41,7 @@ class Block:
     def rows_at(self, index: Array) -> Array:
         """The row of each of these cells."""
         if isinstance(self.cells, Listed):
-            return self._row_of_cell.take(index[0])
+            return np.asarray(self._row_of_cell[index[0]])
         return self.start + ravel(index[list(self.axes)], self.rows.shape)
 
     def spread(self, row_values: Array, box: Box) -> Array:

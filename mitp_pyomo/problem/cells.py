@@ -67,7 +67,7 @@ class Listed:
         return sort_keys(self.coords, self.shape)
 
     def coords_of(self, index: Array) -> Array:
-        return self.coords.take(index[0], axis=1)
+        return np.asarray(self.coords[:, index[0]])
 
     def locate(self, coords: Array) -> tuple[Array, Array]:
         keys = sort_keys(coords, self.shape)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mitp_pyomo.problem.arrays import Array, Box, constant, window
+from mitp_pyomo.problem.arrays import Array, Box, constant, gather, window
 from mitp_pyomo.problem.axes import Axis
 from mitp_pyomo.problem.blocks import Block
 from mitp_pyomo.problem.cells import Cells, corner, whole_box
@@ -45,22 +45,42 @@ def shifted(program: Program) -> Program:
     return replace(program, lower=constant(0, room.ndim), upper=room, barred=barred, limits=limits)
 
 
+def floor_plan(program: Program) -> Plan:
+    """Every cell at its lower bound."""
+    if program.starts_at_zero:
+        return Plan.zero(len(program.axes))
+    raised = replace(program, barred=(*program.barred, program.lower == 0))
+    instead = "list the cells that exist with allowed="
+    index = raised.existing_cells("a plan with these lower bounds", instead, bytes_each=8)
+    return program.plan_at(index, gather(program.lower, index))
+
+
 def unshifted(program: Program, plan: Plan) -> Plan:
     """The plan of `program` that a plan of `shifted(program)` stands for."""
     if program.starts_at_zero:
         return plan
-    index = program.existing_cells(
-        "a plan with these lower bounds", "list the cells that exist with allowed="
-    )
-    floor = program.plan_at(index, np.broadcast_to(program.lower, program.cells.layout)[*index])
-    total = Plan.total([floor, plan], program.cells.shape)
-    columns = program.columns(program.cells.locate(total.coords)[0])
-    return Plan(total.coords, total.values.clip(columns.lower, columns.upper))
+    total = Plan.total([floor_plan(program), plan], program.cells.shape)
+    index, _ = program.cells.locate(total.coords)
+    return Plan(total.coords, np.minimum(total.values, gather(program.upper, index)))
+
+
+def reconciled(program: Program, plan: Plan) -> Program:
+    """The program with each limit that a checked plan passes moved to the plan's own total."""
+    if not program.give.any():
+        return program
+    total, size = program.columns_of(plan).activity(plan.values, program.row_count)
+    lower, upper = program.limits
+    passed = (np.maximum(lower - total, total - upper) > ROUNDING / 64 * size) & ~program.exact
+    if not passed.any():
+        return program
+    moved = np.where(lower == upper, total, [np.minimum(lower, total), np.maximum(upper, total)])
+    limits = np.where(program.exact, program.limits, moved)
+    return replace(program, limits=limits, give=np.zeros_like(limits))
 
 
 def widened(program: Program, share: float) -> Program:
     """The program with this share of what its limits give written into the limits."""
-    limits = program.limits + share * (program.loose_limits - program.limits.clip(-1e308, 1e308))
+    limits = replace(program, tolerance=share * program.tolerance).loose_limits
     return replace(program, limits=limits, give=program.give * (1 - share))
 
 

@@ -14,6 +14,7 @@ from mitp_pyomo.problem.cells import Cells, Grid, Listed
 from mitp_pyomo.problem.frames import read_frame
 from mitp_pyomo.problem.labelled import Labelled, stored
 from mitp_pyomo.problem.limits import require_room
+from mitp_pyomo.problem.plans import Plan
 from mitp_pyomo.problem.snapshots import frozen_array, is_frame
 from mitp_pyomo.problem.spec import Table, terms_of
 
@@ -60,7 +61,7 @@ def _read_term(
     if values is None:
         raise ProblemError(f"{place}: None is not a number")
     if isinstance(values, Labelled):
-        (spanned, coords), entries = relabel(values, own, place), stored(values)[1].values
+        (spanned, coords), entries = _relabel(values, own, place), stored(values)[1].values
         default = 0.0
     elif is_frame(values):
         spanned, coords, entries = read_frame(values, own, place, ordered=ordered)
@@ -114,7 +115,7 @@ def coords_of_labels(keys: Sequence[Any], axes: Sequence[Axis], place: str) -> A
     return coords
 
 
-def relabel(values: Labelled, axes: Sequence[Axis], place: str) -> tuple[tuple[int, ...], Array]:
+def _relabel(values: Labelled, axes: Sequence[Axis], place: str) -> tuple[tuple[int, ...], Array]:
     """Which of `axes` a `Labelled` spans, and its entries' coordinates on them."""
     own, entries = stored(values)
     numbers = axis_numbers(axes, values.axes, place)
@@ -124,6 +125,22 @@ def relabel(values: Labelled, axes: Sequence[Axis], place: str) -> tuple[tuple[i
             used, codes = np.unique(coords[line], return_inverse=True)
             coords[line] = axes[number].positions([axis.labels[n] for n in used], place)[codes]
     return numbers, coords
+
+
+def read_plan(values: Any, axes: Sequence[Axis], place: str) -> Plan:
+    """The nonzero cells of numbers over all the axes. A cell that is not given is zero."""
+    (term, *others), shape = read_numbers(values, axes, place), tuple(map(len, axes))
+    if isinstance(term, Keyed) and len(term.axes) == len(axes) and not others:
+        plan = Plan(term.keys.coords[np.argsort(term.axes)], term.values)
+        return Plan.total([plan], shape)
+    if isinstance(term, Keyed) or others:
+        raise ProblemError(f"{place} must be one table over all of {[a.name for a in axes]}")
+    table = Layout(axes, Grid(shape)).table(term, place)
+    if not table.any():
+        return Plan.zero(len(axes))
+    require_room(prod(shape), 8, place, "give only its nonzero cells, in a dict")
+    coords = np.argwhere(np.broadcast_to(table, shape)).T
+    return Plan(coords, gather(table, coords).astype(float))
 
 
 def _keyed(

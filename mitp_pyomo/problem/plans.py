@@ -42,15 +42,22 @@ class Columns:
     def __len__(self) -> int:
         return len(self.cost)
 
-    def __getitem__(self, chosen: Array) -> "Columns":
+    def __getitem__(self, chosen: Array | slice) -> "Columns":
         return Columns(*(array[..., chosen] for array in vars(self).values()))
+
+    def joined(self, other: "Columns") -> "Columns":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Columns(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
     def activity(self, values: Array, row_count: int) -> tuple[Array, Array]:
         """Each row's total for these cell values, and the total of its terms' sizes."""
         terms, rows = (self.weights * values).ravel(), self.rows.ravel()
         return sum_by(rows, terms, row_count), sum_by(rows, np.abs(terms), row_count)
 
-    def priced(self, duals: Array) -> Array:
-        """What the rows pay for one unit of each cell."""
-        paid: Array = (self.weights * duals[self.rows]).sum(axis=0)
-        return paid
+    def reduced(self, duals: Array) -> Array:
+        """Each cell's cost, less what the rows pay for one unit of it."""
+        return np.asarray(self.cost - (self.weights * duals[self.rows]).sum(axis=0))
+
+    def term_sizes(self, duals: Array) -> Array:
+        """The total size of the terms of each reduced cost, which its rounding error follows."""
+        return np.asarray(np.abs(self.cost) + np.abs(self.weights * duals[self.rows]).sum(axis=0))

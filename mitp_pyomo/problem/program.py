@@ -10,10 +10,8 @@ from mitp_pyomo.problem import tolerance as rule
 from mitp_pyomo.problem.arrays import (
     Array,
     Box,
-    add_up,
-    box_shape,
-    constant,
     gather,
+    group,
     is_constant,
     varying_axes,
     window,
@@ -68,6 +66,20 @@ class Program:
         loose: Array = self.limits + self.tolerance * self.give * [[-1.0], [1.0]]
         return loose
 
+    @cached_property
+    def demands(self) -> Array:
+        """Each row's allowed total that is nearest to zero."""
+        return np.asarray(np.clip(0.0, *self.limits))
+
+    @cached_property
+    def forcing(self) -> Array:
+        """The rows that a total of zero does not satisfy."""
+        return np.asarray(self.demands != 0)
+
+    def binding(self, duals: Array) -> Array:
+        """The rows that are likely to be at a limit, going by these duals."""
+        return np.asarray(self.forcing | (duals != 0))
+
     @property
     def starts_at_zero(self) -> bool:
         return is_constant(self.lower, 0)
@@ -109,17 +121,6 @@ class Program:
         barred = self.barred_in(box)
         return np.where(barred, 0.0, lower), np.where(barred, 0.0, upper)
 
-    def reduced_terms(self, duals: Array, box: Box) -> list[Array]:
-        """Tables that sum to the reduced costs in a box, which are infinite where barred."""
-        terms = [constant(0, len(box))]
-        terms += [window(c, box) if self.sign > 0 else -window(c, box) for c in self.costs]
-        terms += [np.where(window(table, box), np.inf, 0.0) for table in self.barred]
-        terms += [-window(b.weight, box) * b.spread(duals, box) for b in self.blocks]
-        return terms
-
-    def reduced_costs(self, duals: Array, box: Box) -> Array:
-        return np.broadcast_to(add_up(self.reduced_terms(duals, box)), box_shape(box))
-
     def term_axes(self) -> list[frozenset[int]]:
         """The axes of each term of the reduced cost, on a grid."""
         tables = [varying_axes(table) for table in (*self.costs, *self.barred)]
@@ -145,6 +146,15 @@ class Program:
             rows[line], weights[line] = block.rows_at(index), gather(block.weight, index)
         bounds = gather(self.lower, index), gather(self.upper, index)
         return Columns(index, self.cost_at(index), *bounds, rows, weights)
+
+    def columns_of(self, plan: Plan) -> Columns:
+        return self.columns(self.cells.locate(plan.coords)[0])
+
+    def columns_with(self, index: Array, coords: Sequence[Array]) -> Columns:
+        """The cells of an index, and those at some coordinates that exist: each once, in order."""
+        more = (index[:, found] for index, found in map(self.cells.locate, coords))
+        index, _ = group(np.hstack([index, *more]), self.cells.layout)
+        return self.columns(index[:, self.exists(index)])
 
     def existing_cells(self, what: str, instead: str, bytes_each: int = 100) -> Array:
         """The index of every cell that exists, if there is room for what is to be made of it."""

@@ -1,16 +1,16 @@
 """Walks over all cells, a chunk at a time, on all of this machine's cores."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from itertools import pairwise
-from threading import Event
 from typing import TypeVar
 
+from mitp_pyomo.problem import clock
 from mitp_pyomo.problem.arrays import Box
 from mitp_pyomo.problem.program import Program
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 _CHUNKS_PER_THREAD = 32  # fewer do not repay starting one
@@ -26,23 +26,20 @@ def shares(numbers: range, count: int) -> list[range]:
     return [numbers[start:stop] for start, stop in pairwise(ends) if stop > start]
 
 
+def on_threads(function: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
+    """Map on all cores. Once the caller stops reading, the threads find that time is up."""
+    if min(cores(), len(items)) < 2:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(cores()) as pool, clock.for_threads() as context:
+        jobs = [pool.submit(context.copy().run, function, item) for item in items]
+        yield from (job.result() for job in jobs)
+
+
 def walk(program: Program, visit: Callable[[Box], T], numbers: range | None = None) -> list[T]:
     """Visit the chunks with these numbers, or all. Results come in order, whatever the threads."""
     chunks = program.chunks
     numbers = range(len(chunks)) if numbers is None else numbers
-    threads = min(cores(), len(numbers) // _CHUNKS_PER_THREAD)
-    if threads < 2:
-        return [visit(chunks[number]) for number in numbers]
-    abandoned = Event()
-
-    def visit_share(share: range) -> list[T]:
-        return [visit(chunks[number]) for number in share if not abandoned.is_set()]
-
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            jobs = [
-                pool.submit(copy_context().run, visit_share, s) for s in shares(numbers, threads)
-            ]
-            return [result for job in jobs for result in job.result()]
-        finally:
-            abandoned.set()
+    parts = shares(numbers, max(min(cores(), len(numbers) // _CHUNKS_PER_THREAD), 1))
+    visited = on_threads(lambda part: [visit(chunks[number]) for number in part], parts)
+    return [result for part in visited for result in part]

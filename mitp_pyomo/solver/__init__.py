@@ -1,0 +1,1 @@
+"""Solving with HiGHS: scaling, seeding, pricing, sifting and the choice among them."""

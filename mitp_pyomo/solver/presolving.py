@@ -1,0 +1,160 @@
+"""The theorems as users call them, with a small LP solver and a budget handed in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.problem import tolerance as rule
+from mitp_pyomo.problem.axes import axis_names, axis_numbers
+from mitp_pyomo.problem.numbers import coords_of_labels
+from mitp_pyomo.problem.problem import Problem, program_of
+from mitp_pyomo.problem.program import Program
+from mitp_pyomo.solver.settling import solve_small
+from mitp_pyomo.solver.workers import Workers
+from mitp_pyomo.theorems import balancing, combining, cutting
+from mitp_pyomo.theorems.decision import from_zero
+from mitp_pyomo.theorems.finding import Bounds, Finding, finding_of
+from mitp_pyomo.theorems.pipeline import Pipeline
+from mitp_pyomo.theorems.totals import whole_bounds
+
+_SWEEPS = 100
+
+
+def budgeted(program: Program, workers: Workers) -> Pipeline:
+    """A pipeline whose effort stays a small part of what solving would take."""
+    count = program.cells.count
+    return Pipeline(
+        solve_small,
+        slices_left=min(8 + count // 20_000, 64),
+        lp_cells_left=min(max(count // 8, min(count - 1, 500)), 10**6),
+        sweeps=max(min(100_000 // max(count, 1), 8), 2),
+        map=workers.map if workers.given else None,
+    )
+
+
+def _generous(program: Program, workers: Workers | None = None) -> Pipeline:
+    """For one theorem that the user has asked for by name."""
+    cells = min(4 * program.cells.count + 4 * program.row_count, 10**7)
+    mapper = workers.map if workers and workers.given else None
+    return Pipeline(solve_small, slices_left=1000, lp_cells_left=cells, sweeps=_SWEEPS, map=mapper)
+
+
+def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any = None) -> Finding:
+    """Ask the theorems, cheapest first, whether there is a plan. It never solves the whole LP.
+
+    >>> import mitp_pyomo as mitp
+    >>> axes = {"plant": ["P", "Q"], "market": ["A", "B"], "product": ["bands", "coils"]}
+    >>> supply = mitp.Margin("supply", ["plant", "product"], at_most=[[900, 2000], [900, 2200]])
+    >>> demand = mitp.Margin("demand", ["market", "product"], at_least=[[500, 1300], [500, 3000]])
+    >>> print(mitp.presolve(mitp.Problem(axes, [supply, demand])).reason)
+    For product 'coils', demand needs 4,300 but supply allows at most 4,200: 100 short.
+    """
+    program = replace(program_of(problem), tolerance=rule.validated(tolerance))
+    decision = budgeted(program, Workers(executor)).decide(program)
+    return finding_of(program, replace(decision, bounds=None), partial(_balanced_bounds, program))
+
+
+def _balanced_bounds(program: Program) -> Bounds | None:
+    return balancing.balance_bounds(program, _SWEEPS).bounds
+
+
+def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = None) -> Finding:
+    """Theorem 1: fix some axes at one tuple of labels, and set all other cells to zero.
+
+    `axes` and `at` (labels in the order of `axes`, or a dict by axis) are found if not given,
+    cheap slices first. `details` has the `axes` and `at` that were used.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"market": ["A", "B"], "vehicle": ["van", "truck", "rail"]}, [
+    ...     mitp.Margin("demand", per="market", equals=[30, 40]),
+    ...     mitp.Margin("fleet", per="vehicle", at_most=[50, 80, 90])],
+    ...     cost=mitp.Table("vehicle", [1, 3, 2]))
+    >>> mitp.cut(problem).details
+    {'axes': ('vehicle',), 'at': ('rail',)}
+    """
+    program = program_of(problem)
+    if axes is None and isinstance(at, Mapping):
+        axes = list(at)
+    if axes is None and at is not None:
+        raise ProblemError("cut: at needs axes too, or give it as a dict by axis")
+    names = () if axes is None else axis_names(axes, "cut")
+    if axes is not None and not names:
+        raise ProblemError("cut: axes must name at least one axis")
+    numbers, position = axis_numbers(program.axes, names, "cut"), None
+    if isinstance(at, Mapping):
+        if set(at) != set(names):
+            raise ProblemError(f"cut: at needs one label for each of {list(names)}")
+        at = tuple(at[name] for name in names)
+    if at is not None:
+        position = coords_of_labels([at], program.axes_of(numbers), "cut, at")[:, 0]
+    theorem = partial(cutting.cut, tools=_generous(program), axes=numbers or None, at=position)
+    return finding_of(program, from_zero(program, theorem))
+
+
+def convex_combination(
+    problem: Problem, margin: str | None = None, *, executor: Any = None
+) -> Finding:
+    """Theorem 2: mix plans on slices, x = Σ λ·x^ω, so as to meet one more equality margin.
+
+    `details` has the `margin`, the `axes` of the slices, the `weights` λ, the `chain` of margins
+    added in turn, and how many distinct slices were solved.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"market": ["A", "B"], "month": ["May", "June"]}, [
+    ...     mitp.Margin("demand", per="market", equals=[30, 50]),
+    ...     mitp.Margin("monthly", per="month", equals=[20, 60])])
+    >>> finding = mitp.convex_combination(problem, "monthly")
+    >>> finding.details["weights"]["June"], finding.start["B", "June"]
+    (0.75, 37.5)
+    """
+    program = program_of(problem)
+    names = [block.name for block in program.blocks]
+    margin = getattr(margin, "name", margin)
+    if margin is not None and margin not in names:
+        raise ProblemError(f"there is no margin {margin!r}" + suggestion(margin, names))
+    tools = _generous(program, Workers(executor))
+    block = None if margin is None else program.blocks[names.index(margin)]
+    theorem = partial(combining.convex_combination, tools=tools, margin=block)
+    return finding_of(program, from_zero(program, theorem))
+
+
+def glue(problem: Problem, *, product: bool = False) -> Finding:
+    """Theorem 3: compare the margins' totals, and if the margins are acyclic, glue them.
+
+    The plan is sparse, cheap, and whole when the data are. With `product` it is instead the
+    product of the margins over their common sums. `details` says whether the margins are
+    `acyclic`, and whether the narrower `paper_condition` holds.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"row": 2, "column": 2}, [
+    ...     mitp.Margin("rows", per="row", equals=[2, 6]),
+    ...     mitp.Margin("columns", per="column", equals=[4, 4])])
+    >>> mitp.glue(problem, product=True).start.to_numpy().tolist()
+    [[1.0, 1.0], [3.0, 3.0]]
+    """
+    program = program_of(problem)
+    theorem = partial(_generous(program).totals_and_glue, product=product)
+    return finding_of(program, from_zero(program, theorem))
+
+
+def balance_bounds(problem: Problem, *, sweeps: int = _SWEEPS) -> Finding:
+    """Theorem 4: tighten the cell bounds by the rows; bounds that cross prove infeasibility.
+
+    `details` has the `sweeps` made, why they `stopped` (`balanced`, `tolerance`, `cap` or
+    `crossing`), and Theorem 5's audit as `audit_holds` and `audit_slack`.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("total", per=(), equals=10)], upper=7)
+    >>> finding = mitp.balance_bounds(problem)
+    >>> finding.lower[0], finding.upper[0], finding.details["stopped"]
+    (3.0, 7.0, 'balanced')
+    """
+    program = program_of(problem)
+    if not isinstance(sweeps, int) or sweeps < 1:
+        raise ProblemError(f"sweeps must be a whole number from 1 up, not {sweeps!r}")
+    decision = whole_bounds(program)
+    if decision.proof is None:
+        decision = balancing.balance_bounds(program, sweeps)
+    return finding_of(program, decision.checked(program))

@@ -1,0 +1,36 @@
+"""Reads `start=`: an earlier result, or a plan in any form."""
+
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.certificates.checks import plan_fault
+from mitp_pyomo.problem.labelled import stored
+from mitp_pyomo.problem.numbers import read_plan
+from mitp_pyomo.problem.program import Program
+from mitp_pyomo.solver.answers import Start
+from mitp_pyomo.solver.result import Result
+from mitp_pyomo.theorems.finding import Finding
+
+
+def read_start(program: Program, start: Any) -> Start:
+    """A start need not be feasible. Its cells are then only a hint."""
+    duals = basis = None
+    if isinstance(start, Finding):
+        start = start.start
+    elif isinstance(start, Result):
+        if start.duals is not None and start._basis and _same_rows(program, start._program):
+            own = [stored(rows)[1].values for rows in start.duals.values()]
+            duals, basis = program.sign * np.concatenate([np.zeros(0), *own]), start._basis
+        start = start.plan
+    if start is None:
+        return Start()
+    plan = read_plan(start, program.axes, "start")
+    return Start(None if plan_fault(program, plan) else plan, plan, duals, basis)
+
+
+def _same_rows(program: Program, earlier: Program | None) -> bool:
+    def rows(of: Program) -> list[tuple[tuple[int, ...], int]]:
+        return [(block.axes, block.rows.count) for block in of.blocks]
+
+    return earlier is not None and earlier.axes == program.axes and rows(earlier) == rows(program)

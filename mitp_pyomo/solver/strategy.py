@@ -1,0 +1,75 @@
+"""Chooses how to optimise from a program's shape and data. What comes back is not yet checked."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.problem.derived import floor_plan, shifted, unshifted
+from mitp_pyomo.problem.plans import Plan
+from mitp_pyomo.problem.program import Program
+from mitp_pyomo.solver.answers import Answer, Start
+from mitp_pyomo.solver.batches import solve_parts, split
+from mitp_pyomo.solver.cliques import CliqueLP, small_cliques
+from mitp_pyomo.solver.direct import solve_directly
+from mitp_pyomo.solver.session import Session
+from mitp_pyomo.solver.sifting import sift
+from mitp_pyomo.solver.whole import after_relaxation, search_directly
+
+METHODS = ("auto", "direct", "sifting")
+
+_FEWEST_SIFTED = 6000
+_CELLS_PER_ROW = 3
+
+
+def optimise(method: str, program: Program, session: Session, start: Start) -> Answer:
+    if method == "direct":
+        session.record.method = "direct"
+        return (search_directly if program.integer else solve_directly)(program, session, start)
+    if program.is_plain:
+        return _from_zero(method, program, session, start)
+    floor = floor_plan(program)
+    if start.feasible is not None:
+        above = Plan.total([start.feasible, Plan(floor.coords, -floor.values)], program.cells.shape)
+        start = replace(start, feasible=above)
+    inner = session.inside(partial(unshifted, program), program.cost_of(floor))
+    answer = _from_zero(method, shifted(program), inner, start)
+    return replace(answer, plan=unshifted(program, answer.plan)) if answer.plan else answer
+
+
+def is_wide(program: Program) -> bool:
+    """Whether an optimal plan is likely to use so few of the cells that sifting pays."""
+    rows = int(np.isfinite(program.limits).any(axis=0).sum())
+    return program.cells.count >= max(_FEWEST_SIFTED, _CELLS_PER_ROW * rows)
+
+
+def _from_zero(method: str, program: Program, session: Session, start: Start) -> Answer:
+    if method == "auto" and (cliques := small_cliques(program)):
+        return _on_cliques(CliqueLP(program, cliques), session)
+    if parts := split(program, session):
+        return solve_parts(program, parts, partial(_in_one_piece, method), session, start)
+    return _in_one_piece(method, program, session, start)
+
+
+def _in_one_piece(method: str, program: Program, session: Session, start: Start) -> Answer:
+    sifted = method == "sifting" or is_wide(program)
+    session.record.method = "sifting" if sifted else "direct"
+    solve_lp = sift if sifted else solve_directly
+    if not program.integer:
+        return solve_lp(program, session, start)
+    relaxed = solve_lp(replace(program, integer=False), session.aside(), start)
+    if relaxed.kind is not Kind.OPTIMAL:
+        return relaxed
+    return after_relaxation(program, relaxed, session, start)
+
+
+def _on_cliques(lp: CliqueLP, session: Session) -> Answer:
+    answer = _in_one_piece("auto", lp.program, session.inside(lp.plan), Start())
+    session.record.method = "cliques"
+    return replace(
+        answer,
+        plan=None if answer.plan is None else lp.plan(answer.plan),
+        multipliers=None if answer.multipliers is None else lp.multipliers(answer.multipliers),
+        basis=None,
+    )

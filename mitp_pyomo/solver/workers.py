@@ -1,0 +1,141 @@
+"""Independent pieces of work, on this machine's cores or on the user's executor."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from functools import partial
+from typing import Any, TypeVar
+from uuid import uuid4
+
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.extras import is_instance
+from mitp_pyomo.problem import clock
+from mitp_pyomo.problem.arrays import Box
+from mitp_pyomo.problem.program import Program
+from mitp_pyomo.problem.walks import cores, on_threads, shares, walk
+
+S = TypeVar("S")
+T = TypeVar("T")
+Visitor = Callable[[Program], Callable[[Box], T]]  # made where the program is, once a walk
+
+_kept: dict[str, Program] = {}  # in a worker: the last program that it was sent
+
+
+class Workers:
+    """Runs pieces in order of their results. A piece whose worker is lost is done here."""
+
+    def __init__(self, executor: Any = None) -> None:
+        self._client = getattr(executor, "_client", executor)
+        if is_instance(self._client, "distributed", "Client"):
+            executor = self._client.get_executor(pure=False)
+        else:
+            self._client = None
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ProblemError(
+                f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
+            )
+        self._executor: Executor | None = executor
+        self._sent: tuple[Program, Any] | None = None
+
+    @property
+    def given(self) -> bool:
+        return self._executor is not None
+
+    @property
+    def count(self) -> int:
+        if self._client:
+            return max(sum(self._client.nthreads().values()), 1)
+        return int(getattr(self._executor, "_max_workers", cores()))
+
+    def map(self, function: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:
+        if self._executor is None:
+            return on_threads(function, list(items))
+        return self._run([(partial(function, item), ()) for item in items], None)
+
+    def walk(self, program: Program, visit: Visitor[T]) -> list[T]:
+        """Visit every chunk. Each worker gets the program once, however many walks follow."""
+        if self._executor is None:
+            return _walk_share(visit, None, program)
+        parts = shares(range(len(program.chunks)), self.count)
+        jobs = [partial(_walk_share, visit, part) for part in parts]
+        first = self._sent is None or self._sent[0] is not program
+        if first:
+            self._sent = program, self._handle(program)
+        assert self._sent is not None
+        handle = self._sent[1]
+        if not isinstance(handle, str):
+            done = list(self._run([(job, (handle,)) for job in jobs], program))
+        else:
+            done = [None] * len(jobs)
+            for payload in ([] if first else [None]) + [program]:
+                missing = [n for n, result in enumerate(done) if result is None]
+                calls = [(partial(_with_kept, jobs[n], handle), (payload,)) for n in missing]
+                for number, result in zip(missing, self._run(calls, program), strict=True):
+                    done[number] = result
+        return [result for part in done for result in part]
+
+    def _handle(self, program: Program) -> Any:
+        """How tasks refer to the program: by a Dask future, directly, or by a key."""
+        if self._client:
+            return self._client.scatter([program], broadcast=True, hash=False)[0]
+        return program if isinstance(self._executor, ThreadPoolExecutor) else uuid4().hex
+
+    def _run(
+        self, calls: Sequence[tuple[Callable[..., Any], tuple[Any, ...]]], program: Program | None
+    ) -> Iterator[Any]:
+        jobs = [self._submit(function, arguments) for function, arguments in calls]
+        try:
+            for job, (function, arguments) in zip(jobs, calls, strict=True):
+                while not job.done():
+                    clock.check()
+                    wait([job], timeout=0.1)
+                if _was_lost(job):
+                    self._sent = None
+                    yield function(*(program for _ in arguments))
+                else:
+                    yield job.result()
+        finally:
+            for job in jobs:
+                job.cancel()
+
+    def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Future[Any]:
+        assert self._executor is not None
+        try:
+            return self._executor.submit(_timed, clock.remaining(), function, *arguments)
+        except (BrokenExecutor, CancelledError):
+            lost: Future[Any] = Future()
+            lost.cancel()
+            return lost
+
+
+def _was_lost(job: Future[Any]) -> bool:
+    if job.cancelled():
+        return True
+    error = job.exception()
+    lost = isinstance(error, BrokenExecutor | CancelledError)
+    return lost or is_instance(error, "distributed", "KilledWorker")
+
+
+def _timed(seconds: float, function: Callable[..., T], *arguments: Any) -> T:
+    with clock.limited_to(seconds):
+        return function(*arguments)
+
+
+def _walk_share(visit: Visitor[T], numbers: range | None, program: Program) -> list[T]:
+    return walk(program, visit(program), numbers)
+
+
+def _with_kept(job: Callable[[Program], T], key: str, program: Program | None) -> T | None:
+    """Run on the program that this worker keeps; None asks for it to be sent."""
+    if program is None:
+        program = _kept.get(key)
+    else:
+        _kept.clear()
+        _kept[key] = program
+    return None if program is None else job(program)

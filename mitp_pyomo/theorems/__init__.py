@@ -1,0 +1,1 @@
+"""Verkhovskii's theorems on arrays. They only propose; the checker accepts."""

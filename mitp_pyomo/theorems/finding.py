@@ -1,0 +1,90 @@
+"""A decision as users see it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
+
+from mitp_pyomo.certificates.certificate import Certificate, certify
+from mitp_pyomo.problem.arrays import Array
+from mitp_pyomo.problem.labelled import Labelled
+from mitp_pyomo.problem.program import Program
+from mitp_pyomo.theorems.decision import Decision
+
+Bounds = tuple[Array, Array]
+
+
+class Verdict(StrEnum):
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Finding:
+    """What the theorems found. It is never wrong, and `undecided` is an honest answer.
+
+    `decided_by` names the theorem, or is None. `reason` explains the verdict, or names the
+    hypothesis that fails. `start` is a feasible plan, and `details` is what the theorem used.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"row": 2, "column": 2}, [
+    ...     mitp.Margin("rows", per="row", equals=[1, 5]),
+    ...     mitp.Margin("columns", per="column", equals=[2, 4])])
+    >>> finding = mitp.presolve(problem)
+    >>> print(finding.verdict, finding.decided_by, finding.lower[1, 1], finding.upper[1, 1])
+    feasible glue 3.0 4.0
+    """
+
+    verdict: Verdict
+    decided_by: str | None
+    reason: str
+    certificate: Certificate | None
+    start: Labelled | None
+    details: Mapping[str, Any]
+    _program: Program
+    _find_bounds: Bounds | Callable[[], Bounds | None] | None = field(default=None)
+
+    @property
+    def lower(self) -> Labelled | None:
+        """Lower bounds that every feasible plan keeps, from `balance_bounds` or `presolve`."""
+        return self._bounds[0]
+
+    @property
+    def upper(self) -> Labelled | None:
+        """Upper bounds to go with `lower`."""
+        return self._bounds[1]
+
+    @cached_property
+    def _bounds(self) -> list[Labelled | None]:
+        bounds = self._find_bounds() if callable(self._find_bounds) else self._find_bounds
+        if bounds is None:
+            return [None, None]
+        return [Labelled(self._program.axes, self._program.cells, side) for side in bounds]
+
+    def __str__(self) -> str:
+        by = f" (by {self.decided_by})" if self.decided_by else ""
+        parting = "\n" if "\n" in self.reason else " "
+        return f"{self.verdict}{by}:{parting}{self.reason}"
+
+    def __repr__(self) -> str:
+        return f"<Finding: {self}>"
+
+
+def finding_of(
+    program: Program, decision: Decision, find_bounds: Callable[[], Bounds | None] | None = None
+) -> Finding:
+    """Label a checked decision. `find_bounds` is called only if someone asks for the bounds."""
+    certificate = None if decision.proof is None else certify(program, decision.proof)
+    verdict = Verdict(certificate.kind) if certificate else Verdict.UNDECIDED
+    return Finding(
+        verdict=verdict,
+        decided_by=decision.theorem if certificate else None,
+        reason=str(certificate) if verdict is Verdict.INFEASIBLE else decision.reason,
+        certificate=certificate,
+        start=certificate.plan if certificate else None,
+        details=decision.details,
+        _program=program,
+        _find_bounds=None if verdict is Verdict.INFEASIBLE else decision.bounds or find_bounds,
+    )

@@ -1,0 +1,146 @@
+"""Orders the theorems, cheapest first, and keeps their smaller problems within a budget."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mitp_pyomo.certificates.conflict import clean_conflict
+from mitp_pyomo.certificates.proof import Proof
+from mitp_pyomo.problem.derived import Part
+from mitp_pyomo.problem.limits import fits
+from mitp_pyomo.problem.plans import Plan
+from mitp_pyomo.problem.program import Program
+from mitp_pyomo.theorems.balancing import balance_bounds
+from mitp_pyomo.theorems.combining import convex_combination
+from mitp_pyomo.theorems.cutting import cut, slice_at
+from mitp_pyomo.theorems.decision import Decision, Mapper, feasible, from_zero, infeasible
+from mitp_pyomo.theorems.gluing import glue
+from mitp_pyomo.theorems.totals import consistency, single_rows, whole_bounds
+
+_MOST_BALANCED_CELLS = 2**22
+
+
+@dataclass
+class Pipeline:
+    """The `Tools` that theorems are handed. Slices and LP cells are spent as they are used."""
+
+    solve_lp: Callable[[Program], Proof | None]
+    slices_left: int
+    lp_cells_left: int
+    sweeps: int
+    by_cost: bool = True
+    map: Mapper | None = None
+
+    def decide(self, program: Program) -> Decision:
+        """The first checked decision; or no proof, with the reason of each theorem."""
+        if (crossed := whole_bounds(program).checked(program)).proof:
+            return crossed
+        decision = from_zero(program, self._constructions)
+        if decision.proof:
+            return decision
+        balanced = self._balanced(program)
+        if balanced.proof:
+            return balanced
+        return replace(balanced, reason=f"{decision.reason}\nbalance_bounds: {balanced.reason}.")
+
+    def totals_and_glue(self, program: Program, *, product: bool = False) -> Decision:
+        """Theorem 3 in full, for a program with x ≥ 0."""
+        for theorem in (single_rows, consistency):
+            if (decision := theorem(program).checked(program)).proof:
+                return decision
+        decision = glue(program, self, product=product)
+        if decision.proof and decision.proof.multipliers is not None:
+            conflict = clean_conflict(program, decision.proof.multipliers)
+            return replace(decision, proof=None if conflict is None else infeasible(conflict))
+        return decision
+
+    def solve_small(self, program: Program) -> Proof | None:
+        if program.cells.count > self.lp_cells_left:
+            return None
+        self.lp_cells_left -= program.cells.count
+        return self.solve_lp(program)
+
+    def decide_slices(self, programs: list[Program]) -> Iterator[Decision]:
+        self.slices_left -= len(programs)
+        if self.map is None or len(programs) < 2:
+            return map(self._decide_slice, programs)
+        slices, cells = self.slices_left // len(programs), self.lp_cells_left // len(programs)
+        share = replace(self, slices_left=slices, lp_cells_left=cells, map=None)
+        return self.map(partial(_decide_apart, share), programs)
+
+    def _decide_slice(self, program: Program) -> Decision:
+        decision = self._constructions(program)
+        if decision.proof:
+            return decision
+        return Decision("lp", "an LP on the slice", self.solve_small(program))
+
+    def _constructions(self, program: Program) -> Decision:
+        reasons = []
+        theorems: list[Callable[[Program], Decision]] = [
+            self.totals_and_glue,
+            _zero_plan,
+            partial(cut, tools=self),
+            partial(convex_combination, tools=self),
+            self._by_batch,
+        ]
+        for theorem in theorems[: None if self.slices_left > 0 else 2]:
+            decision = theorem(program)
+            if decision.proof:
+                return decision
+            reasons.append(f"{decision.theorem}: {decision.reason}.")
+        return Decision(
+            "", "\n".join(["consistency: no row or pair of totals conflicts.", *reasons])
+        )
+
+    def _by_batch(self, program: Program) -> Decision:
+        """Decide each label of a batch axis apart, since each may need another theorem or slice."""
+        if not program.batch_axes:
+            return Decision("batches", "no axis is kept by every margin")
+        axis = program.batch_axes[0]
+        name, count = program.axes[axis].name, len(program.axes[axis])
+        if count > self.slices_left:
+            return Decision("batches", f"the {count:,} labels of {name!r} are beyond the budget")
+        self.slices_left -= count
+        plans, theorems = [], {}
+        for position, label in enumerate(program.axes[axis].labels):
+            part = slice_at(program, (axis,), np.array([position]))
+            decision = self._constructions(part.program)
+            if decision.plan is None:
+                return _lifted(program, part, decision, f"{name} {label!r}")
+            plans.append(decision.plan.moved(part.offset))
+            theorems[label] = decision.theorem
+        plan = Plan.total(plans, program.cells.shape)
+        used = "+".join(sorted(set(theorems.values())))
+        reason = f"each label of {name!r} is a feasible problem of its own"
+        return Decision(used, reason, feasible(plan), {"axis": name, "batches": theorems})
+
+    def _balanced(self, program: Program) -> Decision:
+        count = program.cells.count
+        if not self.sweeps or count > _MOST_BALANCED_CELLS or not fits(count, 120):
+            return Decision("balance_bounds", "the cells are too many for it to pay")
+        decision = balance_bounds(program, self.sweeps)
+        if decision.bounds and (decision.bounds[0] == decision.bounds[1]).all():
+            index = program.existing_cells("the plan", "solve it")
+            plan = program.plan_at(index, decision.bounds[0][*index])
+            decision = replace(decision, reason="the bounds fix every cell", proof=feasible(plan))
+        return decision.checked(program)
+
+
+def _decide_apart(share: Pipeline, program: Program) -> Decision:
+    return replace(share)._decide_slice(program)
+
+
+def _zero_plan(program: Program) -> Decision:
+    if not program.forcing.any():
+        plan = Plan.zero(len(program.axes))
+        return Decision("lower_bounds", "the cells' lower bounds meet every limit", feasible(plan))
+    return Decision("lower_bounds", "the cells' lower bounds are not a plan")
+
+
+def _lifted(program: Program, part: Part, decision: Decision, where: str) -> Decision:
+    if decision.proof is None or decision.proof.multipliers is None:
+        return Decision("batches", f"no theorem decides {where}")
+    multipliers = part.lift(decision.proof.multipliers, program.row_count)
+    return replace(decision, proof=infeasible(multipliers))
