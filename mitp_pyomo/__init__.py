@@ -4,10 +4,18 @@ Importing this package registers `SolverFactory("mitp")` and the `mitp.*` transf
 Only the names listed here are public.
 """
 
+from mitp_pyomo.analysis.ranges import cell_bounds
+from mitp_pyomo.analysis.repairing import repair
 from mitp_pyomo.api import solve
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.verification import verify
 from mitp_pyomo.errors import MitpError, ProblemError, SolverError, TooLargeError
+from mitp_pyomo.files.reading import read_problem
+from mitp_pyomo.plugin import solver as _solver  # noqa: F401  (it registers the solver)
+from mitp_pyomo.plugin.builder import build_model
+from mitp_pyomo.plugin.recognition import recognize
+from mitp_pyomo.plugin.state import report
+from mitp_pyomo.plugin.transformations import InfeasibleError
 from mitp_pyomo.problem.labelled import Labelled
 from mitp_pyomo.problem.problem import Problem
 from mitp_pyomo.problem.spec import Margin, Table
@@ -20,6 +28,7 @@ __version__ = "1.0.0"
 __all__ = [
     "Certificate",
     "Finding",
+    "InfeasibleError",
     "Labelled",
     "Margin",
     "MitpError",
@@ -31,10 +40,16 @@ __all__ = [
     "Table",
     "TooLargeError",
     "balance_bounds",
+    "build_model",
+    "cell_bounds",
     "convex_combination",
     "cut",
     "glue",
     "presolve",
+    "read_problem",
+    "recognize",
+    "repair",
+    "report",
     "solve",
     "verify",
 ]

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mitp_pyomo.plugin.solving import solve_model
 from mitp_pyomo.problem.problem import Problem, program_of
 from mitp_pyomo.problem.tolerance import DEFAULT
 from mitp_pyomo.solver.progress import Progress
 from mitp_pyomo.solver.result import Result
+from mitp_pyomo.solver.settings import Settings
 from mitp_pyomo.solver.solving import solve_program
 
 
@@ -43,13 +45,16 @@ def solve(
     >>> print(result.status, result.objective, list(result.plan))
     optimal 3.0 [(0, 1), (1, 0)]
     """
-    settings: dict[str, Any] = {
-        "time_limit": time_limit,
-        "tolerance": tolerance,
-        "method": method,
-        "start": start,
-        "executor": executor,
-        "progress": progress,
-        "highs_options": highs_options,
-    }
-    return solve_program(program_of(problem_or_model), **settings)
+    settings = Settings(
+        time_limit=time_limit,
+        tolerance=tolerance,
+        method=method,
+        executor=executor,
+        progress=progress,
+        highs_options=highs_options,
+    )
+    if isinstance(problem_or_model, Problem):
+        return solve_program(program_of(problem_or_model), settings, start)
+    result, solution = solve_model(problem_or_model, settings, start)
+    solution.load()
+    return result

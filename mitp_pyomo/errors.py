@@ -45,6 +45,10 @@ class SolverError(MitpError, RuntimeError):
     """
 
 
+class NoPlanError(ProblemError):
+    """A question that only a feasible problem, or one that can be made so, has an answer to."""
+
+
 class LabelError(ProblemError, KeyError):
     """A look-up by a label that does not exist."""
 

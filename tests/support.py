@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, field, replace
 
 import highspy
+import hypothesis
 import numpy as np
 import pytest
 
@@ -207,3 +208,12 @@ def transport(supply, demand, cost=0, **options):
 def canning():
     """Dantzig's problem (1963), whose optimum is 153.675."""
     return transport([350, 600], [325, 300, 275], [[0.225, 0.153, 0.162], [0.225, 0.162, 0.126]])
+
+
+FUZZING = hypothesis.settings(
+    max_examples=len(seeds(300)),
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)

@@ -76,7 +76,7 @@ def certify(program: Program, proof: Proof) -> Certificate:
         used = np.flatnonzero(proof.multipliers)
         sign = program.sign if proof.kind is Kind.OPTIMAL else 1.0
         values = (sign * proof.multipliers[used]).tolist()
-        rows = tuple((*row, y) for row, y in zip(_named(program, used), values, strict=True))
+        rows = tuple((*row, y) for row, y in zip(named_rows(program, used), values, strict=True))
     optimal = proof.kind is Kind.OPTIMAL
     return Certificate(
         proof.kind,
@@ -84,7 +84,7 @@ def certify(program: Program, proof: Proof) -> Certificate:
             b.name: tuple(a.name for a in program.axes_of(b.axes)) for b in program.blocks
         },
         rows=rows,
-        steps=None if proof.steps is None else tuple(_named(program, proof.steps)),
+        steps=None if proof.steps is None else tuple(named_rows(program, proof.steps)),
         plan=None if proof.plan is None else label_plan(program.axes, proof.plan),
         ray=None if proof.ray is None else label_plan(program.axes, proof.ray),
         objective=program.sign * program.cost_of(proof.plan) + 0.0
@@ -94,7 +94,8 @@ def certify(program: Program, proof: Proof) -> Certificate:
     )
 
 
-def _named(program: Program, rows: Array) -> list[Step]:
+def named_rows(program: Program, rows: Array) -> list[Step]:
+    """Each row's margin and labels."""
     named: dict[int, Step] = {}
     for block in program.blocks:
         own = rows[(rows >= block.span.start) & (rows < block.span.stop)]

@@ -86,12 +86,9 @@ def _row_numbers(program: Program, certificate: Certificate, rows: Sequence[Any]
     places = defaultdict(list)
     for place, row in enumerate(rows):
         places[row[0]].append(place)
-    blocks = {block.name: block for block in program.blocks}
     numbers = np.zeros(len(rows), dtype=np.int64)
     for name, own in places.items():
-        if name not in blocks:
-            raise ProblemError(f"it has no margin {name!r}")
-        block = blocks[name]
+        block = program.block_named(name)
         axes = {axis.name: axis for axis in program.axes_of(block.axes)}
         order = certificate.margin_axes.get(name, tuple(axes))
         if sorted(order) != sorted(axes):

@@ -23,11 +23,15 @@ _MOST_NUMBERS_WRITTEN = 120
 _FILL, _UPPER, _LOWER = "#6b9bd1", "#b5361c", "#1b5e20"
 
 
-def draw(program: Program, plan: Labelled, axes: str | Sequence[str] | None) -> Any:
-    names = list(plan.axes)[:2] if axes is None else axis_names(axes, "plot")
+def plotted_axes(program: Program, axes: str | Sequence[str] | None) -> tuple[int, ...]:
+    names = [axis.name for axis in program.axes[:2]] if axes is None else axis_names(axes, "plot")
     if len(names) not in (1, 2):
         raise ProblemError(f"plot: choose one or two axes, not {list(names)}")
-    numbers, cells = axis_numbers(program.axes, names, "plot"), stored(plan)[1]
+    return axis_numbers(program.axes, names, "plot")
+
+
+def draw(program: Program, plan: Labelled, axes: str | Sequence[str] | None) -> Any:
+    numbers, cells = plotted_axes(program, axes), stored(plan)[1]
     below = -(-len(program.blocks) // 2)
     figure = require("matplotlib.figure", "plot").Figure(
         figsize=(12, 6 + 3.6 * below), layout="constrained"

@@ -15,17 +15,20 @@ _MOST_SHOWN = 8
 
 @dataclass(frozen=True)
 class Listing:
-    """A table whose last column holds numbers."""
+    """A table whose last few columns hold numbers."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    numbers: int = 1
 
     def text(self, indent: str = "") -> str:
         lines = [self.header, *self.rows]
-        *widths, last = (max(map(len, column)) for column in zip(*lines, strict=True))
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        pads = [str.ljust] * (len(widths) - self.numbers) + [str.rjust] * self.numbers
         return "\n".join(
-            indent + "  ".join([*map(str.ljust, line, widths), line[-1].rjust(last)])
+            indent
+            + "  ".join(pad(cell, n) for pad, cell, n in zip(pads, line, widths, strict=True))
             for line in lines
         )
 

@@ -17,7 +17,7 @@ from mitp_pyomo.problem.snapshots import is_frame
 from mitp_pyomo.problem.spec import Table, kept
 
 
-def kept_allowed(allowed: Any, axes: Sequence[Axis]) -> Any:
+def kept_allowed(allowed: Any, axes: Sequence[Axis], place: str = "allowed") -> Any:
     """A private copy: a tuple for a list of cells, and anything else for a boolean table."""
     if is_instance(allowed, "pandas", "MultiIndex"):
         if None in allowed.names:
@@ -27,36 +27,36 @@ def kept_allowed(allowed: Any, axes: Sequence[Axis]) -> Any:
     if is_instance(allowed, "pandas", "DataFrame") and set(allowed.columns) <= names:
         return allowed.drop_duplicates().set_index(list(allowed.columns)).assign(**{"": True})[""]
     if allowed is None or isinstance(allowed, Table | Mapping | Labelled) or is_frame(allowed):
-        return kept(allowed, "allowed")
+        return kept(allowed, place)
     if isinstance(allowed, str) or not isinstance(allowed, Iterable):
-        raise ProblemError(f"allowed must be label tuples or a boolean table, not {allowed!r}")
+        raise ProblemError(f"{place} must be label tuples or a boolean table, not {allowed!r}")
     if isinstance(allowed, np.ndarray) and allowed.dtype == bool:
-        return kept(allowed, "allowed")
+        return kept(allowed, place)
     cells = allowed.tolist() if isinstance(allowed, np.ndarray) else list(allowed)
     first = cells
     while isinstance(first, list | np.ndarray) and len(first):
         first = first[0]
     if isinstance(first, bool | np.bool_):
-        return kept(cells, "allowed")
+        return kept(cells, place)
     return tuple(tuple(cell) if isinstance(cell, list) else cell for cell in cells)
 
 
-def read_allowed(allowed: Any, axes: Sequence[Axis]) -> Layout:
+def read_allowed(allowed: Any, axes: Sequence[Axis], place: str = "allowed") -> Layout:
     shape = tuple(map(len, axes))
     grid = Layout(axes, Grid(shape))
     if allowed is None:
         return grid
     if isinstance(allowed, tuple):
-        return _listed(axes, coords_of_labels(allowed, axes, "allowed"))
-    term, *others = read_numbers(allowed, axes, "allowed")
+        return _listed(axes, coords_of_labels(allowed, axes, place))
+    term, *others = read_numbers(allowed, axes, place)
     values = term.values if isinstance(term, Keyed) else term
     if others or not (values.dtype == bool or np.isin(values, (0, 1)).all()):
-        raise ProblemError("allowed: a table must be a single one, of True and False only")
+        raise ProblemError(f"{place}: a table must be a single one, of True and False only")
     if isinstance(term, Keyed):
         term = replace(term, default=float(np.nan_to_num(term.default)))
         if len(term.axes) == len(axes) and not term.default:
             return _listed(axes, term.keys.coords[np.argsort(term.axes)][:, term.values != 0])
-    return grid.barring([grid.table(term, "allowed") == 0])
+    return grid.barring([grid.table(term, place) == 0])
 
 
 def _listed(axes: Sequence[Axis], coords: Array) -> Layout:

@@ -35,9 +35,11 @@ class Labelled:
     [[3.0, 0.0], [0.0, 4.0]]
     """
 
-    def __init__(self, axes: Sequence[Axis], cells: Cells, values: Array) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], cells: Cells, values: Array, elsewhere: float = 0.0
+    ) -> None:
         self._axes = tuple(axes)
-        self._cells = cells
+        self._cells, self._elsewhere = cells, elsewhere
         self._values = np.ravel(values) + 0.0  # a copy, and no negative zeros
 
     @property
@@ -54,7 +56,11 @@ class Labelled:
             raise LabelError(f"{labels!r} needs one label for each of {list(self.axes)}")
         coords = [a.positions([x], "look-up") for a, x in zip(self._axes, labels, strict=True)]
         index, found = self._cells.locate(np.array(coords, dtype=np.int64).reshape(-1, 1))
-        return float(self._values[ravel(index, self._cells.layout)[0]]) if found[0] else 0.0
+        return (
+            float(self._values[ravel(index, self._cells.layout)[0]])
+            if found[0]
+            else self._elsewhere
+        )
 
     def __len__(self) -> int:
         return len(self._values)
@@ -78,7 +84,7 @@ class Labelled:
         """A new dense array, with one dimension for each axis."""
         shape = self._cells.shape
         require_room(prod(shape), 8, "the dense array", "use items() or to_pandas()")
-        dense = np.zeros(prod(shape))
+        dense = np.full(prod(shape), self._elsewhere)
         listed = isinstance(self._cells, Listed)
         dense[ravel(coords_at(self._cells), shape) if listed else slice(None)] = self._values
         return dense.reshape(shape)
@@ -117,3 +123,8 @@ def label_rows(program: Program, values: Array) -> dict[str, Labelled]:
         block.name: Labelled(program.axes_of(block.axes), block.rows, values[block.span])
         for block in program.blocks
     }
+
+
+def row_values(rows: Mapping[str, Labelled]) -> Array:
+    """The inverse of `label_rows`."""
+    return np.concatenate([np.zeros(0), *(labelled._values for labelled in rows.values())])

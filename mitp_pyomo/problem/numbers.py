@@ -62,7 +62,7 @@ def _read_term(
         raise ProblemError(f"{place}: None is not a number")
     if isinstance(values, Labelled):
         (spanned, coords), entries = _relabel(values, own, place), stored(values)[1].values
-        default = 0.0
+        default = default or 0.0
     elif is_frame(values):
         spanned, coords, entries = read_frame(values, own, place, ordered=ordered)
     elif isinstance(values, Mapping):

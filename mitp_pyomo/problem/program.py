@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.problem import tolerance as rule
 from mitp_pyomo.problem.arrays import (
     Array,
@@ -103,6 +104,13 @@ class Program:
 
     def axes_of(self, numbers: Sequence[int]) -> tuple[Axis, ...]:
         return tuple(self.axes[number] for number in numbers)
+
+    def block_named(self, margin: object) -> Block:
+        """A margin's block, from its name or from anything that has its name."""
+        name, names = getattr(margin, "name", margin), [block.name for block in self.blocks]
+        if name not in names:
+            raise ProblemError(f"there is no margin {name!r}" + suggestion(name, names))
+        return next(block for block in self.blocks if block.name == name)
 
     def describe_row(self, row: int) -> str:
         block = next(block for block in self.blocks if row < block.span.stop)

@@ -10,7 +10,6 @@ from mitp_pyomo.problem.blocks import Block
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.solver.sampling import Pool
 
-
 _LARGEST_STEP = 40.0
 _LARGEST_DRIFT = 30.0  # a pool that cannot meet some row would push its dual without end
 

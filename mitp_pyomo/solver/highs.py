@@ -19,6 +19,8 @@ from mitp_pyomo.solver.answers import StoppedEarly, Trouble
 from mitp_pyomo.solver.session import Session
 
 _GRACE = 0.3  # seconds that HiGHS gets to stop, before we leave it behind
+_BY_COLUMN, _BY_ROW, _MINIMISE = 1, 2, 1
+_Sparse = tuple[Array, Array, Array]  # where each line starts, and the entries' places and values
 
 
 class Outcome(Enum):
@@ -58,7 +60,7 @@ class Engine:
         self._highs = highspy.Highs()
         self._pool = ThreadPoolExecutor(1, thread_name_prefix="highs")
         self._stop = Event()
-        self._columns = self._entries = 0
+        self._size = 0
         weakref.finalize(self, _retire, self._pool, highspy.Highs).atexit = False
         self._done(self._highs.setOptionValue("output_flag", False), "go quiet")
         self.set(small_matrix_value=1e-12, allow_unbounded_or_infeasible=False)
@@ -72,22 +74,21 @@ class Engine:
                 self._done(self._highs.setOptionValue(name, value), f"set {name}")
 
     def load(self, columns: Columns, limits: Array, *, integer: bool = False) -> None:
-        start, rows, weights = self._matrix(columns)
-        status = self._highs.passModel(
-            *(len(columns), limits.shape[1], len(rows), 1, 1, 0.0),
-            *(columns.cost, columns.lower, columns.upper, *limits, start, rows, weights),
-            np.full(len(columns), integer, dtype=np.int32),
-        )
-        self._done(status, "take the model")
-        kinds = ("MipInterrupt",) if integer else ("SimplexInterrupt", "IpmInterrupt")
-        stop = self._stop
-        for kind in kinds:
-            getattr(self._highs, f"cb{kind}").subscribe(
-                lambda event: event.interrupt(stop.is_set())
-            )
+        bounds, whole = (columns.lower, columns.upper), np.full(len(columns), integer)
+        self._load(_BY_COLUMN, columns.cost, bounds, limits, _by_column(columns), whole)
+
+    def load_rows(
+        self,
+        cost: Array,
+        bounds: tuple[Array, Array],
+        limits: Array,
+        matrix: _Sparse,
+        integer: Array,
+    ) -> None:
+        self._load(_BY_ROW, cost, bounds, limits, matrix, integer)
 
     def add(self, columns: Columns) -> None:
-        start, rows, weights = self._matrix(columns)
+        start, rows, weights = self._admitted(columns.cost, _by_column(columns))
         bounds = columns.lower, columns.upper
         status = self._highs.addCols(
             len(columns), columns.cost, *bounds, len(rows), start, rows, weights
@@ -111,7 +112,14 @@ class Engine:
         self._done(self._highs.setBasis(basis), "take a basis")
 
     def set_incumbent(self, values: Array) -> None:
-        self._done(self._highs.setSolution(*_all_of(values), values), "take a plan")
+        """NaN marks a value that is not known. The others must be within their bounds."""
+        known = np.flatnonzero(~np.isnan(values)).astype(np.int32)
+        if len(known) == len(values):  # only this form gives an LP a basis to start from
+            solution = self._library.HighsSolution()
+            solution.col_value = values
+            self._done(self._highs.setSolution(solution), "take a plan")
+        elif len(known):
+            self._done(self._highs.setSolution(len(known), known, values[known]), "take a plan")
 
     def follow(self, on_plan: Callable[[Array], None], on_bound: Callable[[float], None]) -> None:
         """Hear of each better plan and bound in a branch and bound."""
@@ -180,19 +188,44 @@ class Engine:
             record.iterations += sum(max(n, 0) for n in (*counts, info.crossover_iteration_count))
         return job.result()
 
-    def _matrix(self, columns: Columns) -> tuple[Array, Array, Array]:
-        self._columns += len(columns)
-        self._entries += int(np.count_nonzero(columns.weights))
-        if max(self._columns, self._entries) > MOST_HIGHS_ENTRIES:  # its indices would wrap
+    def _load(
+        self,
+        layout: int,
+        cost: Array,
+        bounds: tuple[Array, Array],
+        limits: Array,
+        matrix: _Sparse,
+        integer: Array,
+    ) -> None:
+        matrix = self._admitted(cost, matrix)
+        sizes = len(cost), limits.shape[1], len(matrix[1])
+        status = self._highs.passModel(
+            *sizes,
+            layout,
+            _MINIMISE,
+            0.0,
+            cost,
+            *bounds,
+            *limits,
+            *matrix,
+            integer.astype(np.int32),
+        )
+        self._done(status, "take the model")
+        stop = self._stop
+        for kind in ("Mip",) if integer.any() else ("Simplex", "Ipm"):
+            interrupt = getattr(self._highs, f"cb{kind}Interrupt")
+            interrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+
+    def _admitted(self, cost: Array, matrix: _Sparse) -> _Sparse:
+        start, index, values = matrix
+        self._size += max(len(cost), len(values))
+        if self._size > MOST_HIGHS_ENTRIES:  # its indices would wrap silently
             raise TooLargeError(
                 f"HiGHS holds at most {MOST_HIGHS_ENTRIES:,} entries, and this needs "
-                f'{count_text(self._entries)}; use method="auto", or split the problem'
+                f'{count_text(self._size)}; use method="auto", or split the problem'
             )
-        _require_finite(columns.cost, columns.weights)
-        kept = columns.weights.T != 0
-        counts = kept.sum(axis=1)
-        start = (np.cumsum(counts) - counts).astype(np.int32)
-        return start, columns.rows.T[kept].astype(np.int32), columns.weights.T[kept]
+        _require_finite(cost, values)
+        return start.astype(np.int32), index.astype(np.int32), values
 
     def _set_users(self, name: str, value: Any) -> None:
         known = [key for key in dir(self._library.HighsOptions) if not key.startswith("_")]
@@ -209,6 +242,12 @@ class Engine:
     def _done(self, status: Any, task: str) -> None:
         if self._failed(status):
             raise Trouble(f"HiGHS failed to {task}")
+
+
+def _by_column(columns: Columns) -> _Sparse:
+    kept = columns.weights.T != 0
+    counts = kept.sum(axis=1)
+    return np.cumsum(counts) - counts, columns.rows.T[kept], columns.weights.T[kept]
 
 
 def _all_of(values: Array) -> tuple[int, Array]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.problem import tolerance as rule
 from mitp_pyomo.problem.axes import axis_names, axis_numbers
 from mitp_pyomo.problem.numbers import coords_of_labels
@@ -110,12 +110,8 @@ def convex_combination(
     (0.75, 37.5)
     """
     program = program_of(problem)
-    names = [block.name for block in program.blocks]
-    margin = getattr(margin, "name", margin)
-    if margin is not None and margin not in names:
-        raise ProblemError(f"there is no margin {margin!r}" + suggestion(margin, names))
     tools = _generous(program, Workers(executor))
-    block = None if margin is None else program.blocks[names.index(margin)]
+    block = None if margin is None else program.block_named(margin)
     theorem = partial(combining.convex_combination, tools=tools, margin=block)
     return finding_of(program, from_zero(program, theorem))
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.solver.session import Record
 
 _QUIET_SECONDS = 0.5  # a solve shorter than this shows nothing
@@ -32,8 +31,6 @@ class Watcher:
     """Passes progress to the user's function, or keeps one line up to date on a terminal."""
 
     def __init__(self, progress: bool | Callable[[Progress], None] | None, sign: float) -> None:
-        if not (progress is None or isinstance(progress, bool) or callable(progress)):
-            raise ProblemError(f"progress must be True, False or a function, not {progress!r}")
         on_terminal = progress is True and sys.stderr is not None and sys.stderr.isatty()
         self._listener = progress if callable(progress) else self._draw if on_terminal else None
         self._sign, self._next_drawn, self._width = sign, _QUIET_SECONDS, 0

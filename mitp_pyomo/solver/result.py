@@ -57,14 +57,14 @@ class Result:
     """
 
     status: Status
-    objective: float | None
-    bound: float | None
-    plan: Labelled | None
-    duals: Mapping[str, Labelled] | None
-    certificate: Certificate | None
-    decided_by: str | None
     reason: str
     stats: Stats
+    objective: float | None = None
+    bound: float | None = None
+    plan: Labelled | None = None
+    duals: Mapping[str, Labelled] | None = None
+    certificate: Certificate | None = None
+    decided_by: str | None = None
     _program: Program | None = None
     _basis: Basis | None = None
 

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from mitp_pyomo.certificates.checks import plan_fault
-from mitp_pyomo.problem.labelled import stored
+from mitp_pyomo.problem.labelled import row_values
 from mitp_pyomo.problem.numbers import read_plan
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.solver.answers import Start
@@ -20,8 +18,7 @@ def read_start(program: Program, start: Any) -> Start:
         start = start.start
     elif isinstance(start, Result):
         if start.duals is not None and start._basis and _same_rows(program, start._program):
-            own = [stored(rows)[1].values for rows in start.duals.values()]
-            duals, basis = program.sign * np.concatenate([np.zeros(0), *own]), start._basis
+            duals, basis = program.sign * row_values(start.duals), start._basis
         start = start.plan
     if start is None:
         return Start()

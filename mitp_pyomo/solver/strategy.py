@@ -17,8 +17,6 @@ from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.sifting import sift
 from mitp_pyomo.solver.whole import after_relaxation, search_directly
 
-METHODS = ("auto", "direct", "sifting")
-
 _FEWEST_SIFTED = 6000
 _CELLS_PER_ROW = 3
 

@@ -1,7 +1,7 @@
 """A decision as users see it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
@@ -43,8 +43,8 @@ class Finding:
     certificate: Certificate | None
     start: Labelled | None
     details: Mapping[str, Any]
-    _program: Program
-    _find_bounds: Bounds | Callable[[], Bounds | None] | None = field(default=None)
+    _program: Program | None = None
+    _find_bounds: Bounds | Callable[[], Bounds | None] | None = None
 
     @property
     def lower(self) -> Labelled | None:
@@ -59,7 +59,7 @@ class Finding:
     @cached_property
     def _bounds(self) -> list[Labelled | None]:
         bounds = self._find_bounds() if callable(self._find_bounds) else self._find_bounds
-        if bounds is None:
+        if bounds is None or self._program is None:
             return [None, None]
         return [Labelled(self._program.axes, self._program.cells, side) for side in bounds]
 

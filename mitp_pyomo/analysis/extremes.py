@@ -1,0 +1,100 @@
+"""The least and greatest values of cells, by LPs that each start from the last one's basis."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.problem.arrays import Array, ravel
+from mitp_pyomo.problem.plans import Plan
+from mitp_pyomo.problem.program import Program
+from mitp_pyomo.solver.answers import Start, Trouble
+from mitp_pyomo.solver.direct import all_columns
+from mitp_pyomo.solver.highs import Outcome
+from mitp_pyomo.solver.live import LiveLP
+from mitp_pyomo.solver.session import Session
+from mitp_pyomo.solver.settling import settle
+
+_MOST_LIVE_CELLS = 200_000  # beyond this, sifting each bound anew beats one LP over all cells
+_SIDES = (1.0, -1.0)  # the cost that finds the least value, and the greatest
+
+
+def extremes(program: Program, plan: Plan, work: tuple[Array, Array]) -> Array:
+    """Sharp bounds, as two lines, for cells at flat positions with outer bounds already known.
+
+    A plan that takes a cell to an outer bound settles that bound, with no LP of its own.
+    """
+    flat, outer = work
+    finder = _Finder(program, flat, outer, plan)
+    for line, side in enumerate(_SIDES):
+        finder.settle_together(line, side)
+    for line, side in reversed(list(enumerate(_SIDES))):
+        for cell in range(len(flat)):
+            if finder.open[line, cell]:
+                finder.settle(line, side, cell)
+    return finder.bounds
+
+
+class _Finder:
+    def __init__(self, program: Program, flat: Array, outer: Array, plan: Plan) -> None:
+        self.program, self.flat, self.bounds, self.plan = program, flat, outer.copy(), plan
+        self.open = np.ones(outer.shape, dtype=bool)
+        self.session, self.lp = Session().aside(), None
+        if program.cells.count <= _MOST_LIVE_CELLS:
+            self.lp = LiveLP(replace(program, integer=False), all_columns(program), self.session)
+            self.places = np.searchsorted(ravel(self.lp.columns.index, program.cells.layout), flat)
+        self._see(self._values_of(plan))
+
+    def settle_together(self, line: int, side: float) -> None:
+        """Push all open cells one way at once, for as long as that settles several."""
+        while (before := int(self.open[line].sum())) > 2:
+            self._optimum(side * (self.open[line] & np.isfinite(self.bounds[line])))
+            if before - self.open[line].sum() < 2:
+                return
+
+    def settle(self, line: int, side: float, cell: int) -> None:
+        values = self._optimum(side * (np.arange(len(self.flat)) == cell))
+        if self.open[line, cell]:
+            self.bounds[line, cell] = -side * np.inf if values is None else values[cell]
+            self.open[line, cell] = False
+
+    def _optimum(self, cost: Array) -> Array | None:
+        """The cells' values in a plan of least cost, or None if there is no least."""
+        values = self._live_optimum(cost)
+        if values is None:
+            table = np.zeros(self.program.cells.count)
+            table[self.flat] = cost
+            program = replace(self.program, costs=(table.reshape(self.program.cells.layout),))
+            settled = settle("auto", program, self.session, Start(self.plan))
+            if (
+                settled.kind is not Kind.OPTIMAL
+                or settled.proof is None
+                or settled.proof.plan is None
+            ):
+                return None
+            values = self._values_of(settled.proof.plan)
+        self._see(values)
+        return values
+
+    def _live_optimum(self, cost: Array) -> Array | None:
+        """From the live LP, which has checked its own primal and dual errors; None if it cannot."""
+        if self.lp is None:
+            return None
+        costs = np.zeros(len(self.lp.columns))
+        costs[self.places] = cost
+        try:
+            self.lp.change(costs, 1.0)
+            outcome = self.lp.solve()
+        except Trouble:
+            self.lp = None
+            return None
+        whole = not self.program.integer or (self.lp.values == np.rint(self.lp.values)).all()
+        return self.lp.values[self.places] if outcome is Outcome.OPTIMAL and whole else None
+
+    def _values_of(self, plan: Plan) -> Array:
+        values, layout = np.zeros(self.program.cells.count), self.program.cells.layout
+        values[ravel(self.program.cells.locate(plan.coords)[0], layout)] = plan.values
+        return np.asarray(values[self.flat])
+
+    def _see(self, values: Array) -> None:
+        self.open &= np.abs(self.bounds - values) > 1e-11 * np.abs(values)

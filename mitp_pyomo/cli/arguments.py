@@ -1,0 +1,92 @@
+"""The command's arguments and help."""
+
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from mitp_pyomo.cli import commands
+from mitp_pyomo.problem.tolerance import DEFAULT
+from mitp_pyomo.solver.settings import METHODS
+
+_ABOUT = """\
+a problem file:
+  axes = ["plant", "market"]
+  cost = "cost.csv"          # a column for each axis, and one of values
+
+  [[margin]]
+  name = "supply"
+  per = ["plant"]
+  at_most = "supply.csv"     # or at_least, or equals; a file or a number
+
+exit status:
+  0  an optimum, a certificate that holds, or another answer
+  1  no optimum (infeasible, unbounded or stopped), or a certificate that fails
+  2  bad input
+"""
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--out": {"type": Path, "metavar": "FILE", "help": "write the table as .csv or .xlsx"},
+    "--certificate": {"type": Path, "metavar": "FILE", "help": "write the certificate as JSON"},
+    "--plot": {"type": Path, "metavar": "FILE", "help": "draw the plan, as .png, .svg or .pdf"},
+    "--plot-axes": {"nargs": "+", "metavar": "AXIS", "help": "the one or two axes to draw it by"},
+    "--time-limit": {
+        "type": float,
+        "metavar": "SECONDS",
+        "help": "stop then, with the best plan so far",
+    },
+    "--method": {
+        "choices": METHODS,
+        "default": "auto",
+        "help": "direct gives HiGHS the whole problem",
+    },
+    "--tolerance": {
+        "type": float,
+        "default": DEFAULT,
+        "help": "how far limits that are not whole numbers may give (default: %(default)g)",
+    },
+    "--margin": {
+        "action": "append",
+        "metavar": "NAME[=PRICE]",
+        "help": "a margin that may move, and its price per unit; may be repeated (default: all)",
+    },
+    "--json": {"action": "store_true", "help": "print one JSON object instead of text"},
+}
+
+
+def parser() -> ArgumentParser:
+    main = ArgumentParser(
+        prog="mitp",
+        description="Solve, check and repair multi-index transportation problems.",
+        epilog=_ABOUT,
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    main.add_argument("--version", action="version", version=metadata.version("mitp_pyomo"))
+    choices = main.add_subparsers(required=True, metavar="COMMAND", title="commands")
+
+    def command(run: Callable[..., Any], about: str, options: str) -> ArgumentParser:
+        own = choices.add_parser(run.__name__, help=about, description=about, allow_abbrev=False)
+        own.add_argument("file", type=Path, metavar="FILE", help="the problem, as a TOML file")
+        for option in (*options.split(), "--json"):
+            own.add_argument(option, **_OPTIONS[option])
+        own.set_defaults(run=run)
+        return own
+
+    solving = "--out --certificate --plot --plot-axes --time-limit --method --tolerance"
+    command(commands.solve, "find the best plan, or say why there is none", solving)
+    command(
+        commands.check,
+        "ask the theorems if there is a plan, without solving",
+        "--certificate --tolerance",
+    )
+    verify = command(
+        commands.verify, "check a saved certificate against the problem", "--tolerance"
+    )
+    verify.add_argument(
+        "saved", type=Path, metavar="CERTIFICATE", help="a JSON file from --certificate"
+    )
+    command(
+        commands.repair, "find the least change of limits that makes it feasible", "--margin --out"
+    )
+    command(commands.bounds, "find the least and greatest value of each cell", "--out")
+    return main

@@ -1,0 +1,132 @@
+"""What each subcommand does."""
+
+import io
+from argparse import Namespace
+from collections.abc import Collection
+from dataclasses import asdict
+from pathlib import Path
+
+from mitp_pyomo import api
+from mitp_pyomo.analysis import ranges, repairing
+from mitp_pyomo.certificates import verification
+from mitp_pyomo.certificates.certificate import Certificate
+from mitp_pyomo.certificates.wording import amount, counted
+from mitp_pyomo.cli.output import Output
+from mitp_pyomo.display.plots import plotted_axes
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.extras import require
+from mitp_pyomo.files.decoding import decode, read_bytes
+from mitp_pyomo.files.reading import read_problem
+from mitp_pyomo.files.writing import require_writable
+from mitp_pyomo.problem.problem import Problem, program_of
+from mitp_pyomo.solver.presolving import presolve
+from mitp_pyomo.solver.result import Status
+from mitp_pyomo.theorems.finding import Verdict
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def solve(options: Namespace) -> Output:
+    problem = _problem(options)
+    if options.plot is not None:
+        if options.plot.suffix.lower() not in _PICTURES:
+            raise ProblemError(f"--plot needs a file that ends in one of {', '.join(_PICTURES)}")
+        require("matplotlib", "plot")
+        plotted_axes(program_of(problem), options.plot_axes)
+    result = api.solve(
+        problem,
+        time_limit=options.time_limit,
+        tolerance=options.tolerance,
+        method=options.method,
+        progress=True,
+    )
+    lines = [f"status: {result.status}"]
+    if result.objective is not None:
+        lines.append(f"{'objective' if problem.maximize else 'cost'}: {amount(result.objective)}")
+    if result.status is not Status.OPTIMAL or result.duals is None:
+        lines.append(result.reason)
+    facts = {
+        key: getattr(result, key)
+        for key in ("status", "objective", "bound", "decided_by", "reason")
+    }
+    output = Output(
+        int(result.status is not Status.OPTIMAL),
+        "\n".join(lines),
+        facts | {"stats": asdict(result.stats)},
+        _header(problem.axes, "value"),
+        None
+        if result.plan is None
+        else [(*labels, value) for labels, value in result.plan.items()],
+        files=_saved(options, result.certificate),
+    )
+    if options.plot is not None and result.plan is not None:
+        picture = io.BytesIO()
+        result.plot(options.plot_axes).savefig(picture, format=options.plot.suffix[1:].lower())
+        output.files[options.plot] = picture.getvalue()
+    return output
+
+
+def check(options: Namespace) -> Output:
+    finding = presolve(_problem(options), tolerance=options.tolerance)
+    facts = {key: getattr(finding, key) for key in ("verdict", "decided_by", "reason")}
+    status = int(finding.verdict is Verdict.INFEASIBLE)
+    return Output(status, str(finding), facts, files=_saved(options, finding.certificate))
+
+
+def verify(options: Namespace) -> Output:
+    problem, text = _problem(options), decode(options.saved, read_bytes(options.saved), None)
+    try:
+        certificate = Certificate.from_json(text)
+    except ProblemError as error:
+        raise ProblemError(f"{options.saved}: {error}") from None
+    report = verification.verify(problem, certificate, tolerance=options.tolerance)
+    verdict = f"verified: {certificate.kind}" if report else "rejected"
+    return Output(
+        int(not report), f"{verdict}\n{report}", asdict(report) | {"kind": certificate.kind}
+    )
+
+
+def repair(options: Namespace) -> Output:
+    prices = None if options.margin is None else dict(map(_priced, options.margin))
+    fixed = repairing.repair(_problem(options), prices)
+    changes = counted(len(fixed.changes), "change")
+    text = f"{changes} would make it feasible; total: {amount(fixed.total)}"
+    text = text if fixed.changes else str(fixed)
+    return Output(0, text, {"total": fixed.total}, repairing.HEADER, fixed._rows(), "changes")
+
+
+def bounds(options: Namespace) -> Output:
+    problem = _problem(options)
+    lower, upper = ranges.cell_bounds(problem)
+    rows = [
+        (*cell, low, high)
+        for (cell, low), (_, high) in zip(lower.items(), upper.items(), strict=True)
+    ]
+    pinned = sum(row[-2] == row[-1] for row in rows)
+    text = f"{counted(len(rows), 'cell')}, of which {pinned:,} can take only one value"
+    return Output(0, text, {}, _header(problem.axes, "lower", "upper"), rows, "bounds")
+
+
+def _problem(options: Namespace) -> Problem:
+    for name in ("out", "certificate", "plot"):
+        if (path := getattr(options, name, None)) is not None:
+            require_writable(path)
+    return read_problem(options.file)
+
+
+def _header(axes: Collection[str], *names: str) -> list[str]:
+    return [*axes, *(f"{name}_" if name in axes else name for name in names)]
+
+
+def _saved(options: Namespace, certificate: Certificate | None) -> dict[Path, bytes]:
+    if options.certificate is None or certificate is None:
+        return {}
+    return {options.certificate: certificate.to_json().encode()}
+
+
+def _priced(argument: str) -> tuple[str, float]:
+    name, equals, price = argument.rpartition("=")
+    try:
+        return (name, float(price)) if equals else (argument, 1.0)
+    except ValueError:
+        raise ProblemError(f"--margin {argument}: the price {price!r} is not a number") from None

@@ -1,0 +1,1 @@
+"""Problem files and their tables in; plans and other outputs out."""

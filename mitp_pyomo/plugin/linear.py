@@ -1,0 +1,201 @@
+"""A Pyomo model as arrays, with whatever is not linear noted and set aside."""
+
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+
+from mitp_pyomo.plugin.expressions import NONLINEAR, UNREADABLE, Terms, ids, number, objects
+from mitp_pyomo.problem import clock
+from mitp_pyomo.problem.arrays import Array, sum_by
+from mitp_pyomo.solver.general import GeneralProgram, Matrix
+
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """Minimise `whole.cost`·x + `offset`, which is `sign` times the model's objective.
+
+    A fixed variable is a column with equal bounds. A constraint in `faults` is a row with no
+    entries and no limits.
+    """
+
+    whole: GeneralProgram
+    variables: Array
+    spans: list[tuple[Any, slice]]  # each indexed Var, and its columns
+    fixed: Array
+    used: Array  # the columns that a constraint or the objective mentions
+    constraints: list[Any]
+    objective: Any
+    sign: float
+    offset: float
+    faults: dict[int, str]
+    unread: list[tuple[Any, str]]  # all that no linear program can hold, with the reason
+
+    def without(self, constants: Array) -> tuple[Matrix, Array, float]:
+        """The matrix, the limits and the offset with these fixed columns put in as numbers."""
+        whole = self.whole
+        if not constants.any():
+            return whole.matrix, whole.limits, self.offset
+        values = np.where(constants, whole.lower, 0.0)
+        limits = whole.limits - whole.matrix.times(values, len(self.constraints))
+        kept = whole.matrix[~constants[whole.matrix.columns]]
+        return kept, limits, self.offset + float(whole.cost @ values)
+
+    def current_values(self) -> Array:
+        """The variables' values, NaN where there is none."""
+        return np.array(list(map(attrgetter("value"), self.variables)), dtype=float)
+
+
+def read_model(model: Any) -> LinearModel:
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    objective = objectives[0] if len(objectives) == 1 else None
+    unread = _foreign_components(model)
+    unread += [(o, "the model has several active objectives") for o in objectives if objectives[1:]]
+    bodies, limits, faults = _sides(constraints)
+    terms = Terms([*bodies, 0 if objective is None else objective.expr])
+    faults = terms.faults | faults
+    variables, spans, columns = _columns(model, terms.variables)
+    used = np.zeros(len(variables), dtype=bool)
+    used[columns] = True
+    lower, upper, integer, fixed = _domains(variables, used, unread)
+
+    last = len(constraints)
+    sound = np.ones(last + 1, dtype=bool)
+    sound[list(faults)] = False
+    limits = np.where(sound[:last], limits - terms.constants[:last], [[-np.inf], [np.inf]])
+    entries = Matrix(terms.owners, columns, terms.coefficients)
+    entries = entries[sound[terms.owners]] if faults else entries
+    priced = entries[entries.rows == last]
+    sign = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
+    cost = sign * sum_by(priced.columns, priced.values, len(variables))
+    matrix = _merged(entries[entries.rows < last], len(variables))
+    if last in faults:
+        unread.append((objective, faults.pop(last)))
+    return LinearModel(
+        whole=GeneralProgram(cost, lower, upper, integer, matrix, limits),
+        variables=variables,
+        spans=spans,
+        fixed=fixed,
+        used=used,
+        constraints=constraints,
+        objective=objective,
+        sign=sign,
+        offset=sign * float(terms.constants[last]) if sound[last] else 0.0,
+        faults=faults,
+        unread=unread,
+    )
+
+
+def _foreign_components(model: Any) -> list[tuple[Any, str]]:
+    kinds = [k for k in model.collect_ctypes(active=True) if issubclass(k, ActiveComponent)]
+    return [
+        (component, f"it is a {kind.__name__}, not a linear constraint")
+        for kind in sorted(kinds, key=attrgetter("__name__"))
+        if kind not in _UNDERSTOOD
+        for component in model.component_objects(kind, active=True)
+        if any(part.active for part in component.values())
+    ]
+
+
+def _sides(constraints: list[Any]) -> tuple[list[Any], Array, dict[int, str]]:
+    bodies, sides, faults = [], [], {}
+    for row, constraint in enumerate(constraints):
+        clock.check()
+        try:
+            _ = constraint.expr  # reading it expands a template
+            low, body, high = constraint.to_bounded_expression()
+        except ValueError:
+            low, body, high, faults[row] = None, 0, None, NONLINEAR
+        bodies.append(body)
+        sides.append(
+            (-np.inf if low is None else number(low), np.inf if high is None else number(high))
+        )
+    limits = np.array(sides, dtype=float).reshape(-1, 2).T
+    unreadable = np.flatnonzero(~((limits[0] < np.inf) & (limits[1] > -np.inf)))
+    return bodies, limits, faults | dict.fromkeys(unreadable.tolist(), UNREADABLE)
+
+
+def _columns(model: Any, mentioned: list[Any]) -> tuple[Array, list[tuple[Any, slice]], Array]:
+    """All the variables, where each indexed one lies among them, and each mention's column."""
+    variables: list[Any] = []
+    spans = []
+    for component in model.component_objects(pyo.Var):
+        if component.is_indexed() and not component.is_reference():
+            spans.append((component, slice(len(variables), len(variables) + len(component))))
+            variables += component.values()
+    clock.check()
+    known, wanted = ids(variables), ids(mentioned)
+    order = np.argsort(known)
+    places = np.searchsorted(known[order], wanted)
+    columns = np.append(order, 0)[places]
+    others = np.flatnonzero(np.append(known[order], 0)[places] != wanted)
+    column_of: dict[int, int] = {}
+    for mention in others.tolist():
+        variable = mentioned[mention]
+        columns[mention] = column_of.setdefault(id(variable), len(variables))
+        if columns[mention] == len(variables):
+            variables.append(variable)
+    return objects(variables), spans, columns
+
+
+def _domains(
+    variables: Array, used: Array, unread: list[tuple[Any, str]]
+) -> tuple[Array, Array, Array, Array]:
+    """Lower and upper bounds, and masks of the whole-number and the fixed variables."""
+    clock.check()
+    count = len(variables)
+    fixed = np.fromiter(map(attrgetter("fixed"), variables), dtype=bool, count=count)
+    domains = list(map(attrgetter("domain"), variables))
+    _, first, kinds = np.unique(ids(domains), return_index=True, return_inverse=True)
+    intervals = np.array([_interval(domains[n]) for n in first], dtype=float).reshape(-1, 3)
+    lower, upper, steps = intervals[kinds].T
+    # The public `bounds` works out the domain's anew for every variable, which is far slower.
+    lower, upper = (
+        np.maximum(lower, _bounds(variables, "_lb", -np.inf)),
+        np.minimum(upper, _bounds(variables, "_ub", np.inf)),
+    )
+    lower[fixed] = upper[fixed] = [number(variable) for variable in variables[fixed]]
+    integer = (steps == 1) & ~fixed
+    for wrong, why in (
+        (np.isnan(steps) & ~fixed, "its domain is neither an interval nor whole numbers"),
+        (~((lower < np.inf) & (upper > -np.inf)), UNREADABLE),
+    ):
+        unread += [(variable, why) for variable in variables[wrong & used]]
+        lower[wrong], upper[wrong], fixed[wrong] = -np.inf, np.inf, False
+    return lower, upper, integer, fixed
+
+
+def _interval(domain: Any) -> tuple[float, float, float]:
+    """A domain's ends, and its step: 0 for all reals between them, 1 for whole numbers, or NaN."""
+    low, high, step = domain.get_interval() or (None, None, None)
+    ends = -np.inf if low is None else number(low), np.inf if high is None else number(high)
+    whole_ends = all(end == np.rint(end) for end in ends)
+    return *ends, float(step) if step == 0 or (step == 1 and whole_ends) else np.nan
+
+
+def _bounds(variables: Array, slot: str, default: float) -> Array:
+    bounds = list(map(attrgetter(slot), variables))
+    if set(map(type, bounds)) <= {type(None)}:
+        return np.full(len(bounds), default)
+    return np.array(
+        [default if b is None else b if type(b) in (int, float) else number(b) for b in bounds],
+        dtype=float,
+    )
+
+
+def _merged(entries: Matrix, width: int) -> Matrix:
+    """In order, with repeats added up and zeros dropped."""
+    clock.check()
+    places = entries.rows * width + entries.columns
+    if not (places[1:] > places[:-1]).all():
+        order = np.argsort(places, kind="stable")
+        entries, first = entries[order], np.flatnonzero(np.diff(places[order], prepend=-1))
+        values = np.add.reduceat(entries.values, first)
+        entries = Matrix(entries.rows[first], entries.columns[first], values)
+    return entries if entries.values.all() else entries[entries.values != 0]

@@ -1,0 +1,200 @@
+"""The multi-index problem within a linear model, and the way back from one to the other."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.plugin.grouping import MOST_MARGINS, Layer, RowShapes
+from mitp_pyomo.plugin.indexing import axes_of, free_name
+from mitp_pyomo.plugin.linear import LinearModel
+from mitp_pyomo.plugin.margins import CellSet, margin_of
+from mitp_pyomo.problem.arrays import Array, ravel, sort_keys
+from mitp_pyomo.problem.cells import Listed
+from mitp_pyomo.problem.problem import Problem, program_of
+from mitp_pyomo.problem.spec import Margin
+from mitp_pyomo.problem.tolerance import DEFAULT
+from mitp_pyomo.solver.general import Matrix
+
+TAKEN, MIXED, CROSSED, IRREGULAR = range(4)
+WHY_ROW = {
+    MIXED: "it involves variables that are not cells of the array",
+    CROSSED: "its lower limit is above its upper limit",
+    IRREGULAR: f"it fits none of the {MOST_MARGINS} margins that can be kept",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class BoundRows:
+    """For each cell and side, the row that its bound came from, or -1; and that row's weight."""
+
+    rows: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Row r of the problem is the model's row `rows[r]` (or -1) divided by `factors[r]`."""
+
+    problem: Problem
+    variable: Any
+    columns: Array  # of the cells, in the order of the grid
+    rows: Array
+    factors: Array
+    bound_rows: BoundRows
+    row_fates: Array
+    offset: float
+
+
+def best_variable(linear: LinearModel) -> tuple[Any, slice] | None:
+    """The indexed variable with the most entries in rows of its own."""
+    spans = [(variable, span) for variable, span in linear.spans if linear.used[span].any()]
+    if len(spans) < 2:
+        return next(iter(spans), None)
+    owner = np.full(len(linear.variables), len(spans))
+    for number, (_, span) in enumerate(spans):
+        owner[span] = number
+    matrix, _, _ = linear.without(linear.fixed)
+    starts = np.flatnonzero(np.diff(matrix.rows, prepend=-1))
+    score = np.array([linear.used[span].sum() / (len(owner) + 1) for _, span in spans])
+    if len(starts):
+        least, most = (f.reduceat(owner[matrix.columns], starts) for f in (np.minimum, np.maximum))
+        sizes = np.diff(starts, append=len(matrix.rows))
+        score += np.bincount(least, (sizes - 1) * (least == most), len(spans) + 1)[:-1]
+    return spans[int(score.argmax())]
+
+
+def find_structure(
+    linear: LinearModel, variable: Any, span: slice, built_from: dict[str, Any]
+) -> Structure:
+    whole = linear.whole
+    member = np.zeros(len(linear.variables), dtype=bool)
+    member[span] = linear.used[span]
+    movable = member & ~linear.fixed
+    integer = bool(movable.any() and whole.integer[movable].all())
+    if integer:
+        member &= ~linear.fixed | (whole.lower == np.rint(whole.lower))
+    matrix, limits, offset = linear.without(linear.fixed & ~member)
+    single = _SingleRows(matrix, limits, len(member))
+    free = np.isinf(whole.lower)  # a cell only if a row of its own bounds it below
+    low, high, _ = single.bounds(whole.lower, whole.upper, free[single.columns])
+    member &= np.isfinite(low) & (low <= high)
+
+    axes, coords = axes_of(variable, built_from)
+    shape, coords = tuple(map(len, axes)), coords[:, member[span]]
+    order = np.argsort(sort_keys(coords, shape), kind="stable")
+    columns, cells = np.flatnonzero(member)[order], CellSet(axes, Listed(shape, coords[:, order]))
+    fates = np.where(limits[0] > limits[1], CROSSED, TAKEN)
+    fates[matrix.rows[~member[matrix.columns]]] = MIXED
+    cell_of = np.full(len(member), -1)
+    cell_of[columns] = np.arange(len(columns))
+    matrix = matrix[fates[matrix.rows] == TAKEN] if fates.any() else matrix
+    matrix = Matrix(matrix.rows, cell_of[matrix.columns], matrix.values)
+
+    shapes = RowShapes(matrix, len(fates), cells.cells.coords, shape)
+    components, families = _families(linear.constraints)
+    kept = _kept_axes(shapes, families)
+    as_bound = (fates == TAKEN)[single.rows] & (
+        (kept[single.rows] == 2 ** len(shape) - 1) | free[single.columns]
+    )
+    low, high, _ = single.bounds(whole.lower, whole.upper, as_bound)
+    as_bound &= (low <= high)[single.columns] | free[
+        single.columns
+    ]  # a clash stays a row, to be named
+    low, high, sources = single.bounds(whole.lower, whole.upper, as_bound)
+    summing = shapes.sizes > 0
+    summing[single.rows[as_bound]] = False
+    layers = shapes.layers(np.flatnonzero(summing), families[summing], kept[summing])
+    fates[summing] = IRREGULAR
+
+    margins: dict[str, tuple[Margin, Layer, Array]] = {}
+    for layer in layers:
+        name = free_name(components[layer.family].name, margins)
+        margin, factors = margin_of(name, layer, cells, shapes, matrix, limits)
+        margins[name], fates[layer.rows] = (margin, layer, factors), TAKEN
+    for row in _broken_empty_rows(linear, limits, (shapes.sizes == 0) & (fates == TAKEN))[:1]:
+        name = free_name(components[families[row]].name, margins)
+        margin = Margin(name, (), at_least=limits[0, row], at_most=limits[1, row], weight=0)
+        margins[name] = (
+            margin,
+            Layer(0, (), np.array([row]), np.zeros((0, 1), dtype=np.int64)),
+            np.ones(1),
+        )
+    problem = Problem(
+        {axis.name: axis.labels for axis in axes},
+        [margin for margin, _, _ in margins.values()],
+        cells.table(linear.sign * whole.cost[columns]),
+        lower=cells.table(low[columns]),
+        upper=cells.table(high[columns]),
+        allowed=cells.allowed(),
+        integer=integer,
+        maximize=linear.sign < 0,
+    )
+    program = program_of(problem)
+    rows, all_factors = np.full(program.row_count, -1), np.ones(program.row_count)
+    for block, (_, layer, factors) in zip(program.blocks, margins.values(), strict=True):
+        places = block.start + ravel(block.rows.locate(layer.coords)[0], block.rows.layout)
+        rows[places], all_factors[places] = layer.rows, factors
+    bound_rows = BoundRows(
+        *(
+            np.append(a, end)[sources[:, columns]]
+            for a, end in ((single.rows, -1), (single.weights, 1.0))
+        )
+    )
+    return Structure(problem, variable, columns, rows, all_factors, bound_rows, fates, offset)
+
+
+class _SingleRows:
+    """The rows with one entry, which are bounds written as constraints."""
+
+    def __init__(self, matrix: Matrix, limits: Array, width: int) -> None:
+        alone = (np.bincount(matrix.rows, minlength=limits.shape[1]) == 1) & (
+            limits[0] <= limits[1]
+        )
+        entries, self._width = matrix[alone[matrix.rows]], width
+        self.rows, self.columns, self.weights = entries.rows, entries.columns, entries.values
+        ends = limits[:, self.rows] / self.weights
+        self._ends = np.where(self.weights > 0, ends, ends[::-1])
+
+    def bounds(self, lower: Array, upper: Array, chosen: Array) -> tuple[Array, Array, Array]:
+        """Bounds with the chosen rows folded in, and which single row each came from, or -1."""
+        bounds, sources = np.stack([lower, upper]), np.full((2, self._width), -1)
+        numbers = np.flatnonzero(chosen)
+        for side, tightest in enumerate((np.maximum, np.minimum)):
+            columns, ends = self.columns[numbers], self._ends[side, numbers]
+            tightest.at(bounds[side], columns, ends)
+            wins = (ends == bounds[side, columns]) & (ends != (lower, upper)[side][columns])
+            sources[side, columns[wins]] = numbers[wins]
+        return bounds[0], bounds[1], sources
+
+
+def _families(constraints: list[Any]) -> tuple[list[Any], Array]:
+    """The components that rows come from, and each row's. A block's copies count as one."""
+    numbers: dict[tuple[int, str], int] = {}
+    components: list[Any] = []
+    families, last = [], None
+    for constraint in constraints:
+        component = constraint.parent_component()
+        if component is not last:
+            key = id(component.parent_block().parent_component()), component.local_name
+            last, number = component, numbers.setdefault(key, len(numbers))
+            if number == len(components):
+                components.append(component)
+        families.append(number)
+    return components, np.array(families, dtype=np.int64)
+
+
+def _kept_axes(shapes: RowShapes, families: Array) -> Array:
+    kept, filled = shapes.steady.copy(), np.flatnonzero(shapes.sizes)
+    filled = filled[np.argsort(families[filled], kind="stable")]
+    for rows in np.split(filled, np.flatnonzero(np.diff(families[filled])) + 1):
+        if len(rows) > 1:
+            kept[rows] = shapes.kept_axes(rows)
+    return kept
+
+
+def _broken_empty_rows(linear: LinearModel, limits: Array, empty: Array) -> list[int]:
+    """Rows left with no variables, whose fixed part misses a limit by more than the tolerance."""
+    with np.errstate(invalid="ignore"):
+        slack = DEFAULT * np.nan_to_num(np.abs(linear.whole.limits - limits))
+    return np.flatnonzero(empty & ((limits[0] > slack[0]) | (limits[1] < -slack[1]))).tolist()

@@ -1,0 +1,76 @@
+"""The validated settings of one call, whose clock starts when they are made."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.problem import tolerance as rule
+from mitp_pyomo.problem.clock import OutOfTime
+from mitp_pyomo.solver.answers import StoppedEarly
+from mitp_pyomo.solver.highs import check_options
+from mitp_pyomo.solver.progress import Progress, Watcher
+from mitp_pyomo.solver.result import Stats, Status
+from mitp_pyomo.solver.session import Record, Session
+from mitp_pyomo.solver.workers import Workers
+
+METHODS = ("auto", "direct", "sifting")
+STOPS = (OutOfTime, KeyboardInterrupt, StoppedEarly)
+
+
+class Settings:
+    def __init__(
+        self,
+        *,
+        time_limit: float | None = None,
+        tolerance: float = rule.DEFAULT,
+        method: str = "auto",
+        executor: Any = None,
+        progress: bool | Callable[[Progress], None] | None = None,
+        highs_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._record = Record()
+        if method not in METHODS:
+            hint = suggestion(method, METHODS)
+            raise ProblemError(f"method must be one of {METHODS}, not {method!r}{hint}")
+        if not (progress is None or isinstance(progress, bool) or callable(progress)):
+            raise ProblemError(f"progress must be True, False or a function, not {progress!r}")
+        seconds = inf if time_limit is None else time_limit
+        if (
+            isinstance(seconds, bool)
+            or not isinstance(seconds, int | float | np.integer)
+            or not seconds >= 0
+        ):
+            raise ProblemError(f"time_limit must be a number of seconds from 0 up, not {seconds!r}")
+        check_options({} if highs_options is None else highs_options)
+        self.method, self.tolerance, self._progress = method, rule.validated(tolerance), progress
+        self._options, self._workers = dict(highs_options or {}), Workers(executor)
+        self._seconds = min(float(seconds), float(self._options.pop("time_limit", inf)))
+
+    @property
+    def seconds_left(self) -> float:
+        return self._seconds - self._record.seconds
+
+    @contextmanager
+    def session(self, sign: float) -> Iterator[Session]:
+        watcher = Watcher(self._progress, sign)
+        try:
+            yield Session(self._options, self._workers, self._record, watcher)
+        finally:
+            watcher.close()
+
+    def stats(self) -> Stats:
+        record = self._record
+        return Stats(
+            record.method, record.columns, record.iterations, record.rounds, record.seconds
+        )
+
+
+def why_stopped(stop: BaseException, *, has_plan: bool) -> tuple[Status, str]:
+    found = "The plan is feasible, and the best so far." if has_plan else "No plan was found yet."
+    if isinstance(stop, OutOfTime):
+        return Status.TIME_LIMIT, f"The time limit was reached. {found}"
+    return Status.INTERRUPTED, f"{str(stop) or 'The solve was interrupted'}. {found}"

@@ -1,0 +1,72 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mitp_pyomo as mitp
+from tests.support import Case, canning, random_case, seeds, transport
+
+
+def least_change(case):
+    """By plain HiGHS, with two slack columns on every row."""
+    (matrix, low, high), (lower, upper) = case.matrix(), case.bounds()
+    slacks = 2 * len(low)
+    wide = np.hstack([matrix, np.eye(len(low)), -np.eye(len(low))])
+    margins = [((), a, b, row) for a, b, row in zip(low, high, wide, strict=True)]
+    cost = np.append(np.zeros(len(lower)), np.ones(slacks))
+    bounds = np.append(lower, np.zeros(slacks)), np.append(upper, np.full(slacks, np.inf))
+    return Case(cost, margins, *bounds, integer=case.integer).reference()[1]
+
+
+@pytest.mark.parametrize("seed", seeds(80))
+def test_the_change_is_least_and_makes_the_problem_feasible(seed):
+    case, rng = random_case(seed, longest=3), np.random.default_rng(seed)
+    moves = [rng.integers(-4, 5, np.shape(low)) for _, low, _, _ in case.margins]
+    case = replace(
+        case,
+        margins=[(k, a + m, b + m, w) for (k, a, b, w), m in zip(case.margins, moves, strict=True)],
+    )
+    least = least_change(case)
+    if least is None:
+        with pytest.raises(mitp.ProblemError, match="by whole amounts"):
+            mitp.repair(case.problem())
+        return
+    fixed = mitp.repair(case.problem())
+    assert fixed.total == pytest.approx(least, abs=1e-6)
+    assert sum(abs(change.new - change.old) for change in fixed.changes) == pytest.approx(
+        least, abs=1e-6
+    )
+    assert mitp.solve(fixed.problem).status != "infeasible"
+
+
+def test_the_user_chooses_what_moves_and_at_what_price():
+    problem = transport([5, 5], [6, 7])
+    assert {change.margin for change in mitp.repair(problem, "demand").changes} == {"demand"}
+    fixed = mitp.repair(problem, {"supply": {"P": np.inf, "Q": 2}, "demand": 3})
+    assert (fixed.changes, fixed.total) == ((("supply", ("Q",), "at_most", 5, 8),), 6)
+    assert fixed.problem.margins[0].at_most.tolist() == [5, 8]
+    assert "supply  Q    at_most    5    8" in str(fixed)
+
+
+def test_whole_number_problems_get_whole_changes():
+    problem = mitp.Problem({"x": 1}, [mitp.Margin("m", (), equals=7, weight=3)], integer=True)
+    assert mitp.repair(problem).changes == (("m", (), "equals", 7, 6),)
+
+
+@pytest.mark.parametrize("problem", [canning(), transport([1], np.full(5, 0.2, dtype=np.float32))])
+def test_a_feasible_problem_is_left_alone(problem):
+    fixed = mitp.repair(problem)
+    assert (fixed.problem, fixed.changes, fixed.total) == (problem, (), 0)
+
+
+@pytest.mark.parametrize(
+    ("margins", "message"),
+    [
+        ("supply", "no change to the limits of"),
+        ("suply", "did you mean"),
+        ({"demand": 0}, "not above zero"),
+    ],
+)
+def test_what_cannot_be_done_is_said(margins, message):
+    with pytest.raises(mitp.ProblemError, match=message):
+        mitp.repair(transport([5], [6], upper=2), margins)

@@ -1,0 +1,117 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import mitp_pyomo as mitp
+from mitp_pyomo import Margin, Problem, Table
+
+AXES = {"plant": ["P", "Q"], "market": ["A", "B", "C"]}
+VALUES = [[1, 2, 3], [4, 5, 6]]
+UNNAMED = pd.DataFrame(VALUES, index=AXES["plant"], columns=AXES["market"]).iloc[::-1, [2, 0, 1]]
+WIDE = UNNAMED.rename_axis(index="plant", columns="market")
+SERIES = WIDE.stack()
+LONG = SERIES.reset_index(name="tons")
+
+
+def as_read(values, axes=AXES):
+    return mitp.solve(Problem(axes, [Margin("m", list(axes), equals=values)])).plan
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        SERIES,
+        SERIES.swaplevel(),
+        SERIES.swaplevel().rename_axis([None, None]),
+        SERIES.astype("Int64"),
+        SERIES.to_frame("tons"),
+        LONG,
+        LONG[["tons", "market", "plant"]],
+        LONG.astype({"plant": "category"}),
+        LONG.set_index("market"),
+        WIDE,
+        WIDE.T,
+        UNNAMED,
+        UNNAMED.T,
+        UNNAMED.rename_axis(index="plant").reset_index(),
+        xr.DataArray(WIDE),
+        xr.DataArray(WIDE).transpose(),
+        Table(["market", "plant"], SERIES),
+        Table("plant", pd.Series({"Q": 3, "P": 0})) + Table("market", WIDE.loc["P"]),
+    ],
+)
+def test_frames_are_matched_by_label_and_axis_name(values):
+    assert as_read(values).to_numpy().tolist() == VALUES
+
+
+def test_a_series_over_fewer_axes_is_repeated_over_the_others():
+    assert as_read(WIDE.loc["Q"]).to_numpy().tolist() == [[4, 5, 6]] * 2
+
+
+def test_frames_serve_wherever_numbers_are_taken():
+    margin = Margin("m", "market", at_least=WIDE.sum(), weight=xr.DataArray(WIDE))
+    problem = Problem(AXES, [margin], LONG, lower=0 * WIDE, upper=SERIES, allowed=WIDE > 1)
+    assert mitp.solve(problem).objective == pytest.approx(21)
+    for allowed in (LONG[["market", "plant"]][:1], SERIES.swaplevel().index[:1]):
+        plan = mitp.solve(Problem(AXES, [], lower=1, allowed=allowed)).plan
+        assert list(plan) == [("Q", "C")]
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (SERIES.iloc[1:], "no value for plant 'Q', market 'C'"),
+        (pd.concat([SERIES, SERIES.iloc[:1]]), "more than one value for plant 'Q', market 'C'"),
+        (SERIES.where(SERIES != 2), "NaN for plant 'P', market 'B'"),
+        (SERIES.astype("Int64").where(SERIES != 2), "NaN for plant 'P', market 'B'"),
+        (SERIES.rename({"Q": "Z"}), "axis 'plant' has no label 'Z'"),
+        (SERIES.rename_axis(["plants", "market"]), "did you mean 'plant'"),
+        (LONG.assign(note=1), "one of values"),
+        (pd.DataFrame(VALUES), "cannot tell which"),
+        (xr.DataArray(VALUES, dims=list(AXES)), "dimension 'plant' has no labels"),
+    ],
+)
+def test_bad_frames_are_refused(values, message):
+    with pytest.raises(mitp.ProblemError, match=message):
+        as_read(values)
+
+
+def test_unnamed_axes_with_the_same_labels_are_never_taken_by_position():
+    axes = {"from": ["a", "b"], "to": ["a", "b"]}
+    frame = pd.DataFrame([[1, 2], [3, 4]], index=["a", "b"], columns=["a", "b"])
+    with pytest.raises(mitp.ProblemError, match="name the levels"):
+        as_read(frame, axes)
+    assert as_read(Table(["to", "from"], frame), axes)["a", "b"] == 3
+
+
+def test_dates_and_categoricals_are_labels():
+    days = pd.date_range("2030-01-01", periods=2, name="day")
+    axes = {"day": days, "size": pd.Categorical(["s", "l"])}
+    array = xr.DataArray([[1, 2], [3, 4]], coords={"size": ["l", "s"], "day": days[::-1]})
+    plan = as_read(array, axes)
+    assert plan.to_numpy().tolist() == [[4, 2], [3, 1]]
+    assert (
+        plan.to_pandas()["2030-01-02", "l"] == plan.to_xarray().sel(day="2030-01-02", size="l") == 1
+    )
+
+
+def test_everything_labelled_converts():
+    problem = Problem(
+        AXES, [Margin("m", "market", equals=[1, 2, 3]), Margin("all", (), at_most=9)], WIDE
+    )
+    result = mitp.solve(problem)
+    assert result.plan.to_pandas().to_dict() == {("P", "A"): 1, ("P", "B"): 2, ("P", "C"): 3}
+    assert result.plan.to_xarray().sel(plant="Q").values.tolist() == [0, 0, 0]
+    assert result.duals["m"].to_pandas().to_dict() == {"A": 1, "B": 2, "C": 3}
+    assert result.duals["all"].to_pandas().item() == result.duals["all"].to_xarray().item() == 0
+    assert np.array_equal(mitp.cell_bounds(problem)[1].to_xarray(), [[1, 2, 3]] * 2)
+
+
+def test_a_missing_extra_gives_the_install_command(monkeypatch):
+    plan = as_read(VALUES)
+    monkeypatch.setitem(sys.modules, "xarray", None)
+    with pytest.raises(mitp.MitpError, match=r'pip install ".\[xarray\]"'):
+        plan.to_xarray()
