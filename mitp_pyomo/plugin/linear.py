@@ -13,6 +13,7 @@ from mitp_pyomo.problem import clock
 from mitp_pyomo.problem.arrays import Array, sum_by
 from mitp_pyomo.solver.general import GeneralProgram, Matrix
 
+_NEARLY_WHOLE = 1e-6
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
@@ -161,6 +162,11 @@ def _domains(
         np.minimum(upper, _bounds(variables, "_ub", np.inf)),
     )
     lower[fixed] = upper[fixed] = [number(variable) for variable in variables[fixed]]
+    # A solver's 0.9999999, once fixed, means 1. A true fraction breaks the domain, as in HiGHS.
+    with np.errstate(invalid="ignore"):
+        whole = fixed & (steps == 1) & (np.abs(lower - np.rint(lower)) <= _NEARLY_WHOLE)
+    lower[whole] = upper[whole] = np.rint(lower[whole])
+    fixed &= whole | (steps != 1)
     integer = (steps == 1) & ~fixed
     for wrong, why in (
         (np.isnan(steps) & ~fixed, "its domain is neither an interval nor whole numbers"),

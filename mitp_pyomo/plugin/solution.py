@@ -43,14 +43,14 @@ class Solution(SolutionLoader):  # type: ignore[misc]
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         if self._values is None:
             raise NoSolutionError
-        return self._by_variable(self._values, vars_to_load)
+        return _chosen(*self._numbers(self._values), vars_to_load)
 
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
         StaleFlagManager.mark_all_as_stale()
         if vars_to_load is not None or self._values is None:
             super().load_vars(vars_to_load)
             return
-        for variable, value in zip(*self._solved(self._values), strict=True):
+        for variable, value in zip(*self._numbers(self._values), strict=True):
             variable.set_value(value, True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
@@ -66,7 +66,8 @@ class Solution(SolutionLoader):  # type: ignore[misc]
             raise NoReducedCostsError
         cost, matrix = self._linear.whole.cost, self._linear.whole.matrix
         paid = sum_by(matrix.columns, matrix.values * self._duals[matrix.rows], len(cost))
-        return self._by_variable(self._linear.sign * (cost - paid) + 0.0, vars_to_load)
+        reduced = self._linear.sign * (cost - paid) + 0.0
+        return _chosen(*self._numbers(reduced, fixed_too=True), vars_to_load)
 
     def load_import_suffixes(self) -> None:
         """With no duals to give, those of an earlier solve are still cleared."""
@@ -75,13 +76,12 @@ class Solution(SolutionLoader):  # type: ignore[misc]
         else:
             self._collect_and_clear_import_suffixes()
 
-    def _solved(self, numbers: Array) -> tuple[Array, list[float]]:
+    def _numbers(self, by_column: Array, *, fixed_too: bool = False) -> tuple[Array, list[float]]:
         assert self._linear is not None
-        solved = np.flatnonzero(self._linear.used & ~self._linear.fixed)
-        return self._linear.variables[solved], numbers[solved].tolist()
+        columns = np.flatnonzero(self._linear.used & (fixed_too | ~self._linear.fixed))
+        return self._linear.variables[columns], by_column[columns].tolist()
 
-    def _by_variable(self, numbers: Array, wanted: Sequence[Any] | None) -> Any:
-        found = ComponentMap(zip(*self._solved(numbers), strict=True))
-        return (
-            found if wanted is None else ComponentMap((v, found[v]) for v in wanted if v in found)
-        )
+
+def _chosen(variables: Array, numbers: list[float], wanted: Sequence[Any] | None) -> Any:
+    found = ComponentMap(zip(variables, numbers, strict=True))
+    return found if wanted is None else ComponentMap((v, found[v]) for v in wanted if v in found)

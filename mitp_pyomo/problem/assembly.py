@@ -79,7 +79,7 @@ def _bounds(layout: Layout, lower: Any, upper: Any, integer: bool) -> tuple[Arra
     low = layout.merged(read_numbers(lower, layout.axes, "lower"), "lower")
     high = layout.merged(read_numbers(upper, layout.axes, "upper"), "upper")
     layout.refuse(np.abs(low) > _LARGEST, "lower", "the bound is not finite")
-    if low.size and low.max() > high.min():
+    if low.max(initial=-np.inf) > high.min(initial=np.inf):
         layout.refuse(low > high, "cell bounds", "lower is above upper")
     low, high = np.nan_to_num(low, posinf=0, neginf=0), np.where(high > _LARGEST, np.inf, high)
     if integer:

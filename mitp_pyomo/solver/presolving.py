@@ -28,8 +28,9 @@ def budgeted(program: Program, workers: Workers) -> Pipeline:
     return Pipeline(
         solve_small,
         slices_left=min(8 + count // 20_000, 64),
-        lp_cells_left=min(max(count // 8, min(count - 1, 500)), 10**6),
+        lp_cells_left=min(max(count // 8, 500), 10**6),
         sweeps=max(min(100_000 // max(count, 1), 8), 2),
+        batches_left=min(4 + count // 200, 64),
         map=workers.map if workers.given else None,
     )
 

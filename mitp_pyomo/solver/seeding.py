@@ -11,6 +11,7 @@ import numpy as np
 
 from mitp_pyomo.certificates.bounds import paired_limits
 from mitp_pyomo.problem.arrays import Array
+from mitp_pyomo.problem.cells import CHUNK
 from mitp_pyomo.problem.plans import Columns
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.problem.tolerance import ordinary_size
@@ -71,7 +72,7 @@ def _anneal(program: Program, session: Session) -> tuple[Pool, Fit, float]:
     scales, count = row_scales(program), program.cells.count
     rows = max(int(program.forcing.sum()), program.row_count // 4)
     effort = _THOROUGH if rows > MANY_ROWS else _QUICK
-    size = int(max(4000, _POOL_PER_ROW * rows, 4 * count**0.5))
+    size = int(max(4000, _POOL_PER_ROW * rows, 4 * (len(program.chunks) * CHUNK) ** 0.5))
     sampled = count > 2 * size
     pool = uniform_pool(program, size if sampled else count)
     demands = program.demands * scales

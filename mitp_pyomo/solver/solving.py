@@ -19,7 +19,7 @@ from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.settling import Settled, settle
 from mitp_pyomo.solver.starts import read_start
-from mitp_pyomo.solver.strategy import is_wide
+from mitp_pyomo.solver.strategy import few_cells, is_wide
 from mitp_pyomo.theorems.decision import Decision
 from mitp_pyomo.theorems.totals import whole_bounds
 
@@ -82,8 +82,10 @@ class _Call:
         pipeline = budgeted(program, self.session.workers)
         # A cheap plan matters only where it may be the answer, or an incumbent.
         pipeline.by_cost = limited or program.integer
-        if program.costs and not limited and not is_wide(program):
-            pipeline.slices_left = pipeline.lp_cells_left = 0
+        if program.costs and not limited:  # then a plan only steadies the first LP of sifting
+            pipeline.batches_left, pipeline.most_plan_cells = 0, few_cells(program)
+            if not is_wide(program):
+                pipeline.slices_left = pipeline.lp_cells_left = 0
         return pipeline.decide(program)
 
     def finished(self, settled: Settled) -> Result:

@@ -42,6 +42,11 @@ def is_wide(program: Program) -> bool:
     return program.cells.count >= max(_FEWEST_SIFTED, _CELLS_PER_ROW * rows)
 
 
+def few_cells(program: Program) -> int:
+    """How many cells a plan may have and still help the first LP of sifting."""
+    return 4 * program.row_count + 1000
+
+
 def _from_zero(method: str, program: Program, session: Session, start: Start) -> Answer:
     if method == "auto" and (cliques := small_cliques(program)):
         return _on_cliques(CliqueLP(program, cliques), session)
@@ -54,9 +59,17 @@ def _in_one_piece(method: str, program: Program, session: Session, start: Start)
     sifted = method == "sifting" or is_wide(program)
     session.record.method = "sifting" if sifted else "direct"
     solve_lp = sift if sifted else solve_directly
+    lean = start
+    if start.basis is None:  # a plan from an earlier solve is a vertex, however many cells it has
+        lean = Start(
+            *(
+                p if p and len(p.values) <= few_cells(program) else None
+                for p in (start.feasible, start.hint)
+            )
+        )
     if not program.integer:
-        return solve_lp(program, session, start)
-    relaxed = solve_lp(replace(program, integer=False), session.aside(), start)
+        return solve_lp(program, session, lean)
+    relaxed = solve_lp(replace(program, integer=False), session.aside(), lean)
     if relaxed.kind is not Kind.OPTIMAL:
         return relaxed
     return after_relaxation(program, relaxed, session, start)

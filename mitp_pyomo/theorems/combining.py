@@ -21,7 +21,6 @@ from mitp_pyomo.theorems.decision import Decision, Tools, feasible
 from mitp_pyomo.theorems.totals import rows_of, same_weights
 
 _NAME = "convex_combination"
-_MOST_PLAN_CELLS = 2**22
 
 
 def convex_combination(program: Program, tools: Tools, margin: Block | None = None) -> Decision:
@@ -88,9 +87,7 @@ def _shares(program: Program, margin: Block, twin: Block, axes: tuple[int, ...])
     places, twin_places, count = meeting(batch, rows_of(twin), program.cells.shape)
     own, other = program.limits[0, margin.span], program.limits[0, twin.span]
     total, twin_total = sum_by(places, own, count), sum_by(twin_places, other, count)
-    slack = (
-        program.tolerance * program.give[0] + ROUNDING * np.abs(program.limits[0]) * ~program.exact
-    )
+    slack = (program.tolerance + ROUNDING) * program.give[0]
     allowed = sum_by(places, slack[margin.span], count) + sum_by(
         twin_places, slack[twin.span], count
     )
@@ -128,7 +125,8 @@ def _mix(
         if decision.plan is None:
             return "without it, a slice that it needs was not shown feasible"
         own, cells = positions[:, kind_of == kind], len(decision.plan.values)
-        if (size := cells * own.shape[1]) > _MOST_PLAN_CELLS or not fits(size, 200):
+        size = cells * own.shape[1] + sum(len(plan.values) for plan in plans)
+        if size > tools.most_plan_cells or not fits(size, 200):
             return f"the mixed plan would have over {size:,} cells"
         coords = np.tile(decision.plan.coords, own.shape[1])
         coords[list(axes)] = np.repeat(own, cells, axis=1)

@@ -61,6 +61,9 @@ class Tools(Protocol):
     def by_cost(self) -> bool:
         """Whether a cheap plan is worth extra time."""
 
+    @property
+    def most_plan_cells(self) -> int: ...
+
     def solve_small(self, program: Program) -> Proof | None:
         """An LP's answer, or None if it is beyond the budget."""
 

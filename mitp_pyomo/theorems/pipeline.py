@@ -20,6 +20,7 @@ from mitp_pyomo.theorems.gluing import glue
 from mitp_pyomo.theorems.totals import consistency, single_rows, whole_bounds
 
 _MOST_BALANCED_CELLS = 2**22
+_SLICES_PER_BATCH = 6
 
 
 @dataclass
@@ -30,6 +31,8 @@ class Pipeline:
     slices_left: int
     lp_cells_left: int
     sweeps: int
+    batches_left: int = 0
+    most_plan_cells: int = 2**22
     by_cost: bool = True
     map: Mapper | None = None
 
@@ -37,7 +40,7 @@ class Pipeline:
         """The first checked decision; or no proof, with the reason of each theorem."""
         if (crossed := whole_bounds(program).checked(program)).proof:
             return crossed
-        decision = from_zero(program, self._constructions)
+        decision = from_zero(program, self._whole_or_by_batch)
         if decision.proof:
             return decision
         balanced = self._balanced(program)
@@ -76,6 +79,17 @@ class Pipeline:
             return decision
         return Decision("lp", "an LP on the slice", self.solve_small(program))
 
+    def _whole_or_by_batch(self, program: Program) -> Decision:
+        whole = self._constructions(program)
+        if whole.proof or not program.batch_axes:
+            return whole
+        apart = self._by_batch(program)
+        return (
+            apart
+            if apart.proof
+            else replace(whole, reason=f"{whole.reason}\nbatches: {apart.reason}.")
+        )
+
     def _constructions(self, program: Program) -> Decision:
         reasons = []
         theorems: list[Callable[[Program], Decision]] = [
@@ -83,7 +97,6 @@ class Pipeline:
             _zero_plan,
             partial(cut, tools=self),
             partial(convex_combination, tools=self),
-            self._by_batch,
         ]
         for theorem in theorems[: None if self.slices_left > 0 else 2]:
             decision = theorem(program)
@@ -96,16 +109,15 @@ class Pipeline:
 
     def _by_batch(self, program: Program) -> Decision:
         """Decide each label of a batch axis apart, since each may need another theorem or slice."""
-        if not program.batch_axes:
-            return Decision("batches", "no axis is kept by every margin")
         axis = program.batch_axes[0]
         name, count = program.axes[axis].name, len(program.axes[axis])
-        if count > self.slices_left:
+        if count > self.batches_left:
             return Decision("batches", f"the {count:,} labels of {name!r} are beyond the budget")
-        self.slices_left -= count
+        self.batches_left -= count
         plans, theorems = [], {}
         for position, label in enumerate(program.axes[axis].labels):
             part = slice_at(program, (axis,), np.array([position]))
+            self.slices_left = max(self.slices_left, _SLICES_PER_BATCH)
             decision = self._constructions(part.program)
             if decision.plan is None:
                 return _lifted(program, part, decision, f"{name} {label!r}")

@@ -14,7 +14,8 @@ ONLY_P = [[True, True, True], [False, False, True]]
     [
         (
             transport([50, 90], [30, 40, 10], allowed=ONLY_P),
-            "demand for market 'A' and 'B' needs 70, but its only routes come under supply for plant 'P', which allows at most 50: 20 short.",
+            "demand for market 'A' and 'B' needs 70, but its only routes come under "
+            "supply for plant 'P', which allows at most 50: 20 short.",
         ),
         (
             transport([2000, 2200], [1300, 3000]),
@@ -41,7 +42,8 @@ def test_conflicts_are_put_in_labels_and_amounts(problem, text, method):
 def test_weighted_rows_show_their_multipliers():
     margins = [Margin("hours", (), at_most=10, weight=[2, 3]), Margin("output", (), at_least=6)]
     assert mitp.solve(Problem({"product": 2}, margins)).reason == (
-        "With each row counted by its multiplier, 2 × output needs 12 but 1 × hours allows at most 10: 2 short."
+        "With each row counted by its multiplier, 2 × output needs 12 "
+        "but 1 × hours allows at most 10: 2 short."
     )
 
 

@@ -70,7 +70,7 @@ def test_frames_serve_wherever_numbers_are_taken():
         (SERIES.rename({"Q": "Z"}), "axis 'plant' has no label 'Z'"),
         (SERIES.rename_axis(["plants", "market"]), "did you mean 'plant'"),
         (LONG.assign(note=1), "one of values"),
-        (pd.DataFrame(VALUES), "cannot tell which"),
+        (pd.DataFrame(VALUES), "are not axes"),
         (xr.DataArray(VALUES, dims=list(AXES)), "dimension 'plant' has no labels"),
     ],
 )

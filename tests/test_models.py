@@ -1,0 +1,44 @@
+"""Everything in models/ runs, and agrees with stock HiGHS."""
+
+import runpy
+
+import pytest
+
+import mitp_pyomo as mitp
+from tests.plugin.styles import stock
+
+
+def run(script):
+    return runpy.run_path(f"models/{script}.py", run_name="__main__")
+
+
+@pytest.mark.parametrize("name", ["canning", "solid", "shortage"])
+def test_problem_files(name):
+    problem = mitp.read_problem(f"models/{name}/problem.toml")
+    result = mitp.solve(problem)
+    assert (result.status, result.objective) == stock(mitp.build_model(problem))
+    assert (result.status == "infeasible") == (name == "shortage")
+
+
+def test_production(capsys):
+    problem = run("production")["problem"]
+    assert ("optimal", mitp.solve(problem).objective) == stock(mitp.build_model(problem))
+    assert "status: optimal" in capsys.readouterr().out
+
+
+def test_hand_written(capsys):
+    run("hand_written")
+    assert capsys.readouterr().out == "cost: 153.675\none more case for Topeka costs 0.126\n"
+
+
+def test_fixed_charge():
+    model = run("fixed_charge")["model"]
+    assert ("optimal", model.cost()) == stock(model)
+    assert model.ship["P", "A"].ub == 20
+
+
+def test_table_audit(capsys):
+    names = run("table_audit")
+    assert (names["lower"].to_numpy() <= names["counts"]).all()
+    assert (names["counts"] <= names["upper"].to_numpy()).all()
+    assert "narrow" in capsys.readouterr().out
