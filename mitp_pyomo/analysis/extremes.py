@@ -43,7 +43,7 @@ class _Finder:
         if program.cells.count <= _MOST_LIVE_CELLS:
             self.lp = LiveLP(replace(program, integer=False), all_columns(program), self.session)
             self.places = np.searchsorted(ravel(self.lp.columns.index, program.cells.layout), flat)
-        self._see(self._values_of(plan))
+        self._see(program.values_of(plan)[flat])
 
     def settle_together(self, line: int, side: float) -> None:
         """Push all open cells one way at once, for as long as that settles several."""
@@ -72,7 +72,7 @@ class _Finder:
                 or settled.proof.plan is None
             ):
                 return None
-            values = self._values_of(settled.proof.plan)
+            values = program.values_of(settled.proof.plan)[self.flat]
         self._see(values)
         return values
 
@@ -90,11 +90,6 @@ class _Finder:
             return None
         whole = not self.program.integer or (self.lp.values == np.rint(self.lp.values)).all()
         return self.lp.values[self.places] if outcome is Outcome.OPTIMAL and whole else None
-
-    def _values_of(self, plan: Plan) -> Array:
-        values, layout = np.zeros(self.program.cells.count), self.program.cells.layout
-        values[ravel(self.program.cells.locate(plan.coords)[0], layout)] = plan.values
-        return np.asarray(values[self.flat])
 
     def _see(self, values: Array) -> None:
         self.open &= np.abs(self.bounds - values) > 1e-11 * np.abs(values)

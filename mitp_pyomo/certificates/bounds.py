@@ -1,14 +1,16 @@
 """What multipliers prove: a lower bound on the cost, with rounding error charged against it.
 
 For any plan, cost = Σ y·(row total) + Σ (reduced cost)·x. The limits bound the first sum, and
-the cell bounds the second. A reduced cost that is zero but for noise would make an unbounded cell
-infinitely profitable, so it is charged on what the rows let cells hold (Neumaier and Shcherbina,
-2004), and at most on the caller's `reach`.
+the cell bounds the second. Reduced costs near zero are worked out again without rounding error.
+What is still below zero is charged on what the rows let the cell hold (Neumaier and Shcherbina,
+2004). Only a remainder in the last digits of its own terms, which no double could remove, is
+charged on no more than the caller's `reach`; else an unbounded cell would make it infinite.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 from math import fsum, inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +26,8 @@ from mitp_pyomo.problem.reduced import ReducedCosts, reduced_terms
 from mitp_pyomo.problem.tolerance import EPSILON, LARGEST_EXACT, ROUNDING
 from mitp_pyomo.problem.walks import walk
 
-NOISE = 1e-11  # a reduced cost this small, relative to its terms, may stand for zero
+NOISE = 1e-11  # a reduced cost this small, relative to its terms, needs a closer look
+_MOST_COST_ERROR = 1e-9  # relative; huge multipliers that cancel can excuse no more
 
 
 def paired_limits(limits: Array, multipliers: Array) -> Array:
@@ -52,6 +55,16 @@ def has_small_cliques(program: Program) -> bool:
     order = hypergraph.elimination(program.term_axes(), cells.shape)
     largest = max(hypergraph.size(clique, cells.shape) for _, clique in order)
     return 8 * largest <= cells.count and fits(largest, 64)
+
+
+class _Part(NamedTuple):
+    """A chunk's share of a bound. Dust is what is left of reduced costs that stand for zero."""
+
+    firm: float = 0.0
+    size: float = 0.0
+    dust: float = 0.0
+    worst_dust: float = 0.0
+    rounds: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,57 +97,58 @@ class CellBound:
         worst = least_reduced_cost - self._error_rate * self._largest_terms
         if worst >= 0:
             return 0.0
-        if worst >= -self._noise:
+        if self.program.cells.count > MOST_WALKED_CELLS and worst >= -NOISE * self.unit:
             return worst * min(self._total_room, self.reach)
         # A proof of infeasibility must name every row that it needs, so it may not lean on room.
-        return worst * self._total_room if self.program.costs else -inf
+        return worst * self._total_room if self.program.costs or worst >= -self._noise else -inf
 
     def cell_by_cell(self) -> float:
-        parts = np.array([(0.0,) * 5, *walk(self.program, self._visit)])
-        firm, size, noisy, _, _ = parts.sum(axis=0)
-        worst, all_whole = parts[:, 3].max(), not parts[:, 4].any()
+        parts = [_Part(), *walk(self.program, self._visit)]
+        firm, size, dust = (sum(part[field] for part in parts) for field in range(3))
+        worst = max(part.worst_dust for part in parts)
         room = self._total_room if self.program.starts_at_zero else inf
         jointly = -worst * min(room, self.reach) if worst else 0.0
-        rounding = 0.0 if all_whole and size < LARGEST_EXACT else ROUNDING * size
-        return float(firm - rounding + max(noisy, jointly))
+        exact = size < LARGEST_EXACT and not any(part.rounds for part in parts)
+        return float(firm - (0.0 if exact else ROUNDING * size) + max(dust, jointly))
 
-    def errors(self, columns: Columns) -> Array:
-        """The most that rounding can have changed these cells' reduced costs."""
-        return self._error_rate * columns.term_sizes(self.multipliers)
-
-    def _visit(self, box: Box) -> tuple[float, float, float, float, float]:
-        """A chunk's firm part and its size; its noisy part and worst noise; and if it rounds."""
-        program = self.program
-        reduced = self._reduced(box)
+    def _visit(self, box: Box) -> _Part:
+        program, reduced = self.program, self._reduced(box)
+        error = self._error_rate * self._largest_terms
+        if program.starts_at_zero and reduced.min() >= error:
+            return _Part()
+        doubtful = np.abs(reduced) < self._noise if error else np.False_
         lower, upper = program.bounds_in(box)
-        if program.starts_at_zero and reduced.min() >= self._error_rate * self._largest_terms:
-            return (0.0,) * 5
-        noisy = np.abs(reduced) < self._noise if self._error_rate else np.False_
         at = np.where(reduced < 0, upper, lower)
-        counted = ~noisy & (at != 0) & (reduced != 0)
-        terms = reduced[counted] * at[counted]
+        counted = ~doubtful & (at != 0) & (reduced != 0)
+        terms, at = reduced[counted] * at[counted], at[counted]
         firm, size = float(terms.sum()), float(np.abs(terms).sum())
-        rounds = float(bool(self._error_rate) or not is_whole(at[counted]))
-        if not self._error_rate:
-            return firm, size, 0.0, 0.0, rounds
-        firm -= self._error_rate * self._largest_terms * float(np.abs(at[counted]).sum())
-        columns = program.columns(index_in(box, np.flatnonzero(noisy)))
-        return firm, size, *self._noisy_part(columns, reduced[noisy]), rounds
+        if not error:
+            return _Part(firm, size, rounds=bool(self._error_rate) or not is_whole(at))
+        close = self._closer_look(program.columns(index_in(box, np.flatnonzero(doubtful))))
+        firm += close.firm - error * float(np.abs(at).sum())
+        return close._replace(firm=firm, size=size + close.size)
 
-    def _noisy_part(self, columns: Columns, reduced: Array) -> tuple[float, float]:
-        errors = self.errors(columns)
-        top = np.minimum(columns.upper, np.maximum(columns.lower, self.reach))
+    def _closer_look(self, columns: Columns) -> _Part:
+        reduced = columns.exactly_reduced(self.multipliers)
+        matters = (reduced < 0) | ((reduced > 0) & (columns.lower != 0))
+        columns, reduced = columns[matters], reduced[matters]
+        sizes, own = np.abs(reduced), columns.term_sizes(self.multipliers)
+        excused, near_zero = ROUNDING * own, sizes <= NOISE * own
+        if self.program.costs:
+            most = _MOST_COST_ERROR * (self.unit + np.abs(columns.cost))
+            excused, near_zero = np.minimum(excused, most) + ROUNDING * self.unit, np.True_
+        top = columns.upper
         for line, block in enumerate(self.program.blocks):
             if block in self._covering:
-                weights = columns.weights[line]
-                room = np.full(len(columns), inf)
-                np.divide(self._room[columns.rows[line]], weights, out=room, where=weights > 0)
+                weights, room = columns.weights[line], np.full(len(columns), inf)
+                usable = near_zero & (weights > 0)
+                np.divide(self._room[columns.rows[line]], weights, out=room, where=usable)
                 top = np.minimum(top, columns.lower + room)
-        falling = np.minimum(reduced - errors, 0) * (top > 0)
-        rising = np.maximum(reduced + errors, 0) * (columns.lower < 0)
-        part = falling[falling < 0] @ top[falling < 0]
-        part += rising @ np.maximum(columns.lower, -self.reach)
-        return float(part), float(np.maximum(-falling, rising).max(initial=0))
+        at, dust = np.where(reduced < 0, top, columns.lower), sizes <= excused
+        terms = reduced[~dust] * at[~dust]
+        charge = np.minimum(reduced[dust] * at[dust].clip(-self.reach, self.reach), 0).sum()
+        worst = sizes.max(where=dust, initial=0)
+        return _Part(terms.sum(), np.abs(terms).sum(), charge, worst, rounds=True)
 
     @cached_property
     def _reduced(self) -> ReducedCosts:

@@ -14,8 +14,8 @@ from mitp_pyomo.problem.cells import index_in
 from mitp_pyomo.problem.plans import Columns, Plan
 from mitp_pyomo.problem.program import Program
 
-_REACH = 1024.0  # times the problem's own amounts: where noise stops being charged
-_LEAST_GAP = 1e-11  # of an ordinary cost on the whole plan: what is allowed when the optimum is 0
+_REACH = 2.0**20  # times the problem's own amounts: how large a plan is thought possible
+_RAY_LEAK = 1e-9  # of a ray's useful motion: what a row may drift by
 
 
 def fault(program: Program, proof: Proof) -> str | None:
@@ -57,14 +57,14 @@ def plan_fault(program: Program, plan: Plan) -> str | None:
             return f"{_cell(program, plan.coords, cell)} {cause}: it is {values[cell]:.15g}"
     if missed := next(_needed_cells_left_out(program, columns, values), None):
         return missed
-    total, allowance = _totals(program, columns, values)
-    lower, upper = program.loose_limits
-    broken = ~((total >= lower - allowance) & (total <= upper + allowance) & np.isfinite(total))
+    room, allowance = _room(program, columns, values, program.loose_limits)
+    broken = ~((room[0] <= allowance) & (-room[1] <= allowance))
     if broken.any():
         row = int(broken.argmax())
-        side, limit = ("below", 0) if total[row] < lower[row] else ("above", 1)
+        side, limit = ("below", 0) if room[0, row] > 0 else ("above", 1)
+        total = columns.activity(values, program.row_count)[row]
         return (
-            f"{program.describe_row(row)} totals {total[row]:.15g}, "
+            f"{program.describe_row(row)} totals {total:.15g}, "
             f"{side} its limit of {program.limits[limit, row]:.15g}"
         )
     return None
@@ -75,11 +75,9 @@ def conflict_fault(program: Program, multipliers: Array) -> str | None:
     demanded = least_row_total(program.loose_limits, multipliers)
     if not np.isfinite(demanded):
         return "a multiplier leans on a limit that its row does not have"
-    amounts = np.abs(paired_limits(program.limits, multipliers)).sum()
-    amounts += rule.finite_sizes(program.lower).max(initial=0)
-    amounts += rule.finite_sizes(program.upper).max(initial=0)
-    weights = [_least_weight(block.weight) for block in program.blocks]
-    cells = CellBound(program.without_cost(), multipliers, _REACH * amounts / min([1.0, *weights]))
+    amounts = np.abs(paired_limits(program.limits, multipliers)).sum() + _largest_bound(program)
+    weight = min([1.0, *(_least_weight(block.weight) for block in program.blocks)])
+    cells = CellBound(program.without_cost(), multipliers, _REACH * amounts / weight)
     if demanded + cells.least(enough=-demanded / 2) > 0:
         return None
     return "its rows, combined by its multipliers, can be met within the cell bounds"
@@ -92,13 +90,15 @@ def ray_fault(program: Program, ray: Plan) -> str | None:
         return f"in the ray, {columns}"
     if (blocked := (ray.values < 0) | ((ray.values > 0) & np.isfinite(columns.upper))).any():
         return f"the ray runs into a bound of {_cell(program, ray.coords, int(blocked.argmax()))}"
-    total, size = columns.activity(ray.values, program.row_count)
-    limited, slack = np.isfinite(program.limits), rule.ROUNDING * size
-    blocked = (limited[0] & (total < -slack)) | (limited[1] & (total > slack)) | np.isinf(size)
-    if blocked.any():
-        return f"the ray runs into a limit of {program.describe_row(int(blocked.argmax()))}"
-    if not columns.cost @ ray.values < -rule.ROUNDING * (np.abs(columns.cost) @ ray.values):
+    gain, prices = -float(columns.cost @ ray.values), np.abs(columns.cost)
+    if not gain > rule.ROUNDING * (prices @ ray.values):
         return "the ray does not improve the objective"
+    room, size = columns.room(ray.values, np.where(np.isinf(program.limits), program.limits, 0.0))
+    heaviest = np.zeros(program.row_count)
+    np.maximum.at(heaviest, columns.rows, np.abs(columns.weights))
+    slack = np.minimum(rule.ROUNDING * size, _RAY_LEAK * heaviest * gain / prices.max())
+    if (blocked := ~((room[0] <= slack) & (-room[1] <= slack))).any():
+        return f"the ray runs into a limit of {program.describe_row(int(blocked.argmax()))}"
     return None
 
 
@@ -111,16 +111,17 @@ def optimality_gap(program: Program, plan: Plan, duals: Array) -> tuple[float, f
     if not np.isfinite(paired * duals).all():
         return np.inf, 0.0
     columns = program.columns_of(plan)
-    total, allowance = _totals(program, columns, plan.values)
+    room, allowance = _room(program, columns, plan.values, paired)
     allowance = allowance + np.abs(paired_limits(program.loose_limits, duals) - paired)
-    slack = np.abs(total - paired)
-    gap = np.abs(duals) @ np.where(slack <= allowance, 0.0, slack)
+    gap = np.abs(duals) @ np.where(np.abs(room) <= allowance, 0.0, np.abs(room))
+    terms, sizes = columns.exactly_reduced(duals) * plan.values, np.abs(plan.values)
+    gap += terms.sum() + rule.ROUNDING * np.abs(terms).sum()
 
-    sizes = np.abs(plan.values)
     unit = rule.ordinary_size(np.append(program.cost_at(program.sample), columns.cost))
-    cells = CellBound(program, duals, _REACH * sizes.sum(), unit)
-    gap += (columns.reduced(duals)) @ plan.values + cells.errors(columns) @ sizes
-    allowed = program.tolerance * (np.abs(columns.cost) @ sizes) + _LEAST_GAP * unit * sizes.sum()
+    # Duals are doubles too, so they cannot close the gap to an optimum of 0 exactly.
+    floor = unit * min(8 * rule.ROUNDING * sizes.sum(), 1e-4 * rule.ordinary_size(sizes))
+    allowed = program.tolerance * (np.abs(columns.cost) @ sizes) + floor
+    cells = CellBound(program, duals, _REACH**0.5 * sizes.sum(), unit)
     gap -= cells.least(enough=gap - allowed)
     return (float(gap), float(allowed)) if np.isfinite(allowed) else (np.inf, 0.0)
 
@@ -142,10 +143,20 @@ def _columns_of(program: Program, plan: Plan) -> Columns | str:
     return program.columns(index)
 
 
-def _totals(program: Program, columns: Columns, values: Array) -> tuple[Array, Array]:
-    total, size = columns.activity(values, program.row_count)
+def _room(program: Program, columns: Columns, values: Array, limits: Array) -> tuple[Array, Array]:
+    """Limits less the rows' totals, and how much of that rounding may account for."""
+    room, size = columns.room(values, limits)
+    heaviest = np.abs(columns.weights).max(initial=0)
+    amounts = rule.finite_sizes(program.limits).max(initial=0) + heaviest * _largest_bound(program)
+    if amounts:  # or huge values that cancel would buy any allowance
+        size = np.minimum(size, _REACH * amounts)
     whole = program.integer and is_whole(values)
-    return total, rule.rounding_allowance(size, program.exact, whole, program.tolerance)
+    return room, rule.rounding_allowance(size, program.exact, whole, program.tolerance)
+
+
+def _largest_bound(program: Program) -> float:
+    bounds = program.lower, program.upper
+    return max(float(np.abs(b).max(where=np.isfinite(b), initial=0)) for b in bounds)
 
 
 def _needed_cells_left_out(program: Program, columns: Columns, values: Array) -> Iterator[str]:

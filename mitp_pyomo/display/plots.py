@@ -43,7 +43,7 @@ def draw(program: Program, plan: Labelled, axes: str | Sequence[str] | None) -> 
     with require("matplotlib", "plot").rc_context({"text.parse_math": False}):
         (_heat_map if len(numbers) == 2 else _bars)(top.subplots(), program, cells, numbers)
         columns = program.columns_of(cells)
-        totals, _ = columns.activity(cells.values, program.row_count)
+        totals = columns.activity(cells.values, program.row_count)
         for line, strip in enumerate(rest):
             blocks = program.blocks[2 * line : 2 * line + 2]
             for panel, block in zip(

@@ -10,13 +10,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo.common.numeric_types import RegisterNumericType
+from pyomo.core.expr.numvalue import is_constant
 
-from mitp_pyomo.plugin.state import state_of
+from mitp_pyomo.plugin.state import applied_to
 
 
 class Derived(float):
-    """A bound that we derived. Unlike a plain float it keeps its identity when pickled, which tells
-    it from an equal bound that the user sets later.
+    """A bound or value of ours. Unlike a plain float it keeps its identity when pickled, which
+    tells it from an equal one that the user sets later.
     """
 
     __slots__ = ()
@@ -30,24 +31,24 @@ BoundChange = tuple[Any, str, Any, Derived]  # the variable, its slot, the user'
 @dataclass
 class Changes:
     bounds: list[BoundChange] = field(default_factory=list)
-    values: list[tuple[Any, Any, bool]] = field(
-        default_factory=list
-    )  # with the old value and staleness
+    values: list[tuple[Any, Any, bool, Derived]] = field(default_factory=list)  # old, stale, ours
     lifted: list[BoundChange] = field(default_factory=list)  # earlier derived bounds, taken off
     earlier_report: Any = None
 
     def set_bound(self, variable: Any, slot: str, bound: float) -> None:
-        self.bounds.append((variable, slot, getattr(variable, slot), Derived(bound)))
-        setattr(variable, slot, self.bounds[-1][3])
+        own = getattr(variable, slot)
+        if own is None or is_constant(own):  # a mutable bound must keep following its Param
+            self.bounds.append((variable, slot, own, Derived(bound)))
+            setattr(variable, slot, self.bounds[-1][3])
 
     def set_value(self, variable: Any, value: float) -> None:
-        self.values.append((variable, variable.value, variable.stale))
-        variable.set_value(value, skip_validation=True)
+        self.values.append((variable, variable.value, variable.stale, Derived(value)))
+        variable.set_value(self.values[-1][3], skip_validation=True)
 
     def undo(self) -> None:
-        """Bounds that the user has set since, and values that they have fixed, stay."""
-        for variable, value, stale in self.values:
-            if not variable.fixed:
+        """Bounds and values that the user or a solver has set or fixed since then stay."""
+        for variable, value, stale, ours in self.values:
+            if variable.value is ours and not variable.fixed:
                 variable.set_value(value, skip_validation=True)
                 variable.stale = stale
         _lift(self.bounds)
@@ -56,9 +57,7 @@ class Changes:
 
 def lift_derived_bounds(model: Any) -> list[BoundChange]:
     """Give the variables the user's own bounds again, and return what was taken off."""
-    return [
-        change for report in state_of(model).applied for change in _lift(report._changes.bounds)
-    ]
+    return [change for report in applied_to(model) for change in _lift(report._changes.bounds)]
 
 
 @contextmanager

@@ -66,7 +66,7 @@ class Solution(SolutionLoader):  # type: ignore[misc]
             raise NoReducedCostsError
         cost, matrix = self._linear.whole.cost, self._linear.whole.matrix
         paid = sum_by(matrix.columns, matrix.values * self._duals[matrix.rows], len(cost))
-        reduced = self._linear.sign * (cost - paid) + 0.0
+        reduced = np.where(self._linear.fixed, 0.0, self._linear.sign * (cost - paid)) + 0.0
         return _chosen(*self._numbers(reduced, fixed_too=True), vars_to_load)
 
     def load_import_suffixes(self) -> None:

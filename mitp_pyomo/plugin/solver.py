@@ -8,7 +8,7 @@ from typing import Any
 from pyomo.common.config import ConfigValue
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
-from pyomo.contrib.solver.common.config import BranchAndBoundConfig
+from pyomo.contrib.solver.common.config import PersistentBranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
@@ -38,7 +38,7 @@ class NoOptimumError(MitpError, NoOptimalSolutionError):  # type: ignore[misc]
 
 
 def _config() -> Any:
-    config = BranchAndBoundConfig()
+    config = PersistentBranchAndBoundConfig()
     config.declare(
         "warmstart", ConfigValue(False, bool, "Start from the variables' current values.")
     )
@@ -79,6 +79,7 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
             _logger.warning("No values were loaded (%s): %s", result.status, result.reason)
         results = _results(result, solution)
         results.solver_name, results.solver_config, results.solver_log = "mitp", config, log.text
+        results.solver_version = self.version()
         results.timing_info.start_timestamp = began
         results.timing_info.wall_time = settings.stats().seconds
         results.timing_info.timer = config.timer or HierarchicalTimer()

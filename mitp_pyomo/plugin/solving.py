@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.errors import ProblemError, TooLargeError
 from mitp_pyomo.plugin.recognition import Reading, read
@@ -20,13 +21,14 @@ from mitp_pyomo.plugin.translation import (
 )
 from mitp_pyomo.problem import clock
 from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.labelled import row_values
+from mitp_pyomo.problem.labelled import label_rows, row_values
 from mitp_pyomo.problem.problem import program_of
 from mitp_pyomo.solver.general import GeneralAnswer, GeneralProgram, solve_general
 from mitp_pyomo.solver.presolving import presolve
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.solving import solve_program
+from mitp_pyomo.solver.starts import read_start
 from mitp_pyomo.theorems.finding import Finding, Verdict
 
 CURRENT_VALUES = object()  # as `start`: the values that the variables hold now
@@ -66,18 +68,21 @@ def _solve_recognised(
 ) -> tuple[Result, Array | None, Array | None]:
     linear, structure = reading.linear, reading.structure
     assert structure is not None
-    if start is CURRENT_VALUES:
-        start = plan_of(structure, linear.current_values())
-    result = solve_program(program_of(structure.problem), settings, start)
+    program = program_of(structure.problem)
+    own_start = plan_of(structure, linear.current_values()) if start is CURRENT_VALUES else start
+    result = solve_program(program, settings, own_start)
     if result.status is Status.INFEASIBLE and result.certificate is not None:
-        certificate = named_conflict(linear, structure, result.certificate)
-        return replace(result, certificate=certificate, reason=str(certificate)), None, None
+        if certificate := named_conflict(linear, structure, result.certificate):
+            return replace(result, certificate=certificate, reason=str(certificate)), None, None
+        return _solve_whole(reading, settings, start)
     offset, values, duals = linear.sign * structure.offset, None, None
     if result.plan is not None:
         values = np.zeros(len(linear.variables))
         values[structure.columns] = cell_values(structure, result.plan)
-    if result.duals is not None and not structure.problem.integer:
-        duals = model_duals(structure, linear.sign * row_values(result.duals))
+    if result.duals is not None:
+        own = row_values(result.duals)
+        result = replace(result, duals=label_rows(program, own / structure.factors))
+        duals = None if program.integer else model_duals(structure, linear.sign * own)
     objective, bound = (None if v is None else v + offset for v in (result.objective, result.bound))
     reason = result.reason + f" The model adds a constant of {offset:g}." * bool(offset)
     return replace(result, objective=objective, bound=bound, reason=reason), values, duals
@@ -93,16 +98,19 @@ def _solve_whole(
     try:
         with settings.session(linear.sign) as session, clock.limited_to(settings.seconds_left):
             found = presolve(structure.problem, tolerance=settings.tolerance) if structure else None
-            if structure and found and found.verdict is Verdict.INFEASIBLE and found.certificate:
-                certificate = named_conflict(linear, structure, found.certificate)
-                proved = Result(
-                    Status.INFEASIBLE, str(certificate), settings.stats(), certificate=certificate
+            if found and (certificate := _conflict(reading, found)):
+                proved = Result(Status.INFEASIBLE, str(certificate), settings.stats())
+                return (
+                    replace(proved, certificate=certificate, decided_by=found.decided_by),
+                    None,
+                    None,
                 )
-                return replace(proved, decided_by=found.decided_by), None, None
             lower, upper, point = _supplied(reading, found)
             answer.values = None if point is None else point[columns]
             if start is CURRENT_VALUES:
                 point = linear.current_values()
+            elif start is not None:
+                point = _start_values(reading, start)
             elif not linear.whole.integer[columns].any():
                 point = None  # a start that ignores cost slows the simplex method down
             whole = linear.whole
@@ -132,6 +140,22 @@ def _solve_whole(
             result, plan=plan_of(structure, values), _program=program_of(structure.problem)
         )
     return result, values, answer.duals
+
+
+def _conflict(reading: Reading, found: Finding) -> Certificate | None:
+    if reading.structure and found.certificate and found.verdict is Verdict.INFEASIBLE:
+        return named_conflict(reading.linear, reading.structure, found.certificate)
+    return None
+
+
+def _start_values(reading: Reading, start: Any) -> Array:
+    """The variables' current values, with a plan for the array in their place."""
+    values, structure = reading.linear.current_values(), reading.structure
+    if structure is not None:
+        program = program_of(structure.problem)
+        if (plan := read_start(program, start).hint) is not None:
+            values[structure.columns] = program.values_of(plan)
+    return values
 
 
 def _supplied(reading: Reading, found: Finding | None) -> tuple[Array, Array, Array | None]:

@@ -14,7 +14,7 @@ from mitp_pyomo.errors import ProblemError
 @dataclass
 class State:
     report: Any = None
-    applied: list[Any] = field(default_factory=list)  # the reports that can be reversed, in order
+    applied: list[Any] = field(default_factory=list)
     axis_sets: dict[str, Any] = field(default_factory=dict)  # from `build_model`, to name the axes
 
 
@@ -28,6 +28,12 @@ def require_model(model: Any) -> None:
 def state_of(model: Any) -> State:
     state: State = model.private_data("mitp_pyomo").setdefault("state", State())
     return state
+
+
+def applied_to(model: Any) -> list[Any]:
+    """The reports that can be reversed. Blocks share variables, so the top one keeps them all."""
+    top = model.model()
+    return state_of(model if top is None else top).applied
 
 
 def report(model: Any) -> Any:

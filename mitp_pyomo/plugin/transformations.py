@@ -13,7 +13,7 @@ from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.errors import MitpError, ProblemError
 from mitp_pyomo.plugin.changes import Changes, lift_derived_bounds
 from mitp_pyomo.plugin.recognition import LeftOut, Reading, read
-from mitp_pyomo.plugin.state import collector_paused, require_model, state_of
+from mitp_pyomo.plugin.state import applied_to, collector_paused, require_model, state_of
 from mitp_pyomo.plugin.translation import cell_values, named_conflict, point_with
 from mitp_pyomo.solver import presolving
 from mitp_pyomo.theorems.finding import Finding, Verdict
@@ -53,7 +53,7 @@ def _config(**own: str) -> Any:
     )
     raising = ConfigValue(True, bool, "Raise InfeasibleError, instead of returning the report.")
     config.declare("raise_on_infeasible", raising)
-    config.declare("reverse", ConfigValue(description="The report of an application to undo."))
+    config.declare("reverse", ConfigValue(description="The report to undo, or True for the last."))
     for name, description in own.items():
         config.declare(name, ConfigValue(description=description))
     return config
@@ -75,7 +75,7 @@ class _Theorem(Transformation):  # type: ignore[misc]
         variable, raising, reverse = map(
             options.pop, ("variable", "raise_on_infeasible", "reverse")
         )
-        if reverse is not None:
+        if reverse is not None and reverse is not False:
             _reverse(model, reverse)
             return None
         reading = read(model, variable)
@@ -99,15 +99,17 @@ class _Theorem(Transformation):  # type: ignore[misc]
         )
         if found.verdict is Verdict.INFEASIBLE:
             assert found.certificate is not None
-            certificate = named_conflict(reading.linear, structure, found.certificate)
-            return replace(report, certificate=certificate, reason=str(certificate))
-        if found.start is None or reading.complete:
+            if certificate := named_conflict(reading.linear, structure, found.certificate):
+                return replace(report, certificate=certificate, reason=str(certificate))
+            reason = "the only conflict found is within rounding error of the model's numbers"
+        elif (
+            found.start is None
+            or reading.complete
+            or point_with(reading.linear, structure, found.start) is not None
+        ):
             return report
-        if point_with(reading.linear, structure, found.start) is not None:
-            return report
-        reason = (
-            f"{found.decided_by} gives a plan, but it is not known to satisfy what was left out"
-        )
+        else:
+            reason = f"{found.decided_by} gives a plan, but it may not satisfy what was left out"
         return replace(
             report,
             verdict=Verdict.UNDECIDED,
@@ -144,21 +146,24 @@ def _write(model: Any, reading: Reading, report: Report) -> None:
     except BaseException:
         changes.undo()
         raise
-    state.applied.append(report)
+    applied_to(model).append(report)
     state.report = report
 
 
 def _reverse(model: Any, report: Any) -> None:
-    state = state_of(model)
-    if not any(report is applied for applied in state.applied):
+    state, applied = state_of(model), applied_to(model)
+    if report is True and applied:
+        report = applied[-1]
+    if not any(report is own for own in applied):
         raise ProblemError(
-            "reverse needs the report of a transformation that stands on this very model; "
-            "for a clone, take mitp.report(clone)"
+            "reverse needs the report of a transformation that stands on this very model, "
+            "or True for the last one"
         )
-    if report is not state.applied[-1]:
+    if report is not applied[-1]:
         raise ProblemError("a later transformation stands on this model; reverse that one first")
-    state.applied.pop()._changes.undo()
-    state.report = report._changes.earlier_report
+    applied.pop()._changes.undo()
+    if state.report is report:
+        state.report = report._changes.earlier_report
 
 
 @TransformationFactory.register("mitp.presolve", doc="Apply the theorems, cheapest first.")

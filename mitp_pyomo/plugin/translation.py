@@ -5,25 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from mitp_pyomo.certificates.certificate import Certificate
+from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.certificates.wording import explain, series
 from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.structure import Structure
-from mitp_pyomo.problem.arrays import Array, ravel
+from mitp_pyomo.problem.arrays import Array
 from mitp_pyomo.problem.axes import label_text
 from mitp_pyomo.problem.cells import coords_at
 from mitp_pyomo.problem.labelled import Labelled, label_plan, stored
 from mitp_pyomo.problem.plans import Plan
 from mitp_pyomo.problem.problem import program_of
 from mitp_pyomo.problem.reduced import ReducedCosts
+from mitp_pyomo.problem.tolerance import finite_sizes
+
+_HIGHS_TOLERANCE = 1e-7
 
 
 def cell_values(structure: Structure, numbers: Labelled) -> Array:
     """A value for each of the structure's columns."""
-    cells, entries = program_of(structure.problem).cells, stored(numbers)[1]
-    values = np.zeros(cells.count)
-    values[ravel(cells.locate(entries.coords)[0], cells.layout)] = entries.values
-    return values
+    return program_of(structure.problem).values_of(stored(numbers)[1])
 
 
 def plan_of(structure: Structure, values: Array) -> Labelled:
@@ -62,10 +63,16 @@ def model_duals(structure: Structure, multipliers: Array, *, costed: bool = True
 
 def named_conflict(
     linear: LinearModel, structure: Structure, certificate: Certificate
-) -> Certificate:
-    """A proof of infeasibility, explained by the names of the user's constraints."""
+) -> Certificate | None:
+    """A proof of infeasibility, explained by the names of the user's constraints.
+
+    None if the conflict is only dust, as an earlier solve leaves in fixed values and Params.
+    """
     program = program_of(structure.problem)
     proof = proof_of(program, certificate)
+    dust = min(_HIGHS_TOLERANCE, 1e-11 * finite_sizes(program.limits).max(initial=0))
+    if fault(replace(program, limits=program.limits + np.array([[-dust], [dust]])), proof):
+        return None
 
     def name(row: int) -> str:
         own = structure.rows[row]

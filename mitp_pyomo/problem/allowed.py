@@ -8,7 +8,7 @@ import numpy as np
 
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
-from mitp_pyomo.problem.arrays import Array, group
+from mitp_pyomo.problem.arrays import Array, Shape, group
 from mitp_pyomo.problem.axes import Axis
 from mitp_pyomo.problem.cells import Grid, Listed
 from mitp_pyomo.problem.labelled import Labelled
@@ -38,7 +38,18 @@ def kept_allowed(allowed: Any, axes: Sequence[Axis], place: str = "allowed") -> 
         first = first[0]
     if isinstance(first, bool | np.bool_):
         return kept(cells, place)
+    if _could_be_a_table(cells, tuple(map(len, axes))):
+        raise ProblemError(
+            f"{place}: these 0s and 1s could be a table or labels; give True and False, or tuples"
+        )
     return tuple(tuple(cell) if isinstance(cell, list) else cell for cell in cells)
+
+
+def _could_be_a_table(cells: Any, shape: Shape) -> bool:
+    if not shape:
+        return isinstance(cells, int | float | np.number) and cells in (0, 1)
+    nested = isinstance(cells, list | np.ndarray) and len(cells) == shape[0]
+    return nested and all(_could_be_a_table(part, shape[1:]) for part in cells)
 
 
 def read_allowed(allowed: Any, axes: Sequence[Axis], place: str = "allowed") -> Layout:

@@ -37,6 +37,8 @@ def assemble(
     blocks, limits, exact = [], [np.zeros((2, 0))], [np.zeros(0, dtype=bool)]
     for margin in margins:
         block, own_limits = _block(layout, margin, sum(map(len, exact)))
+        if lower.min(initial=0) >= 0 and block.weight_range[0] >= 0:
+            own_limits = rule.without_negative_dust(own_limits)
         blocks.append(block)
         limits.append(own_limits)
         exact.append(rule.exact_rows(own_limits, block.weight) & whole_bounds)

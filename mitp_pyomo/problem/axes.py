@@ -111,8 +111,8 @@ def _make_axis(name: Any, labels: Any) -> Axis:
 
 
 def _listed_labels(name: str, labels: Any) -> tuple[Any, ...]:
-    if hasattr(labels, "dims"):  # iterating over an xarray coordinate gives arrays
-        labels = labels.values
+    if len(getattr(labels, "dims", ())) == 1:  # iterating over an xarray coordinate gives arrays
+        labels = labels.to_index()
     listed = isinstance(labels, Iterable) and getattr(labels, "ndim", 1) == 1
     if isinstance(labels, str | bytes) or not listed:
         raise ProblemError(f"axis {name!r} needs a list of labels or a count, not {labels!r}")

@@ -68,9 +68,10 @@ def reconciled(program: Program, plan: Plan) -> Program:
     """The program with each limit that a checked plan passes moved to the plan's own total."""
     if not program.give.any():
         return program
-    total, size = program.columns_of(plan).activity(plan.values, program.row_count)
-    lower, upper = program.limits
-    passed = (np.maximum(lower - total, total - upper) > ROUNDING / 64 * size) & ~program.exact
+    columns, (lower, upper) = program.columns_of(plan), program.limits
+    room, size = columns.room(plan.values, program.limits)
+    total = columns.activity(plan.values, program.row_count)
+    passed = (np.maximum(room[0], -room[1]) > ROUNDING / 64 * size) & ~program.exact
     if not passed.any():
         return program
     moved = np.where(lower == upper, total, [np.minimum(lower, total), np.maximum(upper, total)])

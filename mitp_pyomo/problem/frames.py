@@ -61,7 +61,7 @@ def _xarray_levels(array: Any, axes: Sequence[Axis], place: str) -> list[Level]:
     ):
         if name not in array.coords and not isinstance(axes[number].labels, range):
             raise ProblemError(f"{place}: dimension {name!r} has no labels; give it coordinates")
-        levels.append(Level(name, list(array[name].values), positions))
+        levels.append(Level(name, list(array.get_index(name)), positions))
     return levels
 
 
@@ -79,6 +79,8 @@ def _frame_levels(frame: Any, axes: Sequence[Axis], place: str) -> tuple[list[Le
         len(levels) < len(axes)
         and (body.columns.nlevels > 1 or any(axis.find(body.columns[0]) >= 0 for axis in others))
     )
+    if header_is_labels and list(body.columns) == [0] and body.columns.name is None:
+        raise ProblemError(f"{place}: the column 0 could be values or a label; rename it")
     if not header_is_labels:
         if body.shape[1] > 1:
             raise ProblemError(

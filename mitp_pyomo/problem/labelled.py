@@ -111,6 +111,11 @@ def stored(labelled: Labelled) -> tuple[tuple[Axis, ...], Plan]:
     return labelled._axes, Plan(coords_at(labelled._cells), labelled._values)
 
 
+def unstored(labelled: Labelled) -> float:
+    """The value where there is no entry; NaN if that is not known."""
+    return labelled._elsewhere if isinstance(labelled._cells, Listed) else np.nan
+
+
 def label_plan(axes: Sequence[Axis], plan: Plan) -> Labelled:
     shape = tuple(map(len, axes))
     ordered = Plan.total([plan], shape)

@@ -12,7 +12,7 @@ from mitp_pyomo.problem.arrays import Array, align, gather, group, ravel
 from mitp_pyomo.problem.axes import Axis, axis_numbers, describe
 from mitp_pyomo.problem.cells import Cells, Grid, Listed
 from mitp_pyomo.problem.frames import read_frame
-from mitp_pyomo.problem.labelled import Labelled, stored
+from mitp_pyomo.problem.labelled import Labelled, stored, unstored
 from mitp_pyomo.problem.limits import require_room
 from mitp_pyomo.problem.plans import Plan
 from mitp_pyomo.problem.snapshots import frozen_array, is_frame
@@ -62,9 +62,12 @@ def _read_term(
         raise ProblemError(f"{place}: None is not a number")
     if isinstance(values, Labelled):
         (spanned, coords), entries = _relabel(values, own, place), stored(values)[1].values
-        default = default or 0.0
+        default = unstored(values) if default is None else default
     elif is_frame(values):
         spanned, coords, entries = read_frame(values, own, place, ordered=ordered)
+        if default is not None:  # in a frame, NaN is how a label goes missing
+            entries = frozen_array(entries, place)
+            coords, entries = coords[:, ~np.isnan(entries)], entries[~np.isnan(entries)]
     elif isinstance(values, Mapping):
         pairs = list(_flattened(values, len(own)))
         spanned, entries = tuple(range(len(own))), [value for _, value in pairs]

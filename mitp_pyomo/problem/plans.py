@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mitp_pyomo.problem.accurate import split_sum
 from mitp_pyomo.problem.arrays import Array, Shape, group, sum_by
 
 
@@ -49,10 +50,27 @@ class Columns:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Columns(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
-    def activity(self, values: Array, row_count: int) -> tuple[Array, Array]:
-        """Each row's total for these cell values, and the total of its terms' sizes."""
-        terms, rows = (self.weights * values).ravel(), self.rows.ravel()
-        return sum_by(rows, terms, row_count), sum_by(rows, np.abs(terms), row_count)
+    def activity(self, values: Array, row_count: int) -> Array:
+        """Each row's total for these cell values."""
+        return sum_by(self.rows.ravel(), (self.weights * values).ravel(), row_count)
+
+    def room(self, values: Array, limits: Array) -> tuple[Array, Array]:
+        """Limits less the rows' totals, free of rounding error; and each row's terms' size."""
+        used, count = self[values != 0], limits.shape[-1]
+        head, tail, size = split_sum(
+            used.weights,
+            values[values != 0],
+            lambda terms: sum_by(used.rows.ravel(), terms.ravel(), count),
+            lambda sums: sums[used.rows],
+        )
+        return (limits - head) - tail, size
+
+    def exactly_reduced(self, duals: Array) -> Array:
+        """`reduced`, free of the rounding error of its terms."""
+        head, tail, _ = split_sum(
+            self.weights, duals[self.rows], lambda t: t.sum(axis=0), np.asarray
+        )
+        return np.asarray((self.cost - head) - tail)
 
     def reduced(self, duals: Array) -> Array:
         """Each cell's cost, less what the rows pay for one unit of it."""

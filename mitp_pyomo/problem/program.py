@@ -14,6 +14,7 @@ from mitp_pyomo.problem.arrays import (
     gather,
     group,
     is_constant,
+    ravel,
     varying_axes,
     window,
 )
@@ -173,6 +174,12 @@ class Program:
     def plan_at(self, index: Array, values: Array) -> Plan:
         used = values != 0
         return Plan(self.cells.coords_of(index[:, used]), values[used])
+
+    def values_of(self, plan: Plan) -> Array:
+        """A plan's value at each flat position of the layout."""
+        values, (index, found) = np.zeros(self.cells.count), self.cells.locate(plan.coords)
+        values[ravel(index[:, found], self.cells.layout)] = plan.values[found]
+        return values
 
     def cost_of(self, plan: Plan) -> float:
         return float(self.cost_at(self.cells.locate(plan.coords)[0]) @ plan.values)

@@ -34,8 +34,16 @@ def frozen_array(values: Any, place: str) -> Array:
     """A read-only array of numbers. One that is memory-mapped or already frozen is not copied."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
+    if isinstance(values, list | tuple) and values and is_frame(values[0]):
+        raise ProblemError(
+            f"{place}: a list would lose its items' labels; join them, as with concat"
+        )
     try:
         array = np.asarray(values)
+    except TypeError:
+        raise ProblemError(
+            f"{place}: a {type(values).__name__} is not numbers; give a dict"
+        ) from None
     except ValueError:
         raise ProblemError(f"{place}: the nested lists have unequal lengths") from None
     if array.dtype.kind not in "biuf":

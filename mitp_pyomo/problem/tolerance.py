@@ -14,6 +14,7 @@ DEFAULT = 1e-7
 EPSILON = 2.0**-52
 ROUNDING = 2.0**-43  # what a long sum of doubles may be off by, relative to its terms
 LARGEST_EXACT = 2.0**53
+_NO_GAP = 1e-6
 _BIG_M_JUMP = 1e4
 
 
@@ -37,12 +38,26 @@ def exact_rows(limits: Array, weight: Array) -> Array:
     return rows
 
 
+def without_negative_dust(limits: Array) -> Array:
+    """For rows that cannot be negative: a limit like 0.3 - 0.1 - 0.2 stands for zero."""
+    largest = finite_sizes(limits).max(initial=0)
+    return np.where((limits < 0) & (limits > -ROUNDING * min(largest, 1e6)), 0.0, limits)
+
+
 def rounding_allowance(size: Array, exact: Array, whole_plan: bool, tolerance: float) -> Array:
     """How far rounding may take a row's total, given the total size of its terms."""
     if whole_plan:
         return np.where(exact & (size < LARGEST_EXACT), 0.0, ROUNDING * size)
-    allowance: Array = ROUNDING * size + exact * min(tolerance, DEFAULT) * np.minimum(size, 1.0)
-    return allowance
+    # On an exact row it stays well below 1 for as long as a double can hold the plan to that.
+    on_exact = np.minimum(ROUNDING * size, _NO_GAP + EPSILON * size)
+    on_exact += min(tolerance, DEFAULT) * np.minimum(size, 1.0)
+    return np.where(exact, on_exact, ROUNDING * size)
+
+
+def whole_limits(limits: Array, loose: Array) -> Array:
+    """The limits on a whole total: rounded inwards, unless they all but reach a whole number."""
+    near = np.clip(loose, limits - _NO_GAP, limits + _NO_GAP)
+    return np.stack([np.ceil(near[0]), np.floor(near[1])])
 
 
 def ordinary_size(values: Array) -> float:

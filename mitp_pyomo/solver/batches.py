@@ -42,9 +42,10 @@ def solve_parts(
     starts = [_start_in(part, start) for part in parts]
     plans = [own.feasible for own in starts]
     work = zip((part.program for part in parts), starts, strict=True)
+    bare = session.options, session.sharpness
     answers: list[Answer] = []
     try:
-        for answer, record in session.workers.map(partial(_solve, strategy, session.options), work):
+        for answer, record in session.workers.map(partial(_solve, strategy, bare), work):
             session.record.add(record)
             part = parts[len(answers)]
             if answer.kind is Kind.INFEASIBLE and answer.multipliers is not None:
@@ -63,9 +64,9 @@ def solve_parts(
 
 
 def _solve(
-    strategy: Strategy, options: Mapping[str, Any], work: tuple[Program, Start]
+    strategy: Strategy, bare: tuple[Mapping[str, Any], float], work: tuple[Program, Start]
 ) -> tuple[Answer, Record]:
-    session = Session(options).aside()
+    session = Session(bare[0], sharpness=bare[1]).aside()
     return strategy(work[0], session, work[1]), session.record
 
 

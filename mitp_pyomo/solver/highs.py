@@ -95,6 +95,9 @@ class Engine:
         )
         self._done(status, "add columns")
 
+    def set_offset(self, offset: float) -> None:
+        self._done(self._highs.changeObjectiveOffset(offset), "take an offset")
+
     def change_costs(self, cost: Array) -> None:
         _require_finite(cost)
         self._done(self._highs.changeColsCost(*_all_of(cost), cost), "change costs")

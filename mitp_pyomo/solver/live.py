@@ -24,6 +24,7 @@ _FAR = 2.0**44  # bounds beyond this are drawn in to it
 _TOO_LARGE = 2.0**26  # values beyond this call for a larger unit
 _DEAR = 2.0**16  # costs beyond this are cut to it, which keeps a big M out of the duals
 _MOST_FRAMES = 24
+_WHOLE_BUT_FOR = 1e-12
 
 
 class LiveLP:
@@ -86,7 +87,7 @@ class LiveLP:
         if (ray := self._empty_row_in_the_way()) is not None or not len(self.columns):
             return Outcome.OPTIMAL if ray is None else Outcome.INFEASIBLE
         uncut = False
-        for frame in range(_MOST_FRAMES):
+        for _ in range(_MOST_FRAMES):
             outcome = self.engine.run()
             self.engine.set(solver="simplex", simplex_strategy=0, presolve="off")
             if outcome is Outcome.UNBOUNDED and not uncut:
@@ -95,7 +96,7 @@ class LiveLP:
                     self._price = power_of_two(dearest) / _DEAR * 2
                     self._send(bounds=False, costs=True)
                     continue
-            if outcome is not Outcome.OPTIMAL or not self._read_and_reframe(first=not frame):
+            if outcome is not Outcome.OPTIMAL or not self._read_and_reframe():
                 return outcome
         raise Trouble("the LP did not settle to the accuracy needed")
 
@@ -109,12 +110,13 @@ class LiveLP:
 
     def least_saving(self, columns: Columns, duals: Array) -> Array:
         """How far below zero a reduced cost must be to mean anything."""
-        return NOISE / 4 * self.cost_unit + ROUNDING * columns.term_sizes(duals)
+        least = NOISE / 4 * self.cost_unit + ROUNDING * columns.term_sizes(duals)
+        return least / self._session.sharpness
 
     def row_slack(self, size: Array) -> Array:
         """How far a row may be off: a small part of what the checker allows."""
         program = self.program
-        rounding = rounding_allowance(size / 2, program.exact, False, program.tolerance / 10)
+        rounding = 0.75 * rounding_allowance(size, program.exact, False, program.tolerance / 10)
         give = np.where(np.isfinite(program.limits), program.give, size).min(axis=0)
         return np.asarray(rounding + program.tolerance / 1000 * give)
 
@@ -142,7 +144,7 @@ class LiveLP:
         )
         self.engine.set(solver="simplex", simplex_strategy=0)
 
-    def _read_and_reframe(self, *, first: bool) -> bool:
+    def _read_and_reframe(self) -> bool:
         """Take HiGHS's solution. If it is not accurate enough, frame its error and return true."""
         seen, seen_duals = self.engine.solution()
         if (largest := np.abs(seen).max()) > _TOO_LARGE:
@@ -150,7 +152,7 @@ class LiveLP:
             self._base_amount = max(self._base_amount, self._amount)
             self._send(bounds=True, costs=False)
             return True
-        self.values = self._snapped(seen, to_whole=first and bool(self.program.exact.all()))
+        self.values = self._snapped(seen)
         self.duals = self._signed(self._y0 + self._price * self.row_scales * seen_duals)
         row_error, price_error = self._row_error(), self._price_error()
         if row_error:
@@ -165,12 +167,13 @@ class LiveLP:
             self._send(bounds=True, costs=True)
         return bool(row_error or price_error)
 
-    def _snapped(self, seen: Array, *, to_whole: bool) -> Array:
+    def _snapped(self, seen: Array) -> Array:
         units = self._amount * self._scales
         origin = 0.0 if self._x0 is None else self._x0
         values, noise = origin + units * seen, 1e-9 * units + 4 * EPSILON * np.abs(origin)
-        if to_whole:
-            values = np.where(np.abs(values - np.rint(values)) <= noise, np.rint(values), values)
+        if self.program.exact.all():
+            near = np.abs(values - np.rint(values)) <= np.maximum(noise, _WHOLE_BUT_FOR)
+            values = np.where(near, np.rint(values), values)
         lower, upper = self.columns.lower, self.columns.upper
         nearer = np.where(values - lower <= upper - values, lower, upper)
         return np.where(np.minimum(values - lower, upper - values) <= noise, nearer, values)
@@ -187,10 +190,8 @@ class LiveLP:
         return np.where(idle, 0.0, duals)
 
     def _row_error(self) -> float:
-        total, size = self.columns.activity(self.values, self.program.row_count)
-        error = np.maximum(self._limits[0] - total, total - self._limits[1])
-        leaning = np.abs(total - paired_limits(self._limits, self.duals)) * (self.duals != 0)
-        error = np.maximum(error, leaning)
+        room, size = self.columns.room(self.values, self._limits)
+        error = np.maximum(np.maximum(room[0], -room[1]), np.abs(paired_limits(room, self.duals)))
         return float((error * self.row_scales).max(where=error > self.row_slack(size), initial=0))
 
     def _price_error(self) -> float:
@@ -254,9 +255,10 @@ class LiveLP:
     def _framed_limits(self) -> Array:
         limits = self._limits
         if self._x0 is not None:
-            total, size = self.columns.activity(self._x0, self.program.row_count)
-            # This close, the totals' own rounding would make balanced rows look inconsistent.
-            limits = limits - total + ROUNDING / 8 * size * [[-1.0], [1.0]]
+            limits, size = self.columns.room(self._x0, limits)
+            # This close, the data's own rounding would make balanced rows look inconsistent.
+            fuzz = np.where(self.program.exact, np.minimum(size, 1.0), size)
+            limits = limits + ROUNDING / 8 * fuzz * [[-1.0], [1.0]]
         return _drawn_in(limits * self.row_scales / self._amount)
 
     def _empty_row_in_the_way(self) -> Array | None:

@@ -45,7 +45,7 @@ def polish(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
 
 def _with_missing_cells(program: Program, seed: Seed, session: Session, depth: int) -> Seed:
     """Add cells that price out; and to each row that stays short, its best `depth` at any cost."""
-    total, _ = seed.columns.activity(seed.plan, program.row_count)
+    total = seed.columns.activity(seed.plan, program.row_count)
     short = np.abs(total) < 0.99 * np.abs(program.demands)
     push = 4 * cost_unit(program, seed.columns) * row_scales(program) * np.sign(program.demands)
     wanted, below = int(program.binding(seed.duals).sum()), seed.eps / 2

@@ -45,6 +45,7 @@ class Session:
     watcher: Callable[[Record], None] | None = None
     lift: Callable[[Plan], Plan] | None = lambda plan: plan
     offset: float = 0.0
+    sharpness: float = 1.0  # divides the least saving that is worth a pivot
 
     def inside(self, lift: Callable[[Plan], Plan], offset: float = 0.0) -> "Session":
         """The session for a program whose plans `lift` maps to those of the one in hand."""

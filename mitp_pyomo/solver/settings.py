@@ -48,6 +48,12 @@ class Settings:
         check_options({} if highs_options is None else highs_options)
         self.method, self.tolerance, self._progress = method, rule.validated(tolerance), progress
         self._options, self._workers = dict(highs_options or {}), Workers(executor)
+        if self._options.get("solve_relaxation"):
+            raise ProblemError(
+                "highs_options: instead of solve_relaxation, relax the problem itself"
+            )
+        if self._options.get("log_file"):
+            self._options = {"output_flag": True, "log_to_console": False} | self._options
         self._seconds = min(float(seconds), float(self._options.pop("time_limit", inf)))
 
     @property

@@ -16,7 +16,12 @@ from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.strategy import optimise
 
 _WIDENINGS = (0.0, 2.0**-7, 1.0)  # shares of what the limits give
+_SHARP = 64.0
 _SMALL_LP_NODES = 100
+
+
+class _Gap(Trouble):
+    """The plan is feasible but not proved optimal, so wider limits would not help."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +38,18 @@ class Settled:
 def settle(method: str, program: Program, session: Session, start: Start) -> Settled:
     """Limits are first taken as written; only if no plan or proof results do they give."""
     target = program if start.feasible is None else reconciled(program, start.feasible)
-    failure = ""
-    for attempt in dict.fromkeys([method, "sifting" if method == "direct" else "direct"]):
-        for share in _WIDENINGS if program.give.any() else _WIDENINGS[:1]:
+    shares, failure = _WIDENINGS if program.give.any() else _WIDENINGS[:1], ""
+    sharp, other = replace(session, sharpness=_SHARP), "sifting" if method == "direct" else "direct"
+    for attempt, own in ((method, session), (method, sharp), (other, sharp)):
+        for share in shares:
             try:
-                answer = optimise(
-                    attempt, widened(program, share) if share else target, session, start
-                )
-                return _checked(attempt, program, answer, session)
+                answer = optimise(attempt, widened(program, share) if share else target, own, start)
+                if answer.searched and answer.plan is None and share != shares[-1]:
+                    continue
+                return _checked(attempt, program, answer, own)
+            except _Gap as gap:
+                failure = str(gap)
+                break
             except Trouble as trouble:
                 failure = str(trouble)
             except TooLargeError:
@@ -76,12 +85,16 @@ def _checked(method: str, program: Program, answer: Answer, session: Session) ->
         raise Trouble(found)
     plan = answer.plan
     session.offer(plan, program.cost_of(plan))
-    duals = np.zeros(program.row_count) if answer.multipliers is None else answer.multipliers
-    gap, allowed = optimality_gap(program, plan, duals)
-    if gap <= allowed:
-        return Settled(Kind.OPTIMAL, Proof(Kind.OPTIMAL, plan, duals), max(gap, 0), answer.basis)
-    if not answer.searched:
-        raise Trouble(f"the duals leave a gap of {gap:.3g}")
+    for duals in (answer.multipliers, np.zeros(program.row_count)):  # zeros prove an optimum of 0
+        if duals is not None:
+            gap, allowed = optimality_gap(program, plan, duals)
+            if gap <= allowed:
+                return Settled(
+                    Kind.OPTIMAL, Proof(Kind.OPTIMAL, plan, duals), max(gap, 0), answer.basis
+                )
+    users_gap = not {"mip_rel_gap", "mip_abs_gap"}.isdisjoint(session.options)
+    if not answer.searched or (answer.gap > 2 * allowed and not users_gap):
+        raise _Gap("the plan is feasible, but could not be proved optimal")
     return Settled(
         Kind.OPTIMAL, Proof(Kind.FEASIBLE, plan), answer.gap, answer.basis, searched=True
     )
@@ -110,7 +123,9 @@ def _unbounded(method: str, program: Program, session: Session) -> Settled:
     feasible = settle(method, program.without_cost(), session.aside(), Start())
     if feasible.proof is None or feasible.proof.plan is None:
         return feasible
-    ray = optimise(method, directions(program), session.aside(), Start()).plan
+    ray = optimise(
+        method, directions(program), replace(session.aside(), sharpness=_SHARP), Start()
+    ).plan
     proof = Proof(Kind.UNBOUNDED, feasible.proof.plan, ray=ray)
     if found := fault(program, proof):
         raise Trouble(found)

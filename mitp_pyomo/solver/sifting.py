@@ -60,7 +60,10 @@ class _Sifter:
                 if not costed:
                     return outcome
                 session.offer(lp.plan(), float(lp.columns.cost @ lp.values))
-            known, below = lp.columns.index[:, lp.is_cell], -NOISE / 4 * lp.cost_unit
+            known, below = (
+                lp.columns.index[:, lp.is_cell],
+                -NOISE / 4 * lp.cost_unit / session.sharpness,
+            )
             found = price(program, session.workers, lp.duals, below, wanted, known, costed=costed)
             paying = found.reduced < -lp.least_saving(found.columns, lp.duals)
             if not paying.any():
@@ -90,7 +93,7 @@ class _Sifter:
         owed = self.lp.values[self.loans]
         if not owed.any():
             return False
-        _, size = self.lp.columns.activity(self.lp.values, self.program.row_count)
+        _, size = self.lp.columns.room(self.lp.values, self.program.limits)
         return bool((owed > self.lp.row_slack(size)[self._loan_rows()] / 4).any())
 
     def _first_phase(self) -> Array | None:

@@ -61,18 +61,17 @@ def _in_one_piece(method: str, program: Program, session: Session, start: Start)
     solve_lp = sift if sifted else solve_directly
     lean = start
     if start.basis is None:  # a plan from an earlier solve is a vertex, however many cells it has
-        lean = Start(
-            *(
-                p if p and len(p.values) <= few_cells(program) else None
-                for p in (start.feasible, start.hint)
-            )
-        )
+        lean = Start(_if_few(program, start.feasible), _if_few(program, start.hint))
     if not program.integer:
         return solve_lp(program, session, lean)
     relaxed = solve_lp(replace(program, integer=False), session.aside(), lean)
     if relaxed.kind is not Kind.OPTIMAL:
         return relaxed
     return after_relaxation(program, relaxed, session, start)
+
+
+def _if_few(program: Program, plan: Plan | None) -> Plan | None:
+    return plan if plan and len(plan.values) <= few_cells(program) else None
 
 
 def _on_cliques(lp: CliqueLP, session: Session) -> Answer:

@@ -10,6 +10,7 @@ from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.problem.arrays import Array, is_whole, power_of_two, ravel
 from mitp_pyomo.problem.plans import Columns, Plan
 from mitp_pyomo.problem.program import Program
+from mitp_pyomo.problem.tolerance import whole_limits
 from mitp_pyomo.solver import scaling
 from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.direct import all_columns
@@ -125,12 +126,14 @@ def _engine(
     best: Plan | None,
     exhaustive: bool,
 ) -> Engine:
-    limits, scales = program.loose_limits.copy(), scaling.row_scales(program)
+    limits, scales = program.limits.copy(), scaling.row_scales(program)
     for block in program.blocks:
         if is_whole(block.weight) and max(map(abs, block.weight_range)) < 1e9:
             # Unscaled, a whole total that breaks its limit does so by 1 at least.
-            own = limits[:, block.span]
-            own[0], own[1], scales[block.span] = np.ceil(own[0]), np.floor(own[1]), 1.0
+            limits[:, block.span] = whole_limits(program.limits, program.loose_limits)[
+                :, block.span
+            ]
+            scales[block.span] = 1.0
     engine = Engine(session)
     engine.set(mip_rel_gap=program.tolerance, mip_abs_gap=0.0)
     if not exhaustive:
@@ -138,16 +141,19 @@ def _engine(
     cost = np.minimum(columns.cost / unit, _DEAR)
     weights = columns.weights * scales[columns.rows]
     engine.load(replace(columns, cost=cost, weights=weights), limits * scales, integer=True)
+    engine.set_offset(session.offset / unit)  # the gap is relative to the user's own objective
     if best is not None:
         engine.set_incumbent(_values_on(program, columns, best))
-    engine.follow(
-        lambda values: session.offer(
-            program.plan_at(columns.index, np.rint(values)), float(columns.cost @ np.rint(values))
-        ),
-        lambda bound: session.raise_bound(
-            min(unit * bound, session.record.cost - session.offset) if exhaustive else -np.inf
-        ),
-    )
+
+    def on_plan(values: Array) -> None:
+        whole = np.rint(values)
+        session.offer(program.plan_at(columns.index, whole), float(columns.cost @ whole))
+
+    def on_bound(bound: float) -> None:
+        if exhaustive:
+            session.raise_bound(min(unit * bound, session.record.cost) - session.offset)
+
+    engine.follow(on_plan, on_bound)
     return engine
 
 

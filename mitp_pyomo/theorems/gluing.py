@@ -15,6 +15,7 @@ from mitp_pyomo.problem.plans import Plan
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.problem.reduced import ReducedCosts
 from mitp_pyomo.problem.stacked import agreements, stack
+from mitp_pyomo.problem.tolerance import whole_limits
 from mitp_pyomo.theorems.decision import Decision, Tools, feasible, infeasible
 from mitp_pyomo.theorems.matching import join
 from mitp_pyomo.theorems.totals import rows_of
@@ -93,7 +94,7 @@ def places_on(program: Program, block: Block, axes: AxisSet) -> tuple[Array, int
 
 def _ranges(program: Program, limits: Array) -> tuple[Array, Array]:
     if program.integer:
-        limits = np.stack([np.ceil(program.loose_limits[0]), np.floor(program.loose_limits[1])])
+        limits = whole_limits(limits, program.loose_limits)
     return np.maximum(limits[0], 0), np.maximum(limits[1], 0)
 
 

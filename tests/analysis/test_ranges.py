@@ -44,3 +44,5 @@ def test_only_the_cells_asked_for_are_bounded():
     lower, upper = mitp.cell_bounds(problem, [("P", "A"), ("Q", "B")])
     assert dict(lower.items()) == {("P", "A"): 4, ("Q", "B"): 0}
     assert upper["P", "A"] == 5 and np.isnan(upper["P", "B"])
+    with pytest.raises(mitp.ProblemError, match="upper: no value for plant 'P', market 'B'"):
+        problem.replace(upper=upper)

@@ -70,3 +70,7 @@ def test_a_feasible_problem_is_left_alone(problem):
 def test_what_cannot_be_done_is_said(margins, message):
     with pytest.raises(mitp.ProblemError, match=message):
         mitp.repair(transport([5], [6], upper=2), margins)
+
+
+def test_a_gap_of_one_beside_huge_limits_is_repaired_exactly():
+    assert mitp.repair(transport([1e14, 3], [1e14, 4])).total == 1

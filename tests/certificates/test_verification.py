@@ -11,7 +11,7 @@ from mitp_pyomo import Certificate, Margin, Problem
 from tests.support import canning, random_case, seeds, transport
 
 SHORT = transport([350, 500], [325, 300, 275])
-ENDLESS = transport([np.inf, 5], [1, 1], [[-1, 1], [1, 1]])
+ENDLESS = transport([np.inf, 5], [1, 1], [[-1, 1], [-1, 1]])
 
 
 def edited(problem, change):
@@ -125,3 +125,48 @@ def test_verify_needs_no_highspy(tmp_path):
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert run.stdout.startswith("verified: optimal")
+
+
+def cells(*values):
+    return mitp.solve(Problem({"x": len(values)}, [], lower=values, upper=values)).plan
+
+
+@pytest.mark.parametrize(
+    ("cost", "margins", "certificate"),
+    [
+        (
+            [1, -5],
+            [(-np.inf, 10, 1), (-np.inf, 0, [1, 0])],
+            Certificate("optimal", plan=cells(0, 0), rows=(("m1", (), -1e12),)),
+        ),
+        (
+            [0, 0, 0],
+            [(1, np.inf, [1, 0, 0]), (0, np.inf, [-2000, 1, 0]), (-np.inf, 0, [0, 0, 1])],
+            Certificate(
+                "infeasible", rows=(("m0", (), 2000.5), ("m1", (), 1.001), ("m2", (), -1e12))
+            ),
+        ),
+        (
+            [0, 1, 9],
+            [(1e12, 1e12, [1, 0, 0]), (1, 1, [0, 1, 1])],
+            Certificate("optimal", plan=cells(1e12, 0, 1), rows=(("m1", (), 1.0),)),
+        ),
+        (
+            [0, 0, -1],
+            [(-np.inf, 5, [1, -1, 1]), (0, np.inf, [1, -1, 0])],
+            Certificate("unbounded", plan=cells(0, 0, 0), ray=cells(1e17, 1e17, 1)),
+        ),
+        (
+            [0, 0],
+            [(1, np.inf, [1, -1]), (-np.inf, 0, [1, -1])],
+            Certificate("feasible", plan=cells(1e17, 1e17)),
+        ),
+    ],
+)
+def test_huge_numbers_buy_no_allowance_for_small_ones(cost, margins, certificate):
+    margins = [
+        Margin(f"m{n}", (), at_least=a, at_most=b, weight=w) for n, (a, b, w) in enumerate(margins)
+    ]
+    assert (
+        "does not hold" in mitp.verify(Problem({"x": len(cost)}, margins, cost), certificate).reason
+    )

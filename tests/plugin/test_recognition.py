@@ -164,6 +164,9 @@ OTHERS = {
     "a cell fixed at nearly a whole number": lambda: edited(
         lambda m: m.x["P", "B"].fix(2 - 1e-9, skip_validation=True), domain=pyo.NonNegativeIntegers
     ),
+    "dust from an earlier solve": lambda: edited(
+        lambda m: added(m, "y", pyo.Var()).fix(-1e-13), row(lambda m: m.x["P", "A"] <= 1000 * m.y)
+    ),
     "another variable, fixed": lambda: edited(
         lambda m: added(m, "y", pyo.Var()).fix(2), row(lambda m: m.y * m.x["P", "B"] + m.y**2 <= 9)
     ),

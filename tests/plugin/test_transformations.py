@@ -37,9 +37,8 @@ def suited_to_all():
 @pytest.mark.parametrize("name", NAMES)
 def test_each_transformation_acts_keeps_the_optimum_and_reverses_exactly(name):
     model = suited_to_all()
-    model.cap = pyo.Param(initialize=50, mutable=True)
     model.x[0, 0, 0].value = 9
-    model.x[1, 1, 1].setub(model.cap if name in ("presolve", "balance_bounds") else None)
+    model.x[1, 1, 1].setub(None if name == "glue" else 50)
     before, optimum = snapshot(model), stock(model)
     clone = pyo.TransformationFactory(f"mitp.{name}").create_using(model)
     assert snapshot(model) == before != snapshot(clone)
@@ -166,3 +165,26 @@ def test_a_failure_at_any_point_changes_nothing(monkeypatch):
     with pytest.raises(TypeError):
         apply("presolve", model)
     assert snapshot(model) == before
+
+
+def test_bounds_derived_on_a_block_are_not_built_on_by_its_model():
+    model, fresh = pyo.ConcreteModel(), plain()
+    model.block = plain()
+    apply("balance_bounds", model.block)
+    model.block.need["A"] = fresh.need["A"] = 1
+    model.block.supply["P"].deactivate()
+    fresh.supply["P"].deactivate()
+    model.block.need["B"] = fresh.need["B"] = 200
+    assert ours(model) == stock(fresh)
+
+
+def test_reversing_keeps_a_later_solution_and_a_mutable_bound_is_never_replaced():
+    model = plain()
+    model.x["P", "B"].setub(2 * model.need["B"])
+    clone = pyo.TransformationFactory("mitp.presolve").create_using(model)
+    clone.need["B"] = 10
+    assert clone.x["P", "B"].ub == 20
+    result = mitp.solve(clone)
+    apply("presolve", clone, reverse=True)
+    assert clone.x["P", "A"].ub is None and mitp.report(clone) is result
+    assert clone.cost() == pytest.approx(result.objective)

@@ -40,6 +40,7 @@ def as_read(values, axes=AXES):
         xr.DataArray(WIDE),
         xr.DataArray(WIDE).transpose(),
         Table(["market", "plant"], SERIES),
+        Table(["plant", "market"], WIDE.where(WIDE != 5), default=5),
         Table("plant", pd.Series({"Q": 3, "P": 0})) + Table("market", WIDE.loc["P"]),
     ],
 )
@@ -69,6 +70,7 @@ def test_frames_serve_wherever_numbers_are_taken():
         (SERIES.astype("Int64").where(SERIES != 2), "NaN for plant 'P', market 'B'"),
         (SERIES.rename({"Q": "Z"}), "axis 'plant' has no label 'Z'"),
         (SERIES.rename_axis(["plants", "market"]), "did you mean 'plant'"),
+        ([WIDE.loc["P"], WIDE.loc["Q"]], "would lose its items' labels"),
         (LONG.assign(note=1), "one of values"),
         (pd.DataFrame(VALUES), "are not axes"),
         (xr.DataArray(VALUES, dims=list(AXES)), "dimension 'plant' has no labels"),

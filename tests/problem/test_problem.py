@@ -97,6 +97,7 @@ def test_limits_follow_the_order_of_per():
         ({"lower": -INF}, "lower: the bound is not finite"),
         ({"allowed": [("P", "Z")]}, "allowed: axis 'market' has no label 'Z'"),
         ({"allowed": Table("plant", [1, 2])}, "True and False only"),
+        ({"allowed": np.eye(2, 3)}, "could be a table or labels"),
         ({"integer": "yes"}, "integer must be True or False"),
         ({"margins": [DEMAND, DEMAND]}, "two margins are named 'demand'"),
         ({"margins": ["demand"]}, "must be a list of Margin"),

@@ -104,7 +104,7 @@ def test_the_tolerance_decides_how_far_totals_may_differ(method):
     )
 
 
-@pytest.mark.parametrize("total", [5 * 10**9, 10**12])
+@pytest.mark.parametrize("total", [5 * 10**9, 10**12, 10**14])
 def test_whole_totals_that_differ_by_one_are_infeasible(total, method):
     result = mitp.solve(balanced([total - 7, 7], [total - 2, 3]), method=method)
     assert result.status == "infeasible" and result.reason.endswith(": 1 short.")
@@ -148,3 +148,46 @@ def test_a_wrong_proposal_is_never_returned(monkeypatch, failures, method):
     else:
         with pytest.raises(mitp.SolverError, match="no answer passed the check"):
             mitp.solve(canning(), method=method)
+
+
+def rows(cost, *margins, **options):
+    margins = [Margin(f"m{n}", (), **margin) for n, margin in enumerate(margins)]
+    return Problem({"x": len(cost)}, margins, cost, **options)
+
+
+@pytest.mark.parametrize(
+    ("problem", "objective"),
+    [
+        (transport([1e14 + 4, 8], [1e14 + 7, 5], [[0, 2], [2, 5]]), 26),
+        (transport([0.3 - 0.1 - 0.2, 9], [4], [[1], [2]]), 8),
+        (transport([1e6, 1e6], [1e6, 1e-3], [[1, 1e9], [1e9, 1e9]]), 2e6),
+        (
+            rows([1e6, -1e6, -1], {"at_least": 0, "weight": [1, -1, 0]}, upper=[np.inf, np.inf, 5]),
+            -5,
+        ),
+        (rows([1e12, -1e12 - 1], {"equals": 0, "weight": [1, -1]}), None),
+        (rows([1e12, -1e12 - 1], {"equals": 0, "weight": [1, -1]}, {"at_most": 2e6}), -1e6),
+        (rows([-1, -1], {"at_most": 1e9 + 0.5, "weight": 2}, integer=True), -5e8),
+        (
+            rows(
+                [3.1, 5, 2.3],
+                {"at_least": 7, "weight": [3, 5, 2]},
+                *({"at_least": 0, "weight": w} for w in np.eye(3)),
+                lower=-1e7,
+                integer=True,
+            ),
+            7.3,
+        ),
+    ],
+)
+def test_small_differences_between_large_numbers_count(problem, objective, method):
+    expected = None if objective is None else pytest.approx(objective, rel=1e-9)
+    assert mitp.solve(problem, method=method).objective == expected
+
+
+@pytest.mark.parametrize("diagonal", [0, 1e-17])
+def test_an_optimum_of_zero_is_proved(diagonal, method):
+    points, mass = np.random.default_rng(0).random((2, 100))
+    cost = np.subtract.outer(points, points) ** 2 + diagonal * np.eye(100)
+    result = mitp.solve(balanced(mass**9, mass**9, cost), method=method)
+    assert result.objective == pytest.approx(0, abs=1e-15)
