@@ -1,13 +1,14 @@
 """Validates a stated problem and assembles its `Program`."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.problem import tolerance as rule
-from mitp_pyomo.problem.arrays import Array, group, is_constant, is_whole
+from mitp_pyomo.problem.arrays import Array, gather, group, is_constant, is_whole, unravel
 from mitp_pyomo.problem.axes import Axis, axis_numbers
 from mitp_pyomo.problem.blocks import Block
 from mitp_pyomo.problem.cells import Cells, Grid, Listed
@@ -16,6 +17,7 @@ from mitp_pyomo.problem.numbers import Keyed, Layout, read_numbers
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.problem.spec import Margin
 
+_FEW_CELLS, _MOST_LISTED = 2**12, 2**27
 _FEW_ROWS = 2**16
 _LARGEST = 1e150  # so that the product of two numbers is finite
 _NEARLY_WHOLE = 1e-9
@@ -31,7 +33,7 @@ def assemble(
     maximize: bool,
 ) -> Program:
     sign = -1.0 if maximize else 1.0
-    layout, costs = _costs(layout, cost, sign)
+    layout, costs = _listed_if_sparse(*_costs(layout, cost, sign))
     lower, upper = _bounds(layout, *bounds, integer)
     whole_bounds = is_whole(lower) and is_whole(upper)
     blocks, limits, exact = [], [np.zeros((2, 0))], [np.zeros(0, dtype=bool)]
@@ -75,6 +77,18 @@ def _costs(layout: Layout, cost: Any, sign: float) -> tuple[Layout, tuple[Array,
         if not is_constant(table, 0):
             tables.append(table)
     return layout, tuple(tables)
+
+
+def _listed_if_sparse(layout: Layout, costs: tuple[Array, ...]) -> tuple[Layout, tuple[Array, ...]]:
+    """A grid that is mostly forbidden is cheaper to work on as a list."""
+    grid = layout.cells
+    if not (isinstance(grid, Grid) and layout.barred and _FEW_CELLS < grid.count <= _MOST_LISTED):
+        return layout, costs
+    exists = ~np.broadcast_to(reduce(np.logical_or, layout.barred), grid.shape)
+    if 8 * np.count_nonzero(exists) > grid.count:
+        return layout, costs
+    coords = unravel(np.flatnonzero(exists), grid.shape)
+    return Layout(layout.axes, Listed(grid.shape, coords)), tuple(gather(c, coords) for c in costs)
 
 
 def _bounds(layout: Layout, lower: Any, upper: Any, integer: bool) -> tuple[Array, Array]:

@@ -41,6 +41,11 @@ def answer_of(lp: LiveLP, outcome: Outcome) -> Answer:
     return Answer(Kind.OPTIMAL, lp.plan(), lp.duals, lp.basis())
 
 
+def few_cells(program: Program) -> int:
+    """How many cells a plan may have and still help the first LP of sifting."""
+    return 4 * program.row_count + 1000
+
+
 def fills_in(columns: Columns, binding: Array) -> bool:
     """Whether bases will be large and far from a network's, so that simplex from cold is slow."""
     columns = columns[:: len(columns) // 4096 + 1]

@@ -11,7 +11,7 @@ from mitp_pyomo.problem.program import Program
 from mitp_pyomo.solver.sampling import Pool
 
 _LARGEST_STEP = 40.0
-_LARGEST_DRIFT = 30.0  # a pool that cannot meet some row would push its dual without end
+_LARGEST_DRIFT = 30.0  # a row that the pool cannot meet would push its dual without end
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +19,14 @@ class Fit:
     duals: Array
     plan: Array  # on the pool, each cell with all that it stands for
     full: Array  # the cells at their upper bounds
+    starved: Array  # the rows that the pool has too few cells for
 
 
 class Fitter:
     """Fits on one pool. Duals are worked on in units of ε, for rows scaled to weights near 1."""
 
     def __init__(self, program: Program, scales: Array, mass: float, pool: Pool) -> None:
+        self._demands = program.demands
         self._pool, self._scales, self._mass = pool, scales, mass
         caps = pool.columns.upper * np.exp(pool.rarity)
         self._caps = caps if np.isfinite(caps).any() else None
@@ -52,11 +54,20 @@ class Fitter:
                 anchor = duals - _LARGEST_DRIFT, duals + _LARGEST_DRIFT
             elif found < error:
                 break
+        starved = np.zeros(len(duals))
+        for line in self._lines:
+            drift = duals[line.span] - (anchor[0][line.span] + _LARGEST_DRIFT if anchor else 0)
+            starved[line.span] = np.where(line.reached, drift - np.median(drift), np.inf)
         caps = np.inf if self._caps is None else self._caps
         duals, held = (
             np.nan_to_num(a, posinf=0, neginf=0) for a in (duals, np.minimum(plan, caps))
         )
-        return Fit(duals * eps * self._scales, held, plan > caps)
+        return Fit(
+            duals * eps * self._scales,
+            held,
+            plan > caps,
+            (starved > _LARGEST_DRIFT / 3) & (self._demands > 0),
+        )
 
 
 class _Line:

@@ -62,6 +62,8 @@ class LiveLP:
         self._session.record.columns += int((columns.index[0] >= 0).sum())
         numbers = self._append(columns)
         self._unzoom(costs=False)
+        if np.isfinite(columns.upper).all():  # at the right bound, they keep a basis dual feasible
+            self.engine.set(simplex_strategy=1)
         return numbers
 
     def extra_columns(self, rows: Array, signs: Array, cost: Array, upper: Array) -> Columns:
@@ -158,7 +160,8 @@ class LiveLP:
         if row_error:
             self._x0, self._amount = self.values, power_of_two(row_error)
         if price_error:
-            self._price = power_of_two(price_error)
+            # Zoom no further than HiGHS needs to see the error, or it would chase ties' noise.
+            self._price = power_of_two(max(price_error, min(price_error * _DEAR, self._price / 16)))
             self._base_price = max(self._base_price, self._price / scaling.LARGEST_DEMAND)
             # Where a cut cost is in use, the duals so far are no guide.
             self._shift_duals(self.duals if self._price <= self._base_price else 0 * self.duals)
@@ -231,9 +234,7 @@ class LiveLP:
         first = 0 if bounds or costs else self._loaded
         columns, scales = self.columns[first:], self._scales[first:]
         origin = 0.0 if self._x0 is None else self._x0[first:]
-        reduced = columns.reduced(self._y0)
-        if self._y0.any():
-            reduced[np.abs(reduced) < self.least_saving(columns, self._y0) / 16] = 0.0
+        reduced = (columns.exactly_reduced if self._zoomed else columns.reduced)(self._y0)
         framed = replace(
             columns,
             cost=(reduced * scales / self._price).clip(-_DEAR, _DEAR),

@@ -19,13 +19,14 @@ from mitp_pyomo.solver.seeding import Seed
 from mitp_pyomo.solver.session import Session
 
 _FIRST_STEPS, _MOST_STEPS = 100, 500  # between restarts
+_KEPT_PER_ROW = 1.45
 _SETTLED = 0.002  # the share of the basis that may still be changing
 
 
 def polish(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
     """The seed with a plan that is nearly a vertex, after about `budget` steps at most."""
     scales, rows = row_scales(program), int(program.binding(seed.duals).sum())
-    balance = 0.3 * float(np.sqrt(seed.plan @ seed.plan / rows)) / seed.eps
+    balance = 0.1 * float(np.sqrt(seed.plan @ seed.plan / rows)) / seed.eps
     steps, depth = _FIRST_STEPS, 1
     while budget > 0 and 0 < balance < np.inf:
         session.report()
@@ -34,13 +35,21 @@ def polish(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
         moves = np.linalg.norm(plan - seed.plan), np.linalg.norm((duals - seed.duals) / scales)
         if not 0 < moves[0] * moves[1] < np.inf:
             break
-        balance *= float(np.clip(moves[0] / moves[1] / balance, 0.1, 10)) ** 0.3
+        balance *= float(np.clip(moves[0] / moves[1] / balance, 0.1, 10)) ** 0.6
         changes = np.count_nonzero((seed.plan > 0) != (plan > 0))
         seed = _with_missing_cells(program, replace(seed, plan=plan, duals=duals), session, depth)
         if changes < _SETTLED * rows:
             break
         budget, steps, depth = budget - steps, min(2 * steps, _MOST_STEPS), depth + 4
-    return seed
+    if not seed.suffices:
+        return seed
+    # With sharp duals fewer cells will do, and HiGHS's presolve can then fix most of them.
+    reduced = seed.columns.reduced(seed.duals) - seed.eps * (seed.plan > 0)
+    count = max(
+        int(_KEPT_PER_ROW * rows + (seed.plan >= seed.columns.upper).sum()), (seed.plan > 0).sum()
+    )
+    kept = best_cells(seed.columns, reduced, count, program.binding(seed.duals))
+    return replace(seed, columns=seed.columns[kept], plan=seed.plan[kept])
 
 
 def _with_missing_cells(program: Program, seed: Seed, session: Session, depth: int) -> Seed:
@@ -56,7 +65,7 @@ def _with_missing_cells(program: Program, seed: Seed, session: Session, depth: i
     paying = (reduced < below) & best_cells(found.columns, reduced, wanted // 8, short)
     joining = found.columns[paying | best_cells(found.columns, reduced, 0, short, depth)]
     plan = np.append(seed.plan, np.zeros(len(joining)))
-    return replace(seed, columns=seed.columns.joined(joining), plan=plan)
+    return replace(seed, columns=seed.columns.joined(joining), plan=plan, suffices=not short.any())
 
 
 class _Stepper:

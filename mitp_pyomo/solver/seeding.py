@@ -16,7 +16,7 @@ from mitp_pyomo.problem.plans import Columns
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.problem.tolerance import ordinary_size
 from mitp_pyomo.solver.direct import MANY_ROWS
-from mitp_pyomo.solver.fitting import Fit, Fitter
+from mitp_pyomo.solver.fitting import Fitter
 from mitp_pyomo.solver.pricing import best_cells
 from mitp_pyomo.solver.sampling import Pool, redrawn, uniform_pool
 from mitp_pyomo.solver.scaling import row_scales
@@ -33,11 +33,12 @@ class _Effort:
     sweeps: int  # at each ε, at most
     error: float  # at which sweeping stops
     stray: float  # the share of the plan outside the chosen cells at which cooling stops
+    redraws: int  # of pools that could not be fitted, in all
 
 
 # With few rows another round of sifting is cheap, so rough fits will do. With many, it is not.
-_QUICK = _Effort(sweeps=12, error=0.06, stray=0.003)
-_THOROUGH = _Effort(sweeps=50, error=0.025, stray=0.03)
+_QUICK = _Effort(sweeps=12, error=0.06, stray=0.003, redraws=2)
+_THOROUGH = _Effort(sweeps=40, error=0.025, stray=0.04, redraws=4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +49,19 @@ class Seed:
     columns: Columns
     plan: Array
     eps: float  # how far off the duals may be
+    suffices: bool = False  # whether the cells seem able to meet every row
 
 
 def seed(program: Program, session: Session) -> Seed:
     """Estimate duals for a program with x ≥ 0."""
     with np.errstate(all="ignore"):
-        pool, fit, eps = _anneal(program, session)
+        annealing = _Annealing(program, session)
+        annealing.run()
+    pool, fit, eps = annealing.pool, annealing.fit, annealing.eps
     # Among tied cells, chance spreads the choice over the rows as the fitted plan does.
     chance = 0.3 * np.random.default_rng(0).standard_exponential(len(pool.rarity))
     keys = pool.columns.reduced(fit.duals) - eps * (pool.rarity + chance)
-    wanted = wanted_cells(program, fit.duals) + _full_cells(pool, fit)
-    chosen = best_cells(pool.columns, keys, wanted, program.binding(fit.duals), depth=2)
+    chosen = best_cells(pool.columns, keys, annealing.wanted, program.binding(fit.duals), depth=2)
     columns = pool.columns[chosen]
     return Seed(fit.duals, columns, np.minimum(fit.plan[chosen], columns.upper), eps)
 
@@ -68,33 +71,70 @@ def wanted_cells(program: Program, duals: Array) -> int:
     return int(1.75 * program.binding(duals).sum()) + 1000
 
 
-def _anneal(program: Program, session: Session) -> tuple[Pool, Fit, float]:
-    scales, count = row_scales(program), program.cells.count
-    rows = max(int(program.forcing.sum()), program.row_count // 4)
-    effort = _THOROUGH if rows > MANY_ROWS else _QUICK
-    size = int(max(4000, _POOL_PER_ROW * rows, 4 * (len(program.chunks) * CHUNK) ** 0.5))
-    sampled = count > 2 * size
-    pool = uniform_pool(program, size if sampled else count)
-    demands = program.demands * scales
-    mass = ordinary_size(demands if demands.any() else program.limits * scales)
-    # Small rows are drawn from as often as ordinary ones, or the pool could not meet them.
-    tilt = np.log(mass / np.abs(demands)).clip(0, _LARGEST_TILT) * np.sign(demands) * scales
-    duals, eps = _first_guess(program, pool.columns)
-    fit, spread = Fitter(program, scales, mass, pool).fit(duals, eps, 3, effort.error), np.inf
-    for _ in range(_MOST_STAGES):
-        if sampled:
-            drawn = size + 2 * _full_cells(pool, fit)
-            pool = redrawn(program, session.workers, pool, fit.duals + eps * tilt, eps, drawn)
-        fitter = Fitter(program, scales, mass, pool)
-        for _ in range(2):
-            eps *= _COOLING
-            fit = fitter.fit(fit.duals, eps, effort.sweeps, effort.error)
-        session.report()
-        before, spread = spread, _spread(pool, fit)
-        wanted = wanted_cells(program, fit.duals) + _full_cells(pool, fit)
-        if not (_stray(pool, fit, wanted) > effort.stray and spread < before - 0.05):
-            break
-    return pool, fit, eps
+class _Annealing:
+    def __init__(self, program: Program, session: Session) -> None:
+        self.program, self.session, self.scales = program, session, row_scales(program)
+        rows = max(int(program.forcing.sum()), program.row_count // 4)
+        self.effort = _THOROUGH if rows > MANY_ROWS else _QUICK
+        self.size = int(max(4000, _POOL_PER_ROW * rows, 4 * (len(program.chunks) * CHUNK) ** 0.5))
+        self.sampled = program.cells.count > 2 * self.size
+        self.pool = uniform_pool(program, self.size if self.sampled else program.cells.count)
+        demands = program.demands * self.scales
+        self.mass = ordinary_size(demands if demands.any() else program.limits * self.scales)
+        # Small rows are drawn from as often as ordinary ones, or the pool could not meet them.
+        self.tilt = np.log(self.mass / np.abs(demands)).clip(0, _LARGEST_TILT) * np.sign(demands)
+        duals, self.eps = _first_guess(program, self.pool.columns)
+        self.fit = self._fitter(self.pool).fit(duals, self.eps, 3, self.effort.error)
+        self.redraws_left = self.effort.redraws * self.sampled
+
+    @property
+    def wanted(self) -> int:
+        return wanted_cells(self.program, self.fit.duals) + self._full_cells()
+
+    def run(self) -> None:
+        spread = np.inf
+        for _ in range(_MOST_STAGES):
+            fitter = self._cool_on_a_new_pool()
+            if self._is_sharp():
+                return
+            self.eps *= _COOLING
+            self.fit = fitter.fit(self.fit.duals, self.eps, self.effort.sweeps, self.effort.error)
+            self.session.report()
+            before, spread = spread, self._entropy()
+            if self._is_sharp() or not spread < before - 0.05:  # only ties are left
+                return
+
+    def _cool_on_a_new_pool(self) -> Fitter:
+        """If the pool cannot meet some rows, their duals run away. Then draw more for those."""
+        duals, eps, tilt, pool = self.fit.duals, self.eps, self.tilt, self.pool
+        while True:
+            if self.sampled:
+                size, tilted = self.size + 2 * self._full_cells(), duals + eps * self.scales * tilt
+                pool = redrawn(self.program, self.session.workers, self.pool, tilted, eps, size)
+            fitter = self._fitter(pool)
+            fit = fitter.fit(duals, eps * _COOLING, self.effort.sweeps, self.effort.error)
+            if not (fit.starved.any() and self.redraws_left):
+                self.pool, self.fit, self.eps = pool, fit, eps * _COOLING
+                return fitter
+            self.redraws_left -= 1
+            tilt = tilt + 3 * fit.starved
+
+    def _fitter(self, pool: Pool) -> Fitter:
+        return Fitter(self.program, self.scales, self.mass, pool)
+
+    def _full_cells(self) -> int:
+        """How many more cells are wanted because they fill up to their upper bounds."""
+        return int(1.2 * np.exp(self.pool.rarity[self.fit.full]).sum().clip(max=2**24))
+
+    def _is_sharp(self) -> bool:
+        """Whether nearly all of the plan lies in the wanted cells of least reduced cost."""
+        order = np.argsort(self.pool.columns.reduced(self.fit.duals))
+        outside = order[np.cumsum(np.exp(self.pool.rarity[order])) > self.wanted]
+        return not self.fit.plan[outside].sum() > self.effort.stray * self.fit.plan.sum()
+
+    def _entropy(self) -> float:
+        share = self.fit.plan / self.fit.plan.sum()
+        return float(np.nansum(share * (self.pool.rarity - np.log(share))))
 
 
 def _first_guess(program: Program, columns: Columns) -> tuple[Array, float]:
@@ -108,20 +148,3 @@ def _first_guess(program: Program, columns: Columns) -> tuple[Array, float]:
     left = np.abs(columns.reduced(duals))
     left[left <= 1e-9 * np.abs(columns.cost)] = 0.0
     return duals, 0.45 * float(left.clip(max=8 * ordinary_size(left)).mean() if left.any() else 1.0)
-
-
-def _full_cells(pool: Pool, fit: Fit) -> int:
-    return int(np.exp(pool.rarity[fit.full]).sum().clip(max=2**24))
-
-
-def _stray(pool: Pool, fit: Fit, wanted: int) -> float:
-    """The share of the plan outside the `wanted` cells of least reduced cost."""
-    order = np.argsort(pool.columns.reduced(fit.duals))
-    outside = np.cumsum(np.exp(pool.rarity[order])) > wanted
-    return float(fit.plan[order[outside]].sum() / fit.plan.sum())
-
-
-def _spread(pool: Pool, fit: Fit) -> float:
-    """The plan's entropy. It stops falling with ε once only ties are left."""
-    share = fit.plan / fit.plan.sum()
-    return float(np.nansum(share * (pool.rarity - np.log(share))))

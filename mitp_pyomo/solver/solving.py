@@ -13,13 +13,14 @@ from mitp_pyomo.problem import clock
 from mitp_pyomo.problem.labelled import label_rows
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.solver.answers import Start
+from mitp_pyomo.solver.direct import few_cells
 from mitp_pyomo.solver.presolving import budgeted
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.settling import Settled, settle
 from mitp_pyomo.solver.starts import read_start
-from mitp_pyomo.solver.strategy import few_cells, is_wide
+from mitp_pyomo.solver.strategy import is_wide
 from mitp_pyomo.theorems.decision import Decision
 from mitp_pyomo.theorems.totals import whole_bounds
 

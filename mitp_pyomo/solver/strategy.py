@@ -12,13 +12,13 @@ from mitp_pyomo.problem.program import Program
 from mitp_pyomo.solver.answers import Answer, Start
 from mitp_pyomo.solver.batches import solve_parts, split
 from mitp_pyomo.solver.cliques import CliqueLP, small_cliques
-from mitp_pyomo.solver.direct import solve_directly
+from mitp_pyomo.solver.direct import few_cells, solve_directly
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.sifting import sift
 from mitp_pyomo.solver.whole import after_relaxation, search_directly
 
 _FEWEST_SIFTED = 6000
-_CELLS_PER_ROW = 3
+_CELLS_PER_NEEDED = 5
 
 
 def optimise(method: str, program: Program, session: Session, start: Start) -> Answer:
@@ -38,13 +38,15 @@ def optimise(method: str, program: Program, session: Session, start: Start) -> A
 
 def is_wide(program: Program) -> bool:
     """Whether an optimal plan is likely to use so few of the cells that sifting pays."""
-    rows = int(np.isfinite(program.limits).any(axis=0).sum())
-    return program.cells.count >= max(_FEWEST_SIFTED, _CELLS_PER_ROW * rows)
-
-
-def few_cells(program: Program) -> int:
-    """How many cells a plan may have and still help the first LP of sifting."""
-    return 4 * program.row_count + 1000
+    if program.cells.count < _FEWEST_SIFTED or not program.sample.size:
+        return program.cells.count >= _FEWEST_SIFTED
+    sample = program.columns(program.sample)
+    rows = np.isfinite(program.limits).any(axis=0).sum()
+    demand = max((np.abs(program.demands[b.span]).sum() for b in program.blocks), default=0)
+    room = np.median((sample.upper - sample.lower) * np.abs(sample.weights).max(initial=1e-300))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        filled = np.nan_to_num(demand / room, posinf=0)  # cells at their upper bounds
+    return bool(program.cells.count >= _CELLS_PER_NEEDED * (rows + filled))
 
 
 def _from_zero(method: str, program: Program, session: Session, start: Start) -> Answer:

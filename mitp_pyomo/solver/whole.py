@@ -45,19 +45,22 @@ def after_relaxation(program: Program, relaxed: Answer, session: Session, start:
     bound, best = cost_bound(program, duals), start.feasible
     session.raise_bound(bound)
     core = max(_SMALLEST_CORE, 6 * len(relaxed.plan.values))
+    tried, answer = None, Answer(Kind.INFEASIBLE)
     while 4 * core < program.cells.count:
-        gap = _gap(program, best, bound)
-        found = price(program, session.workers, duals, gap, core)
-        if found.complete and len(found.columns) <= 4 * core:
+        found = price(program, session.workers, duals, _gap(program, best, bound), core)
+        if found.complete and len(found.columns) <= 2 * core:
             break
         chosen = best_cells(found.columns, found.reduced, core, program.binding(duals), depth=2)
-        columns = _with_plans(program, found.columns[chosen], relaxed.plan, best)
-        best = _search(program, columns, session, best, exhaustive=False).plan or best
-        if best is not None:
+        tried = _with_plans(program, found.columns[chosen], relaxed.plan, best)
+        answer = _search(program, tried, session, best, exhaustive=False)
+        if best := answer.plan or best:
             break
         core *= 4
-    found = price(program, session.workers, duals, _gap(program, best, bound), program.cells.count)
-    answer = _search(program, _with_plans(program, found.columns, best), session, best)
+    known = tried.index if tried and answer.plan and answer.searched else None
+    gap, every = _gap(program, best, bound), program.cells.count
+    if known is None or len(price(program, session.workers, duals, gap, 1, known).columns):
+        found = price(program, session.workers, duals, gap, every)
+        answer = _search(program, _with_plans(program, found.columns, best), session, best)
     return replace(answer, multipliers=duals, basis=relaxed.basis) if answer.plan else answer
 
 
@@ -84,7 +87,7 @@ def _search(
     *,
     exhaustive: bool = True,
 ) -> Answer:
-    """Branch and bound on these cells. Unless `exhaustive`, it only looks for a good plan."""
+    """Branch and bound on these cells. Unless `exhaustive`, it may stop at a good plan."""
     session.report("branch and bound")
     session.record.columns = max(session.record.columns, len(columns))
     if not len(columns):
@@ -109,8 +112,10 @@ def _search(
         values = np.rint(engine.solution()[0])
         plan = rounded(program, program.plan_at(columns.index, values))
         dearest = columns.cost.max(where=values != 0, initial=0)
-        if not exhaustive or (plan is not None and dearest <= _DEAR * unit):
+        if plan is not None and dearest <= _DEAR * unit and outcome is Outcome.OPTIMAL:
             return Answer(Kind.OPTIMAL, plan, searched=True, gap=unit * max(engine.search_gap(), 0))
+        if not exhaustive:
+            return Answer(Kind.FEASIBLE, plan)
         if plan is not None:
             unit = power_of_two(dearest) / _DEAR * 2
         elif (slack := slack / 100) < 1e-10:
