@@ -1,7 +1,7 @@
 """Timing, in this process or in a fresh one, and printing tables."""
 
 import multiprocessing
-import resource
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ def _child(pipe: Any, prepare: Callable[..., Callable[[], Any]], arguments: tupl
     work = prepare(*arguments)
     pipe.send("ready")
     seconds, value = timed(work)
-    pipe.send(Run(seconds, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, value))
+    pipe.send(Run(seconds, _peak(os.getpid()), value))
 
 
 def _peak(pid: int) -> int:

@@ -181,6 +181,15 @@ class Program:
         values[ravel(index[:, found], self.cells.layout)] = plan.values[found]
         return values
 
+    def values_at(self, index: Array, plan: Plan) -> Array:
+        """A plan's values at the cells of an index, which are distinct and in order."""
+        own, found = self.cells.locate(plan.coords)
+        flat, held = ravel(index, self.cells.layout), ravel(own[:, found], self.cells.layout)
+        places, values = np.searchsorted(flat, held), np.zeros(len(flat))
+        there = np.append(flat, -1)[places] == held
+        values[places[there]] = plan.values[found][there]
+        return values
+
     def cost_of(self, plan: Plan) -> float:
         return float(self.cost_at(self.cells.locate(plan.coords)[0]) @ plan.values)
 

@@ -17,8 +17,11 @@ class StoppedEarly(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    coords: Array  # of the basic cells
-    rows: Array  # true for the basic rows
+    """The cells that were in or near an optimal basis; and masks of the basic cells and rows."""
+
+    coords: Array
+    cells: Array
+    rows: Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,18 +76,20 @@ def _joined(parts: list[Part], plans: list[Plan | None]) -> Plan:
 
 
 def _merged(program: Program, parts: list[Part], answers: list[Answer]) -> Answer:
-    duals, basic, coords = np.zeros(program.row_count), np.ones(program.row_count, dtype=bool), []
+    duals, basic = np.zeros(program.row_count), np.ones(program.row_count, dtype=bool)
+    coords, cells = [], []
     for part, answer in zip(parts, answers, strict=True):
         if answer.multipliers is not None:
             duals[part.rows] = answer.multipliers
         if answer.basis is not None:
             basic[part.rows] = answer.basis.rows
             coords.append(answer.basis.coords + part.offset)
+            cells.append(answer.basis.cells)
     return Answer(
         Kind.OPTIMAL,
         _joined(parts, [answer.plan for answer in answers]),
         duals,
-        Basis(np.hstack(coords), basic) if coords else None,
+        Basis(np.hstack(coords), np.concatenate(cells), basic) if coords else None,
         searched=any(answer.searched for answer in answers),
         gap=sum(answer.gap for answer in answers),
     )
@@ -106,6 +108,7 @@ def _start_in(part: Part, start: Start) -> Start:
 
     basis = start.basis
     if basis is not None:
-        basis = Basis(basis.coords[:, inside(basis.coords)] - part.offset, basis.rows[part.rows])
+        own = inside(basis.coords)
+        basis = Basis(basis.coords[:, own] - part.offset, basis.cells[own], basis.rows[part.rows])
     duals = None if start.duals is None else start.duals[part.rows]
     return Start(own_plan(start.feasible), own_plan(start.hint), duals, basis)

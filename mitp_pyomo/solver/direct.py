@@ -55,5 +55,5 @@ def fills_in(columns: Columns, binding: Array) -> bool:
 
 def restart(lp: LiveLP, start: Start) -> None:
     assert start.basis is not None and start.duals is not None
-    index, found = lp.program.cells.locate(start.basis.coords)
+    index, found = lp.program.cells.locate(start.basis.coords[:, start.basis.cells])
     lp.start_from(index[:, found], start.basis.rows, start.duals)

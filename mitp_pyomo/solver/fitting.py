@@ -11,7 +11,11 @@ from mitp_pyomo.problem.program import Program
 from mitp_pyomo.solver.sampling import Pool
 
 _LARGEST_STEP = 40.0
-_LARGEST_DRIFT = 30.0  # a row that the pool cannot meet would push its dual without end
+_LARGEST_DRIFT = 30.0
+_FEW_CELLS = 8  # a row with fewer in the pool may have been unlucky, so it is trusted less
+# Each row gets this share from cells outside the pool, growing with its dual alone. Without it, a
+# row that the pool cannot meet would push its own dual and its partners' without end.
+_UNSEEN = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,22 +23,19 @@ class Fit:
     duals: Array
     plan: Array  # on the pool, each cell with all that it stands for
     full: Array  # the cells at their upper bounds
-    starved: Array  # the rows that the pool has too few cells for
 
 
 class Fitter:
     """Fits on one pool. Duals are worked on in units of ε, for rows scaled to weights near 1."""
 
     def __init__(self, program: Program, scales: Array, mass: float, pool: Pool) -> None:
-        self._demands = program.demands
         self._pool, self._scales, self._mass = pool, scales, mass
         caps = pool.columns.upper * np.exp(pool.rarity)
         self._caps = caps if np.isfinite(caps).any() else None
+        sampled = bool(pool.rarity.any())
+        lines = zip(program.blocks, pool.columns.rows, pool.columns.weights, strict=True)
         self._lines = [
-            _Line(program, block, rows, weights * scales[rows], scales)
-            for block, rows, weights in zip(
-                program.blocks, pool.columns.rows, pool.columns.weights, strict=True
-            )
+            _Line(program, b, rows, w * scales[rows], scales, sampled) for b, rows, w in lines
         ]
 
     def fit(self, duals: Array, eps: float, sweeps: int, error: float) -> Fit:
@@ -50,65 +51,67 @@ class Fitter:
             for line in self._lines:
                 held = plan if self._caps is None else np.minimum(plan, self._caps)
                 found = max(found, line.rescale(plan, held, duals, anchor, boost))
-            if sweep == 0:
-                anchor = duals - _LARGEST_DRIFT, duals + _LARGEST_DRIFT
+            if anchor is None:
+                anchor = duals.copy()
             elif found < error:
                 break
-        starved = np.zeros(len(duals))
-        for line in self._lines:
-            drift = duals[line.span] - (anchor[0][line.span] + _LARGEST_DRIFT if anchor else 0)
-            starved[line.span] = np.where(line.reached, drift - np.median(drift), np.inf)
         caps = np.inf if self._caps is None else self._caps
         duals, held = (
             np.nan_to_num(a, posinf=0, neginf=0) for a in (duals, np.minimum(plan, caps))
         )
-        return Fit(
-            duals * eps * self._scales,
-            held,
-            plan > caps,
-            (starved > _LARGEST_DRIFT / 3) & (self._demands > 0),
-        )
+        return Fit(duals * eps * self._scales, held, plan > caps)
 
 
 class _Line:
     """One block's entries in the pool."""
 
     def __init__(
-        self, program: Program, block: Block, rows: Array, weights: Array, scales: Array
+        self,
+        program: Program,
+        block: Block,
+        rows: Array,
+        weights: Array,
+        scales: Array,
+        sampled: bool,
     ) -> None:
         self.span, self.rows = block.span, rows - block.start
         self.lower, self.upper = program.limits[:, block.span] * scales[block.span]
         self.equality = bool((self.lower == self.upper).all())
         self.weights = None if (weights == 1).all() else weights
         self.mixed = bool((weights < 0).any())
-        self.reached = sum_by(self.rows, np.abs(weights), len(self.lower)) > 0
+        counts = sum_by(self.rows, weights != 0, len(self.lower))
+        self.reached, self.thin = counts > 0, (counts < _FEW_CELLS) & sampled
+        self.unseen = np.maximum(self.lower, 0) * (_UNSEEN + self.thin / (1 + counts) ** 2 / 2)
         self.least = np.where(np.isinf(self.upper), 0.0, -np.inf)
         self.most = np.where(np.isinf(self.lower), 0.0, np.inf)
 
     def rescale(
-        self,
-        plan: Array,
-        held: Array,
-        duals: Array,
-        anchor: tuple[Array, Array] | None,
-        boost: float,
+        self, plan: Array, held: Array, duals: Array, anchor: Array | None, boost: float
     ) -> float:
-        """Move this block's duals to meet its rows, in place. Return how far off they were."""
+        """Move this block's duals to meet its rows, in place. Return how far off they were.
+
+        The `anchor` is where the duals stood after the first sweep, which takes up the new ε.
+        """
         own, count = duals[self.span], len(self.lower)
         terms = held if self.weights is None else held * self.weights
         gives = sum_by(self.rows, np.maximum(terms, 0) if self.mixed else terms, count) + 1e-300
         takes = sum_by(self.rows, np.maximum(-terms, 0), count) + 1e-300 if self.mixed else None
+        drift = 0.0 if anchor is None else own - anchor[self.span]
+        if anchor is not None:
+            gives += self.unseen * np.exp(drift)
         step = _step_to(self.upper, gives, takes)
         if not self.equality:
             step = np.minimum(np.maximum(-own, _step_to(self.lower, gives, takes)), step)
-        step = np.minimum(np.maximum(step, -_LARGEST_STEP), _LARGEST_STEP) * self.reached
+        if anchor is None:
+            step = _within(step, _LARGEST_STEP) * self.reached
+            if self.thin.any() and not self.thin.all():
+                step[self.thin] = np.minimum(step[self.thin], step[~self.thin].max())
+        else:
+            step = _within(drift + step, _LARGEST_DRIFT) - drift
         off = float(np.sqrt(np.minimum(step**2, 1) @ gives / gives.sum()))
-        moved = own + step + boost * np.minimum(np.maximum(step, -1), 0.3)
-        if anchor is not None:
-            moved = np.minimum(np.maximum(moved, anchor[0][self.span]), anchor[1][self.span])
+        step += boost * np.minimum(np.maximum(step, -1), 0.3)
         if not self.equality:
-            moved = np.minimum(np.maximum(moved, self.least), self.most)
-        step = moved - own
+            step = np.minimum(np.maximum(own + step, self.least), self.most) - own
         own += step
         plan *= (
             np.exp(step)[self.rows]
@@ -116,6 +119,12 @@ class _Line:
             else np.exp(step[self.rows] * self.weights)
         )
         return off
+
+
+def _within(values: Array, most: float) -> Array:
+    return np.asarray(
+        np.minimum(np.maximum(values, -most), most)
+    )  # np.clip is slower on few values
 
 
 def _step_to(limit: Array, gives: Array, takes: Array | None) -> Array:

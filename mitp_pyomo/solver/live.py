@@ -18,6 +18,7 @@ from mitp_pyomo.problem.tolerance import EPSILON, ROUNDING, rounding_allowance
 from mitp_pyomo.solver import scaling
 from mitp_pyomo.solver.answers import Basis, Trouble
 from mitp_pyomo.solver.highs import Engine, Outcome
+from mitp_pyomo.solver.pricing import wanted_cells
 from mitp_pyomo.solver.session import Session
 
 _FAR = 2.0**44  # bounds beyond this are drawn in to it
@@ -126,10 +127,13 @@ class LiveLP:
         basic = self.engine.basic() if self._loaded else None
         if basic is None:
             return None
-        rows, columns = basic[1], self.columns[basic[0]]
-        is_cell = columns.index[0] >= 0
-        rows[columns.rows[:1, ~is_cell]] = True
-        return Basis(self.program.cells.coords_of(columns.index[:, is_cell]), rows)
+        columns, rows = basic
+        rows[self.columns.rows[:1, columns & ~self.is_cell]] = True
+        reduced = np.where(self.is_cell, self.columns.reduced(self.duals), np.inf)
+        near = np.argsort(reduced)[: wanted_cells(self.program, self.duals) + (reduced < 0).sum()]
+        kept = np.union1d(near, np.flatnonzero(columns))
+        kept = kept[self.is_cell[kept]]
+        return Basis(self.program.cells.coords_of(self.columns.index[:, kept]), columns[kept], rows)
 
     def start_from(self, basic_cells: Array, basic_rows: Array, duals: Array) -> None:
         """Start from a basis, or from a guess at one, which HiGHS completes."""

@@ -7,8 +7,7 @@ from mitp_pyomo.solver.answers import Start
 from mitp_pyomo.solver.direct import MANY_ROWS, fills_in, restart
 from mitp_pyomo.solver.live import LiveLP
 from mitp_pyomo.solver.polishing import polish
-from mitp_pyomo.solver.pricing import best_cells, price
-from mitp_pyomo.solver.seeding import Seed, seed, wanted_cells
+from mitp_pyomo.solver.seeding import Seed, seed
 from mitp_pyomo.solver.session import Session
 
 _DEVEX = 1  # exact steepest-edge weights cost more to set up than a warm start needs in all
@@ -18,20 +17,22 @@ _LIGHT_POLISH = 700  # steps: enough to find the rows that lack cells
 def first_lp(program: Program, session: Session, start: Start) -> tuple[LiveLP, Seed]:
     """An LP over the likeliest cells and those of the start, which keep it feasible."""
     session.report("seeding")
-    if start.basis is not None:
-        estimate = _earlier_seed(program, session, start)
-        lp = LiveLP(program, program.columns_with(estimate.columns.index, start.coords), session)
+    estimate = seed(program, session) if start.basis is None else _earlier_seed(program, start)
+    binding = program.binding(estimate.duals)
+    rows, dense = int(binding.sum()), fills_in(estimate.columns, binding)
+    hard = rows > MANY_ROWS and len(program.blocks) > 2
+    # After new costs a large sparse LP is solved sooner afresh than by primal pivots.
+    if start.basis is not None and (dense or not hard or _costs_stand(estimate)):
+        lp = LiveLP(program, estimate.columns, session)
         restart(lp, start)
         lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX)
         return lp, estimate
-    estimate = seed(program, session)
-    rows = int(program.binding(estimate.duals).sum())
-    dense = fills_in(estimate.columns, program.binding(estimate.duals))
-    hard = rows > MANY_ROWS and len(program.blocks) > 2
     if hard:
         estimate = polish(program, estimate, session, min(rows, 8000) if dense else _LIGHT_POLISH)
-    columns = program.columns_with(estimate.columns.index, start.coords)
-    lp = LiveLP(program, columns, session, estimate.duals)
+    known = start.coords if start.basis is None else []
+    lp = LiveLP(
+        program, program.columns_with(estimate.columns.index, known), session, estimate.duals
+    )
     lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX)
     inside = (estimate.plan > 0) & (estimate.plan < estimate.columns.upper)
     if dense and 0.85 * rows <= inside.sum() <= 1.01 * rows:  # a vertex, and not a degenerate one
@@ -44,15 +45,20 @@ def first_lp(program: Program, session: Session, start: Start) -> tuple[LiveLP, 
     return lp, estimate
 
 
-def _earlier_seed(program: Program, session: Session, start: Start) -> Seed:
-    """The cells that an earlier solve's duals favour."""
-    duals = start.duals
-    assert duals is not None
-    wanted = wanted_cells(program, duals)
-    sampled = np.sort(program.columns(program.sample).reduced(duals))
-    rank = 4 + 2 * wanted * len(sampled) // max(program.cells.count, 1)
-    below = float(sampled[rank]) if rank < len(sampled) else np.inf
-    found = price(program, session.workers, duals, below, wanted)
-    chosen = best_cells(found.columns, found.reduced, wanted, program.binding(duals), depth=2)
-    spread = float(np.abs(found.reduced[chosen]).mean()) if chosen.any() else 0.0
-    return Seed(duals, found.columns[chosen], np.zeros(chosen.sum()), spread / 4 or 1.0)
+def _earlier_seed(program: Program, start: Start) -> Seed:
+    """The cells, plan and duals of an earlier solve."""
+    assert start.duals is not None
+    columns = program.columns_with(program.sample[:, :0], start.coords)
+    plan = (
+        np.zeros(len(columns))
+        if start.hint is None
+        else program.values_at(columns.index, start.hint)
+    )
+    spread = float(np.abs(columns.reduced(start.duals)).mean()) if len(columns) else 0.0
+    return Seed(start.duals, columns, plan.clip(0, columns.upper), spread / 4 or 1.0, suffices=True)
+
+
+def _costs_stand(earlier: Seed) -> bool:
+    columns = earlier.columns[(earlier.plan > 0) & (earlier.plan < earlier.columns.upper)]
+    moved = np.abs(columns.reduced(earlier.duals)) > 1e-9 * columns.term_sizes(earlier.duals)
+    return bool(100 * moved.sum() <= len(columns))

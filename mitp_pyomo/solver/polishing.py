@@ -20,6 +20,7 @@ from mitp_pyomo.solver.session import Session
 
 _FIRST_STEPS, _MOST_STEPS = 100, 500  # between restarts
 _KEPT_PER_ROW = 1.45
+_DEAR_WALK = 5000  # cells per column in hand, from which a walk outweighs the steps between two
 _SETTLED = 0.002  # the share of the basis that may still be changing
 
 
@@ -27,8 +28,9 @@ def polish(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
     """The seed with a plan that is nearly a vertex, after about `budget` steps at most."""
     scales, rows = row_scales(program), int(program.binding(seed.duals).sum())
     balance = 0.1 * float(np.sqrt(seed.plan @ seed.plan / rows)) / seed.eps
-    steps, depth = _FIRST_STEPS, 1
-    while budget > 0 and 0 < balance < np.inf:
+    steps, depth, seed = _FIRST_STEPS, 1, replace(seed, suffices=False)
+    last = -budget  # as much again may go to rows that stay short
+    while budget > (0 if seed.suffices else last) and 0 < balance < np.inf:
         session.report()
         stepper = _Stepper(program, seed.columns, scales, balance)
         plan, duals = stepper.run(seed.plan, seed.duals, steps)
@@ -38,7 +40,7 @@ def polish(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
         balance *= float(np.clip(moves[0] / moves[1] / balance, 0.1, 10)) ** 0.6
         changes = np.count_nonzero((seed.plan > 0) != (plan > 0))
         seed = _with_missing_cells(program, replace(seed, plan=plan, duals=duals), session, depth)
-        if changes < _SETTLED * rows:
+        if changes < _SETTLED * rows and seed.suffices:
             break
         budget, steps, depth = budget - steps, min(2 * steps, _MOST_STEPS), depth + 4
     if not seed.suffices:
@@ -56,6 +58,8 @@ def _with_missing_cells(program: Program, seed: Seed, session: Session, depth: i
     """Add cells that price out; and to each row that stays short, its best `depth` at any cost."""
     total = seed.columns.activity(seed.plan, program.row_count)
     short = np.abs(total) < 0.99 * np.abs(program.demands)
+    if (seed.suffices and not short.any()) or program.cells.count > _DEAR_WALK * len(seed.plan):
+        return replace(seed, suffices=not short.any())  # sifting will find the rest
     push = 4 * cost_unit(program, seed.columns) * row_scales(program) * np.sign(program.demands)
     wanted, below = int(program.binding(seed.duals).sum()), seed.eps / 2
     found = price(

@@ -83,6 +83,11 @@ def _cheapest(
     return first + np.union1d(best, scattered), least, False
 
 
+def wanted_cells(program: Program, duals: Array) -> int:
+    """How many cells near zero reduced cost usually hold a whole optimal basis."""
+    return int(1.75 * program.binding(duals).sum()) + 1000
+
+
 def best_cells(columns: Columns, keys: Array, count: int, served: Array, depth: int = 1) -> Array:
     """A mask of the `count` cells with the least keys, and the best `depth` of each served row."""
     if len(keys) <= count:

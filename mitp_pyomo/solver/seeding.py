@@ -17,8 +17,8 @@ from mitp_pyomo.problem.program import Program
 from mitp_pyomo.problem.tolerance import ordinary_size
 from mitp_pyomo.solver.direct import MANY_ROWS
 from mitp_pyomo.solver.fitting import Fitter
-from mitp_pyomo.solver.pricing import best_cells
-from mitp_pyomo.solver.sampling import Pool, redrawn, uniform_pool
+from mitp_pyomo.solver.pricing import best_cells, wanted_cells
+from mitp_pyomo.solver.sampling import redrawn, uniform_pool
 from mitp_pyomo.solver.scaling import row_scales
 from mitp_pyomo.solver.session import Session
 
@@ -33,12 +33,11 @@ class _Effort:
     sweeps: int  # at each ε, at most
     error: float  # at which sweeping stops
     stray: float  # the share of the plan outside the chosen cells at which cooling stops
-    redraws: int  # of pools that could not be fitted, in all
 
 
 # With few rows another round of sifting is cheap, so rough fits will do. With many, it is not.
-_QUICK = _Effort(sweeps=12, error=0.06, stray=0.003, redraws=2)
-_THOROUGH = _Effort(sweeps=40, error=0.025, stray=0.04, redraws=4)
+_QUICK = _Effort(sweeps=12, error=0.06, stray=0.003)
+_THOROUGH = _Effort(sweeps=40, error=0.025, stray=0.04)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +65,6 @@ def seed(program: Program, session: Session) -> Seed:
     return Seed(fit.duals, columns, np.minimum(fit.plan[chosen], columns.upper), eps)
 
 
-def wanted_cells(program: Program, duals: Array) -> int:
-    """How many cells near zero reduced cost usually hold a whole optimal basis."""
-    return int(1.75 * program.binding(duals).sum()) + 1000
-
-
 class _Annealing:
     def __init__(self, program: Program, session: Session) -> None:
         self.program, self.session, self.scales = program, session, row_scales(program)
@@ -82,10 +76,10 @@ class _Annealing:
         demands = program.demands * self.scales
         self.mass = ordinary_size(demands if demands.any() else program.limits * self.scales)
         # Small rows are drawn from as often as ordinary ones, or the pool could not meet them.
-        self.tilt = np.log(self.mass / np.abs(demands)).clip(0, _LARGEST_TILT) * np.sign(demands)
+        shortness = np.log(self.mass / np.abs(demands)).clip(0, _LARGEST_TILT)
+        self.tilt = shortness * np.sign(demands) * self.scales
         duals, self.eps = _first_guess(program, self.pool.columns)
-        self.fit = self._fitter(self.pool).fit(duals, self.eps, 3, self.effort.error)
-        self.redraws_left = self.effort.redraws * self.sampled
+        self.fit = self._fitter().fit(duals, self.eps, 3, self.effort.error)
 
     @property
     def wanted(self) -> int:
@@ -94,33 +88,27 @@ class _Annealing:
     def run(self) -> None:
         spread = np.inf
         for _ in range(_MOST_STAGES):
-            fitter = self._cool_on_a_new_pool()
-            if self._is_sharp():
-                return
-            self.eps *= _COOLING
-            self.fit = fitter.fit(self.fit.duals, self.eps, self.effort.sweeps, self.effort.error)
+            if self.sampled:
+                self._redraw()
+            fitter = self._fitter()
+            for _ in range(2):
+                self.eps *= _COOLING
+                self.fit = fitter.fit(
+                    self.fit.duals, self.eps, self.effort.sweeps, self.effort.error
+                )
+                if self._is_sharp():
+                    return
             self.session.report()
             before, spread = spread, self._entropy()
-            if self._is_sharp() or not spread < before - 0.05:  # only ties are left
+            if not spread < before - 0.05:  # only ties are left
                 return
 
-    def _cool_on_a_new_pool(self) -> Fitter:
-        """If the pool cannot meet some rows, their duals run away. Then draw more for those."""
-        duals, eps, tilt, pool = self.fit.duals, self.eps, self.tilt, self.pool
-        while True:
-            if self.sampled:
-                size, tilted = self.size + 2 * self._full_cells(), duals + eps * self.scales * tilt
-                pool = redrawn(self.program, self.session.workers, self.pool, tilted, eps, size)
-            fitter = self._fitter(pool)
-            fit = fitter.fit(duals, eps * _COOLING, self.effort.sweeps, self.effort.error)
-            if not (fit.starved.any() and self.redraws_left):
-                self.pool, self.fit, self.eps = pool, fit, eps * _COOLING
-                return fitter
-            self.redraws_left -= 1
-            tilt = tilt + 3 * fit.starved
+    def _redraw(self) -> None:
+        size, tilted = self.size + 2 * self._full_cells(), self.fit.duals + self.eps * self.tilt
+        self.pool = redrawn(self.program, self.session.workers, self.pool, tilted, self.eps, size)
 
-    def _fitter(self, pool: Pool) -> Fitter:
-        return Fitter(self.program, self.scales, self.mass, pool)
+    def _fitter(self) -> Fitter:
+        return Fitter(self.program, self.scales, self.mass, self.pool)
 
     def _full_cells(self) -> int:
         """How many more cells are wanted because they fill up to their upper bounds."""

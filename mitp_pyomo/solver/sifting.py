@@ -33,7 +33,7 @@ class _Sifter:
         self.program, self.session = program, session
         self.lp, self.seed = first_lp(program, session, start)
         self.loans = np.zeros(0, dtype=np.int64)
-        if start.feasible is None and start.basis is None and not self.seed.suffices:
+        if start.feasible is None and not self.seed.suffices:
             self._lend()
 
     def solve(self) -> Answer:

@@ -21,8 +21,8 @@ from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.settling import Settled, settle
 from mitp_pyomo.solver.starts import read_start
 from mitp_pyomo.solver.strategy import is_wide
-from mitp_pyomo.theorems.decision import Decision
-from mitp_pyomo.theorems.totals import whole_bounds
+from mitp_pyomo.theorems.decision import Decision, from_zero
+from mitp_pyomo.theorems.totals import quick_conflict, whole_bounds
 
 _BY_SEARCH = {
     Kind.OPTIMAL: "The plan is checked. That no whole-number plan is better rests on HiGHS's "
@@ -80,6 +80,8 @@ class _Call:
         program, limited = self.program, self.settings.seconds_left < inf
         if self.settings.method == "direct" or start.feasible is not None:
             return whole_bounds(program).checked(program)
+        if start.basis and program.costs and not (limited or program.integer):
+            return from_zero(program, quick_conflict)  # the basis is a better start than any plan
         pipeline = budgeted(program, self.session.workers)
         # A cheap plan matters only where it may be the answer, or an incumbent.
         pipeline.by_cost = limited or program.integer

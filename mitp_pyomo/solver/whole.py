@@ -7,7 +7,7 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import cost_bound
 from mitp_pyomo.certificates.checks import plan_fault
 from mitp_pyomo.certificates.proof import Kind
-from mitp_pyomo.problem.arrays import Array, is_whole, power_of_two, ravel
+from mitp_pyomo.problem.arrays import Array, is_whole, power_of_two
 from mitp_pyomo.problem.plans import Columns, Plan
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.problem.tolerance import whole_limits
@@ -19,6 +19,7 @@ from mitp_pyomo.solver.pricing import best_cells, price
 from mitp_pyomo.solver.session import Session
 
 _SMALLEST_CORE = 1000
+_CORE_PER_USED_CELL = 6
 _CORE_NODES = 200
 _DEAR = 2.0**24
 
@@ -44,9 +45,9 @@ def after_relaxation(program: Program, relaxed: Answer, session: Session, start:
         return replace(relaxed, plan=whole, searched=True)
     bound, best = cost_bound(program, duals), start.feasible
     session.raise_bound(bound)
-    core = max(_SMALLEST_CORE, 6 * len(relaxed.plan.values))
+    core = max(_SMALLEST_CORE, _CORE_PER_USED_CELL * len(relaxed.plan.values))
     tried, answer = None, Answer(Kind.INFEASIBLE)
-    while 4 * core < program.cells.count:
+    while 16 * core < program.cells.count:
         found = price(program, session.workers, duals, _gap(program, best, bound), core)
         if found.complete and len(found.columns) <= 2 * core:
             break
@@ -148,7 +149,7 @@ def _engine(
     engine.load(replace(columns, cost=cost, weights=weights), limits * scales, integer=True)
     engine.set_offset(session.offset / unit)  # the gap is relative to the user's own objective
     if best is not None:
-        engine.set_incumbent(_values_on(program, columns, best))
+        engine.set_incumbent(program.values_at(columns.index, best))
 
     def on_plan(values: Array) -> None:
         whole = np.rint(values)
@@ -160,13 +161,3 @@ def _engine(
 
     engine.follow(on_plan, on_bound)
     return engine
-
-
-def _values_on(program: Program, columns: Columns, plan: Plan) -> Array:
-    layout = program.cells.layout
-    places = np.searchsorted(
-        ravel(columns.index, layout), ravel(program.cells.locate(plan.coords)[0], layout)
-    )
-    values = np.zeros(len(columns))
-    values[places] = plan.values
-    return values

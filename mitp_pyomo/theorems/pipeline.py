@@ -17,7 +17,7 @@ from mitp_pyomo.theorems.combining import convex_combination
 from mitp_pyomo.theorems.cutting import cut, slice_at
 from mitp_pyomo.theorems.decision import Decision, Mapper, feasible, from_zero, infeasible
 from mitp_pyomo.theorems.gluing import glue
-from mitp_pyomo.theorems.totals import consistency, single_rows, whole_bounds
+from mitp_pyomo.theorems.totals import quick_conflict, whole_bounds
 
 _MOST_BALANCED_CELLS = 2**22
 _SLICES_PER_BATCH = 6
@@ -50,9 +50,8 @@ class Pipeline:
 
     def totals_and_glue(self, program: Program, *, product: bool = False) -> Decision:
         """Theorem 3 in full, for a program with x ≥ 0."""
-        for theorem in (single_rows, consistency):
-            if (decision := theorem(program).checked(program)).proof:
-                return decision
+        if (conflict_found := quick_conflict(program)).proof:
+            return conflict_found
         decision = glue(program, self, product=product)
         if decision.proof and decision.proof.multipliers is not None:
             conflict = clean_conflict(program, decision.proof.multipliers)

@@ -29,6 +29,12 @@ def whole_bounds(program: Program) -> Decision:
     return Decision("single_rows", "each cell can hold a value")
 
 
+def quick_conflict(program: Program) -> Decision:
+    """A checked conflict in one row or in two margins' totals, for a program with x ≥ 0."""
+    decision = single_rows(program).checked(program)
+    return decision if decision.proof else consistency(program).checked(program)
+
+
 def single_rows(program: Program) -> Decision:
     """A row that the cell bounds alone keep from its limits."""
     least, most = row_ranges(program)
