@@ -11,6 +11,7 @@ from benchmarks import contenders
 from benchmarks.instances import FAMILIES
 from benchmarks.measuring import Run, heading, isolated, require_equal, row
 
+_LIMITS = {1: 60.0, 10: 20.0}  # seconds after which a rival is stopped, by size
 _FIRST_TO_RACE = {  # the usual winner goes first, so that the others are stopped early
     "axial-geometric": ("simplex", "off"),
     "five-index": ("simplex", "off"),
@@ -39,7 +40,7 @@ def compare(family: str, size: float, seeds: int, limit: float) -> None:
     cases = [(family, seed, size) for seed in range(seeds)]
     winner, first = race(family, size, limit, entrants=4 if size == 1 else 1)
     base = [first, *(isolated(contenders.baseline, winner, *c, limit=limit) for c in cases[1:])]
-    ours = [isolated(contenders.ours, *case, limit=max(limit, 120)) for case in cases]
+    ours = [isolated(contenders.ours, *case, limit=max(limit, 100)) for case in cases]
     others = [
         isolated(c, *cases[0], limit=limit)
         for c in (contenders.hand_written, contenders.with_linopy)
@@ -66,17 +67,13 @@ def compare(family: str, size: float, seeds: int, limit: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", default=list(FAMILIES))
-    parser.add_argument(
-        "--sizes", nargs="+", type=float, default=[1, 10], help="times the usual cells"
-    )
-    parser.add_argument(
-        "--limit", type=float, default=90, help="seconds after which a rival is stopped"
-    )
+    parser.add_argument("--size", type=int, choices=_LIMITS, help="only this multiple of the cells")
+    parser.add_argument("--limit", type=float, help=f"seconds that a rival gets, not {_LIMITS}")
     options = parser.parse_args()
-    for size in options.sizes:
-        heading(f"Size ×{size:g}", "mitp", "Baseline", "Times faster", "Pyomo", "linopy", "POT")
+    for size in [options.size] if options.size else _LIMITS:
+        heading(f"Size ×{size}", "mitp", "Baseline", "Times faster", "Pyomo", "linopy", "POT")
         for family in options.families:
-            compare(family, size, 3 if size == 1 else 1, options.limit)
+            compare(family, size, 3 if size == 1 else 1, options.limit or _LIMITS[size])
 
 
 if __name__ == "__main__":

@@ -33,10 +33,10 @@ def dump(fields: Mapping[str, Any]) -> str:
     for key in ("plan", "ray"):
         if (cells := fields[key]) is not None:
             data[key] = {
-                "axes": {
-                    name: len(x) if x == range(len(x)) else _dump_label(tuple(x))
+                "axes": [
+                    [name, len(x) if x == range(len(x)) else _dump_label(tuple(x))]
                     for name, x in cells.axes.items()
-                },
+                ],
                 "cells": [[_dump_label(labels), value] for labels, value in cells.items()],
             }
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in data.items())
@@ -79,8 +79,8 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _cells(data: Any, key: str) -> Labelled:
-    labels = _expect(_expect(data, dict, key)["axes"], dict, f"{key} axes")
-    axes = make_axes({name: _load_label(own) for name, own in labels.items()})
+    labels = _entries(_expect(data, dict, key), "axes", 2)
+    axes = make_axes({name: _load_label(own) for name, own in labels})
     entries = _entries(data, "cells", 2)
     coords = coords_of_labels([_load_label(labels) for labels, _ in entries], axes, key)
     if group(coords, tuple(map(len, axes)))[0].shape[1] < len(entries):

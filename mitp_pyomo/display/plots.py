@@ -114,12 +114,14 @@ def _use(panel: Any, program: Program, block: Block, totals: Array) -> None:
             )
     panel.set_title(title, loc="left")
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
-    _label(panel.xaxis, program.axes_of(block.axes), coords_at(block.rows, rows))
+    _label(panel.xaxis, program.axes_of(block.axes), coords_at(block.rows, rows), most=12)
 
 
-def _label(side: Any, axes: Sequence[Axis], coords: Array, step: int = 1) -> None:
+def _label(
+    side: Any, axes: Sequence[Axis], coords: Array, step: int = 1, most: int = _MOST_TICKS
+) -> None:
     """Name evenly spaced positions, as many as can be read."""
-    places = np.arange(0, coords.shape[1], -(-coords.shape[1] // _MOST_TICKS) or 1)
+    places = np.arange(0, coords.shape[1], -(-coords.shape[1] // most) or 1)
     texts = [
         ", ".join(
             _short(label_text(x, quoted=False), _LONGEST_LABEL // len(labels) + 2) for x in labels

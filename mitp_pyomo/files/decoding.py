@@ -55,7 +55,7 @@ def folded(text: str) -> str:
 def as_unicode(data: bytes) -> str | None:
     """The text of a file that is in a Unicode encoding, marked or not."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:200]:
+    if encoding == "utf-8" and 10 * data[:200].count(0) > len(data[:200]):
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     with suppress(UnicodeError):
         return data.decode(encoding).lstrip("\ufeff")

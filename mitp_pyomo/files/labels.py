@@ -1,5 +1,6 @@
 """The labels of each axis in a problem file, and how text in a table is matched to them."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -41,7 +42,7 @@ class Labels:
     def learn(self, texts: Iterable[str]) -> None:
         for text in dict.fromkeys(texts):
             if self.find(text) is None:
-                self._add(" ".join(unguarded(text).split()))
+                self._add(" ".join(unicodedata.normalize("NFC", unguarded(text)).split()))
 
     def _add(self, label: Any) -> None:
         text = label_text(label, quoted=False)

@@ -49,6 +49,8 @@ class Layout:
                 self.others.append(column)
         if self.keys and self.others and self._is_row_count(self.others[0]):
             del self.others[0]
+        if len(self.keys) == len(axes):  # then a named column of text can only be remarks
+            self.others = [c for c in self.others if not self._is_remarks(c)] or self.others
 
     def is_long(self, column: str | None) -> bool:
         return column is not None or (len(self.others) < 2 and bool(self.keys or not self.axes))
@@ -96,6 +98,9 @@ class Layout:
             raise self.sheet.error(self.body[labels.index("")][0], f"the {axis} is empty")
         return labels
 
+    def _is_remarks(self, column: int) -> bool:
+        return bool(self.header[column]) and not any(map(is_number, self._column(column)))
+
     def _is_row_count(self, column: int) -> bool:
         """An unnamed column that numbers the lines, as pandas and R write it."""
         if self.header[column] or column > min(self.keys.values()):
@@ -133,9 +138,10 @@ class Layout:
         keys, across = dict(self.keys), self.others[0 if self.keys else 1 :]
         if not across or len(self.axes) <= max(len(keys), 1):
             raise self._not_a_table()
-        for column in across:
-            if not any(map(is_number, self._column(column))) and any(self._column(column)):
-                raise self._not_a_table()
+        labelled = [c for c in across if not self._is_remarks(c) or self._axes_of_heading(known, c)]
+        if not labelled or (labelled != across and not self._axes_of_heading(known, labelled[0])):
+            raise self._not_a_table()
+        across = labelled
         headings, named = [self.header[column] for column in across], []
         if not keys:
             corner = re.split(r"[\\/|×]", self.header[self.others[0]])

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from mitp_pyomo.problem import clock
+
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
 Box: TypeAlias = tuple[slice, ...]
@@ -84,6 +86,7 @@ def ravel(coords: Array, shape: Shape) -> Array:
 def unravel(flat: Array, shape: Shape) -> Array:
     coords = np.empty((len(shape), len(flat)), dtype=np.int64)
     for axis in reversed(range(len(shape))):
+        clock.check()
         rest = flat // shape[axis]
         coords[axis] = flat - rest * shape[axis]
         flat = rest

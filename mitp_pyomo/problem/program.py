@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.problem import clock
 from mitp_pyomo.problem import tolerance as rule
 from mitp_pyomo.problem.arrays import (
     Array,
@@ -152,6 +153,7 @@ class Program:
         shape = (len(self.blocks), index.shape[1])
         rows, weights = np.empty(shape, dtype=np.int64), np.empty(shape)
         for line, block in enumerate(self.blocks):
+            clock.check()
             rows[line], weights[line] = block.rows_at(index), gather(block.weight, index)
         bounds = gather(self.lower, index), gather(self.upper, index)
         return Columns(index, self.cost_at(index), *bounds, rows, weights)

@@ -13,6 +13,7 @@ import numpy as np
 from mitp_pyomo.errors import ProblemError, TooLargeError, suggestion
 from mitp_pyomo.problem import clock
 from mitp_pyomo.problem.arrays import Array
+from mitp_pyomo.problem.cells import CHUNK
 from mitp_pyomo.problem.limits import MOST_HIGHS_ENTRIES, count_text
 from mitp_pyomo.problem.plans import Columns
 from mitp_pyomo.solver.answers import StoppedEarly, Trouble
@@ -133,7 +134,9 @@ class Engine:
 
     def run(self) -> Outcome:
         self._done(self._on_own_thread(self._highs.run), "solve")
-        name = self._highs.getModelStatus().name
+        info, name = self._highs.getInfo(), self._highs.getModelStatus().name
+        for method in ("simplex", "ipm", "crossover"):
+            self._session.record.iterations += max(getattr(info, f"{method}_iteration_count"), 0)
         if name == "kTimeLimit":
             raise clock.OutOfTime
         if name in ("kIterationLimit", "kObjectiveBound", "kObjectiveTarget"):
@@ -173,8 +176,8 @@ class Engine:
 
     def _on_own_thread(self, call: Callable[[], Any]) -> Any:
         clock.check()
-        highs, record = self._highs, self._session.record
-        self.set(time_limit=highs.getRunTime() + clock.remaining())  # HiGHS adds up its runs
+        seconds = self._highs.getRunTime() + max(clock.remaining(), 0)  # HiGHS adds up its runs
+        self.set(time_limit=seconds)
         job = self._pool.submit(call)
         try:
             while not wait([job], timeout=0.05).done:
@@ -185,10 +188,6 @@ class Engine:
             self._stop.set()
             wait([job], timeout=_GRACE / 2)
             raise
-        if call == highs.run:
-            info = highs.getInfo()
-            counts = info.simplex_iteration_count, info.ipm_iteration_count
-            record.iterations += sum(max(n, 0) for n in (*counts, info.crossover_iteration_count))
         return job.result()
 
     def _load(
@@ -248,9 +247,16 @@ class Engine:
 
 
 def _by_column(columns: Columns) -> _Sparse:
-    kept = columns.weights.T != 0
-    counts = kept.sum(axis=1)
-    return np.cumsum(counts) - counts, columns.rows.T[kept], columns.weights.T[kept]
+    counts, rows, weights = [], [], []
+    for start in range(0, len(columns), CHUNK):
+        clock.check()
+        part = columns[start : start + CHUNK]
+        kept = part.weights.T != 0
+        counts.append(kept.sum(axis=1))
+        rows.append(part.rows.T[kept].astype(np.int32))
+        weights.append(part.weights.T[kept])
+    count = np.concatenate(counts)
+    return np.cumsum(count) - count, np.concatenate(rows), np.concatenate(weights)
 
 
 def _all_of(values: Array) -> tuple[int, Array]:

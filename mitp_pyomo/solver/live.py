@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from mitp_pyomo.certificates.bounds import NOISE, paired_limits
+from mitp_pyomo.problem import clock
 from mitp_pyomo.problem.arrays import Array, power_of_two, ravel
 from mitp_pyomo.problem.plans import Columns, Plan
 from mitp_pyomo.problem.program import Program
@@ -40,6 +41,7 @@ class LiveLP:
         self.values, self.duals = columns.lower.copy(), np.zeros(program.row_count)
         self.row_scales = scaling.row_scales(program)
         self._scales = scaling.column_scales(columns, self.row_scales)
+        clock.check()
         self.cost_unit = self._base_price = scaling.cost_unit(program, columns)
         self._limits = program.limits.copy()
         bounds = columns.lower / self._scales, columns.upper / self._scales
@@ -235,10 +237,12 @@ class LiveLP:
 
     def _send(self, *, bounds: bool, costs: bool) -> None:
         """Give HiGHS the columns that it lacks, and new bounds or costs for all if asked."""
+        clock.check()
         first = 0 if bounds or costs else self._loaded
         columns, scales = self.columns[first:], self._scales[first:]
         origin = 0.0 if self._x0 is None else self._x0[first:]
         reduced = (columns.exactly_reduced if self._zoomed else columns.reduced)(self._y0)
+        clock.check()
         framed = replace(
             columns,
             cost=(reduced * scales / self._price).clip(-_DEAR, _DEAR),

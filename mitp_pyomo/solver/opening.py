@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mitp_pyomo.problem import clock
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.solver.answers import Start
 from mitp_pyomo.solver.direct import MANY_ROWS, fills_in, restart
@@ -11,6 +12,7 @@ from mitp_pyomo.solver.seeding import Seed, seed
 from mitp_pyomo.solver.session import Session
 
 _DEVEX = 1  # exact steepest-edge weights cost more to set up than a warm start needs in all
+_QUICKLY_FACTORISED = 7000  # rows; HiGHS cannot be stopped while it completes a guessed basis
 _LIGHT_POLISH = 700  # steps: enough to find the rows that lack cells
 
 
@@ -35,7 +37,8 @@ def first_lp(program: Program, session: Session, start: Start) -> tuple[LiveLP, 
     )
     lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX)
     inside = (estimate.plan > 0) & (estimate.plan < estimate.columns.upper)
-    if dense and 0.85 * rows <= inside.sum() <= 1.01 * rows:  # a vertex, and not a degenerate one
+    nondegenerate = 0.85 * rows <= inside.sum() <= 1.01 * rows
+    if dense and nondegenerate and (rows <= _QUICKLY_FACTORISED or clock.remaining() == np.inf):
         basic_rows = ~program.binding(estimate.duals)
         lp.start_from(estimate.columns.index[:, inside], basic_rows, estimate.duals)
     elif dense:

@@ -78,6 +78,8 @@ def assert_as_clean(problem):
         "Freight rates, by plant\nMarch\n\n" + COST,
         "Plant\n" + SEMICOLONS,
         COST.upper(),
+        COST.replace("\n", ",note\n"),
+        "plant,007,NA,Remarks\nKöln,4,1.5,new\nSt Paul,3,2000.25,\n",
         COST.replace("St Paul", " st  paul").replace("ö", "o\u0308"),
         "cost,market,plant\n3,007,St Paul\n1.5,NA,Köln\n2000.25,NA,St Paul\n4,007,Köln",
         ",plant,market,cost\n0,Köln,NA,1.5\n1,Köln,007,4\n2,St Paul,NA,2000.25\n3,St Paul,007,3\n",
@@ -128,7 +130,7 @@ def test_a_code_page_that_nothing_settles_is_never_assumed_silently(tmp_path):
         ({"demand_csv": "market,tons\nNA,\n007,5\n"}, "demand.csv, line 2: a value is empty"),
         ({"demand_csv": "market,tons\n,1\n"}, "line 2: the market is empty"),
         ({"demand_csv": "market,tons\nNA,nan\n"}, "line 2: 'nan' is not a number"),
-        ({"demand_csv": "market,tons,note\nNA,1,x\n"}, 'set column = "..."'),
+        ({"demand_csv": "market,tons,price\nNA,1,2\n"}, 'set column = "..."'),
         (
             {"demand_csv": "markt,tons\nNA,1\n"},
             "line 1: column 'markt' is not an axis; did you mean 'market'?",
