@@ -54,14 +54,21 @@ class Elastic:
             blocks=tuple(blocks),
         )
 
-    def moves(self, plan: Plan) -> Array:
-        """By how much a plan takes each row past a limit: up if positive."""
-        moves = np.zeros(self._program.row_count)
+    def moved_limits(self, plan: Plan) -> Array:
+        """The limits, with each that a plan passes moved to where the plan's own cells meet it."""
+        program, real = self._program, plan.coords[0] == 0
+        own = Plan(plan.coords[1:, real], plan.values[real])
+        totals = -program.columns_of(own).room(own.values, np.zeros(program.row_count))[0] + 0.0
+        limits = program.limits.copy()
         for number, (block, side) in enumerate(self._roles, start=1):
-            own = plan.coords[0] == number
-            index, _ = block.rows.locate(plan.coords[1:, own][list(block.axes)])
-            moves[block.start + ravel(index, block.rows.layout)] -= side * plan.values[own]
-        return moves
+            moving, line = plan.coords[0] == number, int(side < 0)
+            index, _ = block.rows.locate(plan.coords[1:, moving][list(block.axes)])
+            rows, moves = block.start + ravel(index, block.rows.layout), plan.values[moving]
+            moved = limits[line, rows] - side * moves
+            # Rounding error in a limit near zero would break its row. Only a whole move overshoots.
+            reached = np.abs(moved - totals[rows]) <= program.tolerance * moves
+            limits[line, rows] = np.where(reached | (not program.integer), totals[rows], moved)
+        return limits
 
     @property
     def _is_grid(self) -> bool:

@@ -83,25 +83,29 @@ def repair(
     if result.status is Status.INFEASIBLE or result.plan is None:
         whole = " by whole amounts" if program.integer else ""
         raise NoPlanError(f"no change{whole} to the limits of {list(prices)} makes it feasible")
-    moves = elastic.moves(stored(result.plan)[1])
-    if moves.any() and _feasible_within_tolerance(program, moves):
-        moves[:] = 0.0
+    limits = elastic.moved_limits(stored(result.plan)[1])
+    moved = limits != program.limits
+    sizes = np.abs(limits[moved] - program.limits[moved])
+    if not moved.any() or _feasible_within_tolerance(program, sizes):
+        return Repair(problem, (), 0.0)
     changed, changes, total = [], [], 0.0
     for margin, block in zip(problem.margins, program.blocks, strict=True):
-        rows = block.start + np.flatnonzero(moves[block.span])
-        changed.append(_moved(program, block, margin, moves[block.span]) if len(rows) else margin)
+        rows = block.start + np.flatnonzero(moved[:, block.span].any(axis=0))
+        changed.append(
+            _moved(program, block, margin, limits[:, block.span]) if len(rows) else margin
+        )
         for row, (_, labels) in zip(rows.tolist(), named_rows(program, rows), strict=True):
-            up = int(moves[row] > 0)
-            limit = "equals" if margin.equals is not None else ("at_least", "at_most")[up]
-            old = float(program.limits[up, row])
-            changes.append(Change(margin.name, labels, limit, old, old + float(moves[row])))
-            total += float(abs(moves[row]) * prices[margin.name][row - block.start])
-    return Repair(problem.replace(margins=changed) if changes else problem, tuple(changes), total)
+            side = int(moved[1, row])
+            limit = "equals" if margin.equals is not None else ("at_least", "at_most")[side]
+            old, new = float(program.limits[side, row]), float(limits[side, row])
+            changes.append(Change(margin.name, labels, limit, old, new))
+            total += abs(new - old) * float(prices[margin.name][row - block.start])
+    return Repair(problem.replace(margins=changed), tuple(changes), total)
 
 
 def _feasible_within_tolerance(program: Program, moves: Array) -> bool:
     """Whether moves this small are only the last digits of limits that agree as they are."""
-    if np.abs(moves).sum() > program.tolerance * program.give.sum():
+    if moves.sum() > program.tolerance * program.give.sum():
         return False
     return solve_to_the_end(program.without_cost(), Settings()).plan is not None
 
@@ -125,7 +129,7 @@ def _prices(program: Program, margins: Any) -> dict[str, Array]:
     return prices
 
 
-def _moved(program: Program, block: Block, margin: Margin, moves: Array) -> Margin:
+def _moved(program: Program, block: Block, margin: Margin, limits: Array) -> Margin:
     def stated(values: Array, elsewhere: float) -> Any:
         if isinstance(block.rows, Grid):
             return values.reshape(block.rows.shape)
@@ -133,11 +137,14 @@ def _moved(program: Program, block: Block, margin: Margin, moves: Array) -> Marg
             margin.per, Labelled(program.axes_of(block.axes), block.rows, values), default=elsewhere
         )
 
-    lower, upper = program.limits[:, block.span]
+    lower, upper = limits
     if margin.equals is not None:
-        return replace(margin, equals=stated(lower + moves, 0.0))
+        return replace(
+            margin,
+            equals=stated(np.where(lower != program.limits[0, block.span], lower, upper), 0.0),
+        )
     return replace(
         margin,
-        at_least=None if margin.at_least is None else stated(lower + np.minimum(moves, 0), -np.inf),
-        at_most=None if margin.at_most is None else stated(upper + np.maximum(moves, 0), np.inf),
+        at_least=None if margin.at_least is None else stated(lower, -np.inf),
+        at_most=None if margin.at_most is None else stated(upper, np.inf),
     )

@@ -9,7 +9,6 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import has_small_cliques, paired_limits
 from mitp_pyomo.certificates.checks import conflict_fault
 from mitp_pyomo.problem.arrays import Array, window
-from mitp_pyomo.problem.clock import OutOfTime
 from mitp_pyomo.problem.program import Program
 from mitp_pyomo.problem.reduced import ReducedCosts
 
@@ -56,22 +55,19 @@ def _reduced(program: Program, multipliers: Array) -> Array:
         trials = max(trials, _MOST_TRIALS // 4)
     needs, caps = np.flatnonzero(multipliers > 0), np.flatnonzero(multipliers < 0)
     groups = [caps, needs, needs[:0]]
-    try:
-        while groups and trials:
-            group = groups.pop()
-            alive = group[multipliers[group] != 0]
-            if len(group) and not len(alive):
-                continue
-            trials -= 1
-            trial = multipliers.copy()
-            trial[alive] = 0.0
-            trial = _without_idle_caps(program, trial)
-            if trial.any() and not conflict_fault(program, trial):
-                multipliers = trial
-            elif len(alive) > 1:
-                groups += np.array_split(alive, 2)
-    except OutOfTime:
-        pass  # what we have is a proof already
+    while groups and trials:
+        group = groups.pop()
+        alive = group[multipliers[group] != 0]
+        if len(group) and not len(alive):
+            continue
+        trials -= 1
+        trial = multipliers.copy()
+        trial[alive] = 0.0
+        trial = _without_idle_caps(program, trial)
+        if trial.any() and not conflict_fault(program, trial):
+            multipliers = trial
+        elif len(alive) > 1:
+            groups += np.array_split(alive, 2)
     return multipliers
 
 

@@ -99,7 +99,12 @@ def _solve(
             lambda values: setattr(answer, "values", values),
             lambda bound: setattr(answer, "bound", unit * bound),
         )
-    outcome = engine.run()
+    try:
+        outcome = engine.run()
+    except Trouble:  # HiGHS's defaults now and then end an unbounded LP with no status
+        engine = _loaded(replace(program, cost=program.cost / unit), session)
+        engine.set(presolve="off", simplex_strategy=4)
+        outcome = engine.run()
     session.record.rounds += 1
     if outcome is Outcome.NODE_LIMIT:
         raise StoppedEarly("HiGHS reached its limit on nodes or plans")

@@ -41,9 +41,12 @@ def after_relaxation(program: Program, relaxed: Answer, session: Session, start:
     """
     assert relaxed.plan is not None and relaxed.multipliers is not None
     duals = relaxed.multipliers
-    if whole := rounded(program, relaxed.plan):
-        return replace(relaxed, plan=whole, searched=True)
-    bound, best = cost_bound(program, duals), start.feasible
+    whole, least = rounded(program, relaxed.plan), program.cost_of(relaxed.plan)
+    if whole and program.cost_of(whole) - least <= program.tolerance / 100 * abs(
+        least + session.offset
+    ):
+        return replace(relaxed, plan=whole)
+    bound, best = cost_bound(program, duals), whole or start.feasible
     session.raise_bound(bound)
     core = max(_SMALLEST_CORE, _CORE_PER_USED_CELL * len(relaxed.plan.values))
     tried, answer = None, Answer(Kind.INFEASIBLE)
@@ -133,13 +136,11 @@ def _engine(
     exhaustive: bool,
 ) -> Engine:
     limits, scales = program.limits.copy(), scaling.row_scales(program)
+    inwards = whole_limits(program.limits, program.loose_limits)
     for block in program.blocks:
         if is_whole(block.weight) and max(map(abs, block.weight_range)) < 1e9:
             # Unscaled, a whole total that breaks its limit does so by 1 at least.
-            limits[:, block.span] = whole_limits(program.limits, program.loose_limits)[
-                :, block.span
-            ]
-            scales[block.span] = 1.0
+            limits[:, block.span], scales[block.span] = inwards[:, block.span], 1.0
     engine = Engine(session)
     engine.set(mip_rel_gap=program.tolerance, mip_abs_gap=0.0)
     if not exhaustive:

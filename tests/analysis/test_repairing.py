@@ -18,7 +18,7 @@ def least_change(case):
     return Case(cost, margins, *bounds, integer=case.integer).reference()[1]
 
 
-@pytest.mark.parametrize("seed", seeds(80))
+@pytest.mark.parametrize("seed", sorted({*seeds(80), 258, 415, 481, 671}))
 def test_the_change_is_least_and_makes_the_problem_feasible(seed):
     case, rng = random_case(seed, longest=3), np.random.default_rng(seed)
     moves = [rng.integers(-4, 5, np.shape(low)) for _, low, _, _ in case.margins]

@@ -116,10 +116,13 @@ def unstructured(seed):
     return m
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", sorted({*seeds(40), 136}))
 def test_any_other_linear_model_goes_whole_to_highs(seed):
     model = with_suffixes(unstructured(seed))
     (status, optimum), found = stock(model), ours(model, options={"mip_rel_gap": 0})
+    if status == "unknown":  # stock HiGHS gave up, but it can still tell if there is a plan
+        model.cost.set_value(0 * model.w)
+        status = {"optimal": "unbounded", "infeasible": "infeasible"}[stock(model)[0]]
     assert found[0] in status.lower() and found[1] == optimum
     if status == "optimal" and not seed % 2:
         assert_duals_valid(model)

@@ -71,3 +71,10 @@ def test_big_costs_do_not_blur_the_search(big):
     case.allowed = np.random.default_rng(0).random(case.cost.shape) < 0.6
     problem = case.problem().replace(allowed=None, cost=np.where(case.allowed, case.cost, big))
     assert mitp.solve(problem).objective == pytest.approx(case.reference()[1])
+
+
+def test_an_lp_optimum_that_is_only_nearly_whole_is_not_trusted():
+    margin = Margin("m", (), at_least=999_995, weight=[1_000_000, 999_995])
+    assert (
+        mitp.solve(Problem({"x": 2}, [margin], [1, 0.999_997], integer=True)).objective == 0.999_997
+    )

@@ -1,0 +1,99 @@
+"""The two promises: public names and signatures stay, and saved files keep opening."""
+
+import inspect
+import re
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+import mitp_pyomo as mitp
+
+SAVED = Path(__file__).parent / "released" / "v1"
+SIGNATURES = {
+    "Problem": "axes, margins, cost=0, *, lower=0, upper=inf, allowed=None, "
+    "integer=False, maximize=False",
+    "Margin": "name, per, *, equals=None, at_most=None, at_least=None, weight=1",
+    "Table": "axes, values, *, default=None",
+    "read_problem": "path",
+    "solve": "problem_or_model, *, time_limit=None, tolerance=1e-07, method='auto', start=None, "
+    "executor=None, progress=None, highs_options=None",
+    "presolve": "problem, *, tolerance=1e-07, executor=None",
+    "cut": "problem, axes=None, at=None",
+    "convex_combination": "problem, margin=None, *, executor=None",
+    "glue": "problem, *, product=False",
+    "balance_bounds": "problem, *, sweeps=100",
+    "verify": "problem, certificate, *, tolerance=1e-07",
+    "repair": "problem, margins=None, *, executor=None",
+    "cell_bounds": "problem, cells=None, *, executor=None",
+    "build_model": "problem",
+    "recognize": "model, variable=None",
+    "report": "model",
+}
+ATTRIBUTES = {
+    "Result": "status reason objective bound plan duals certificate decided_by stats plot",
+    "Finding": "verdict decided_by reason certificate start lower upper details",
+    "Certificate": "kind rows steps plan ray objective margin_axes explanation to_json from_json",
+    "Labelled": "axes items to_numpy to_pandas to_xarray",
+}
+OTHERS = ["Status", "MitpError", "ProblemError", "TooLargeError", "SolverError", "InfeasibleError"]
+OPTIONS = {
+    "presolve": [],
+    "cut": ["axes", "at"],
+    "convex_combination": ["margin"],
+    "glue": ["product"],
+    "balance_bounds": ["sweeps"],
+}
+
+
+def test_the_public_names():
+    assert sorted(mitp.__all__) == sorted([*SIGNATURES, *ATTRIBUTES, *OTHERS])
+    assert all(">>>" in getattr(mitp, name).__doc__ for name in mitp.__all__)
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_signatures_are_pinned_and_documented(name):
+    parameters = inspect.signature(getattr(mitp, name)).parameters.values()
+    bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
+    assert str(bare) == f"({SIGNATURES[name]})"
+    assert f"`{name}{bare}`" in Path("docs/api.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ATTRIBUTES)
+def test_attributes_are_pinned(name):
+    own = getattr(mitp, name)
+    public = {key for key in [*dir(own), *inspect.get_annotations(own)] if not key.startswith("_")}
+    assert public == set(ATTRIBUTES[name].split())
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_transformations_and_their_options_are_pinned(name):
+    options = list(pyo.TransformationFactory(f"mitp.{name}").CONFIG)
+    assert options == ["variable", "raise_on_infeasible", "reverse", *OPTIONS[name]]
+
+
+def test_a_version_1_problem_file_opens():
+    result = mitp.solve(mitp.read_problem(SAVED / "problem.toml"))
+    assert result.objective == pytest.approx(60 + 15 + 40 + 5 + 62.5)
+
+
+def certified_problems():
+    problem = mitp.read_problem(SAVED / "problem.toml")
+    odd = mitp.Margin("odd", (), equals=5, weight=2)
+    return {
+        "optimal": problem,
+        "feasible": problem,
+        "infeasible": problem.replace(upper=12),
+        "unbounded": problem.replace(
+            margins=problem.margins[2:], maximize=True, upper=float("inf")
+        ),
+        "infeasible-steps": problem.replace(margins=[odd], integer=True, allowed=[("P", "NA")]),
+    }
+
+
+@pytest.mark.parametrize("name", certified_problems())
+def test_version_1_certificates_open_whole_and_hold(name):
+    text = (SAVED / f"{name}.json").read_text()
+    certificate = mitp.Certificate.from_json(text)
+    assert certificate.kind == re.sub("-.*", "", name) and certificate.to_json() == text
+    assert mitp.verify(certified_problems()[name], certificate)
