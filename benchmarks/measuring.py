@@ -55,6 +55,7 @@ def isolated(prepare: Callable[..., Callable[[], Any]], *arguments: Any, limit: 
 
 
 def _child(pipe: Any, prepare: Callable[..., Callable[[], Any]], arguments: tuple) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a rival's banner would land in the table
     work = prepare(*arguments)
     pipe.send("ready")
     seconds, value = timed(work)

@@ -22,8 +22,7 @@ from mitp_pyomo.problem.spec import Margin, Table
 from mitp_pyomo.solver.presolving import balance_bounds, convex_combination, cut, glue, presolve
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.theorems.finding import Finding
-
-__version__ = "1.0.0"
+from mitp_pyomo.version import __version__ as __version__
 
 __all__ = [
     "Certificate",

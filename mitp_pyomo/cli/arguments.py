@@ -2,13 +2,13 @@
 
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Callable
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from mitp_pyomo.cli import commands
 from mitp_pyomo.problem.tolerance import DEFAULT
 from mitp_pyomo.solver.settings import METHODS
+from mitp_pyomo.version import __version__
 
 _ABOUT = """\
 a problem file:
@@ -61,7 +61,7 @@ def parser() -> ArgumentParser:
         epilog=_ABOUT,
         formatter_class=RawDescriptionHelpFormatter,
     )
-    main.add_argument("--version", action="version", version=metadata.version("mitp_pyomo"))
+    main.add_argument("--version", action="version", version=__version__)
     choices = main.add_subparsers(required=True, metavar="COMMAND", title="commands")
 
     def command(run: Callable[..., Any], about: str, options: str) -> ArgumentParser:

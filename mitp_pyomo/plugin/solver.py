@@ -2,7 +2,7 @@
 
 import datetime
 import logging
-from importlib import metadata, util
+from importlib import util
 from typing import Any
 
 from pyomo.common.config import ConfigValue
@@ -19,6 +19,7 @@ from mitp_pyomo.plugin.solving import CURRENT_VALUES, solve_model
 from mitp_pyomo.solver.progress import Progress
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.settings import Settings
+from mitp_pyomo.version import __version__
 
 _logger = logging.getLogger("mitp_pyomo")
 
@@ -55,7 +56,7 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
         return Availability.FullLicense if util.find_spec("highspy") else Availability.NotFound
 
     def version(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in metadata.version("mitp_pyomo").split(".")[:3])
+        return tuple(int(part) for part in __version__.split(".")[:3])
 
     def solve(self, model: Any, **keywords: Any) -> Any:
         began = datetime.datetime.now(datetime.UTC)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.plugin.bound_rows import BoundRows, SingleRows
 from mitp_pyomo.plugin.grouping import MOST_MARGINS, Layer, RowShapes
 from mitp_pyomo.plugin.indexing import axes_of, free_name
 from mitp_pyomo.plugin.linear import LinearModel
@@ -22,14 +23,6 @@ WHY_ROW = {
     CROSSED: "its lower limit is above its upper limit",
     IRREGULAR: f"it fits none of the {MOST_MARGINS} margins that can be kept",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class BoundRows:
-    """For each cell and side, the row that its bound came from, or -1; and that row's weight."""
-
-    rows: Array
-    weights: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +68,7 @@ def find_structure(
     if integer:
         member &= ~linear.fixed | (whole.lower == np.rint(whole.lower))
     matrix, limits, offset = linear.without(linear.fixed & ~member)
-    single = _SingleRows(matrix, limits, len(member))
+    single = SingleRows(matrix, limits, len(member))
     free = np.isinf(whole.lower)  # a cell only if a row of its own bounds it below
     low, high, _ = single.bounds(whole.lower, whole.upper, free[single.columns])
     member &= np.isfinite(low) & (low <= high)
@@ -94,13 +87,10 @@ def find_structure(
     shapes = RowShapes(matrix, len(fates), cells.cells.coords, shape)
     components, families = _families(linear.constraints)
     kept = _kept_axes(shapes, families)
-    as_bound = (fates == TAKEN)[single.rows] & (
-        (kept[single.rows] == 2 ** len(shape) - 1) | free[single.columns]
-    )
+    needed, whole_index = free[single.columns], kept[single.rows] == 2 ** len(shape) - 1
+    as_bound = (fates == TAKEN)[single.rows] & (whole_index | needed)
     low, high, _ = single.bounds(whole.lower, whole.upper, as_bound)
-    as_bound &= (low <= high)[single.columns] | free[
-        single.columns
-    ]  # a clash stays a row, to be named
+    as_bound &= (low <= high)[single.columns] | needed  # a clash stays a row, to be named
     low, high, sources = single.bounds(whole.lower, whole.upper, as_bound)
     summing = shapes.sizes > 0
     summing[single.rows[as_bound]] = False
@@ -135,37 +125,8 @@ def find_structure(
     for block, (_, layer, factors) in zip(program.blocks, margins.values(), strict=True):
         places = block.start + ravel(block.rows.locate(layer.coords)[0], block.rows.layout)
         rows[places], all_factors[places] = layer.rows, factors
-    bound_rows = BoundRows(
-        *(
-            np.append(a, end)[sources[:, columns]]
-            for a, end in ((single.rows, -1), (single.weights, 1.0))
-        )
-    )
+    bound_rows = single.named(sources[:, columns])
     return Structure(problem, variable, columns, rows, all_factors, bound_rows, fates, offset)
-
-
-class _SingleRows:
-    """The rows with one entry, which are bounds written as constraints."""
-
-    def __init__(self, matrix: Matrix, limits: Array, width: int) -> None:
-        alone = (np.bincount(matrix.rows, minlength=limits.shape[1]) == 1) & (
-            limits[0] <= limits[1]
-        )
-        entries, self._width = matrix[alone[matrix.rows]], width
-        self.rows, self.columns, self.weights = entries.rows, entries.columns, entries.values
-        ends = limits[:, self.rows] / self.weights
-        self._ends = np.where(self.weights > 0, ends, ends[::-1])
-
-    def bounds(self, lower: Array, upper: Array, chosen: Array) -> tuple[Array, Array, Array]:
-        """Bounds with the chosen rows folded in, and which single row each came from, or -1."""
-        bounds, sources = np.stack([lower, upper]), np.full((2, self._width), -1)
-        numbers = np.flatnonzero(chosen)
-        for side, tightest in enumerate((np.maximum, np.minimum)):
-            columns, ends = self.columns[numbers], self._ends[side, numbers]
-            tightest.at(bounds[side], columns, ends)
-            wins = (ends == bounds[side, columns]) & (ends != (lower, upper)[side][columns])
-            sources[side, columns[wins]] = numbers[wins]
-        return bounds[0], bounds[1], sources
 
 
 def _families(constraints: list[Any]) -> tuple[list[Any], Array]:

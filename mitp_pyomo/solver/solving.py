@@ -24,6 +24,7 @@ from mitp_pyomo.solver.strategy import is_wide
 from mitp_pyomo.theorems.decision import Decision, from_zero
 from mitp_pyomo.theorems.totals import quick_conflict, whole_bounds
 
+_PRESOLVE_SECONDS = 0.25  # under any time limit, so that there is a plan of last resort
 _BY_SEARCH = {
     Kind.OPTIMAL: "The plan is checked. That no whole-number plan is better rests on HiGHS's "
     "branch and bound alone, and has no certificate.",
@@ -36,10 +37,7 @@ def solve_program(program: Program, settings: Settings, start: Any = None) -> Re
     with settings.session(program.sign) as session:
         call = _Call(replace(program, tolerance=settings.tolerance), settings, session)
         try:
-            hints = call.offered(read_start(call.program, start))
-            with clock.limited_to(settings.seconds_left):
-                settled = call.run(hints)
-            return call.finished(settled)
+            return call.finished(call.run(call.offered(read_start(call.program, start))))
         except STOPS as stop:
             return call.stopped(stop)
 
@@ -65,7 +63,8 @@ class _Call:
     def run(self, start: Start) -> Settled:
         program, method = self.program, self.settings.method
         self.session.report()
-        decision = self._presolved(start)
+        with clock.limited_to(max(self.settings.seconds_left, _PRESOLVE_SECONDS)):
+            decision = self._presolved(start)
         if decision.proof is not None:
             self.decided_by = decision.theorem
             if decision.plan is None:
@@ -74,7 +73,8 @@ class _Call:
         if start.feasible is not None and not program.costs and method != "direct":
             proof = Proof(Kind.OPTIMAL, start.feasible, np.zeros(program.row_count))
             return Settled(Kind.OPTIMAL, proof)
-        return settle(method, program, self.session, start)
+        with clock.limited_to(self.settings.seconds_left):
+            return settle(method, program, self.session, start)
 
     def _presolved(self, start: Start) -> Decision:
         program, limited = self.program, self.settings.seconds_left < inf

@@ -48,10 +48,7 @@ def test_without_an_optimum_it_exits_1_and_keeps_the_old_plan(mitp, tmp_path):
     code, out, _ = mitp("solve", SHORTAGE, "--out", plan)
     assert (code, plan.read_text()) == (1, "old") and "20 short" in out
     code, out, _ = mitp("solve", CANNING, "--time-limit", 0, "--json")
-    assert (
-        code == 1
-        and json.loads(out).items() >= {"status": "time_limit", "bound": None, "plan": None}.items()
-    )
+    assert code == 1 and json.loads(out).items() >= {"status": "time_limit", "bound": None}.items()
 
 
 def test_check_repair_and_bounds(mitp):

@@ -42,7 +42,7 @@ def test_a_stopped_solve_returns_the_best_plan_so_far(error, status):
     assert early.decided_by == "glue" and early.objective > late.objective == pytest.approx(optimum)
 
 
-def test_no_time_gives_no_plan_unless_the_start_is_one():
+def test_no_time_gives_only_a_theorems_plan_or_the_start():
     result = mitp.solve(PLANAR.problem(), time_limit=0)
     assert (result.status, result.plan, result.objective, result.bound) == (
         "time_limit",
@@ -50,6 +50,7 @@ def test_no_time_gives_no_plan_unless_the_start_is_one():
         None,
         -np.inf,
     )
+    assert mitp.verify(canning(), mitp.solve(canning(), time_limit=0).certificate)
     start = mitp.glue(WIDE.problem()).start
     assert list(mitp.solve(WIDE.problem(), time_limit=0, start=start).plan) == list(start)
 
