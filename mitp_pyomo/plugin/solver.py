@@ -116,8 +116,15 @@ class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
     def _solution_handler(
         self, load_solutions: bool, model: Any, results: Any, *legacy: Any
     ) -> Any:
-        results.solution_loader = _AsLegacy(results.solution_loader)
-        return super()._solution_handler(load_solutions, model, results, *legacy)
+        solution = results.solution_loader
+        results.solution_loader = _AsLegacy(solution)
+        outcome = super()._solution_handler(load_solutions, model, results, *legacy)
+        if not load_solutions and solution.has_duals and hasattr(model, "rc"):
+            # Pyomo 6.10's wrapper files reduced costs where `load_from` does not look.
+            for variable, cost in solution.get_reduced_costs().items():
+                if not variable.fixed:
+                    legacy[1].variable[outcome._smap.getSymbol(variable)]["Rc"] = cost
+        return outcome
 
 
 class _AsLegacy:
@@ -126,7 +133,7 @@ class _AsLegacy:
     def __init__(self, solution: Solution) -> None:
         self.get_vars = solution.get_vars
         self.get_duals = solution.get_duals if solution.has_duals else dict
-        self.get_reduced_costs = solution.get_reduced_costs if solution.has_duals else dict
+        self.get_reduced_costs = dict
 
     def load_import_suffixes(self) -> None:
         """They were loaded with the values."""
