@@ -164,7 +164,9 @@ class LiveLP:
         self.duals = self._signed(self._y0 + self._price * self.row_scales * seen_duals)
         row_error, price_error = self._row_error(), self._price_error()
         if row_error:
-            self._x0, self._amount = self.values, power_of_two(row_error)
+            # As for prices below: a deeper zoom would blow the basis's own noise up into conflicts.
+            gentle = min(row_error * scaling.LARGEST_DEMAND * 16, self._amount / 16)
+            self._x0, self._amount = self.values, power_of_two(max(row_error, gentle))
         if price_error:
             # Zoom no further than HiGHS needs to see the error, or it would chase ties' noise.
             self._price = power_of_two(max(price_error, min(price_error * _DEAR, self._price / 16)))
