@@ -10,11 +10,11 @@ import mitp_pyomo as mitp
 from benchmarks.contenders import BASELINES, whole_lp
 from benchmarks.instances import FAMILIES, Instance, instance
 from benchmarks.measuring import heading, require_equal, row, timed
-from mitp_pyomo.problem.problem import program_of
 from mitp_pyomo.solver.answers import Start
+from mitp_pyomo.solver.retries import settle
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.settling import settle
 from mitp_pyomo.solver.starts import read_start
+from mitp_pyomo.statement.problem import program_of
 
 
 def bare_status(data: Instance, expected: str) -> float:

@@ -4,23 +4,24 @@ Importing this package registers `SolverFactory("mitp")` and the `mitp.*` transf
 Only the names listed here are public.
 """
 
-from mitp_pyomo.analysis.ranges import cell_bounds
-from mitp_pyomo.analysis.repairing import repair
+from mitp_pyomo.analysis.cell_bounds import cell_bounds
+from mitp_pyomo.analysis.repair import repair
 from mitp_pyomo.api import solve
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.verification import verify
+from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.errors import MitpError, ProblemError, SolverError, TooLargeError
-from mitp_pyomo.files.reading import read_problem
 from mitp_pyomo.plugin import solver as _solver  # noqa: F401  (it registers the solver)
 from mitp_pyomo.plugin.builder import build_model
 from mitp_pyomo.plugin.recognition import recognize
 from mitp_pyomo.plugin.state import report
 from mitp_pyomo.plugin.transformations import InfeasibleError
-from mitp_pyomo.problem.labelled import Labelled
-from mitp_pyomo.problem.problem import Problem
-from mitp_pyomo.problem.spec import Margin, Table
 from mitp_pyomo.solver.presolving import balance_bounds, convex_combination, cut, glue, presolve
 from mitp_pyomo.solver.result import Result, Status
+from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.statement.problem import Problem
+from mitp_pyomo.statement.problem_file import read_problem
+from mitp_pyomo.tables.table import Table
 from mitp_pyomo.theorems.finding import Finding
 from mitp_pyomo.version import __version__ as __version__
 

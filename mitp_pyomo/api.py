@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mitp_pyomo.core.tolerance import DEFAULT
 from mitp_pyomo.plugin.solving import solve_model
-from mitp_pyomo.problem.problem import Problem, program_of
-from mitp_pyomo.problem.tolerance import DEFAULT
 from mitp_pyomo.solver.progress import Progress
 from mitp_pyomo.solver.result import Result
 from mitp_pyomo.solver.settings import Settings
 from mitp_pyomo.solver.solving import solve_program
+from mitp_pyomo.statement.problem import Problem, program_of
 
 
 def solve(

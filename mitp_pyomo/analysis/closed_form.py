@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mitp_pyomo.problem import hypergraph
-from mitp_pyomo.problem.arrays import Array, sum_by
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.theorems.gluing import failed_hypothesis, kept_axes, places_on
+from mitp_pyomo.core import hypergraph
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.theorems.glue import failed_hypothesis, kept_axes, places_on
 
 
 def closed_form(program: Program, index: Array) -> tuple[Array, Array] | None:

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mitp_pyomo.problem.arrays import Array, align, group, ravel
-from mitp_pyomo.problem.axes import Axis
-from mitp_pyomo.problem.blocks import Block
-from mitp_pyomo.problem.cells import Cells, Grid, Listed
-from mitp_pyomo.problem.limits import require_room
-from mitp_pyomo.problem.plans import Plan
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.arrays import Array, align, group, ravel
+from mitp_pyomo.core.axes import Axis
+from mitp_pyomo.core.blocks import Block
+from mitp_pyomo.core.cells import Cells, Grid, Listed
+from mitp_pyomo.core.limits import require_room
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
 
 Role = tuple[Block, float]  # a margin, and 1 to lower its lower limits or -1 to raise its upper
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
-from mitp_pyomo.problem.arrays import Array, ravel
-from mitp_pyomo.problem.plans import Plan
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.arrays import Array, ravel
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Start, Trouble
-from mitp_pyomo.solver.direct import all_columns
-from mitp_pyomo.solver.highs import Outcome
-from mitp_pyomo.solver.live import LiveLP
+from mitp_pyomo.solver.highs.engine import Outcome
+from mitp_pyomo.solver.highs.refinement import LiveLP
+from mitp_pyomo.solver.methods.direct import all_columns
+from mitp_pyomo.solver.retries import settle
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.settling import settle
 
 _MOST_LIVE_CELLS = 200_000  # beyond this, sifting each bound anew beats one LP over all cells
 _SIDES = (1.0, -1.0)  # the cost that finds the least value, and the greatest

@@ -14,17 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.problem import hypergraph
-from mitp_pyomo.problem.arrays import Array, Box, is_whole, window
-from mitp_pyomo.problem.blocks import Block
-from mitp_pyomo.problem.cells import CHUNK, Grid, index_in
-from mitp_pyomo.problem.derived import floor_activity
-from mitp_pyomo.problem.limits import MOST_WALKED_CELLS, fits
-from mitp_pyomo.problem.plans import Columns
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.problem.reduced import ReducedCosts, reduced_terms
-from mitp_pyomo.problem.tolerance import EPSILON, LARGEST_EXACT, ROUNDING
-from mitp_pyomo.problem.walks import walk
+from mitp_pyomo.core import hypergraph
+from mitp_pyomo.core.arrays import Array, Box, is_whole, window
+from mitp_pyomo.core.blocks import Block
+from mitp_pyomo.core.cells import CHUNK, Grid, index_in
+from mitp_pyomo.core.derived import floor_activity
+from mitp_pyomo.core.limits import MOST_WALKED_CELLS, fits
+from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.reduced import ReducedCosts, reduced_terms
+from mitp_pyomo.core.tolerance import EPSILON, LARGEST_EXACT, ROUNDING
+from mitp_pyomo.core.walks import walk
 
 NOISE = 1e-11  # a reduced cost this small, relative to its terms, needs a closer look
 _MOST_COST_ERROR = 1e-9  # relative; huge multipliers that cancel can excuse no more

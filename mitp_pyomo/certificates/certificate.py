@@ -9,11 +9,11 @@ from mitp_pyomo.certificates import saved
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.saved import Row, Step
 from mitp_pyomo.certificates.wording import explain
-from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.axes import labels_of
-from mitp_pyomo.problem.cells import coords_at
-from mitp_pyomo.problem.labelled import Labelled, label_plan
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import labels_of
+from mitp_pyomo.core.cells import coords_at
+from mitp_pyomo.core.labelled import Labelled, label_plan
+from mitp_pyomo.core.program import Program
 
 
 @dataclass(frozen=True, eq=False, repr=False)

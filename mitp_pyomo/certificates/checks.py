@@ -7,12 +7,12 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import CellBound, least_row_total, paired_limits
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.replay import steps_contradict
-from mitp_pyomo.problem import tolerance as rule
-from mitp_pyomo.problem.arrays import Array, box_shape, is_whole
-from mitp_pyomo.problem.axes import describe
-from mitp_pyomo.problem.cells import index_in
-from mitp_pyomo.problem.plans import Columns, Plan
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core import tolerance as rule
+from mitp_pyomo.core.arrays import Array, box_shape, is_whole
+from mitp_pyomo.core.axes import describe
+from mitp_pyomo.core.cells import index_in
+from mitp_pyomo.core.plans import Columns, Plan
+from mitp_pyomo.core.program import Program
 
 _REACH = 2.0**20  # times the problem's own amounts: how large a plan is thought possible
 _RAY_LEAK = 1e-9  # of a ray's useful motion: what a row may drift by

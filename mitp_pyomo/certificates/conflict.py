@@ -8,9 +8,9 @@ import numpy as np
 
 from mitp_pyomo.certificates.bounds import has_small_cliques, paired_limits
 from mitp_pyomo.certificates.checks import conflict_fault
-from mitp_pyomo.problem.arrays import Array, window
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.problem.reduced import ReducedCosts
+from mitp_pyomo.core.arrays import Array, window
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.reduced import ReducedCosts
 
 _CELL_VISITS = 2 * 10**7  # the effort spent on making a conflict small
 _MOST_TRIALS = 60

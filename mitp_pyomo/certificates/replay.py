@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mitp_pyomo.problem import clock
-from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.problem.tolerance import rounding_allowance
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import rounding_allowance
+from mitp_pyomo.runtime import clock
 
 
 def steps_contradict(program: Program, steps: Array) -> bool:

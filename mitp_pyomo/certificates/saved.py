@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.arrays import group
+from mitp_pyomo.core.axes import ByRepr, axis_names, make_axes, plain
+from mitp_pyomo.core.labelled import Labelled, label_plan
+from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.problem.arrays import group
-from mitp_pyomo.problem.axes import ByRepr, axis_names, make_axes, plain
-from mitp_pyomo.problem.labelled import Labelled, label_plan
-from mitp_pyomo.problem.numbers import coords_of_labels
-from mitp_pyomo.problem.plans import Plan
+from mitp_pyomo.tables.numbers import coords_of_labels
 
 Step = tuple[str, tuple[Any, ...]]
 Row = tuple[str, tuple[Any, ...], float]

@@ -11,14 +11,14 @@ from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.wording import explain
+from mitp_pyomo.core import tolerance as rule
+from mitp_pyomo.core.arrays import Array, ravel, sum_by
+from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.problem import tolerance as rule
-from mitp_pyomo.problem.arrays import Array, ravel, sum_by
-from mitp_pyomo.problem.labelled import Labelled
-from mitp_pyomo.problem.numbers import coords_of_labels, read_plan
-from mitp_pyomo.problem.plans import Plan
-from mitp_pyomo.problem.problem import Problem, program_of
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.statement.problem import Problem, program_of
+from mitp_pyomo.tables.numbers import coords_of_labels, read_plan
 
 
 @dataclass(frozen=True)

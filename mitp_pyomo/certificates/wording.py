@@ -7,11 +7,11 @@ import numpy as np
 
 from mitp_pyomo.certificates.bounds import CellBound, paired_limits
 from mitp_pyomo.certificates.proof import Kind, Proof
-from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.axes import describe, label_text
-from mitp_pyomo.problem.blocks import Block
-from mitp_pyomo.problem.cells import Listed
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import describe, label_text
+from mitp_pyomo.core.blocks import Block
+from mitp_pyomo.core.cells import Listed
+from mitp_pyomo.core.program import Program
 
 RowNamer = Callable[[int], str]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mitp_pyomo.cli import commands
-from mitp_pyomo.problem.tolerance import DEFAULT
+from mitp_pyomo.core.tolerance import DEFAULT
 from mitp_pyomo.solver.settings import METHODS
 from mitp_pyomo.version import __version__
 

@@ -7,20 +7,21 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mitp_pyomo import api
-from mitp_pyomo.analysis import ranges, repairing
+from mitp_pyomo.analysis import cell_bounds as ranges
+from mitp_pyomo.analysis import repair as repairing
 from mitp_pyomo.certificates import verification
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.wording import amount, counted
 from mitp_pyomo.cli.output import Output
-from mitp_pyomo.display.plots import plotted_axes
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import require
-from mitp_pyomo.files.decoding import decode, read_bytes
-from mitp_pyomo.files.reading import read_problem
-from mitp_pyomo.files.writing import require_writable
-from mitp_pyomo.problem.problem import Problem, program_of
+from mitp_pyomo.reports.plots import plotted_axes
 from mitp_pyomo.solver.presolving import presolve
 from mitp_pyomo.solver.result import Status
+from mitp_pyomo.statement.problem import Problem, program_of
+from mitp_pyomo.statement.problem_file import read_problem
+from mitp_pyomo.tables.decoding import decode, read_bytes
+from mitp_pyomo.tables.writing import require_writable
 from mitp_pyomo.theorems.finding import Verdict
 
 _PICTURES = (".png", ".svg", ".pdf")

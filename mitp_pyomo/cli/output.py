@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from mitp_pyomo.certificates.wording import amount
-from mitp_pyomo.display.summary import Listing
-from mitp_pyomo.files.writing import table_bytes, write_bytes
+from mitp_pyomo.reports.summary import Listing
+from mitp_pyomo.tables.writing import table_bytes, write_bytes
 
 _SHOWN_WITH_OUT = 20
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mitp_pyomo.problem.arrays import Array
+from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.solver.general import Matrix
 
 

@@ -8,16 +8,16 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import Axis, labels_of
+from mitp_pyomo.core.cells import Grid
+from mitp_pyomo.core.limits import require_room
+from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.state import collector_paused, state_of
-from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.axes import Axis, labels_of
-from mitp_pyomo.problem.cells import Grid
-from mitp_pyomo.problem.limits import require_room
-from mitp_pyomo.problem.plans import Columns
-from mitp_pyomo.problem.problem import Problem, program_of
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.problem.spec import Margin
+from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.statement.problem import Problem, program_of
 
 _BYTES_PER_CELL = 450
 _BYTES_PER_ROW = 900

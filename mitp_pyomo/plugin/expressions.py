@@ -14,8 +14,8 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable, value
 from pyomo.repn import generate_standard_repn
 
-from mitp_pyomo.problem import clock
-from mitp_pyomo.problem.arrays import Array, sum_by
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.runtime import clock
 
 NONLINEAR = "it is not linear"
 UNREADABLE = "it has a number that is missing or not finite"

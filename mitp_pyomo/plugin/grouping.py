@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mitp_pyomo.problem import clock
-from mitp_pyomo.problem.arrays import Array, Shape, group, sort_keys, sum_before
+from mitp_pyomo.core.arrays import Array, Shape, group, sort_keys, sum_before
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.general import Matrix
 
 MOST_MARGINS = 32

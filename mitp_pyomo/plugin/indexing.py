@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.problem.arrays import Array, unravel
-from mitp_pyomo.problem.axes import Axis, make_axes
+from mitp_pyomo.core.arrays import Array, unravel
+from mitp_pyomo.core.axes import Axis, make_axes
 
 
 def axes_of(variable: Any, built_from: Mapping[str, Any]) -> tuple[tuple[Axis, ...], Array]:

@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 
+from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.plugin.expressions import NONLINEAR, UNREADABLE, Terms, ids, number, objects
-from mitp_pyomo.problem import clock
-from mitp_pyomo.problem.arrays import Array, sum_by
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.general import GeneralProgram, Matrix
 
 _NEARLY_WHOLE = 1e-6

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.core.arrays import Array, ravel, sort_keys
+from mitp_pyomo.core.axes import Axis
+from mitp_pyomo.core.cells import Listed
+from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.plugin.grouping import Layer, RowShapes
-from mitp_pyomo.problem.arrays import Array, ravel, sort_keys
-from mitp_pyomo.problem.axes import Axis
-from mitp_pyomo.problem.cells import Listed
-from mitp_pyomo.problem.labelled import Labelled
-from mitp_pyomo.problem.spec import Margin, Table
 from mitp_pyomo.solver.general import Matrix
+from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.tables.table import Table
 
 _MOST_DENSE_ROWS = 2**16
 

@@ -12,7 +12,7 @@ from mitp_pyomo.plugin.changes import derived_bounds_lifted
 from mitp_pyomo.plugin.linear import LinearModel, read_model
 from mitp_pyomo.plugin.state import collector_paused, require_model, state_of
 from mitp_pyomo.plugin.structure import WHY_ROW, Structure, best_variable, find_structure
-from mitp_pyomo.problem.problem import Problem
+from mitp_pyomo.statement.problem import Problem
 
 
 class LeftOut(NamedTuple):

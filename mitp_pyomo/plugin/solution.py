@@ -9,8 +9,8 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
+from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.plugin.linear import LinearModel
-from mitp_pyomo.problem.arrays import Array, sum_by
 
 
 class Solution(SolutionLoader):  # type: ignore[misc]

@@ -8,6 +8,8 @@ import numpy as np
 
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.labelled import label_rows, row_values
 from mitp_pyomo.errors import ProblemError, TooLargeError
 from mitp_pyomo.plugin.recognition import Reading, read
 from mitp_pyomo.plugin.solution import Solution
@@ -19,16 +21,14 @@ from mitp_pyomo.plugin.translation import (
     plan_of,
     point_with,
 )
-from mitp_pyomo.problem import clock
-from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.labelled import label_rows, row_values
-from mitp_pyomo.problem.problem import program_of
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.general import GeneralAnswer, GeneralProgram, solve_general
 from mitp_pyomo.solver.presolving import presolve
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.solving import solve_program
 from mitp_pyomo.solver.starts import read_start
+from mitp_pyomo.statement.problem import program_of
 from mitp_pyomo.theorems.finding import Finding, Verdict
 
 CURRENT_VALUES = object()  # as `start`: the values that the variables hold now

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.core.arrays import Array, ravel, sort_keys
+from mitp_pyomo.core.cells import Listed
+from mitp_pyomo.core.tolerance import DEFAULT
 from mitp_pyomo.plugin.bound_rows import BoundRows, SingleRows
 from mitp_pyomo.plugin.grouping import MOST_MARGINS, Layer, RowShapes
 from mitp_pyomo.plugin.indexing import axes_of, free_name
 from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.margins import CellSet, margin_of
-from mitp_pyomo.problem.arrays import Array, ravel, sort_keys
-from mitp_pyomo.problem.cells import Listed
-from mitp_pyomo.problem.problem import Problem, program_of
-from mitp_pyomo.problem.spec import Margin
-from mitp_pyomo.problem.tolerance import DEFAULT
 from mitp_pyomo.solver.general import Matrix
+from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.statement.problem import Problem, program_of
 
 TAKEN, MIXED, CROSSED, IRREGULAR = range(4)
 WHY_ROW = {

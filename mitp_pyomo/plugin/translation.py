@@ -8,16 +8,16 @@ from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.certificates.wording import explain, series
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import label_text
+from mitp_pyomo.core.cells import coords_at
+from mitp_pyomo.core.labelled import Labelled, label_plan, stored
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.reduced import ReducedCosts
+from mitp_pyomo.core.tolerance import finite_sizes
 from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.structure import Structure
-from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.axes import label_text
-from mitp_pyomo.problem.cells import coords_at
-from mitp_pyomo.problem.labelled import Labelled, label_plan, stored
-from mitp_pyomo.problem.plans import Plan
-from mitp_pyomo.problem.problem import program_of
-from mitp_pyomo.problem.reduced import ReducedCosts
-from mitp_pyomo.problem.tolerance import finite_sizes
+from mitp_pyomo.statement.problem import program_of
 
 _HIGHS_TOLERANCE = 1e-7
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from mitp_pyomo.certificates.proof import Kind
-from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.plans import Plan
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.plans import Plan
 
 
 class Trouble(Exception):

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.arrays import Array, power_of_two, sum_by
+from mitp_pyomo.core.tolerance import ordinary_size
 from mitp_pyomo.errors import SolverError
-from mitp_pyomo.problem.arrays import Array, power_of_two, sum_by
-from mitp_pyomo.problem.tolerance import ordinary_size
 from mitp_pyomo.solver.answers import StoppedEarly, Trouble
-from mitp_pyomo.solver.highs import Engine, Outcome
+from mitp_pyomo.solver.highs.engine import Engine, Outcome
 from mitp_pyomo.solver.session import Session
 
 _HIGHS_SLACK = 1e-5  # what its default tolerances can add up to on a row

@@ -5,15 +5,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from mitp_pyomo.core import tolerance as rule
+from mitp_pyomo.core.axes import axis_names, axis_numbers
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.problem import tolerance as rule
-from mitp_pyomo.problem.axes import axis_names, axis_numbers
-from mitp_pyomo.problem.numbers import coords_of_labels
-from mitp_pyomo.problem.problem import Problem, program_of
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.solver.settling import solve_small
+from mitp_pyomo.solver.retries import solve_small
 from mitp_pyomo.solver.workers import Workers
-from mitp_pyomo.theorems import balancing, combining, cutting
+from mitp_pyomo.statement.problem import Problem, program_of
+from mitp_pyomo.tables.numbers import coords_of_labels
+from mitp_pyomo.theorems import balanced_bounds as balancing
+from mitp_pyomo.theorems import convex_combination as combining
+from mitp_pyomo.theorems import cut as cutting
 from mitp_pyomo.theorems.decision import from_zero
 from mitp_pyomo.theorems.finding import Bounds, Finding, finding_of
 from mitp_pyomo.theorems.pipeline import Pipeline

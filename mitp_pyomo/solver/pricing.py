@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from mitp_pyomo.problem.arrays import Array, Box, ravel, unravel
-from mitp_pyomo.problem.plans import Columns
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.problem.reduced import ReducedCosts
+from mitp_pyomo.core.arrays import Array, Box, ravel, unravel
+from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.reduced import ReducedCosts
 from mitp_pyomo.solver.workers import Workers
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mitp_pyomo.problem.arrays import constant
-from mitp_pyomo.problem.blocks import Block
-from mitp_pyomo.problem.cells import Grid
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.arrays import constant
+from mitp_pyomo.core.blocks import Block
+from mitp_pyomo.core.cells import Grid
+from mitp_pyomo.core.program import Program
 
 
 def directions(program: Program) -> Program:

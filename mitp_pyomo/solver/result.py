@@ -6,10 +6,10 @@ from enum import StrEnum
 from typing import Any
 
 from mitp_pyomo.certificates.certificate import Certificate
-from mitp_pyomo.display import plots, summary
+from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.problem.labelled import Labelled
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.reports import plots, summary
 from mitp_pyomo.solver.answers import Basis
 
 

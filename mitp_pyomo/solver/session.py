@@ -7,7 +7,7 @@ from functools import partial
 from math import inf
 from typing import Any
 
-from mitp_pyomo.problem.plans import Plan
+from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.solver.workers import Workers
 
 

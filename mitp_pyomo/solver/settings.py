@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.errors import ProblemError, suggestion
-from mitp_pyomo.problem import tolerance as rule
-from mitp_pyomo.problem.clock import OutOfTime
+from mitp_pyomo.runtime.clock import OutOfTime
 from mitp_pyomo.solver.answers import StoppedEarly
-from mitp_pyomo.solver.highs import check_options
+from mitp_pyomo.solver.highs.engine import check_options
 from mitp_pyomo.solver.progress import Progress, Watcher
 from mitp_pyomo.solver.result import Stats, Status
 from mitp_pyomo.solver.session import Record, Session

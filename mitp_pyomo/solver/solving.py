@@ -9,16 +9,16 @@ import numpy as np
 from mitp_pyomo.certificates.certificate import certify
 from mitp_pyomo.certificates.checks import plan_fault
 from mitp_pyomo.certificates.proof import Kind, Proof
-from mitp_pyomo.problem import clock
-from mitp_pyomo.problem.labelled import label_rows
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.labelled import label_rows
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Start
-from mitp_pyomo.solver.direct import few_cells
+from mitp_pyomo.solver.methods.direct import few_cells
 from mitp_pyomo.solver.presolving import budgeted
 from mitp_pyomo.solver.result import Result, Status
+from mitp_pyomo.solver.retries import Settled, settle
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
-from mitp_pyomo.solver.settling import Settled, settle
 from mitp_pyomo.solver.starts import read_start
 from mitp_pyomo.solver.strategy import is_wide
 from mitp_pyomo.theorems.decision import Decision, from_zero

@@ -3,11 +3,11 @@
 from typing import Any
 
 from mitp_pyomo.certificates.checks import plan_fault
-from mitp_pyomo.problem.labelled import row_values
-from mitp_pyomo.problem.numbers import read_plan
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.labelled import row_values
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Start
 from mitp_pyomo.solver.result import Result
+from mitp_pyomo.tables.numbers import read_plan
 from mitp_pyomo.theorems.finding import Finding
 
 

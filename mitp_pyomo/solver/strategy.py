@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
-from mitp_pyomo.problem.derived import floor_plan, shifted, unshifted
-from mitp_pyomo.problem.plans import Plan
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.derived import floor_plan, shifted, unshifted
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Answer, Start
-from mitp_pyomo.solver.batches import solve_parts, split
-from mitp_pyomo.solver.cliques import CliqueLP, small_cliques
-from mitp_pyomo.solver.direct import few_cells, solve_directly
+from mitp_pyomo.solver.methods.batches import solve_parts, split
+from mitp_pyomo.solver.methods.cliques import CliqueLP, small_cliques
+from mitp_pyomo.solver.methods.direct import few_cells, solve_directly
+from mitp_pyomo.solver.methods.integer import after_relaxation, search_directly
+from mitp_pyomo.solver.methods.sifting import sift
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.sifting import sift
-from mitp_pyomo.solver.whole import after_relaxation, search_directly
 
 _FEWEST_SIFTED = 6000
 _CELLS_PER_NEEDED = 5

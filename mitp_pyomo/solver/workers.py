@@ -13,12 +13,12 @@ from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
 
+from mitp_pyomo.core.arrays import Box
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.walks import cores, on_threads, shares, walk
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
-from mitp_pyomo.problem import clock
-from mitp_pyomo.problem.arrays import Box
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.problem.walks import cores, on_threads, shares, walk
+from mitp_pyomo.runtime import clock
 
 S = TypeVar("S")
 T = TypeVar("T")

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.problem.arrays import Array, is_constant
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.problem.tolerance import finite_sizes
+from mitp_pyomo.core.arrays import Array, is_constant
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import finite_sizes
 
 
 def audit(program: Program, lower: Array, upper: Array) -> dict[str, Any]:

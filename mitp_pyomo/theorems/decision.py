@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.proof import Kind, Proof
-from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.derived import shifted, unshifted
-from mitp_pyomo.problem.plans import Plan
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.derived import shifted, unshifted
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
 
 
 @dataclass(frozen=True, eq=False)

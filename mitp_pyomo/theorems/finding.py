@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from mitp_pyomo.certificates.certificate import Certificate, certify
-from mitp_pyomo.problem.arrays import Array
-from mitp_pyomo.problem.labelled import Labelled
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.theorems.decision import Decision
 
 Bounds = tuple[Array, Array]

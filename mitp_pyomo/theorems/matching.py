@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from mitp_pyomo.problem import clock
-from mitp_pyomo.problem.arrays import Array, Shape, sum_before, sum_by
-from mitp_pyomo.problem.plans import Plan
-from mitp_pyomo.problem.stacked import Unknowns, meeting
+from mitp_pyomo.core.arrays import Array, Shape, sum_before, sum_by
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.stacked import Unknowns, meeting
+from mitp_pyomo.runtime import clock
 
 CostAt = Callable[[Array], Array]
 Matches = tuple[Array, Array, Array]  # the entry on the left, the one on the right, the amount

@@ -8,15 +8,15 @@ import numpy as np
 
 from mitp_pyomo.certificates.conflict import clean_conflict
 from mitp_pyomo.certificates.proof import Proof
-from mitp_pyomo.problem.derived import Part
-from mitp_pyomo.problem.limits import fits
-from mitp_pyomo.problem.plans import Plan
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.theorems.balancing import balance_bounds
-from mitp_pyomo.theorems.combining import convex_combination
-from mitp_pyomo.theorems.cutting import cut, slice_at
+from mitp_pyomo.core.derived import Part
+from mitp_pyomo.core.limits import fits
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.theorems.balanced_bounds import balance_bounds
+from mitp_pyomo.theorems.convex_combination import convex_combination
+from mitp_pyomo.theorems.cut import cut, slice_at
 from mitp_pyomo.theorems.decision import Decision, Mapper, feasible, from_zero, infeasible
-from mitp_pyomo.theorems.gluing import glue
+from mitp_pyomo.theorems.glue import glue
 from mitp_pyomo.theorems.totals import quick_conflict, whole_bounds
 
 _MOST_BALANCED_CELLS = 2**22

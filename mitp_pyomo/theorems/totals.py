@@ -6,12 +6,12 @@ import numpy as np
 
 from mitp_pyomo.certificates.bounds import row_ranges
 from mitp_pyomo.certificates.proof import Kind, Proof
-from mitp_pyomo.problem import clock
-from mitp_pyomo.problem.arrays import Array, sum_by
-from mitp_pyomo.problem.blocks import Block
-from mitp_pyomo.problem.program import Program
-from mitp_pyomo.problem.stacked import Unknowns, meeting
-from mitp_pyomo.problem.tolerance import ROUNDING, finite_sizes
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.blocks import Block
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.stacked import Unknowns, meeting
+from mitp_pyomo.core.tolerance import ROUNDING, finite_sizes
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.theorems.decision import Decision, infeasible
 
 

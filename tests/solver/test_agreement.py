@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import mitp_pyomo as mitp
-from mitp_pyomo.problem.problem import program_of
 from mitp_pyomo.solver.answers import Start
+from mitp_pyomo.solver.retries import settle
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.settling import settle
+from mitp_pyomo.statement.problem import program_of
 from tests.support import random_case, seeds, table_case
 
 

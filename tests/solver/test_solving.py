@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 import pytest
 
 import mitp_pyomo as mitp
-from mitp_pyomo.problem import clock
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver import progress
 from tests.support import canning, table_case
 

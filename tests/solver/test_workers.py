@@ -7,7 +7,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import mitp_pyomo as mitp
-from mitp_pyomo.problem.program import Program
+from mitp_pyomo.core.program import Program
 from tests.support import table_case
 
 PRICED = table_case(0, (60, 60, 60), [(0,), (1,), (2,)]).problem()

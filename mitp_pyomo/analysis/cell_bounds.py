@@ -1,0 +1,86 @@
+"""`cell_bounds`: the sharp range of each cell over all feasible plans."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.analysis.closed_form import closed_form
+from mitp_pyomo.analysis.extremes import extremes
+from mitp_pyomo.core.arrays import Array, gather, ravel
+from mitp_pyomo.core.cells import Listed
+from mitp_pyomo.core.derived import reconciled, shifted
+from mitp_pyomo.core.labelled import Labelled, stored
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.errors import NoPlanError
+from mitp_pyomo.solver.settings import Settings
+from mitp_pyomo.solver.solving import solve_to_the_end
+from mitp_pyomo.solver.workers import Workers
+from mitp_pyomo.statement.problem import Problem, program_of
+from mitp_pyomo.tables.allowed import kept_allowed, read_allowed
+from mitp_pyomo.theorems.balanced_bounds import balance_bounds
+
+_SWEEPS = 10
+_INSTEAD = "name the cells that you need with cells="
+
+
+def cell_bounds(
+    problem: Problem, cells: Any = None, *, executor: Any = None
+) -> tuple[Labelled, Labelled]:
+    """The least and the greatest value of each cell over all feasible plans; costs play no part.
+
+    `cells` limits the work to some label tuples, or to a boolean table; the others read as NaN.
+    An infeasible problem raises a `ProblemError` that explains it.
+
+    >>> import mitp_pyomo as mitp
+    >>> table = mitp.Problem({"sex": ["f", "m"], "ill": ["yes", "no"]}, [
+    ...     mitp.Margin("by_sex", per="sex", equals=[9, 1]),
+    ...     mitp.Margin("by_illness", per="ill", equals=[8, 2])])
+    >>> lower, upper = mitp.cell_bounds(table)
+    >>> lower["f", "yes"], upper["f", "yes"]
+    (7.0, 8.0)
+    """
+    program, workers = replace(program_of(problem), costs=(), sign=1.0), Workers(executor)
+    asked = None if cells is None else _asked(program, cells)
+    found = solve_to_the_end(program, Settings())
+    if found.plan is None:
+        raise NoPlanError(f"an infeasible problem has no cell bounds: {found.reason}")
+    if asked is None:
+        index = program.existing_cells("the bounds", _INSTEAD)
+        exists = np.ones(index.shape[1], dtype=bool)
+    else:
+        index, exists = program.cells.locate(asked)
+        exists[exists] = program.exists(index[:, exists])
+    bounds = np.zeros((2, len(exists)))
+    if exists.any():
+        bounds[:, exists] = _sharp(program, stored(found.plan)[1], index[:, exists], workers)
+    coords = program.cells.coords_of(index) if asked is None else asked
+    listed, elsewhere = Listed(program.cells.shape, coords), 0.0 if asked is None else np.nan
+    return Labelled(program.axes, listed, bounds[0], elsewhere), Labelled(
+        program.axes, listed, bounds[1], elsewhere
+    )
+
+
+def _asked(program: Program, cells: Any) -> Array:
+    layout = read_allowed(kept_allowed(cells, program.axes, "cells"), program.axes, "cells")
+    if isinstance(layout.cells, Listed):
+        return layout.cells.coords
+    return replace(program, cells=layout.cells, barred=layout.barred).existing_cells(
+        "the bounds", _INSTEAD
+    )
+
+
+def _sharp(program: Program, plan: Plan, index: Array, workers: Workers) -> Array:
+    if (closed := closed_form(shifted(program), index)) is not None:
+        return np.asarray(np.stack(closed) + gather(program.lower, index))
+    program = reconciled(program, plan)
+    balanced = balance_bounds(replace(program, tolerance=0.0), _SWEEPS).bounds
+    outer = np.stack([gather(side, index) for side in balanced or (program.lower, program.upper)])
+    flat = ravel(index, program.cells.layout)
+    parts = np.array_split(
+        np.arange(len(flat)), min(workers.count if workers.given else 1, len(flat))
+    )
+    work = [(flat[part], outer[:, part]) for part in parts]
+    return np.hstack(list(workers.map(partial(extremes, program, plan), work)))

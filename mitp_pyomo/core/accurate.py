@@ -1,0 +1,37 @@
+"""Sums of products in about twice double precision, so that large terms cannot hide small ones.
+
+Products are split without error after Dekker (1971), and sums after Rump, Ogita and Oishi (2008).
+Each sum comes as an exact head and a small tail.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+
+_SPLITTER = 2.0**27 + 1
+
+
+def split_sum(
+    factors: Array, values: Array, add: Callable[[Array], Array], spread: Callable[[Array], Array]
+) -> tuple[Array, Array, Array]:
+    """The head, the tail and the terms' total size of the sums that `add` takes of the products.
+
+    `spread` gives each term the value of its sum.
+    """
+    terms = factors * values
+    size = add(np.abs(terms))
+    scale = spread(np.ldexp(2.0, np.frexp(size)[1]))
+    heads = (terms + scale) - scale  # on a grid so coarse that their sum is exact
+    tails = terms - heads
+    if not ((factors == 1) | (factors == 0)).all():
+        (a, small_a), (b, small_b) = _halves(factors), _halves(values)
+        tails += (a * b - terms) + a * small_b + small_a * b + small_a * small_b
+    return add(heads), add(tails), size
+
+
+def _halves(values: Array) -> tuple[Array, Array]:
+    stretched = _SPLITTER * values
+    high = stretched - (stretched - values)
+    return high, values - high

@@ -1,0 +1,180 @@
+"""Axes and their labels."""
+
+import datetime
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.limits import MOST_AXES, MOST_LABELS
+from mitp_pyomo.errors import LabelError, ProblemError, TooLargeError, suggestion
+
+
+def plain(label: Any) -> Any:
+    """A numpy scalar as the Python value that it stands for."""
+    if isinstance(label, np.datetime64):
+        finer_than_python = np.datetime_data(label.dtype)[0] in ("ns", "ps", "fs", "as")
+        return (label.astype("datetime64[us]") if finer_than_python else label).item()
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def _key(label: Any) -> Any:
+    """What a label is matched by: a date and its midnight are the same label."""
+    label = plain(label)
+    if isinstance(label, datetime.datetime) and label == label and label.tzinfo is None:
+        return label.date() if label.time() == datetime.time() else label
+    return label
+
+
+@dataclass(frozen=True)
+class ByRepr:
+    """Stands for a label that a saved file could hold only as its `repr`."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    labels: Sequence[Any]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def _position(self) -> dict[Hashable, int]:
+        return {_key(label): position for position, label in enumerate(self.labels)}
+
+    @cached_property
+    def _position_by_repr(self) -> dict[str, int]:
+        return {repr(label): position for position, label in enumerate(self.labels)}
+
+    def find(self, label: Any) -> int:
+        """The position of a label, or -1."""
+        if isinstance(self.labels, range):
+            whole = isinstance(label, int | float | np.integer | np.floating) and label % 1 == 0
+            return self.labels.index(int(label)) if whole and int(label) in self.labels else -1
+        try:
+            position = self._position.get(_key(label), -1)
+        except TypeError:
+            return -1
+        if position < 0 and isinstance(label, ByRepr | tuple):
+            return self._position_by_repr.get(repr(label), -1)
+        return position
+
+    def find_all(self, labels: Sequence[Any]) -> Array:
+        return np.fromiter(map(self.find, labels), dtype=np.int64, count=len(labels))
+
+    def positions(self, labels: Sequence[Any], place: str) -> Array:
+        """The positions of labels that must exist."""
+        found = self.find_all(labels)
+        if (found < 0).any():
+            label = plain(labels[int(found.argmin())])
+            raise LabelError(
+                f"{place}: axis {self.name!r} has no label {label!r}"
+                + suggestion(label, self.labels)
+            )
+        return found
+
+
+def make_axes(spec: Any) -> tuple[Axis, ...]:
+    if not isinstance(spec, Mapping) or not spec:
+        raise ProblemError("axes must map at least one name to its labels, or to a count")
+    if len(spec) > MOST_AXES:
+        raise TooLargeError(
+            f"{len(spec)} axes are more than the limit of {MOST_AXES}; merge some of them"
+        )
+    return tuple(_make_axis(name, labels) for name, labels in spec.items())
+
+
+def _make_axis(name: Any, labels: Any) -> Axis:
+    if not isinstance(name, str) or not name:
+        raise ProblemError(f"an axis name must be text, not {name!r}")
+    if isinstance(labels, int | np.integer) and not isinstance(labels, bool):
+        labels = range(labels)
+    if isinstance(labels, range):
+        if labels[MOST_LABELS:]:
+            raise TooLargeError(f"axis {name!r} has over {MOST_LABELS:,} labels; split it in two")
+        axis = Axis(name, labels)
+    else:
+        axis = Axis(name, _listed_labels(name, labels))
+        _require_distinct(axis)
+    if not axis.labels:
+        raise ProblemError(f"axis {name!r} has no labels")
+    return axis
+
+
+def _listed_labels(name: str, labels: Any) -> tuple[Any, ...]:
+    if len(getattr(labels, "dims", ())) == 1:  # iterating over an xarray coordinate gives arrays
+        labels = labels.to_index()
+    listed = isinstance(labels, Iterable) and getattr(labels, "ndim", 1) == 1
+    if isinstance(labels, str | bytes) or not listed:
+        raise ProblemError(f"axis {name!r} needs a list of labels or a count, not {labels!r}")
+    if isinstance(labels, set | frozenset):
+        raise ProblemError(f"axis {name!r}: a set has no order; give a list, such as sorted(...)")
+    return tuple(map(plain, labels))
+
+
+def _require_distinct(axis: Axis) -> None:
+    seen = set()
+    for label in axis.labels:
+        try:
+            repeated, missing = _key(label) in seen, bool(label != label)
+        except TypeError:
+            raise ProblemError(f"axis {axis.name!r}: {label!r} cannot be a label") from None
+        if missing:
+            raise ProblemError(f"axis {axis.name!r} has a missing label ({label!r})")
+        if repeated:
+            raise ProblemError(f"axis {axis.name!r} repeats the label {label!r}")
+        seen.add(_key(label))
+
+
+def axis_names(spec: Any, place: str) -> tuple[str, ...]:
+    """One name or several, as a tuple without repeats."""
+    if isinstance(spec, set | frozenset):
+        raise ProblemError(f"{place}: a set of axes has no order; give a list")
+    names = tuple(spec) if isinstance(spec, Iterable) and not isinstance(spec, str) else (spec,)
+    for position, name in enumerate(names):
+        if not isinstance(name, str):
+            raise ProblemError(f"{place}: an axis name must be text, not {name!r}")
+        if name in names[:position]:
+            raise ProblemError(f"{place}: axis {name!r} is repeated")
+    return tuple(map(str, names))
+
+
+def axis_numbers(axes: Sequence[Axis], names: Iterable[Any], place: str) -> tuple[int, ...]:
+    known = [axis.name for axis in axes]
+    numbers = []
+    for name in names:
+        if name not in known:
+            raise ProblemError(
+                f"{place}: axis {name!r} is not one of {known}" + suggestion(name, known)
+            )
+        numbers.append(known.index(name))
+    return tuple(numbers)
+
+
+def labels_of(axes: Sequence[Axis], coords: Array) -> list[tuple[Any, ...]]:
+    """The label tuples of the columns of `coords`."""
+    if not axes:
+        return [()] * coords.shape[1]
+    columns = [map(a.labels.__getitem__, c.tolist()) for a, c in zip(axes, coords, strict=True)]
+    return list(zip(*columns, strict=True))
+
+
+def label_text(label: Any, *, quoted: bool = True) -> str:
+    return repr(label) if quoted and not isinstance(label, datetime.date) else str(_key(label))
+
+
+def describe(axes: Sequence[Axis], coords: Iterable[int]) -> str:
+    """A cell or row in words, such as `plant 'Seattle', market 'Topeka'`."""
+    return ", ".join(
+        f"{axis.name} {label_text(axis.labels[position])}"
+        for axis, position in zip(axes, coords, strict=True)
+    )

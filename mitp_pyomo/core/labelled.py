@@ -1,0 +1,135 @@
+"""Numbers with their labels: plans, duals and bounds as users see them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array, ravel
+from mitp_pyomo.core.axes import Axis, labels_of
+from mitp_pyomo.core.cells import Cells, Listed, coords_at
+from mitp_pyomo.core.limits import require_room
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.errors import LabelError
+from mitp_pyomo.extras import require
+
+_BATCH = 4096
+
+
+class Labelled:
+    """Read-only numbers over some axes. A plan stores only its nonzero cells; the rest read as 0.
+
+    >>> import mitp_pyomo as mitp
+    >>> demand = mitp.Margin("demand", per="market", equals=[3, 4])
+    >>> problem = mitp.Problem({"plant": ["P", "Q"], "market": ["A", "B"]}, [demand],
+    ...                        cost=[[1, 5], [5, 1]])
+    >>> plan = mitp.solve(problem).plan
+    >>> plan["P", "A"], plan["P", "B"]
+    (3.0, 0.0)
+    >>> list(plan.items())
+    [(('P', 'A'), 3.0), (('Q', 'B'), 4.0)]
+    >>> plan.to_numpy().tolist()
+    [[3.0, 0.0], [0.0, 4.0]]
+    """
+
+    def __init__(
+        self, axes: Sequence[Axis], cells: Cells, values: Array, elsewhere: float = 0.0
+    ) -> None:
+        self._axes = tuple(axes)
+        self._cells, self._elsewhere = cells, elsewhere
+        self._values = np.ravel(values) + 0.0  # a copy, and no negative zeros
+
+    @property
+    def axes(self) -> Mapping[str, Sequence[Any]]:
+        """The labels of each axis."""
+        return {axis.name: axis.labels for axis in self._axes}
+
+    def __getitem__(self, labels: Any) -> float:
+        if not isinstance(labels, tuple) or (
+            len(self._axes) == 1 and self._axes[0].find(labels) >= 0
+        ):
+            labels = (labels,)
+        if len(labels) != len(self._axes):
+            raise LabelError(f"{labels!r} needs one label for each of {list(self.axes)}")
+        coords = [a.positions([x], "look-up") for a, x in zip(self._axes, labels, strict=True)]
+        index, found = self._cells.locate(np.array(coords, dtype=np.int64).reshape(-1, 1))
+        return (
+            float(self._values[ravel(index, self._cells.layout)[0]])
+            if found[0]
+            else self._elsewhere
+        )
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        return (labels for labels, _ in self.items())
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{labels}: {value:g}" for labels, value in islice(self.items(), 6))
+        more = f", and {len(self) - 6:,} more" if len(self) > 6 else ""
+        return f"<Labelled over {list(self.axes)} {{{shown}{more}}}>"
+
+    def items(self) -> Iterator[tuple[tuple[Any, ...], float]]:
+        """The stored entries as (label tuple, value), in the order of the axes."""
+        for start in range(0, len(self), _BATCH):
+            flat = np.arange(start, min(start + _BATCH, len(self)))
+            labels = labels_of(self._axes, coords_at(self._cells, flat))
+            yield from zip(labels, self._values[flat].tolist(), strict=True)
+
+    def to_numpy(self) -> Array:
+        """A new dense array, with one dimension for each axis."""
+        shape = self._cells.shape
+        require_room(prod(shape), 8, "the dense array", "use items() or to_pandas()")
+        dense = np.full(prod(shape), self._elsewhere)
+        listed = isinstance(self._cells, Listed)
+        dense[ravel(coords_at(self._cells), shape) if listed else slice(None)] = self._values
+        return dense.reshape(shape)
+
+    def to_pandas(self) -> Any:
+        """A Series of the stored entries, with an index level for each axis."""
+        pandas = require("pandas", "pandas")
+        levels = [
+            pandas.Index(axis.labels, name=axis.name, tupleize_cols=False).take(positions)
+            for axis, positions in zip(self._axes, coords_at(self._cells), strict=True)
+        ]
+        index = pandas.MultiIndex.from_arrays(levels) if levels[1:] else next(iter(levels), None)
+        return pandas.Series(self._values.copy(), index=index, name="value")
+
+    def to_xarray(self) -> Any:
+        """A dense DataArray."""
+        xarray, pandas = require("xarray", "xarray"), require("pandas", "xarray")
+        coords = {a.name: pandas.Index(a.labels, tupleize_cols=False) for a in self._axes}
+        return xarray.DataArray(self.to_numpy(), coords=coords, dims=list(coords), name="value")
+
+
+def stored(labelled: Labelled) -> tuple[tuple[Axis, ...], Plan]:
+    """The axes and the entries behind a `Labelled`."""
+    return labelled._axes, Plan(coords_at(labelled._cells), labelled._values)
+
+
+def unstored(labelled: Labelled) -> float:
+    """The value where there is no entry; NaN if that is not known."""
+    return labelled._elsewhere if isinstance(labelled._cells, Listed) else np.nan
+
+
+def label_plan(axes: Sequence[Axis], plan: Plan) -> Labelled:
+    shape = tuple(map(len, axes))
+    ordered = Plan.total([plan], shape)
+    return Labelled(axes, Listed(shape, ordered.coords), ordered.values)
+
+
+def label_rows(program: Program, values: Array) -> dict[str, Labelled]:
+    """One value per row, by the name of the margin."""
+    return {
+        block.name: Labelled(program.axes_of(block.axes), block.rows, values[block.span])
+        for block in program.blocks
+    }
+
+
+def row_values(rows: Mapping[str, Labelled]) -> Array:
+    """The inverse of `label_rows`."""
+    return np.concatenate([np.zeros(0), *(labelled._values for labelled in rows.values())])

@@ -1,0 +1,70 @@
+"""The one tolerance rule, shared by the theorems, the solver and the checker.
+
+A margin is *exact* if its limits and weights, and the cell bounds, are whole numbers. Its limits
+hold as written. Each limit of any other margin *gives* by the tolerance times its own size.
+A proof of infeasibility must hold even so, and a plan may use that much and rounding error.
+"""
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array, is_whole
+from mitp_pyomo.errors import ProblemError
+
+DEFAULT = 1e-7
+EPSILON = 2.0**-52
+ROUNDING = 2.0**-43  # what a long sum of doubles may be off by, relative to its terms
+LARGEST_EXACT = 2.0**53
+_NO_GAP = 1e-6
+_BIG_M_JUMP = 1e4
+
+
+def validated(tolerance: float) -> float:
+    if not isinstance(tolerance, float | np.floating) or not 1e-12 <= tolerance <= 1e-2:
+        raise ProblemError(f"tolerance must be between 1e-12 and 1e-2, not {tolerance!r}")
+    return float(tolerance)
+
+
+def finite_sizes(values: Array) -> Array:
+    return np.where(np.isfinite(values), np.abs(values), 0.0)
+
+
+def exact_rows(limits: Array, weight: Array) -> Array:
+    """Which rows of a margin are exact, given that the cell bounds are whole."""
+    sizes = finite_sizes(limits)
+    # Every double from 2^53 on is whole, whatever it stood for.
+    small = sizes.max(axis=0) < LARGEST_EXACT
+    exact = is_whole(limits) and is_whole(weight)
+    rows: Array = small & (exact and sizes[:, small].sum(axis=1).max() < LARGEST_EXACT)
+    return rows
+
+
+def without_negative_dust(limits: Array) -> Array:
+    """For rows that cannot be negative: a limit like 0.3 - 0.1 - 0.2 stands for zero."""
+    largest = finite_sizes(limits).max(initial=0)
+    return np.where((limits < 0) & (limits > -ROUNDING * min(largest, 1e6)), 0.0, limits)
+
+
+def rounding_allowance(size: Array, exact: Array, whole_plan: bool, tolerance: float) -> Array:
+    """How far rounding may take a row's total, given the total size of its terms."""
+    if whole_plan:
+        return np.where(exact & (size < LARGEST_EXACT), 0.0, ROUNDING * size)
+    # On an exact row it stays well below 1 for as long as a double can hold the plan to that.
+    on_exact = np.minimum(ROUNDING * size, _NO_GAP + EPSILON * size)
+    on_exact += min(tolerance, DEFAULT) * np.minimum(size, 1.0)
+    return np.where(exact, on_exact, ROUNDING * size)
+
+
+def whole_limits(limits: Array, loose: Array) -> Array:
+    """The limits on a whole total: rounded inwards, unless they all but reach a whole number."""
+    near = np.clip(loose, limits - _NO_GAP, limits + _NO_GAP)
+    return np.stack([np.ceil(near[0]), np.floor(near[1])])
+
+
+def ordinary_size(values: Array) -> float:
+    """The median size of the nonzero values, leaving out those beyond a jump, like a big M."""
+    sizes = np.sort(finite_sizes(values), axis=None)
+    sizes = sizes[sizes > 0]
+    if not sizes.size:
+        return 1.0
+    jumps = np.flatnonzero(sizes[1:] / _BIG_M_JUMP > sizes[:-1])
+    return float(sizes[(jumps[0] + 1 if jumps.size else sizes.size) // 2])

@@ -1,1 +1,0 @@
-"""Problem files and their tables in; plans and other outputs out."""

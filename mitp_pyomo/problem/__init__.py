@@ -1,1 +1,0 @@
-"""Problems as users state them, and the arrays that all the mathematics runs on."""

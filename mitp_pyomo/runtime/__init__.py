@@ -1,0 +1,1 @@
+"""The deadline, and the threads that keep it."""

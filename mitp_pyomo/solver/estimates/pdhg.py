@@ -1,0 +1,116 @@
+"""Sharpens a seed until it names nearly all of an optimal basis.
+
+With thousands of rows a basis can fill in, and then each pivot or interior-point step is dear.
+First-order steps are not: these are those of the primal-dual hybrid gradient method, with Halpern
+averaging and restarts (Lu and Yang, 2024). At each restart, missing cells join.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.runtime import clock
+from mitp_pyomo.solver.estimates.seeding import Seed
+from mitp_pyomo.solver.highs.scaling import cost_unit, row_scales
+from mitp_pyomo.solver.pricing import best_cells, price
+from mitp_pyomo.solver.session import Session
+
+_FIRST_STEPS, _MOST_STEPS = 100, 500  # between restarts
+_KEPT_PER_ROW = 1.45
+_DEAR_WALK = 5000  # cells per column in hand, from which a walk outweighs the steps between two
+_SETTLED = 0.002  # the share of the basis that may still be changing
+
+
+def polish(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
+    """The seed with a plan that is nearly a vertex, after about `budget` steps at most."""
+    scales, rows = row_scales(program), int(program.binding(seed.duals).sum())
+    balance = 0.1 * float(np.sqrt(seed.plan @ seed.plan / rows)) / seed.eps
+    steps, depth, seed = _FIRST_STEPS, 1, replace(seed, suffices=False)
+    last = -budget  # as much again may go to rows that stay short
+    while budget > (0 if seed.suffices else last) and 0 < balance < np.inf:
+        session.report()
+        stepper = _Stepper(program, seed.columns, scales, balance)
+        plan, duals = stepper.run(seed.plan, seed.duals, steps)
+        moves = np.linalg.norm(plan - seed.plan), np.linalg.norm((duals - seed.duals) / scales)
+        if not 0 < moves[0] * moves[1] < np.inf:
+            break
+        balance *= float(np.clip(moves[0] / moves[1] / balance, 0.1, 10)) ** 0.6
+        changes = np.count_nonzero((seed.plan > 0) != (plan > 0))
+        seed = _with_missing_cells(program, replace(seed, plan=plan, duals=duals), session, depth)
+        if changes < _SETTLED * rows and seed.suffices:
+            break
+        budget, steps, depth = budget - steps, min(2 * steps, _MOST_STEPS), depth + 4
+    if not seed.suffices:
+        return seed
+    # With sharp duals fewer cells will do, and HiGHS's presolve can then fix most of them.
+    reduced = seed.columns.reduced(seed.duals) - seed.eps * (seed.plan > 0)
+    count = max(
+        int(_KEPT_PER_ROW * rows + (seed.plan >= seed.columns.upper).sum()), (seed.plan > 0).sum()
+    )
+    kept = best_cells(seed.columns, reduced, count, program.binding(seed.duals))
+    return replace(seed, columns=seed.columns[kept], plan=seed.plan[kept])
+
+
+def _with_missing_cells(program: Program, seed: Seed, session: Session, depth: int) -> Seed:
+    """Add cells that price out; and to each row that stays short, its best `depth` at any cost."""
+    total = seed.columns.activity(seed.plan, program.row_count)
+    short = np.abs(total) < 0.99 * np.abs(program.demands)
+    if (seed.suffices and not short.any()) or program.cells.count > _DEAR_WALK * len(seed.plan):
+        return replace(seed, suffices=not short.any())  # sifting will find the rest
+    push = 4 * cost_unit(program, seed.columns) * row_scales(program) * np.sign(program.demands)
+    wanted, below = int(program.binding(seed.duals).sum()), seed.eps / 2
+    found = price(
+        program, session.workers, seed.duals + short * push, below, wanted, seed.columns.index
+    )
+    reduced = found.columns.reduced(seed.duals)
+    paying = (reduced < below) & best_cells(found.columns, reduced, wanted // 8, short)
+    joining = found.columns[paying | best_cells(found.columns, reduced, 0, short, depth)]
+    plan = np.append(seed.plan, np.zeros(len(joining)))
+    return replace(seed, columns=seed.columns.joined(joining), plan=plan, suffices=not short.any())
+
+
+class _Stepper:
+    """The LP on some cells and the rows that they can fill, with a step size for each."""
+
+    def __init__(self, program: Program, columns: Columns, scales: Array, balance: float) -> None:
+        self.columns = columns
+        self.rows, lines = np.unique(columns.rows, return_inverse=True)
+        self.lines = lines.reshape(columns.rows.shape)
+        self.weights = None if (columns.weights == 1).all() else columns.weights
+        self.limits = program.limits[:, self.rows]
+        sizes = np.abs(columns.weights) * scales[columns.rows]
+        self.cell_steps = balance / np.maximum(sizes.sum(axis=0), 1e-9)
+        row_sizes = sum_by(self.lines.ravel(), sizes.ravel(), len(self.rows))
+        self.row_steps = scales[self.rows] ** 2 / (balance * np.maximum(row_sizes, 1e-9))
+
+    def run(self, plan: Array, all_duals: Array, steps: int) -> tuple[Array, Array]:
+        cost, upper, lines, weights = (
+            self.columns.cost,
+            self.columns.upper,
+            self.lines,
+            self.weights,
+        )
+        flat, capped = lines.ravel(), np.isfinite(upper).any()
+        low, high = self.limits * self.row_steps
+        duals = all_duals[self.rows]
+        first_plan, first_duals = plan, duals
+        terms = np.empty(lines.shape)
+        for step in range(1, steps + 1):
+            clock.check()
+            paid = duals[lines] if weights is None else duals[lines] * weights
+            next_plan = np.maximum(plan + self.cell_steps * (paid.sum(axis=0) - cost), 0)
+            if capped:
+                next_plan = np.minimum(next_plan, upper)
+            ahead = 2 * next_plan - plan
+            terms[:] = ahead if weights is None else ahead * weights
+            pulled = duals - self.row_steps * sum_by(flat, terms.ravel(), len(duals))
+            next_duals = pulled + np.minimum(np.maximum(-pulled, low), high)
+            kept = step / (step + 1)
+            plan = kept * ahead + (1 - kept) * first_plan
+            duals = kept * (2 * next_duals - duals) + (1 - kept) * first_duals
+        all_duals = all_duals.copy()
+        all_duals[self.rows] = next_duals
+        return next_plan, all_duals

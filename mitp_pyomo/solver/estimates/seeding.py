@@ -1,0 +1,138 @@
+"""Estimates the duals before any LP, and from them the cells that an optimal plan will use.
+
+A smoothed plan is fitted to the limits while ε falls. Each stage works on a pool of cells drawn
+in proportion to that plan, so a sweep costs what the pool costs, however large the grid.
+Estimates only choose where HiGHS starts: a poor one costs time, never accuracy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mitp_pyomo.certificates.bounds import paired_limits
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.cells import CHUNK
+from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import ordinary_size
+from mitp_pyomo.solver.estimates.sampling import redrawn, uniform_pool
+from mitp_pyomo.solver.estimates.sinkhorn import Fitter
+from mitp_pyomo.solver.highs.scaling import row_scales
+from mitp_pyomo.solver.methods.direct import MANY_ROWS
+from mitp_pyomo.solver.pricing import best_cells, wanted_cells
+from mitp_pyomo.solver.session import Session
+
+_COOLING = 0.45
+_MOST_STAGES = 10
+_LARGEST_TILT = 8.0
+_POOL_PER_ROW = 12
+
+
+@dataclass(frozen=True)
+class _Effort:
+    sweeps: int  # at each ε, at most
+    error: float  # at which sweeping stops
+    stray: float  # the share of the plan outside the chosen cells at which cooling stops
+
+
+# With few rows another round of sifting is cheap, so rough fits will do. With many, it is not.
+_QUICK = _Effort(sweeps=12, error=0.06, stray=0.003)
+_THOROUGH = _Effort(sweeps=40, error=0.025, stray=0.04)
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """The likeliest cells, with estimates of the duals and of the plan on them."""
+
+    duals: Array
+    columns: Columns
+    plan: Array
+    eps: float  # how far off the duals may be
+    suffices: bool = False  # whether the cells seem able to meet every row
+
+
+def seed(program: Program, session: Session) -> Seed:
+    """Estimate duals for a program with x ≥ 0."""
+    with np.errstate(all="ignore"):
+        annealing = _Annealing(program, session)
+        annealing.run()
+    pool, fit, eps = annealing.pool, annealing.fit, annealing.eps
+    # Among tied cells, chance spreads the choice over the rows as the fitted plan does.
+    chance = 0.3 * np.random.default_rng(0).standard_exponential(len(pool.rarity))
+    keys = pool.columns.reduced(fit.duals) - eps * (pool.rarity + chance)
+    chosen = best_cells(pool.columns, keys, annealing.wanted, program.binding(fit.duals), depth=2)
+    columns = pool.columns[chosen]
+    return Seed(fit.duals, columns, np.minimum(fit.plan[chosen], columns.upper), eps)
+
+
+class _Annealing:
+    def __init__(self, program: Program, session: Session) -> None:
+        self.program, self.session, self.scales = program, session, row_scales(program)
+        rows = max(int(program.forcing.sum()), program.row_count // 4)
+        self.effort = _THOROUGH if rows > MANY_ROWS else _QUICK
+        self.size = int(max(4000, _POOL_PER_ROW * rows, 4 * (len(program.chunks) * CHUNK) ** 0.5))
+        self.sampled = program.cells.count > 2 * self.size
+        self.pool = uniform_pool(program, self.size if self.sampled else program.cells.count)
+        demands = program.demands * self.scales
+        self.mass = ordinary_size(demands if demands.any() else program.limits * self.scales)
+        # Small rows are drawn from as often as ordinary ones, or the pool could not meet them.
+        shortness = np.log(self.mass / np.abs(demands)).clip(0, _LARGEST_TILT)
+        self.tilt = shortness * np.sign(demands) * self.scales
+        duals, self.eps = _first_guess(program, self.pool.columns)
+        self.fit = self._fitter().fit(duals, self.eps, 3, self.effort.error)
+
+    @property
+    def wanted(self) -> int:
+        return wanted_cells(self.program, self.fit.duals) + self._full_cells()
+
+    def run(self) -> None:
+        spread = np.inf
+        for _ in range(_MOST_STAGES):
+            if self.sampled:
+                self._redraw()
+            fitter = self._fitter()
+            for _ in range(2):
+                self.eps *= _COOLING
+                self.fit = fitter.fit(
+                    self.fit.duals, self.eps, self.effort.sweeps, self.effort.error
+                )
+                if self._is_sharp():
+                    return
+            self.session.report()
+            before, spread = spread, self._entropy()
+            if not spread < before - 0.05:  # only ties are left
+                return
+
+    def _redraw(self) -> None:
+        size, tilted = self.size + 2 * self._full_cells(), self.fit.duals + self.eps * self.tilt
+        self.pool = redrawn(self.program, self.session.workers, self.pool, tilted, self.eps, size)
+
+    def _fitter(self) -> Fitter:
+        return Fitter(self.program, self.scales, self.mass, self.pool)
+
+    def _full_cells(self) -> int:
+        """How many more cells are wanted because they fill up to their upper bounds."""
+        return int(1.2 * np.exp(self.pool.rarity[self.fit.full]).sum().clip(max=2**24))
+
+    def _is_sharp(self) -> bool:
+        """Whether nearly all of the plan lies in the wanted cells of least reduced cost."""
+        order = np.argsort(self.pool.columns.reduced(self.fit.duals))
+        outside = order[np.cumsum(np.exp(self.pool.rarity[order])) > self.wanted]
+        return not self.fit.plan[outside].sum() > self.effort.stray * self.fit.plan.sum()
+
+    def _entropy(self) -> float:
+        share = self.fit.plan / self.fit.plan.sum()
+        return float(np.nansum(share * (self.pool.rarity - np.log(share))))
+
+
+def _first_guess(program: Program, columns: Columns) -> tuple[Array, float]:
+    """Duals that take out each row's least cost, and an ε on the scale of what is left."""
+    duals = np.zeros(program.row_count)
+    for rows, weights in zip(columns.rows, columns.weights, strict=True):
+        least = np.full(program.row_count, np.inf)
+        np.minimum.at(least, rows[weights > 0], (columns.reduced(duals) / weights)[weights > 0])
+        duals += np.where(np.isfinite(least + paired_limits(program.limits, least)), least, 0.0)
+    columns = columns[:: len(columns) // 2048 + 1]
+    left = np.abs(columns.reduced(duals))
+    left[left <= 1e-9 * np.abs(columns.cost)] = 0.0
+    return duals, 0.45 * float(left.clip(max=8 * ordinary_size(left)).mean() if left.any() else 1.0)

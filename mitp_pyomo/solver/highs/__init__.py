@@ -1,0 +1,1 @@
+"""HiGHS, and the scaling and iterative refinement that make its answers accurate."""

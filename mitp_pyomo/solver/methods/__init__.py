@@ -1,0 +1,1 @@
+"""The ways to optimise. Each proposes an answer, and none is trusted."""

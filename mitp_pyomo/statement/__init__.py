@@ -1,0 +1,1 @@
+"""Problems as users state them, in Python or in a problem file."""

@@ -1,0 +1,88 @@
+"""The TOML of a problem file, with its keys and types checked. docs/files.md specifies it."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.tables.decoding import decode, read_bytes
+
+_VERSION = 1
+_NUMBERS = (int, float, str, dict, list)
+_KEYS: dict[str, dict[str, tuple[type, ...]]] = {
+    "the file": {
+        "version": (int,),
+        "axes": (list, dict),
+        "margin": (list,),
+        "allowed": (str, dict),
+        **dict.fromkeys(("cost", "lower", "upper"), _NUMBERS),
+        **dict.fromkeys(("integer", "maximize"), (bool,)),
+        **dict.fromkeys(("decimal", "encoding"), (str,)),
+    },
+    "a margin": {
+        "name": (str,),
+        "per": (str, list),
+        **dict.fromkeys(("equals", "at_most", "at_least", "weight"), _NUMBERS),
+    },
+    "a table": {
+        "default": (int, float),
+        **dict.fromkeys(("file", "sheet", "column", "rows", "decimal", "encoding"), (str,)),
+    },
+}
+_REQUIRED = {"the file": ("axes",), "a margin": ("name", "per"), "a table": ("file",)}
+_WORDS = {
+    int: "a number",
+    float: "a number",
+    str: "text",
+    dict: "a table",
+    list: "a list",
+    bool: "true or false",
+}
+
+
+class Document:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.text = re.sub(r"\r\n?", "\n", decode(path, read_bytes(path), None))
+        try:
+            self.data = tomllib.loads(self.text)
+        except (ValueError, RecursionError) as error:
+            raise ProblemError(f"{path}: it is not valid TOML: {error}") from None
+        if self.data.get("version", _VERSION) != _VERSION:
+            cause = (
+                f"this mitp_pyomo reads version {_VERSION}; a later one needs a later mitp_pyomo"
+            )
+            raise self.error("version", cause)
+        self.check(self.data, "the file")
+        for margin in self.data.get("margin", []):
+            if not isinstance(margin, dict):
+                raise self.error("margin", "each margin must be a [[margin]] section")
+            self.check(margin, "a margin")
+
+    def check(self, section: Mapping[str, Any], kind: str) -> None:
+        keys = _KEYS[kind]
+        for key, value in section.items():
+            if key not in keys:
+                hint = suggestion(key, keys) or f"; the keys are {', '.join(keys)}"
+                if kind == "a margin" and key in _KEYS["the file"]:
+                    hint = "; move it above the first section, since TOML puts it in the last one"
+                raise self.error(key, f"{kind} has no key {key!r}{hint}")
+            if type(value) not in keys[key]:
+                expected = " or ".join(dict.fromkeys(_WORDS[own] for own in keys[key]))
+                raise self.error(key, f"{key} must be {expected}, not {value!r:.60}")
+        for key in _REQUIRED[kind]:
+            if key not in section:
+                raise self.error(str(section.get("name", "")), f"{kind} needs the key {key!r}")
+        if section.get("decimal", ".") not in (".", ","):
+            raise self.error("decimal", 'decimal must be "." or ","')
+
+    def error(self, word: str, cause: str) -> ProblemError:
+        """An error at the first line that has this key, or else this word."""
+        before, escaped = r"(?m)^[^#\n]*?(?<![\w-])", re.escape(word)
+        found = re.search(rf"{before}{escaped}[\"']?\s*[=\]]", self.text) or re.search(
+            before + escaped, self.text
+        )
+        line = f", line {self.text.count(chr(10), 0, found.start()) + 1}" if found and word else ""
+        return ProblemError(f"{self.path}{line}: {cause}")

@@ -1,0 +1,113 @@
+"""The problem, as users state it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from math import inf
+from typing import Any, NoReturn
+
+import numpy as np
+
+from mitp_pyomo.core.axes import make_axes
+from mitp_pyomo.core.limits import count_text
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.statement.assembly import assemble, checked_margins
+from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.tables.allowed import kept_allowed, read_allowed
+from mitp_pyomo.tables.table import kept
+
+
+class _FixedAxes(dict[str, Sequence[Any]]):
+    """A dict that refuses changes and, unlike a mapping proxy, pickles."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a Problem cannot be changed; use problem.replace(axes=...)")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """One unknown array x over `axes`, under `margins`, with a linear `cost`.
+
+    `axes` maps each name to its labels, or to a count n for the labels 0 to n - 1. Each cell lies
+    between `lower` and `upper`. `allowed` gives the cells that exist, as label tuples or a boolean
+    table; an infinitely bad cost forbids a cell too. A problem is validated and immutable.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem(
+    ...     axes={"plant": ["Seattle", "San Diego"], "market": ["New York", "Chicago", "Topeka"]},
+    ...     margins=[
+    ...         mitp.Margin("supply", per="plant", at_most=[350, 600]),
+    ...         mitp.Margin("demand", per="market", at_least=[325, 300, 275]),
+    ...     ],
+    ...     cost=[[0.225, 0.153, 0.162], [0.225, 0.162, 0.126]],
+    ... )
+    >>> round(mitp.solve(problem).objective, 3)
+    153.675
+    """
+
+    axes: Mapping[str, Any]
+    margins: Iterable[Margin]
+    cost: Any = 0
+    _: KW_ONLY
+    lower: Any = 0
+    upper: Any = inf
+    allowed: Any = None
+    integer: bool = False
+    maximize: bool = False
+
+    def __post_init__(self) -> None:
+        axes, margins = make_axes(self.axes), checked_margins(self.margins)
+        state = vars(self)
+        for flag in ("integer", "maximize"):
+            if not isinstance(state[flag], bool | np.bool_):
+                raise ProblemError(f"{flag} must be True or False, not {state[flag]!r}")
+            state[flag] = bool(state[flag])
+        state.update({key: kept(state[key], key) for key in ("cost", "lower", "upper")})
+        state["axes"] = _FixedAxes({axis.name: axis.labels for axis in axes})
+        state["margins"] = margins
+        state["allowed"] = kept_allowed(self.allowed, axes)
+        state["_program"] = assemble(
+            read_allowed(self.allowed, axes),
+            margins,
+            self.cost,
+            (self.lower, self.upper),
+            integer=self.integer,
+            maximize=self.maximize,
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of labels on each axis."""
+        return program_of(self).cells.shape
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some of the constructor's arguments changed.
+
+        >>> import mitp_pyomo as mitp
+        >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("one", per=(), equals=1)], [3, 8])
+        >>> mitp.solve(problem.replace(maximize=True)).objective
+        8.0
+        """
+        known = [field.name for field in fields(self)]
+        for name in changes:
+            if name not in known:
+                raise ProblemError(f"a Problem has no {name!r}" + suggestion(name, known))
+        return replace(self, **changes)
+
+    def __repr__(self) -> str:
+        program = program_of(self)
+        grid = " × ".join(f"{axis.name} ({len(axis):,})" for axis in program.axes)
+        margins = [block.name for block in program.blocks]
+        return f"<Problem: {count_text(program.cells.count)} cells over {grid}; margins {margins}>"
+
+
+def program_of(problem: Problem) -> Program:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"expected a Problem, not {type(problem).__name__}")
+    program: Program = vars(problem)["_program"]
+    return program

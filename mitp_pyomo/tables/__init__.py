@@ -1,0 +1,1 @@
+"""Users' numbers in every form, from dicts and frames to CSV files and workbooks."""

@@ -1,0 +1,238 @@
+"""Users' numbers, in any accepted form, matched to the axes and laid out as tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array, align, gather, group, ravel
+from mitp_pyomo.core.axes import Axis, axis_numbers, describe
+from mitp_pyomo.core.cells import Cells, Grid, Listed
+from mitp_pyomo.core.labelled import Labelled, stored, unstored
+from mitp_pyomo.core.limits import require_room
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.tables.frames import read_frame
+from mitp_pyomo.tables.snapshots import frozen_array, is_frame
+from mitp_pyomo.tables.table import Table, terms_of
+
+
+@dataclass(frozen=True, eq=False)
+class Keyed:
+    """Values at listed positions on some axes. A default of NaN marks the others as missing."""
+
+    axes: tuple[int, ...]
+    keys: Listed
+    values: Array
+    default: float
+
+    def at(self, coords: Array) -> Array:
+        index, found = self.keys.locate(coords[list(self.axes)])
+        values = np.full(len(found), self.default)
+        values[found] = self.values[index[0, found]]
+        return values
+
+
+def read_numbers(values: Any, axes: Sequence[Axis], place: str) -> list[Array | Keyed]:
+    """The terms that sum to `values`: tables over the grid of `axes`, or keyed values."""
+    if not isinstance(values, Table):
+        return [_read_term(values, axes, tuple(range(len(axes))), None, place, ordered=False)]
+    return [
+        _read_term(
+            t.values, axes, axis_numbers(axes, t.axes, place), t.default, place, ordered=True
+        )
+        for t in terms_of(values)
+    ]
+
+
+def _read_term(
+    values: Any,
+    axes: Sequence[Axis],
+    numbers: tuple[int, ...],
+    default: float | None,
+    place: str,
+    *,
+    ordered: bool,
+) -> Array | Keyed:
+    own = [axes[number] for number in numbers]
+    entries: Any
+    if values is None:
+        raise ProblemError(f"{place}: None is not a number")
+    if isinstance(values, Labelled):
+        (spanned, coords), entries = _relabel(values, own, place), stored(values)[1].values
+        default = unstored(values) if default is None else default
+    elif is_frame(values):
+        spanned, coords, entries = read_frame(values, own, place, ordered=ordered)
+        if default is not None:  # in a frame, NaN is how a label goes missing
+            entries = frozen_array(entries, place)
+            coords, entries = coords[:, ~np.isnan(entries)], entries[~np.isnan(entries)]
+    elif isinstance(values, Mapping):
+        pairs = list(_flattened(values, len(own)))
+        spanned, entries = tuple(range(len(own))), [value for _, value in pairs]
+        coords = coords_of_labels([key for key, _ in pairs], own, place)
+    else:
+        return _positional(frozen_array(values, place), axes, numbers, place)
+    numbers = tuple(numbers[n] for n in spanned)
+    return _keyed(axes, numbers, coords, frozen_array(entries, place), default, place)
+
+
+def _positional(array: Array, axes: Sequence[Axis], numbers: tuple[int, ...], place: str) -> Array:
+    if array.ndim == 0:
+        return align(array, (), len(axes))
+    expected = tuple(len(axes[number]) for number in numbers)
+    if array.shape != expected:
+        names = [axes[number].name for number in numbers]
+        hint = "; for fewer axes, use a Table" if array.ndim < len(expected) else ""
+        raise ProblemError(f"{place}: shape {array.shape}, but {names} need {expected}{hint}")
+    once = array[tuple(slice(None if step else 1) for step in array.strides)]
+    return align(once, numbers, len(axes))
+
+
+def _flattened(values: Mapping[Any, Any], depth: int) -> Iterator[tuple[Any, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping) and depth > 1:
+            for rest, inner in _flattened(value, depth - 1):
+                yield (key, *(rest if depth > 2 and isinstance(rest, tuple) else (rest,))), inner
+        else:
+            yield key, value
+
+
+def coords_of_labels(keys: Sequence[Any], axes: Sequence[Axis], place: str) -> Array:
+    """The coordinates of label tuples. On a single axis, bare labels will do."""
+    if len(axes) == 1:
+        keys = [
+            key
+            if isinstance(key, tuple | list) and len(key) == 1 and axes[0].find(key) < 0
+            else (key,)
+            for key in keys
+        ]
+    for key in keys:
+        if not isinstance(key, tuple | list) or len(key) != len(axes):
+            names = [axis.name for axis in axes]
+            raise ProblemError(f"{place}: {key!r} needs one label for each of {names}")
+    coords = np.empty((len(axes), len(keys)), dtype=np.int64)
+    for line, axis in enumerate(axes):
+        coords[line] = axis.positions([key[line] for key in keys], place)
+    return coords
+
+
+def _relabel(values: Labelled, axes: Sequence[Axis], place: str) -> tuple[tuple[int, ...], Array]:
+    """Which of `axes` a `Labelled` spans, and its entries' coordinates on them."""
+    own, entries = stored(values)
+    numbers = axis_numbers(axes, values.axes, place)
+    coords = entries.coords.copy()
+    for line, (axis, number) in enumerate(zip(own, numbers, strict=True)):
+        if axis is not axes[number] and axis != axes[number]:
+            used, codes = np.unique(coords[line], return_inverse=True)
+            coords[line] = axes[number].positions([axis.labels[n] for n in used], place)[codes]
+    return numbers, coords
+
+
+def read_plan(values: Any, axes: Sequence[Axis], place: str) -> Plan:
+    """The nonzero cells of numbers over all the axes. A cell that is not given is zero."""
+    (term, *others), shape = read_numbers(values, axes, place), tuple(map(len, axes))
+    if isinstance(term, Keyed) and len(term.axes) == len(axes) and not others:
+        plan = Plan(term.keys.coords[np.argsort(term.axes)], term.values)
+        return Plan.total([plan], shape)
+    if isinstance(term, Keyed) or others:
+        raise ProblemError(f"{place} must be one table over all of {[a.name for a in axes]}")
+    table = Layout(axes, Grid(shape)).table(term, place)
+    if not table.any():
+        return Plan.zero(len(axes))
+    require_room(prod(shape), 8, place, "give only its nonzero cells, in a dict")
+    coords = np.argwhere(np.broadcast_to(table, shape)).T
+    return Plan(coords, gather(table, coords).astype(float))
+
+
+def _keyed(
+    axes: Sequence[Axis],
+    numbers: tuple[int, ...],
+    coords: Array,
+    values: Array,
+    default: float | None,
+    place: str,
+) -> Keyed:
+    own = [axes[number] for number in numbers]
+    if values.shape != coords.shape[1:]:
+        raise ProblemError(f"{place}: each key needs a single number")
+    if (missing := np.isnan(values)).any():
+        raise ProblemError(f"{place}: NaN for {describe(own, coords[:, missing.argmax()])}")
+    shape = tuple(map(len, own))
+    keys, order = group(coords, shape)
+    if keys.shape[1] < len(values):
+        repeated = keys[:, np.bincount(order).argmax()]
+        raise ProblemError(f"{place}: more than one value for {describe(own, repeated)}")
+    ordered = np.empty(len(values))
+    ordered[order] = values
+    return Keyed(numbers, Listed(shape, keys), ordered, np.nan if default is None else default)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Lays terms out over a set of cells, and words the errors about them."""
+
+    axes: Sequence[Axis]
+    cells: Cells
+    barred: tuple[Array, ...] = ()
+
+    def barring(self, tables: Sequence[Array]) -> "Layout":
+        return replace(self, barred=(*self.barred, *(table for table in tables if table.any())))
+
+    def table(self, term: Array | Keyed, place: str) -> Array:
+        """A term as a table over the cells, without NaN, and of size 1 if it is constant."""
+        if isinstance(term, Keyed):
+            table = self._filled(term, place)
+        else:
+            self._require_numbers(term, place)
+            table = term
+            if isinstance(self.cells, Listed):
+                table = term.reshape(1) if term.size == 1 else gather(term, self.cells.coords)
+        if table.size > 1 and table.flat[0] == table.flat[-1] and table.min() == table.max():
+            table = table[(slice(1),) * table.ndim]
+        return table
+
+    def merged(self, terms: Sequence[Array | Keyed], place: str) -> Array:
+        """The sum of terms as one table of doubles."""
+        tables = [self.table(term, place) for term in terms]
+        shape = np.max([table.shape for table in tables], axis=0).astype(int).tolist()
+        require_room(prod(shape), 8, place, "list the cells that exist with allowed=")
+        with np.errstate(invalid="ignore"):
+            total = np.asarray(sum(tables[1:], tables[0].astype(float, copy=False)))
+        self.refuse(np.isnan(total), place, "inf and -inf are added")
+        return total
+
+    def refuse(self, wrong: Array, place: str, cause: str) -> None:
+        """Raise for the first cell that exists and is `wrong`, if there is one."""
+        if not wrong.any():
+            return
+        shown = [n for n, length in enumerate(wrong.shape) if length > 1 or self.cells.count == 1]
+        for barred in self.barred:
+            others = tuple(n for n in range(wrong.ndim) if wrong.shape[n] == 1)
+            wrong = wrong & ~barred.all(axis=others, keepdims=True)
+        if not wrong.any() or not self.cells.count:
+            return
+        coords = self.cells.coords_of(np.argwhere(wrong)[:1].T)[:, 0]
+        if isinstance(self.cells, Listed) and shown:
+            shown = list(range(len(self.axes)))
+        where = describe([self.axes[n] for n in shown], coords[shown])
+        raise ProblemError(f"{place}: {cause}" + (f" for {where}" if where else ""))
+
+    def _require_numbers(self, table: Array, place: str) -> None:
+        if table.dtype.kind == "f" and np.isnan(table.min()):
+            whole_grid = Layout(self.axes, Grid(self.cells.shape))
+            whole_grid.refuse(np.isnan(table), place, "NaN")
+
+    def _filled(self, term: Keyed, place: str) -> Array:
+        if isinstance(self.cells, Listed):
+            table = term.at(self.cells.coords)
+        else:
+            shape = term.keys.shape
+            require_room(prod(shape), 8, place, "list the cells that exist with allowed=")
+            flat = np.full(prod(shape), term.default)
+            flat[ravel(term.keys.coords, shape)] = term.values
+            table = align(flat.reshape(shape), term.axes, len(self.axes))
+        missing = np.isnan(table)
+        self.refuse(missing, place, "no value")
+        return np.asarray(np.where(missing, 0.0, table), order="C")

@@ -1,0 +1,67 @@
+"""Numbers over some of the axes, as users state them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from mitp_pyomo.core.axes import axis_names
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.tables.snapshots import snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    axes: tuple[str, ...]
+    values: Any
+    default: float | None
+
+
+class Table:
+    """Numbers over some of the axes, in the order named, never expanded to the full grid.
+
+    A missing label is an error unless `default` is given. `a + b` keeps both terms apart.
+
+    >>> import mitp_pyomo as mitp
+    >>> making = mitp.Table("plant", {"P": 4}, default=1)
+    >>> carrying = mitp.Table(["market", "plant"], [[1, 2], [1, 9]])
+    >>> demand = mitp.Margin("demand", per="market", equals=10)
+    >>> axes = {"plant": ["P", "Q"], "market": ["A", "B"]}
+    >>> mitp.solve(mitp.Problem(axes, [demand], cost=making + carrying)).objective
+    80.0
+    """
+
+    __array_ufunc__ = None  # so that a numpy scalar leaves `scalar + table` to this class
+
+    def __init__(
+        self, axes: str | Sequence[str], values: Any, *, default: float | None = None
+    ) -> None:
+        names = axis_names(axes, "Table")
+        place = f"Table over {list(names)}"
+        if default is not None and not (hasattr(default, "__float__") and default == default):
+            raise ProblemError(f"{place}: default must be a number, not {default!r}")
+        fallback = None if default is None else float(default)
+        self._terms: tuple[Term, ...] = (Term(names, snapshot(values, place), fallback),)
+
+    def __add__(self, other: "Table | float") -> "Table":
+        if isinstance(other, Real):
+            other = Table((), other)
+        if not isinstance(other, Table):
+            return NotImplemented
+        total = object.__new__(Table)
+        total._terms = self._terms + other._terms
+        return total
+
+    __radd__ = __add__
+
+    def __repr__(self) -> str:
+        return " + ".join(f"Table({list(term.axes)}, ...)" for term in self._terms)
+
+
+def terms_of(table: Table) -> tuple[Term, ...]:
+    return table._terms
+
+
+def kept(values: Any, place: str) -> Any:
+    """Numbers in any accepted form, safe from later changes."""
+    return values if values is None or isinstance(values, Table) else snapshot(values, place)
