@@ -11,7 +11,7 @@ from benchmarks.contenders import BASELINES, whole_lp
 from benchmarks.instances import FAMILIES, Instance, instance
 from benchmarks.measuring import heading, require_equal, row, timed
 from mitp_pyomo.solver.answers import Start
-from mitp_pyomo.solver.retries import settle
+from mitp_pyomo.solver.retries import solve_checked
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts import read_start
 from mitp_pyomo.statement.problem import program_of
@@ -57,7 +57,7 @@ def simplex(data: Instance, start: mitp.Labelled | None) -> str:
 def sifted(problem: mitp.Problem, start: mitp.Labelled | None) -> str:
     program, session = program_of(problem), Session()
     seconds, _ = timed(
-        settle, "sifting", program, session, Start(read_start(program, start).feasible)
+        solve_checked, "sifting", program, session, Start(read_start(program, start).feasible)
     )
     return f"{session.record.iterations:,} in {seconds:.2f} s"
 

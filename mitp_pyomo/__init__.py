@@ -5,10 +5,8 @@ Only the names listed here are public.
 """
 
 from mitp_pyomo.analysis.cell_bounds import cell_bounds
-from mitp_pyomo.analysis.repair import repair
-from mitp_pyomo.api import solve
+from mitp_pyomo.api import repair, solve, verify
 from mitp_pyomo.certificates.certificate import Certificate
-from mitp_pyomo.certificates.verification import verify
 from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.errors import MitpError, ProblemError, SolverError, TooLargeError
 from mitp_pyomo.plugin import solver as _solver  # noqa: F401  (it registers the solver)

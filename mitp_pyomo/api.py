@@ -1,9 +1,14 @@
-"""`solve`, for a problem or a Pyomo model."""
+"""`solve`, `verify` and `repair`, for a problem or a Pyomo model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from mitp_pyomo.core.tolerance import DEFAULT
+from mitp_pyomo.analysis.repair import Repair, repair_problem
+from mitp_pyomo.certificates.certificate import Certificate
+from mitp_pyomo.certificates.verification import Verification, verify_program
+from mitp_pyomo.core.tolerance import DEFAULT, validated
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.plugin.questions import repair_model, verify_model
 from mitp_pyomo.plugin.solving import solve_model
 from mitp_pyomo.solver.progress import Progress
 from mitp_pyomo.solver.result import Result
@@ -33,7 +38,8 @@ def solve(
     - `executor` is a `concurrent.futures` executor or a Dask client, for independent pieces.
     - `progress=True` keeps a line up to date on a terminal. A function is called instead, with
       an object that has `phase`, `round`, `objective`, `bound`, `gap` and `seconds`.
-    - `highs_options` override our own settings of HiGHS.
+    - `highs_options` override our own settings of HiGHS. Gaps, cutoffs, targets and tolerances
+      are in your own units.
 
     A model also gets the plan loaded into its variables.
 
@@ -58,3 +64,51 @@ def solve(
     result, solution = solve_model(problem_or_model, settings, start)
     solution.load()
     return result
+
+
+def verify(
+    problem: Problem | Any, certificate: Certificate, *, tolerance: float = DEFAULT
+) -> Verification:
+    """Check a certificate against the data of a problem or a linear Pyomo model, with no solver.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("one", per=(), equals=1)], [3, 8])
+    >>> certificate = mitp.solve(problem).certificate
+    >>> bool(mitp.verify(problem, certificate))
+    True
+    >>> print(mitp.verify(problem.replace(cost=[3, 2]), certificate))
+    The certificate does not hold: its duals leave room for a plan that is better by 1.
+    """
+    if not isinstance(certificate, Certificate):
+        raise ProblemError(f"expected a Certificate, not {type(certificate).__name__}")
+    if isinstance(problem, Problem):
+        return verify_program(program_of(problem), certificate, validated(tolerance))
+    return verify_model(problem, certificate, validated(tolerance))
+
+
+def repair(
+    problem: Problem | Any,
+    margins: str | Iterable[Any] | Mapping[Any, Any] | None = None,
+    *,
+    executor: Any = None,
+) -> Repair:
+    """The least total change of limits that makes a problem feasible; whole, if its plans are.
+
+    `margins` names the margins that may move. As a dict it gives each a price per unit of change:
+    a number, or numbers by row, where inf holds a row still. Each of the result's `changes` is a
+    (margin, labels, limit, old, new).
+
+    For a linear Pyomo model the margins are its constraints, or their names. The model is not
+    changed: the result's `problem` is a repaired copy.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"plant": ["P"], "market": ["A", "B"]}, [
+    ...     mitp.Margin("supply", per="plant", at_most=50),
+    ...     mitp.Margin("demand", per="market", at_least=[30, 40])])
+    >>> fixed = mitp.repair(problem, {"supply": 3, "demand": [5, 2]})
+    >>> fixed.changes, fixed.total
+    ((Change(margin='demand', labels=('B',), limit='at_least', old=40.0, new=20.0),), 40.0)
+    """
+    return (repair_problem if isinstance(problem, Problem) else repair_model)(
+        problem, margins, executor
+    )

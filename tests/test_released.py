@@ -38,7 +38,7 @@ ATTRIBUTES = {
 }
 OTHERS = ["Status", "MitpError", "ProblemError", "TooLargeError", "SolverError", "InfeasibleError"]
 OPTIONS = {
-    "presolve": [],
+    "presolve": ["keep_duals"],
     "cut": ["axes", "at"],
     "convex_combination": ["margin"],
     "glue": ["product"],

@@ -8,19 +8,21 @@ import numpy as np
 
 from mitp_pyomo.analysis.closed_form import closed_form
 from mitp_pyomo.analysis.extremes import extremes
+from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.core.arrays import Array, gather, ravel
 from mitp_pyomo.core.cells import Listed
-from mitp_pyomo.core.derived import reconciled, shifted
-from mitp_pyomo.core.labelled import Labelled, stored
+from mitp_pyomo.core.derived import Shift
+from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.errors import NoPlanError
 from mitp_pyomo.solver.settings import Settings
 from mitp_pyomo.solver.solving import solve_to_the_end
 from mitp_pyomo.solver.workers import Workers
 from mitp_pyomo.statement.problem import Problem, program_of
 from mitp_pyomo.tables.allowed import kept_allowed, read_allowed
-from mitp_pyomo.theorems.balanced_bounds import balance_bounds
+from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
 
 _SWEEPS = 10
 _INSTEAD = "name the cells that you need with cells="
@@ -42,11 +44,15 @@ def cell_bounds(
     >>> lower["f", "yes"], upper["f", "yes"]
     (7.0, 8.0)
     """
-    program, workers = replace(program_of(problem), costs=(), sign=1.0), Workers(executor)
+    program, workers = (
+        replace(program_of(problem), sign=1.0).with_array(costs=(), sign=1.0),
+        Workers(executor),
+    )
     asked = None if cells is None else _asked(program, cells)
     found = solve_to_the_end(program, Settings())
     if found.plan is None:
-        raise NoPlanError(f"an infeasible problem has no cell bounds: {found.reason}")
+        why = explain(program, found) if found.proof else "no plan in whole numbers exists"
+        raise NoPlanError(f"an infeasible problem has no cell bounds: {why}")
     if asked is None:
         index = program.existing_cells("the bounds", _INSTEAD)
         exists = np.ones(index.shape[1], dtype=bool)
@@ -55,32 +61,51 @@ def cell_bounds(
         exists[exists] = program.exists(index[:, exists])
     bounds = np.zeros((2, len(exists)))
     if exists.any():
-        bounds[:, exists] = _sharp(program, stored(found.plan)[1], index[:, exists], workers)
+        bounds[:, exists] = _sharp(program, found.plan, index[:, exists], workers)
     coords = program.cells.coords_of(index) if asked is None else asked
     listed, elsewhere = Listed(program.cells.shape, coords), 0.0 if asked is None else np.nan
-    return Labelled(program.axes, listed, bounds[0], elsewhere), Labelled(
-        program.axes, listed, bounds[1], elsewhere
+    return Labelled(program.array.axes, listed, bounds[0], elsewhere), Labelled(
+        program.array.axes, listed, bounds[1], elsewhere
     )
 
 
 def _asked(program: Program, cells: Any) -> Array:
-    layout = read_allowed(kept_allowed(cells, program.axes, "cells"), program.axes, "cells")
+    layout = read_allowed(
+        kept_allowed(cells, program.array.axes, "cells"), program.array.axes, "cells"
+    )
     if isinstance(layout.cells, Listed):
         return layout.cells.coords
-    return replace(program, cells=layout.cells, barred=layout.barred).existing_cells(
+    return program.with_array(cells=layout.cells, barred=layout.barred).existing_cells(
         "the bounds", _INSTEAD
     )
 
 
 def _sharp(program: Program, plan: Plan, index: Array, workers: Workers) -> Array:
-    if (closed := closed_form(shifted(program), index)) is not None:
-        return np.asarray(np.stack(closed) + gather(program.lower, index))
-    program = reconciled(program, plan)
-    balanced = balance_bounds(replace(program, tolerance=0.0), _SWEEPS).bounds
-    outer = np.stack([gather(side, index) for side in balanced or (program.lower, program.upper)])
+    if (closed := closed_form(Shift(program).program, index)) is not None:
+        return np.asarray(np.stack(closed) + gather(program.array.lower, index))
+    program = _reconciled(program, plan)
+    balanced = balanced_bounds(replace(program, tolerance=0.0), _SWEEPS).bounds
+    outer = np.stack(
+        [gather(side, index) for side in balanced or (program.array.lower, program.array.upper)]
+    )
     flat = ravel(index, program.cells.layout)
     parts = np.array_split(
         np.arange(len(flat)), min(workers.count if workers.given else 1, len(flat))
     )
     work = [(flat[part], outer[:, part]) for part in parts]
     return np.hstack(list(workers.map(partial(extremes, program, plan), work)))
+
+
+def _reconciled(program: Program, plan: Plan) -> Program:
+    """The program with each limit that a checked plan passes moved to the plan's own total."""
+    if not program.give.any():
+        return program
+    columns, (lower, upper) = program.columns_of(plan), program.limits
+    room, size = columns.room(plan.values, program.limits)
+    total = columns.matrix.times(plan.values, program.row_count)
+    passed = (np.maximum(room[0], -room[1]) > ROUNDING / 64 * size) & ~program.exact
+    if not passed.any():
+        return program
+    moved = np.where(lower == upper, total, [np.minimum(lower, total), np.maximum(upper, total)])
+    limits = np.where(program.exact, program.limits, moved)
+    return replace(program, limits=limits, give=np.zeros_like(limits))

@@ -14,7 +14,7 @@ def closed_form(program: Program, index: Array) -> tuple[Array, Array] | None:
     A cell holds at most the least of its rows' totals, and at least their sum less the
     separators' totals.
     """
-    blocks, totals = list(program.blocks), program.limits[0]
+    blocks, totals = list(program.array.blocks), program.limits[0]
     if not blocks or failed_hypothesis(program, blocks) or (totals != program.limits[1]).any():
         return None
     sets = kept_axes(program, blocks)

@@ -1,7 +1,5 @@
 """The least and greatest values of cells, by LPs that each start from the last one's basis."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
@@ -9,10 +7,9 @@ from mitp_pyomo.core.arrays import Array, ravel
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Start, Trouble
-from mitp_pyomo.solver.highs.engine import Outcome
-from mitp_pyomo.solver.highs.refinement import LiveLP
+from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.direct import all_columns
-from mitp_pyomo.solver.retries import settle
+from mitp_pyomo.solver.retries import solve_checked
 from mitp_pyomo.solver.session import Session
 
 _MOST_LIVE_CELLS = 200_000  # beyond this, sifting each bound anew beats one LP over all cells
@@ -41,7 +38,7 @@ class _Finder:
         self.open = np.ones(outer.shape, dtype=bool)
         self.session, self.lp = Session().aside(), None
         if program.cells.count <= _MOST_LIVE_CELLS:
-            self.lp = LiveLP(replace(program, integer=False), all_columns(program), self.session)
+            self.lp = RefinedLP(program.relaxed(), all_columns(program), self.session)
             self.places = np.searchsorted(ravel(self.lp.columns.index, program.cells.layout), flat)
         self._see(program.values_of(plan)[flat])
 
@@ -64,15 +61,11 @@ class _Finder:
         if values is None:
             table = np.zeros(self.program.cells.count)
             table[self.flat] = cost
-            program = replace(self.program, costs=(table.reshape(self.program.cells.layout),))
-            settled = settle("auto", program, self.session, Start(self.plan))
-            if (
-                settled.kind is not Kind.OPTIMAL
-                or settled.proof is None
-                or settled.proof.plan is None
-            ):
+            program = self.program.with_array(costs=(table.reshape(self.program.cells.layout),))
+            answer = solve_checked("auto", program, self.session, Start(self.plan))
+            if answer.kind is not Kind.OPTIMAL or answer.plan is None:
                 return None
-            values = program.values_of(settled.proof.plan)[self.flat]
+            values = program.values_of(answer.plan)[self.flat]
         self._see(values)
         return values
 
@@ -89,7 +82,7 @@ class _Finder:
             self.lp = None
             return None
         whole = not self.program.integer or (self.lp.values == np.rint(self.lp.values)).all()
-        return self.lp.values[self.places] if outcome is Outcome.OPTIMAL and whole else None
+        return self.lp.values[self.places] if outcome is Kind.OPTIMAL and whole else None
 
     def _see(self, values: Array) -> None:
         self.open &= np.abs(self.bounds - values) > 1e-11 * np.abs(values)

@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.analysis.elastic import Elastic
 from mitp_pyomo.certificates.certificate import named_rows
-from mitp_pyomo.certificates.wording import amount
+from mitp_pyomo.certificates.names import amount, series
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import label_text
-from mitp_pyomo.core.blocks import Block
 from mitp_pyomo.core.cells import Grid
-from mitp_pyomo.core.labelled import Labelled, stored
+from mitp_pyomo.core.elastic import Elastic
+from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.errors import NoPlanError
 from mitp_pyomo.reports.summary import Listing
-from mitp_pyomo.solver.result import Status
 from mitp_pyomo.solver.settings import Settings
 from mitp_pyomo.solver.solving import solve_to_the_end
 from mitp_pyomo.statement.margin import Margin
@@ -38,9 +37,9 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Repair:
-    """The repaired `problem`, its `changes`, and their `total` size, each times its price."""
+    """The repaired `problem` or copy of a model, its `changes`, and their priced `total` size."""
 
-    problem: Problem
+    problem: Any
     changes: tuple[Change, ...]
     total: float
 
@@ -57,51 +56,76 @@ class Repair:
         ]
 
 
-def repair(
-    problem: Problem,
-    margins: str | Iterable[str] | Mapping[str, Any] | None = None,
-    *,
-    executor: Any = None,
-) -> Repair:
-    """The least total change of limits that makes a problem feasible; whole, if its plans are.
+class Moves(NamedTuple):
+    """The rows whose limits move, and for each the side, the new limit and the priced size."""
 
-    `margins` names the margins that may move. As a dict it gives each a price per unit of change:
-    a number, or numbers by row, where inf holds a row still. Each of the result's `changes` is a
-    (margin, labels, limit, old, new).
+    rows: Array
+    sides: Array
+    limits: Array
+    total: float
 
-    >>> import mitp_pyomo as mitp
-    >>> problem = mitp.Problem({"plant": ["P"], "market": ["A", "B"]}, [
-    ...     mitp.Margin("supply", per="plant", at_most=50),
-    ...     mitp.Margin("demand", per="market", at_least=[30, 40])])
-    >>> fixed = mitp.repair(problem, {"supply": 3, "demand": [5, 2]})
-    >>> fixed.changes, fixed.total
-    ((Change(margin='demand', labels=('B',), limit='at_least', old=40.0, new=20.0),), 40.0)
-    """
-    program = program_of(problem)
-    prices = _prices(program, margins)
-    elastic = Elastic(program, prices)
-    result = solve_to_the_end(elastic.program, Settings(executor=executor))
-    if result.status is Status.INFEASIBLE or result.plan is None:
-        whole = " by whole amounts" if program.integer else ""
-        raise NoPlanError(f"no change{whole} to the limits of {list(prices)} makes it feasible")
-    limits = elastic.moved_limits(stored(result.plan)[1])
-    moved = limits != program.limits
-    sizes = np.abs(limits[moved] - program.limits[moved])
-    if not moved.any() or _feasible_within_tolerance(program, sizes):
+    def changes(
+        self, program: Program, equal: Array, constants: Array | float = 0.0
+    ) -> list[Change]:
+        """`equal` marks the rows stated as equalities, and `constants` what their sums also hold."""
+        old, new = program.limits[self.sides, self.rows] + constants, self.limits + constants
+        kinds = np.where(equal, "equals", np.where(self.sides, "at_most", "at_least")).tolist()
+        columns = named_rows(program, self.rows), kinds, old.tolist(), new.tolist()
+        return [Change(*row, *rest) for row, *rest in zip(*columns, strict=True)]
+
+
+def repair_problem(problem: Problem, margins: Any, executor: Any) -> Repair:
+    program, stated = program_of(problem), list(problem.margins)
+    prices = np.full(program.row_count, np.inf)
+    for name, price in priced(margins, program):
+        margin = program.margins[program.margin_number(name)]
+        prices[margin.span] = row_prices(margin, price)
+    moves = least_moves(program, prices, executor)
+    if not len(moves.rows):
         return Repair(problem, (), 0.0)
-    changed, changes, total = [], [], 0.0
-    for margin, block in zip(problem.margins, program.blocks, strict=True):
-        rows = block.start + np.flatnonzero(moved[:, block.span].any(axis=0))
-        changed.append(
-            _moved(program, block, margin, limits[:, block.span]) if len(rows) else margin
-        )
-        for row, (_, labels) in zip(rows.tolist(), named_rows(program, rows), strict=True):
-            side = int(moved[1, row])
-            limit = "equals" if margin.equals is not None else ("at_least", "at_most")[side]
-            old, new = float(program.limits[side, row]), float(limits[side, row])
-            changes.append(Change(margin.name, labels, limit, old, new))
-            total += abs(new - old) * float(prices[margin.name][row - block.start])
-    return Repair(problem.replace(margins=changed), tuple(changes), total)
+    limits, numbers = program.limits.copy(), program.margin_numbers[moves.rows]
+    equal = np.array([margin.equals is not None for margin in stated])[numbers]
+    limits[moves.sides, moves.rows] = moves.limits
+    limits[:, moves.rows[equal]] = moves.limits[equal]
+    for number in np.unique(numbers).tolist():
+        stated[number] = _restated(stated[number], program.margins[number], limits)
+    return Repair(
+        problem.replace(margins=stated), tuple(moves.changes(program, equal)), moves.total
+    )
+
+
+def priced(margins: Any, program: Program) -> Iterable[tuple[Any, Any]]:
+    """Each margin that the user lets move, with its price."""
+    if margins is None:
+        return [(margin.name, 1) for margin in program.margins]
+    if isinstance(margins, Mapping) and not hasattr(margins, "name"):
+        return margins.items()
+    listed = isinstance(margins, Iterable) and not isinstance(margins, str)
+    return [(m, 1) for m in (margins if listed and not hasattr(margins, "name") else [margins])]
+
+
+def row_prices(margin: RowSet, price: Any) -> Array:
+    place, layout = f"price of margin {margin.name!r}", Layout(margin.axes, margin.rows)
+    table = layout.merged(read_numbers(kept(price, place), layout.axes, place), place)
+    layout.refuse(table <= 0, place, "the price is not above zero")
+    return np.broadcast_to(table, margin.rows.layout).ravel()
+
+
+def least_moves(program: Program, prices: Array, executor: Any) -> Moves:
+    """`prices` has one for each row, where inf holds a row still."""
+    elastic = Elastic(program, prices)
+    plan = solve_to_the_end(elastic.program, Settings(executor=executor)).plan
+    if plan is None:
+        numbers = np.unique(program.margin_numbers[np.isfinite(prices)])
+        names = series([repr(program.margins[number].name) for number in numbers]) or "no margin"
+        whole = " by whole amounts" if elastic.whole else ""
+        raise NoPlanError(f"no change{whole} to the limits of {names} makes it feasible")
+    limits = elastic.moved_limits(plan)
+    rows, sides = np.nonzero((limits != program.limits).T)
+    sizes = np.abs(limits[sides, rows] - program.limits[sides, rows])
+    if len(rows) and _feasible_within_tolerance(program, sizes):
+        rows, sides, sizes = rows[:0], sides[:0], sizes[:0]
+    return Moves(rows, sides, limits[sides, rows], float(sizes @ prices[rows]))
 
 
 def _feasible_within_tolerance(program: Program, moves: Array) -> bool:
@@ -111,39 +135,15 @@ def _feasible_within_tolerance(program: Program, moves: Array) -> bool:
     return solve_to_the_end(program.without_cost(), Settings()).plan is not None
 
 
-def _prices(program: Program, margins: Any) -> dict[str, Array]:
-    if margins is None:
-        margins = [block.name for block in program.blocks]
-    if not isinstance(margins, Mapping):
-        listed = isinstance(margins, Iterable) and not isinstance(margins, str)
-        margins = dict.fromkeys(margins if listed else [margins], 1)
-    prices = {}
-    for name, price in margins.items():
-        block = program.block_named(name)
-        place, layout = (
-            f"price of margin {block.name!r}",
-            Layout(program.axes_of(block.axes), block.rows),
-        )
-        table = layout.merged(read_numbers(kept(price, place), layout.axes, place), place)
-        layout.refuse(table <= 0, place, "the price is not above zero")
-        prices[block.name] = np.broadcast_to(table, block.rows.layout).ravel()
-    return prices
-
-
-def _moved(program: Program, block: Block, margin: Margin, limits: Array) -> Margin:
+def _restated(margin: Margin, rows: RowSet, limits: Array) -> Margin:
     def stated(values: Array, elsewhere: float) -> Any:
-        if isinstance(block.rows, Grid):
-            return values.reshape(block.rows.shape)
-        return Table(
-            margin.per, Labelled(program.axes_of(block.axes), block.rows, values), default=elsewhere
-        )
+        if isinstance(rows.rows, Grid):
+            return values.reshape(rows.rows.shape)
+        return Table(margin.per, Labelled(rows.axes, rows.rows, values), default=elsewhere)
 
-    lower, upper = limits
+    lower, upper = limits[:, rows.span]
     if margin.equals is not None:
-        return replace(
-            margin,
-            equals=stated(np.where(lower != program.limits[0, block.span], lower, upper), 0.0),
-        )
+        return replace(margin, equals=stated(lower, 0.0))
     return replace(
         margin,
         at_least=None if margin.at_least is None else stated(lower, -np.inf),

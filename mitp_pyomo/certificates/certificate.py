@@ -6,13 +6,16 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from mitp_pyomo.certificates import saved
+from mitp_pyomo.certificates.names import Names
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.saved import Row, Step
 from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import labels_of
+from mitp_pyomo.core.axes import Axis, labels_of
 from mitp_pyomo.core.cells import coords_at
+from mitp_pyomo.core.column_sets import CellArray
 from mitp_pyomo.core.labelled import Labelled, label_plan
+from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 
 
@@ -69,7 +72,7 @@ class Certificate:
         return cls(**saved.load(text))
 
 
-def certify(program: Program, proof: Proof) -> Certificate:
+def certify(program: Program, proof: Proof, names: Names | None = None) -> Certificate:
     """Put the labels on a proof that the checker has accepted."""
     rows: tuple[Row, ...] = ()
     if proof.multipliers is not None:
@@ -80,25 +83,36 @@ def certify(program: Program, proof: Proof) -> Certificate:
     optimal = proof.kind is Kind.OPTIMAL
     return Certificate(
         proof.kind,
-        margin_axes={
-            b.name: tuple(a.name for a in program.axes_of(b.axes)) for b in program.blocks
-        },
+        margin_axes={m.name: tuple(axis.name for axis in m.axes) for m in program.margins},
         rows=rows,
         steps=None if proof.steps is None else tuple(named_rows(program, proof.steps)),
-        plan=None if proof.plan is None else label_plan(program.axes, proof.plan),
-        ray=None if proof.ray is None else label_plan(program.axes, proof.ray),
+        plan=None if proof.plan is None else _labelled(program, proof.plan),
+        ray=None if proof.ray is None else _labelled(program, proof.ray),
         objective=program.sign * program.cost_of(proof.plan) + 0.0
         if proof.plan and optimal
         else None,
-        explanation=explain(program, proof),
+        explanation=explain(program, proof, names),
+    )
+
+
+def _labelled(program: Program, plan: Plan) -> Labelled:
+    own = program.sets[0]
+    if isinstance(own, CellArray):
+        return label_plan(own.axes, plan)
+    # A model may have millions of variables, so only those in the plan are listed.
+    (axis,), order = own.axes, np.argsort(plan.coords[0])
+    labels = tuple(map(axis.labels.__getitem__, plan.coords[0, order].tolist())) or range(1)
+    return label_plan(
+        [Axis(axis.name, labels)], Plan(np.arange(len(order))[None], plan.values[order])
     )
 
 
 def named_rows(program: Program, rows: Array) -> list[Step]:
     """Each row's margin and labels."""
-    named: dict[int, Step] = {}
-    for block in program.blocks:
-        own = rows[(rows >= block.span.start) & (rows < block.span.stop)]
-        labels = labels_of(program.axes_of(block.axes), coords_at(block.rows, own - block.start))
-        named.update(zip(own.tolist(), ((block.name, row) for row in labels), strict=True))
-    return [named[row] for row in rows.tolist()]
+    distinct, places = np.unique(rows, return_inverse=True)
+    numbers, named = program.margin_numbers[distinct], list[Step]()
+    for own in np.split(distinct, np.flatnonzero(np.diff(numbers)) + 1) if len(rows) else ():
+        margin = program.margins[program.margin_numbers[own[0]]]
+        labels = labels_of(margin.axes, coords_at(margin.rows, own - margin.start))
+        named += ((margin.name, row) for row in labels)
+    return [named[place] for place in places.tolist()]

@@ -6,25 +6,25 @@ from math import lcm
 
 import numpy as np
 
-from mitp_pyomo.certificates.bounds import has_small_cliques, paired_limits
+from mitp_pyomo.certificates.bounds import NOISE, has_small_cliques, paired_limits, usable
 from mitp_pyomo.certificates.checks import conflict_fault
 from mitp_pyomo.core.arrays import Array, window
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.reduced import ReducedCosts
 
 _CELL_VISITS = 2 * 10**7  # the effort spent on making a conflict small
-_MOST_TRIALS = 60
-_LARGEST_DENOMINATOR = 10**4
-_MOST_DISTINCT = 200
+_MOST_TRIALS = 60  # enough to halve a million rows down to one, three times over
+_LARGEST_DENOMINATOR = 10**4  # beyond it, whole multipliers are no easier to read than fractions
+_MOST_DISTINCT = 200  # sizes of multiplier; more never have a small common denominator
+_MOST_STAGES = 8  # of a supply chain, along which a dropped row frees the rows behind it
 
 
 def clean_conflict(program: Program, multipliers: Array) -> Array | None:
     """Multipliers that prove infeasibility, as simple and few as we can find; or None."""
     program = program.without_cost()
-    usable = np.where(np.isfinite(paired_limits(program.limits, multipliers)), multipliers, 0.0)
-    if not usable.any() or not np.isfinite(usable).all():
+    multipliers = usable(program.limits, multipliers)
+    if not multipliers.any() or not np.isfinite(multipliers).all():
         return None
-    proof = next((y for y in _cleaned(usable) if not conflict_fault(program, y)), None)
+    proof = next((y for y in _cleaned(multipliers) if not conflict_fault(program, y)), None)
     if proof is None:
         return None
     proof = _reduced(program, proof)
@@ -36,7 +36,7 @@ def clean_conflict(program: Program, multipliers: Array) -> Array | None:
 def _cleaned(multipliers: Array) -> Iterator[Array]:
     """Candidates, simplest first: signs alone, small whole numbers, and then as given."""
     scaled = multipliers / np.abs(multipliers).max()
-    quiet = np.where(np.abs(scaled) < 1e-11, 0.0, scaled)
+    quiet = np.where(np.abs(scaled) < NOISE, 0.0, scaled)
     yield np.sign(quiet)
     sizes = np.unique(np.abs(quiet).round(10))
     if len(sizes) <= _MOST_DISTINCT:
@@ -51,7 +51,7 @@ def _cleaned(multipliers: Array) -> Iterator[Array]:
 def _reduced(program: Program, multipliers: Array) -> Array:
     """Drop rows in ever smaller groups while the rest still conflict, within a budget."""
     trials = min(_MOST_TRIALS, _CELL_VISITS // max(program.cells.count, 1))
-    if has_small_cliques(program):
+    if has_small_cliques(program.sets[0]):
         trials = max(trials, _MOST_TRIALS // 4)
     needs, caps = np.flatnonzero(multipliers > 0), np.flatnonzero(multipliers < 0)
     groups = [caps, needs, needs[:0]]
@@ -75,15 +75,33 @@ def _without_idle_caps(program: Program, multipliers: Array) -> Array:
     """Lean on each upper limit only as hard as its cells need."""
     if program.cells.count > _CELL_VISITS:
         return multipliers
-    for block in program.blocks:
+    if not program.is_one_array:
+        return _without_stranded_rows(program, multipliers)
+    array = program.array
+    for block in array.blocks:
         own = multipliers[block.span]
         if block.weight_range[0] <= 0 or not (own < 0).any():
             continue
         spare = np.full(program.row_count, np.inf)
-        reduced = ReducedCosts(program, multipliers)
-        for box in program.chunks:
-            per_unit = reduced(box) / window(block.weight, box)
-            block.collect(np.minimum, per_unit, box, spare)
+        reduced = array.reduced_costs(multipliers)
+        for box in array.chunks:
+            block.collect(np.minimum, reduced(box) / window(block.weight, box), box, spare)
         eased = np.minimum(own + np.maximum(spare[block.span], 0), 0)
         own[own < 0] = eased[own < 0]
+    return multipliers
+
+
+def _without_stranded_rows(program: Program, multipliers: Array) -> Array:
+    """Drop the rows that hold back no column, and follow that up through rows of balance."""
+    columns = program.columns(program.existing_cells("a conflict", "make the model smaller"))
+    matrix, costs = columns.matrix, multipliers * paired_limits(program.limits, multipliers) <= 0
+    for _ in range(_MOST_STAGES):
+        paid = matrix.weights * multipliers[matrix.rows]
+        raising = matrix.fold(np.add, np.maximum(paid, 0)) > 0
+        holds = (paid < 0) & matrix.spread(raising | (columns.lower != 0))
+        stranded = costs & (multipliers != 0)
+        stranded[matrix.rows[holds | ((paid > 0) & matrix.spread(columns.lower != 0))]] = False
+        if not stranded.any():
+            break
+        multipliers[stranded] = 0.0
     return multipliers

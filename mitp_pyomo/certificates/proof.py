@@ -12,6 +12,7 @@ class Kind(StrEnum):
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
+    UNDECIDED = "undecided"  # no claim, so never the kind of a proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,8 @@ class Proof:
     """Feasible: a plan. Optimal: a plan and multipliers. Unbounded: a plan and a ray.
 
     Infeasible: multipliers, or for whole numbers `steps`: rows whose bounds, rounded inwards and
-    taken in this order, contradict one another.
+    taken in this order, contradict one another. Bounds or limits that cross as they are stated
+    are the shortest such proof, for any problem.
     """
 
     kind: Kind

@@ -64,6 +64,8 @@ def load(text: str | bytes) -> dict[str, Any]:
 
 def _fields(data: dict[str, Any]) -> dict[str, Any]:
     steps, objective = data.get("steps"), data.get("objective")
+    if data["kind"] == Kind.UNDECIDED:
+        raise ProblemError("it makes no claim")
     return {
         "kind": Kind(data["kind"]),
         "explanation": _expect(data["explanation"], str, "explanation"),

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.checks import fault
+from mitp_pyomo.certificates.names import Names
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.core import tolerance as rule
@@ -17,7 +18,6 @@ from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.statement.problem import Problem, program_of
 from mitp_pyomo.tables.numbers import coords_of_labels, read_plan
 
 
@@ -27,6 +27,7 @@ class Verification:
 
     valid: bool
     reason: str
+    _fits: bool = field(default=True, repr=False)
 
     def __bool__(self) -> bool:
         return self.valid
@@ -35,34 +36,23 @@ class Verification:
         return self.reason
 
 
-def verify(
-    problem: Problem, certificate: Certificate, *, tolerance: float = rule.DEFAULT
+def verify_program(
+    program: Program, certificate: Certificate, tolerance: float, names: Names | None = None
 ) -> Verification:
-    """Check a certificate against a problem's own data, with no solver.
-
-    >>> import mitp_pyomo as mitp
-    >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("one", per=(), equals=1)], [3, 8])
-    >>> certificate = mitp.solve(problem).certificate
-    >>> bool(mitp.verify(problem, certificate))
-    True
-    >>> print(mitp.verify(problem.replace(cost=[3, 2]), certificate))
-    The certificate does not hold: its duals leave room for a plan that is better by 1.
-    """
-    program = replace(program_of(problem), tolerance=rule.validated(tolerance))
-    if not isinstance(certificate, Certificate):
-        raise ProblemError(f"expected a Certificate, not {type(certificate).__name__}")
+    program = replace(program, tolerance=tolerance)
     try:
         proof = proof_of(program, certificate)
     except ProblemError as error:
-        return Verification(False, f"The certificate does not fit this problem: {error}.")
+        return Verification(False, f"The certificate does not fit this problem: {error}.", False)
     if found := fault(program, proof) or _objective_fault(program, proof, certificate.objective):
         return Verification(False, f"The certificate does not hold: {found}.")
-    return Verification(True, explain(program, proof))
+    return Verification(True, explain(program, proof, names))
 
 
 def proof_of(program: Program, certificate: Certificate) -> Proof:
     """The evidence that the certificate's kind calls for, in this program's own numbering."""
-    kind = Kind(certificate.kind)
+    if (kind := Kind(certificate.kind)) is Kind.UNDECIDED:
+        raise ProblemError("it makes no claim")
     if kind is Kind.INFEASIBLE and certificate.steps is not None:
         return Proof(kind, steps=_row_numbers(program, certificate, certificate.steps))
     multipliers = None
@@ -79,7 +69,7 @@ def proof_of(program: Program, certificate: Certificate) -> Proof:
 
 
 def _plan(program: Program, cells: Labelled | None, place: str) -> Plan | None:
-    return None if cells is None else read_plan(cells, program.axes, place)
+    return None if cells is None else read_plan(cells, program.sets[0].axes, place)
 
 
 def _row_numbers(program: Program, certificate: Certificate, rows: Sequence[Any]) -> Array:
@@ -88,17 +78,17 @@ def _row_numbers(program: Program, certificate: Certificate, rows: Sequence[Any]
         places[row[0]].append(place)
     numbers = np.zeros(len(rows), dtype=np.int64)
     for name, own in places.items():
-        block = program.block_named(name)
-        axes = {axis.name: axis for axis in program.axes_of(block.axes)}
+        margin = program.margins[program.margin_number(name)]
+        axes = {axis.name: axis for axis in margin.axes}
         order = certificate.margin_axes.get(name, tuple(axes))
         if sorted(order) != sorted(axes):
             raise ProblemError(f"margin {name!r} is per {list(axes)}, not {list(order)}")
         labels = [rows[place][1] for place in own]
         coords = coords_of_labels(labels, [axes[axis] for axis in order], f"margin {name!r}")
-        index, found = block.rows.locate(coords[[order.index(axis) for axis in axes]])
+        index, found = margin.rows.locate(coords[[order.index(axis) for axis in axes]])
         if not found.all():
             raise ProblemError(f"margin {name!r} has no cells for {labels[int(found.argmin())]}")
-        numbers[own] = block.start + ravel(index, block.rows.layout)
+        numbers[own] = margin.start + ravel(index, margin.rows.layout)
     return numbers
 
 

@@ -7,11 +7,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mitp_pyomo import api
-from mitp_pyomo.analysis import cell_bounds as ranges
-from mitp_pyomo.analysis import repair as repairing
-from mitp_pyomo.certificates import verification
+from mitp_pyomo.analysis.cell_bounds import cell_bounds
+from mitp_pyomo.analysis.repair import HEADER
 from mitp_pyomo.certificates.certificate import Certificate
-from mitp_pyomo.certificates.wording import amount, counted
+from mitp_pyomo.certificates.names import amount, counted
+from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.cli.output import Output
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import require
@@ -22,7 +22,6 @@ from mitp_pyomo.statement.problem import Problem, program_of
 from mitp_pyomo.statement.problem_file import read_problem
 from mitp_pyomo.tables.decoding import decode, read_bytes
 from mitp_pyomo.tables.writing import require_writable
-from mitp_pyomo.theorems.finding import Verdict
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -70,7 +69,7 @@ def solve(options: Namespace) -> Output:
 def check(options: Namespace) -> Output:
     finding = presolve(_problem(options), tolerance=options.tolerance)
     facts = {key: getattr(finding, key) for key in ("verdict", "decided_by", "reason")}
-    status = int(finding.verdict is Verdict.INFEASIBLE)
+    status = int(finding.verdict is Kind.INFEASIBLE)
     return Output(status, str(finding), facts, files=_saved(options, finding.certificate))
 
 
@@ -80,25 +79,24 @@ def verify(options: Namespace) -> Output:
         certificate = Certificate.from_json(text)
     except ProblemError as error:
         raise ProblemError(f"{options.saved}: {error}") from None
-    report = verification.verify(problem, certificate, tolerance=options.tolerance)
+    report = api.verify(problem, certificate, tolerance=options.tolerance)
     verdict = f"verified: {certificate.kind}" if report else "rejected"
-    return Output(
-        int(not report), f"{verdict}\n{report}", asdict(report) | {"kind": certificate.kind}
-    )
+    facts = {"valid": report.valid, "reason": report.reason, "kind": certificate.kind}
+    return Output(int(not report), f"{verdict}\n{report}", facts)
 
 
 def repair(options: Namespace) -> Output:
     prices = None if options.margin is None else dict(map(_priced, options.margin))
-    fixed = repairing.repair(_problem(options), prices)
+    fixed = api.repair(_problem(options), prices)
     changes = counted(len(fixed.changes), "change")
     text = f"{changes} would make it feasible; total: {amount(fixed.total)}"
     text = text if fixed.changes else str(fixed)
-    return Output(0, text, {"total": fixed.total}, repairing.HEADER, fixed._rows(), "changes")
+    return Output(0, text, {"total": fixed.total}, HEADER, fixed._rows(), "changes")
 
 
 def bounds(options: Namespace) -> Output:
     problem = _problem(options)
-    lower, upper = ranges.cell_bounds(problem)
+    lower, upper = cell_bounds(problem)
     rows = [
         (*cell, low, high)
         for (cell, low), (_, high) in zip(lower.items(), upper.items(), strict=True)

@@ -8,7 +8,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from mitp_pyomo.certificates.wording import amount
+from mitp_pyomo.certificates.names import amount
 from mitp_pyomo.reports.summary import Listing
 from mitp_pyomo.tables.writing import table_bytes, write_bytes
 

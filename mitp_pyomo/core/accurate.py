@@ -35,3 +35,8 @@ def _halves(values: Array) -> tuple[Array, Array]:
     stretched = _SPLITTER * values
     high = stretched - (stretched - values)
     return high, values - high
+
+
+def accurate_dot(factors: Array, values: Array) -> float:
+    head, tail, _ = split_sum(factors, values, np.sum, np.asarray)
+    return float(head + tail)

@@ -123,6 +123,12 @@ def sum_before(groups: Array, values: Array) -> Array:
     return total
 
 
+def runs(starts: Array, lengths: Array) -> Array:
+    """The positions in runs with these starts and lengths, one run after another."""
+    ends = np.cumsum(lengths)
+    return np.asarray(np.repeat(starts - (ends - lengths), lengths) + np.arange(lengths.sum()))
+
+
 def power_of_two(values: Any) -> Any:
     """The nearest powers of two: scaling by them is exact."""
     return np.exp2(np.rint(np.log2(values)))

@@ -1,12 +1,14 @@
 """A margin as arrays: how its rows meet the cells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, Box, align, box_shape, ravel, window
-from mitp_pyomo.core.cells import Cells, Listed, coords_at
+from mitp_pyomo.core.arrays import Array, Box, align, box_shape, constant, ravel, window
+from mitp_pyomo.core.cells import CHUNK, Cells, Listed, coords_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,10 @@ class Block:
             return row_values.take(self._row_of_cell[box[0]])
         return window(self._as_table(row_values), box)
 
+    def payment(self, duals: Array, box: Box) -> Array:
+        """A table of this block's term in the reduced costs: -weight·y."""
+        return np.asarray(-window(self.weight, box) * self.spread(duals, box))
+
     def collect(self, combine: np.ufunc, table: Array, box: Box, row_values: Array) -> None:
         """Fold a table over the box into `row_values`, by `np.add`, `np.minimum` or the like."""
         if isinstance(self.cells, Listed):
@@ -75,3 +81,48 @@ class Block:
         assert isinstance(self.cells, Listed)
         index, _ = self.rows.locate(self.cells.coords[list(self.axes)])
         return self.start + ravel(index, self.rows.layout)
+
+
+def same_weights(first: Block, second: Block) -> bool:
+    if first.weight_range != second.weight_range:
+        return False
+    # Along an axis that only one table spans, that table must be constant.
+    shared = tuple(
+        slice(min(m, n)) for m, n in zip(first.weight.shape, second.weight.shape, strict=True)
+    )
+    common = first.weight[shared]
+    return bool((first.weight == common).all() and (second.weight == common).all())
+
+
+def common_measure(first: Block, second: Block) -> tuple[float, float] | None:
+    """Positive factors that make two margins' weights equal, if we know of any."""
+    if first.weight.size == second.weight.size == 1:
+        own, other = first.weight.item(), second.weight.item()
+        if own * other <= 0:
+            return None
+        return (1.0, 1.0) if own == other else (abs(other), abs(own))
+    return (1.0, 1.0) if same_weights(first, second) else None
+
+
+class Payments:
+    """Gives the blocks' payments in a box. They are summed beforehand while that stays small."""
+
+    def __init__(self, blocks: Sequence[Block], duals: Array, everywhere: Box) -> None:
+        self._duals = duals
+        self._late: list[Block] = []
+        self._ready = [constant(0, len(everywhere))]
+        for block in sorted(blocks, key=lambda b: min(b.axes, default=0), reverse=True):
+            if not duals[block.span].any():
+                continue
+            large = block.weight.size * block.rows.count > max(CHUNK, block.rows.count)
+            if large or isinstance(block.cells, Listed):
+                self._late.append(block)
+                continue
+            table = np.ascontiguousarray(block.payment(duals, everywhere))
+            if prod(map(max, table.shape, self._ready[-1].shape)) <= max(CHUNK, table.size):
+                table = table + self._ready.pop()
+            self._ready.append(table)
+
+    def __call__(self, box: Box) -> list[Array]:
+        late = [block.payment(self._duals, box) for block in self._late]
+        return [window(table, box) for table in self._ready] + late

@@ -8,12 +8,13 @@ The rows of a margin are such a set too, over the axes that the margin keeps.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from math import prod
 from typing import TypeAlias
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, Box, Shape, box_shape, sort_keys, unravel, window
+from mitp_pyomo.core.arrays import Array, Box, Shape, box_shape, ravel, sort_keys, unravel, window
 from mitp_pyomo.core.limits import MOST_WALKED_CELLS, count_text
 from mitp_pyomo.errors import TooLargeError
 from mitp_pyomo.runtime import clock
@@ -92,6 +93,97 @@ class Listed:
 
 
 Cells: TypeAlias = Grid | Listed
+_Split: TypeAlias = Iterator[tuple[int, Array | slice, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class EndToEnd:
+    """Several sets of cells as one: each takes its own stretch of the first axis.
+
+    So with one set, its index and coordinates are those of the whole.
+    """
+
+    parts: tuple[Cells, ...]
+
+    @cached_property
+    def shape(self) -> Shape:
+        return _joint([part.shape for part in self.parts])
+
+    @cached_property
+    def layout(self) -> Shape:
+        return _joint([part.layout for part in self.parts])
+
+    @property
+    def count(self) -> int:
+        return sum(part.count for part in self.parts)
+
+    @property
+    def nowhere(self) -> Array:
+        """The index of no cells."""
+        return np.zeros((len(self.layout), 0), dtype=np.int64)
+
+    def split_index(self, index: Array) -> _Split:
+        """For each set that some of the cells are in: its number, which ones, and its own index."""
+        return _split(index, [part.layout for part in self.parts])
+
+    def split_coords(self, coords: Array) -> _Split:
+        return _split(coords, [part.shape for part in self.parts])
+
+    def index_from(self, number: int, own: Array) -> Array:
+        """The index in the whole, from that in one set."""
+        return _placed(own, [part.layout for part in self.parts], number)
+
+    def coords_from(self, number: int, own: Array) -> Array:
+        return _placed(own, [part.shape for part in self.parts], number)
+
+    def flat_in(self, number: int, index: Array) -> Array:
+        """The sorted flat positions, in one set's layout, of those cells that are in that set."""
+        for own_number, _, own in self.split_index(index):
+            if own_number == number:
+                return np.sort(ravel(own, self.parts[number].layout))
+        return np.zeros(0, dtype=np.int64)
+
+    def coords_of(self, index: Array) -> Array:
+        coords = np.zeros((len(self.shape), index.shape[1]), dtype=np.int64)
+        for number, places, own in self.split_index(index):
+            coords[:, places] = self.coords_from(number, self.parts[number].coords_of(own))
+        return coords
+
+    def locate(self, coords: Array) -> tuple[Array, Array]:
+        index = np.zeros((len(self.layout), coords.shape[1]), dtype=np.int64)
+        found = np.zeros(coords.shape[1], dtype=bool)
+        for number, places, own in self.split_coords(coords):
+            own_index, found[places] = self.parts[number].locate(own)
+            index[:, places] = self.index_from(number, own_index)
+        return index, found
+
+
+def _joint(shapes: list[Shape]) -> Shape:
+    first, *others = zip_longest(*shapes, fillvalue=1)
+    return sum(first), *map(max, others)
+
+
+def _split(positions: Array, shapes: list[Shape]) -> _Split:
+    if len(shapes) == 1:
+        yield 0, slice(None), positions
+        return
+    start = 0
+    for number, shape in enumerate(shapes):
+        places = np.flatnonzero((positions[0] >= start) & (positions[0] < start + shape[0]))
+        if len(places):
+            own = positions[: len(shape), places]
+            own[0] -= start
+            yield number, places, own
+        start += shape[0]
+
+
+def _placed(own: Array, shapes: list[Shape], number: int) -> Array:
+    if len(shapes) == 1:
+        return own
+    positions = np.zeros((max(map(len, shapes)), own.shape[1]), dtype=np.int64)
+    positions[: len(own)] = own
+    positions[0] += sum(shape[0] for shape in shapes[:number])
+    return positions
 
 
 def whole_box(shape: Shape) -> Box:
@@ -108,9 +200,27 @@ def index_in(box: Box, flat: Array) -> Array:
     return index
 
 
+def flat_span(box: Box, layout: Shape) -> slice:
+    """A chunk is a run of flat positions. This is that run."""
+    first = 0
+    for part, length in zip(box, layout, strict=True):
+        first = first * length + part.start
+    return slice(first, first + prod(box_shape(box)))
+
+
+def inside(flat: Array, span: slice) -> Array:
+    """Those of some sorted flat positions that lie in a span, counted from its start."""
+    return np.asarray(flat[slice(*np.searchsorted(flat, [span.start, span.stop]))] - span.start)
+
+
 def coords_at(cells: Cells, flat: Array | None = None) -> Array:
     """The coordinates of the cells at flat positions of the layout; of all, by default."""
     return cells.coords_of(unravel(np.arange(cells.count) if flat is None else flat, cells.layout))
+
+
+def ravel_coords(cells: Cells, coords: Array) -> Array:
+    """The inverse of `coords_at`, for cells that are in the set."""
+    return ravel(cells.locate(coords)[0], cells.layout)
 
 
 class Chunks:

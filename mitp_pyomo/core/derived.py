@@ -1,93 +1,109 @@
-"""Programs made from others: shifted to start at zero, cut down to a box, or with fewer margins."""
+"""Programs made from others: shifted to start at zero, widened, or cut down to a part."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, Box, constant, gather, window
+from mitp_pyomo.core.accurate import accurate_dot
+from mitp_pyomo.core.arrays import Array, Box, constant
 from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.blocks import Block
 from mitp_pyomo.core.cells import Cells, corner, whole_box
+from mitp_pyomo.core.column_sets import CellArray, ColumnSet
+from mitp_pyomo.core.limits import require_room
 from mitp_pyomo.core.plans import Plan
-from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.tolerance import ROUNDING
+from mitp_pyomo.core.program import Program, margins_of
+from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 
 
-def floor_activity(program: Program) -> tuple[Array, Array]:
-    """Each row's total with every cell at its lower bound, and the total size of its terms."""
-    total, size = np.zeros(program.row_count), np.zeros(program.row_count)
-    if not program.starts_at_zero:
-        for box in program.chunks:
-            lower, _ = program.bounds_in(box)
-            for block in program.blocks:
-                terms = window(block.weight, box) * lower
-                block.collect(np.add, terms, box, total)
-                block.collect(np.add, np.abs(terms), box, size)
-    return total, size
+class Shift:
+    """`program` is the same problem in x less its lower bound, with fixed columns barred.
 
-
-def shifted(program: Program) -> Program:
-    """The same problem in x less its lower bound, with cells that cannot move barred.
-
-    Multipliers carry over unchanged, and plans through `unshifted`.
+    Multipliers carry over unchanged. A column keeps a lower bound of -inf, and a sparse one any
+    negative bound, which often only stands for -inf and would swamp the digits of its value.
     """
-    if program.is_plain:
-        return program
-    total, size = floor_activity(program)
-    limits = program.limits - total
-    limits[~program.exact & (np.abs(limits) <= ROUNDING * size)] = 0.0
-    room, barred = program.upper - program.lower, program.barred
-    if (fixed := room <= 0).any():
+
+    def __init__(self, original: Program) -> None:
+        self._original = self.program = original
+        self._origins = [_origin(own) for own in original.sets]
+        if all(own.is_plain for own in original.sets):
+            return
+        total, size = np.zeros((2, original.row_count))
+        for own, origin in zip(original.sets, self._origins, strict=True):
+            if origin.any():
+                at_origin = replace(own, lower=origin, upper=origin)
+                at_origin.add_terms(lambda weight, at, _: weight * at, total)
+                at_origin.add_terms(lambda weight, at, _: np.abs(weight * at), size)
+        limits = original.limits - total
+        limits[~original.exact & (np.abs(limits) <= ROUNDING * size)] = 0.0
+        sets = tuple(map(_from_origin, original.sets, self._origins))
+        self.program = replace(original, sets=sets, limits=limits)
+
+    def with_offset(self) -> Program:
+        """`program`, with the cost of what was shifted away in its offset."""
+        index, values = self._origin_cells
+        cost = accurate_dot(self._original.cost_at(index), values)
+        return replace(self.program, offset=self.program.offset + cost)
+
+    def forward(self, plan: Plan) -> Plan:
+        """A plan of the original as one of `program`."""
+        index, values = self._origin_cells
+        return Plan.total([plan, self._original.plan_at(index, -values)], self.program.cells.shape)
+
+    def back(self, plan: Plan) -> Plan:
+        """A plan of `program` as one of the original."""
+        original, (index, values) = self._original, self._origin_cells
+        if not len(values):
+            return plan
+        total = Plan.total([original.plan_at(index, values), plan], original.cells.shape)
+        return Plan(total.coords, np.minimum(total.values, original.columns_of(total).upper))
+
+    @cached_property
+    def _origin_cells(self) -> tuple[Array, Array]:
+        original = self._original
+        pairs = zip(original.sets, self._origins, strict=True)
+        moved = replace(original, sets=tuple(replace(own, lower=at) for own, at in pairs))
+        if any(origin.any() for origin in self._origins):
+            instead = "list the cells that exist with allowed="
+            require_room(original.cells.count, 8, "a plan with these lower bounds", instead)
+        index = np.hstack([original.cells.nowhere, *moved.where(lambda lower, _: lower != 0)])
+        return index, moved.columns(index).lower
+
+
+def _origin(own: ColumnSet) -> Array:
+    if isinstance(own, CellArray):
+        return np.where(np.isfinite(own.lower), own.lower, 0.0)
+    return np.maximum(own.lower, 0.0)
+
+
+def _from_origin(own: ColumnSet, origin: Array) -> ColumnSet:
+    lower, upper, barred = own.lower - origin, own.upper - origin, own.barred
+    if (fixed := (upper <= 0) & (lower == 0)).any():
         barred = (*barred, fixed)
-    if (fixed | np.isinf(room)).all():
-        room = constant(np.inf, room.ndim)
-    return replace(program, lower=constant(0, room.ndim), upper=room, barred=barred, limits=limits)
+    if (fixed | np.isinf(upper)).all():
+        upper = constant(np.inf, upper.ndim)
+    lower = lower if lower.any() else constant(0, lower.ndim)
+    return replace(own, lower=lower, upper=upper, barred=barred)
 
 
-def floor_plan(program: Program) -> Plan:
-    """Every cell at its lower bound."""
-    if program.starts_at_zero:
-        return Plan.zero(len(program.axes))
-    raised = replace(program, barred=(*program.barred, program.lower == 0))
-    instead = "list the cells that exist with allowed="
-    index = raised.existing_cells("a plan with these lower bounds", instead, bytes_each=8)
-    return program.plan_at(index, gather(program.lower, index))
-
-
-def unshifted(program: Program, plan: Plan) -> Plan:
-    """The plan of `program` that a plan of `shifted(program)` stands for."""
-    if program.starts_at_zero:
-        return plan
-    total = Plan.total([floor_plan(program), plan], program.cells.shape)
-    index, _ = program.cells.locate(total.coords)
-    return Plan(total.coords, np.minimum(total.values, gather(program.upper, index)))
-
-
-def reconciled(program: Program, plan: Plan) -> Program:
-    """The program with each limit that a checked plan passes moved to the plan's own total."""
-    if not program.give.any():
-        return program
-    columns, (lower, upper) = program.columns_of(plan), program.limits
-    room, size = columns.room(plan.values, program.limits)
-    total = columns.activity(plan.values, program.row_count)
-    passed = (np.maximum(room[0], -room[1]) > ROUNDING / 64 * size) & ~program.exact
-    if not passed.any():
-        return program
-    moved = np.where(lower == upper, total, [np.minimum(lower, total), np.maximum(upper, total)])
-    limits = np.where(program.exact, program.limits, moved)
-    return replace(program, limits=limits, give=np.zeros_like(limits))
-
-
-def widened(program: Program, share: float) -> Program:
+def widened(program: Program, share: Array | float) -> Program:
     """The program with this share of what its limits give written into the limits."""
-    limits = replace(program, tolerance=share * program.tolerance).loose_limits
+    if not np.any(share):
+        return program
+    limits = program.limits + share * program.tolerance * program.give * OUTWARDS
     return replace(program, limits=limits, give=program.give * (1 - share))
+
+
+def as_written(program: Program) -> Program:
+    """The program with limits that do not give."""
+    return replace(program, give=np.zeros_like(program.give)) if program.give.any() else program
 
 
 @dataclass(frozen=True)
 class Part:
-    """A smaller program, and where its rows and cells lie in the one that it came from."""
+    """A smaller array under its margins, and where its rows and cells lie in the whole."""
 
     program: Program
     rows: Array
@@ -106,34 +122,33 @@ def box_at(program: Program, ranges: Mapping[int, slice]) -> Box:
 
 def restricted(program: Program, box: Box) -> Part:
     """The cells in a box of the grid, under the rows that meet the box."""
-    cells = program.cells.within(box)
-    weights = [block.weight for block in program.blocks]
+    array = program.array
+    weights = [block.weight for block in array.blocks]
     costs, barred, weights, (lower, upper) = (
-        program.cells.cut_out(list(tables), box)
-        for tables in (program.costs, program.barred, weights, (program.lower, program.upper))
+        array.cells.cut_out(list(tables), box)
+        for tables in (array.costs, array.barred, weights, (array.lower, array.upper))
     )
     blocks, rows = [], []
-    for block, weight in zip(program.blocks, weights, strict=True):
+    for block, weight in zip(array.blocks, weights, strict=True):
         row_box = tuple(box[axis] for axis in block.axes)
         numbers = np.arange(block.span.start, block.span.stop).reshape(block.rows.layout)
         rows.append(np.ravel(block.rows.cut_out([numbers], row_box)[0]))
         blocks.append(replace(block, rows=block.rows.within(row_box), weight=weight))
-    smaller = replace(
-        program,
-        axes=tuple(Axis(a.name, a.labels[part]) for a, part in zip(program.axes, box, strict=True)),
+    smaller = program.with_array(
+        axes=tuple(Axis(a.name, a.labels[part]) for a, part in zip(array.axes, box, strict=True)),
         costs=tuple(costs),
         lower=lower,
         upper=upper,
         barred=tuple(table for table in barred if table.any()),
     )
-    return _with_rows(smaller, cells, blocks, rows, corner(box))
+    return _with_rows(smaller, array.cells.within(box), blocks, rows, corner(box))
 
 
 def keeping(program: Program, blocks: Iterable[Block]) -> Part:
-    """The program under some of its margins only."""
-    kept = list(blocks)
+    """The array under some of its margins only."""
+    kept, cells = list(blocks), program.array.cells
     rows = [np.arange(block.span.start, block.span.stop) for block in kept]
-    return _with_rows(program, program.cells, kept, rows, corner(whole_box(program.cells.shape)))
+    return _with_rows(program, cells, kept, rows, corner(whole_box(cells.shape)))
 
 
 def _with_rows(
@@ -141,12 +156,15 @@ def _with_rows(
 ) -> Part:
     starts = np.cumsum([0, *map(len, rows)])[:-1].tolist()
     kept = np.concatenate([np.zeros(0, dtype=np.int64), *rows])
+    moved = (replace(b, start=s, cells=cells) for b, s in zip(blocks, starts, strict=True))
+    array = replace(program.array, cells=cells, blocks=tuple(moved))
     smaller = replace(
         program,
-        cells=cells,
-        blocks=tuple(replace(b, start=s, cells=cells) for b, s in zip(blocks, starts, strict=True)),
+        sets=(array,),
+        margins=margins_of(array),
         limits=program.limits[:, kept],
         give=program.give[:, kept],
         exact=program.exact[kept],
+        offset=0.0,
     )
     return Part(smaller, kept, offset)

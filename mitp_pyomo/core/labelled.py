@@ -125,8 +125,8 @@ def label_plan(axes: Sequence[Axis], plan: Plan) -> Labelled:
 def label_rows(program: Program, values: Array) -> dict[str, Labelled]:
     """One value per row, by the name of the margin."""
     return {
-        block.name: Labelled(program.axes_of(block.axes), block.rows, values[block.span])
-        for block in program.blocks
+        margin.name: Labelled(margin.axes, margin.rows, values[margin.span])
+        for margin in program.margins
     }
 
 

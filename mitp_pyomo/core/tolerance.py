@@ -14,8 +14,12 @@ DEFAULT = 1e-7
 EPSILON = 2.0**-52
 ROUNDING = 2.0**-43  # what a long sum of doubles may be off by, relative to its terms
 LARGEST_EXACT = 2.0**53
-_NO_GAP = 1e-6
-_BIG_M_JUMP = 1e4
+UNDERFLOW = 2.0**-1022  # below this a double has fewer digits, so no relative error can hold
+OUTWARDS = np.array([[-1.0], [1.0]])  # the way that a lower and an upper limit give
+_NO_GAP = 1e-6  # between whole numbers: far below 1, and far above rounding error
+_NEARLY_WHOLE = 1e-9  # a bound such as 0.3 / 0.1 stands for the whole number beside it
+_BIG_M_JUMP = 1e4  # between neighbours in order of size; ordinary data have no such gap
+_DUST_SCALE = 1e6  # caps a negative limit that is read as 0, at about the default tolerance
 
 
 def validated(tolerance: float) -> float:
@@ -41,7 +45,7 @@ def exact_rows(limits: Array, weight: Array) -> Array:
 def without_negative_dust(limits: Array) -> Array:
     """For rows that cannot be negative: a limit like 0.3 - 0.1 - 0.2 stands for zero."""
     largest = finite_sizes(limits).max(initial=0)
-    return np.where((limits < 0) & (limits > -ROUNDING * min(largest, 1e6)), 0.0, limits)
+    return np.where((limits < 0) & (limits > -ROUNDING * min(largest, _DUST_SCALE)), 0.0, limits)
 
 
 def rounding_allowance(size: Array, exact: Array, whole_plan: bool, tolerance: float) -> Array:
@@ -51,7 +55,12 @@ def rounding_allowance(size: Array, exact: Array, whole_plan: bool, tolerance: f
     # On an exact row it stays well below 1 for as long as a double can hold the plan to that.
     on_exact = np.minimum(ROUNDING * size, _NO_GAP + EPSILON * size)
     on_exact += min(tolerance, DEFAULT) * np.minimum(size, 1.0)
-    return np.where(exact, on_exact, ROUNDING * size)
+    return np.where(exact, on_exact, ROUNDING * size + UNDERFLOW)
+
+
+def whole_bounds(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The bounds on a whole number, rounded inwards."""
+    return np.ceil(lower - _NEARLY_WHOLE) + 0.0, np.floor(upper + _NEARLY_WHOLE)
 
 
 def whole_limits(limits: Array, loose: Array) -> Array:
@@ -60,11 +69,11 @@ def whole_limits(limits: Array, loose: Array) -> Array:
     return np.stack([np.ceil(near[0]), np.floor(near[1])])
 
 
-def ordinary_size(values: Array) -> float:
+def ordinary_size(values: Array, quantile: float = 0.5) -> float:
     """The median size of the nonzero values, leaving out those beyond a jump, like a big M."""
     sizes = np.sort(finite_sizes(values), axis=None)
     sizes = sizes[sizes > 0]
     if not sizes.size:
         return 1.0
     jumps = np.flatnonzero(sizes[1:] / _BIG_M_JUMP > sizes[:-1])
-    return float(sizes[(jumps[0] + 1 if jumps.size else sizes.size) // 2])
+    return float(sizes[int((jumps[0] + 1 if jumps.size else sizes.size) * quantile)])

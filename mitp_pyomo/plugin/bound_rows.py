@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.solver.general import Matrix
+from mitp_pyomo.plugin.entries import Entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class BoundRows:
 
 
 class SingleRows:
-    def __init__(self, matrix: Matrix, limits: Array, width: int) -> None:
+    def __init__(self, matrix: Entries, limits: Array, width: int) -> None:
         alone = (np.bincount(matrix.rows, minlength=limits.shape[1]) == 1) & (
             limits[0] <= limits[1]
         )

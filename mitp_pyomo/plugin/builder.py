@@ -11,8 +11,8 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import Axis, labels_of
 from mitp_pyomo.core.cells import Grid
+from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.limits import require_room
-from mitp_pyomo.core.plans import Columns
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.state import collector_paused, state_of
@@ -56,14 +56,14 @@ class _Builder:
                     f"margin {margin.name!r}: a Pyomo model uses that name itself; choose another"
                 )
         self.taken.update(margin.name for margin in margins)
-        self.sets = [self._add(axis.name, _set_of(axis)) for axis in program.axes]
+        self.sets = [self._add(axis.name, _set_of(axis)) for axis in program.array.axes]
         state_of(self.model).axis_sets = {
-            a.name: s for a, s in zip(program.axes, self.sets, strict=True)
+            a.name: s for a, s in zip(program.array.axes, self.sets, strict=True)
         }
         self.cells = self._variables()
         for line, margin in enumerate(margins):
             self._constraints(line, margin)
-        cost = _linear(program.sign * columns.cost, self.cells) if program.costs else 0
+        cost = _linear(program.sign * columns.cost, self.cells) if program.has_cost else 0
         sense = pyo.minimize if program.sign > 0 else pyo.maximize
         self.model.objective = pyo.Objective(expr=cost, sense=sense)
 
@@ -78,12 +78,12 @@ class _Builder:
         if coords is None:
             return [self.sets[number] for number in numbers]
         dimen = sum(self.sets[number].dimen for number in numbers)
-        members = labels_of(self.program.axes_of(numbers), coords)
+        members = labels_of(self.program.array.axes_of(numbers), coords)
         return [self._add(name, pyo.Set(initialize=members, dimen=dimen))]
 
     def _variables(self) -> Array:
         program, lower, upper = self.program, self.columns.lower, self.columns.upper
-        full = isinstance(program.cells, Grid) and not program.barred
+        full = isinstance(program.array.cells, Grid) and not program.array.barred
         coords = None if full else program.cells.coords_of(self.columns.index)
         domain = pyo.Integers if program.integer else pyo.Reals
         if nonnegative := bool((lower >= 0).all()):
@@ -98,7 +98,7 @@ class _Builder:
         return cells
 
     def _constraints(self, line: int, margin: Margin) -> None:
-        block = self.program.blocks[line]
+        block = self.program.array.blocks[line]
         coords = None if isinstance(block.rows, Grid) else block.row_coords
         index = self._index(block.axes, coords, f"{margin.name}_rows")
         constraint = pyo.Constraint(*index)
@@ -110,7 +110,8 @@ class _Builder:
             if getattr(margin, key) is not None
         }
         self.model.add_component(margin.name, constraint)
-        rows, weights = self.columns.rows[line], self.columns.weights[line]
+        matrix, width = self.columns.matrix, len(self.program.margins)
+        rows, weights = matrix.rows[line::width], matrix.weights[line::width]
         order = np.flatnonzero(weights)
         order = order[np.argsort(rows[order], kind="stable")]
         ends = np.searchsorted(rows[order], np.arange(block.span.start, block.span.stop + 1))

@@ -55,6 +55,7 @@ class Terms:
     """Expression n is `constants[n]` plus the terms whose `owners` is n, unless it is in `faults`.
 
     A variable may come more than once, or with a zero coefficient. Fixed ones are kept as terms.
+    A number that is missing is NaN.
     """
 
     def __init__(self, expressions: list[Any]) -> None:
@@ -68,11 +69,6 @@ class Terms:
             while level[0]:
                 level = self._descend(*level)
         self.owners, self.coefficients = map(np.concatenate, zip(*self._found, strict=True))
-        broken = np.append(
-            self.owners[~np.isfinite(self.coefficients)],
-            np.flatnonzero(~np.isfinite(self.constants)),
-        )
-        self.faults = dict.fromkeys(broken.tolist(), UNREADABLE) | self.faults
 
     def _descend(
         self, level: list[Any], owners: Array, factors: Array
@@ -117,7 +113,7 @@ class Terms:
                 constants[number], children = _split(node)
             except _NotLinear:
                 self.faults[int(owners[number])], children = NONLINEAR, []
-            except _FAILURES:
+            except (*_FAILURES, AttributeError):  # the last from an unexpanded Connector
                 constants[number], children = np.nan, []
             for scale, child in children:
                 below.append(child)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, Shape, group, sort_keys, sum_before
+from mitp_pyomo.plugin.entries import Entries
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.general import Matrix
 
-MOST_MARGINS = 32
+# A margin has a weight for every cell, so thin ones are dear. Beyond this many margins, only
+# those that cover half of the cells are all kept; the other rows stay with the model.
+FEW_MARGINS = 32
+_LEAST_COVER = 1 / 8  # of the cells, for a thin margin to be one of those few
 _MOST_SHAPES = 64  # distinct sets of kept axes tried in one component
 
 
@@ -25,7 +28,7 @@ class Layer:
 class RowShapes:
     """What can be said of each row of a matrix whose columns are cells at `coords`."""
 
-    def __init__(self, matrix: Matrix, row_count: int, coords: Array, shape: Shape) -> None:
+    def __init__(self, matrix: Entries, row_count: int, coords: Array, shape: Shape) -> None:
         self.coords, self.shape = coords, shape
         self.sizes = np.bincount(matrix.rows, minlength=row_count)
         self.first = np.cumsum(self.sizes) - self.sizes
@@ -69,8 +72,8 @@ class RowShapes:
             kept[taken], open_[taken] = bits, False
         return kept
 
-    def layers(self, rows: Array, families: Array, kept: Array) -> list[Layer]:
-        """The margins that the rows make: all of them, or the few that are worth having."""
+    def layers(self, rows: Array, families: Array, kept: Array, *, thrifty: bool) -> list[Layer]:
+        """The margins that the rows make; if `thrifty`, no more than a solve gains by."""
         if not len(rows):
             return []
         bits = kept >> np.arange(len(self.shape))[:, None] & 1
@@ -85,9 +88,13 @@ class RowShapes:
         kinds, numbers = group(np.stack([families, kept, turn]), (*bounds, len(rows)))
         entries = np.bincount(numbers, self.sizes[rows])
         chosen = np.arange(len(entries))
-        if len(entries) > MOST_MARGINS:
-            largest = np.sort(np.argsort(-entries, kind="stable")[:MOST_MARGINS])
-            chosen = largest[8 * entries[largest] >= self.coords.shape[1]]
+        if len(entries) > FEW_MARGINS:
+            cover, rank = (
+                entries / self.coords.shape[1],
+                np.argsort(np.argsort(-entries, kind="stable")),
+            )
+            dense = (cover >= 0.5) & (not thrifty or len(entries) <= 2 * FEW_MARGINS)
+            chosen = np.flatnonzero(dense | ((rank < FEW_MARGINS) & (cover >= _LEAST_COVER)))
         layers = []
         for number in chosen:
             own, axes = rows[numbers == number], self.axes(int(kinds[1, number]))

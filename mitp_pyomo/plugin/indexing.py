@@ -1,4 +1,4 @@
-"""The axes of an indexed variable, and where each of its members lies on them."""
+"""The axes of an indexed component, and where each of its members lies on them."""
 
 from collections.abc import Mapping
 from itertools import count
@@ -12,18 +12,21 @@ from mitp_pyomo.core.arrays import Array, unravel
 from mitp_pyomo.core.axes import Axis, make_axes
 
 
-def axes_of(variable: Any, built_from: Mapping[str, Any]) -> tuple[tuple[Axis, ...], Array]:
-    """The axes, and the coordinates of the members in their own order."""
-    factors = list(variable.index_set().subsets(expand_all_set_operators=False))
+def axes_of(
+    component: Any, built_from: Mapping[str, Any], keys: list[Any] | None = None
+) -> tuple[tuple[Axis, ...], Array]:
+    """The axes, and the coordinates of the members with these keys; or of all, in their order."""
+    factors = list(component.index_set().subsets(expand_all_set_operators=False))
     named = [axis for factor in factors for axis in _named_sets(factor)]
-    if len(built_from) == len(named) and variable.local_name == "x":
+    if len(built_from) == len(named) and component.local_name == "x":
         named = [(name, own if own.dimen == 1 else None) for name, own in built_from.items()]
     simple = all(factor.dimen == 1 and factor.isfinite() for factor in factors)
-    if simple and len(variable) == prod(map(len, factors)):
+    if keys is None and simple and len(component) == prod(map(len, factors)):
         labels = [list(factor) for factor in factors]
-        coords = unravel(np.arange(len(variable)), tuple(map(len, labels)))
+        coords = unravel(np.arange(len(component)), tuple(map(len, labels)))
     else:
-        labels, coords = _from_keys(list(variable.keys()), [own for _, own in named])
+        keys = list(component.keys()) if keys is None else keys
+        labels, coords = _from_keys(keys, [own for _, own in named])
     names = [name for name, _ in named] if len(named) == len(labels) else ["axis"] * len(labels)
     axes: dict[str, list[Any]] = {}
     for name, own_labels in zip(names, labels, strict=True):

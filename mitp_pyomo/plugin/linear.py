@@ -1,6 +1,7 @@
 """A Pyomo model as arrays, with whatever is not linear noted and set aside."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -9,47 +10,70 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 
 from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.tolerance import OUTWARDS
+from mitp_pyomo.plugin.entries import Entries
 from mitp_pyomo.plugin.expressions import NONLINEAR, UNREADABLE, Terms, ids, number, objects
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.general import GeneralProgram, Matrix
 
-_NEARLY_WHOLE = 1e-6
+_NEARLY_WHOLE = 1e-6  # HiGHS's tolerance on whole numbers
+_NO_BOUND = 1e20  # and beyond, as for HiGHS and most other solvers
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """Minimise `whole.cost`·x + `offset`, which is `sign` times the model's objective.
+    """Minimise `cost`·x + `offset`, which is `sign` times the model's objective.
 
-    A fixed variable is a column with equal bounds. A constraint in `faults` is a row with no
-    entries and no limits.
+    A fixed variable is a column with equal bounds. Each row's constant has been taken from its
+    `limits`. A constraint in `faults` is a row with no entries and no limits.
     """
 
-    whole: GeneralProgram
     variables: Array
     spans: list[tuple[Any, slice]]  # each indexed Var, and its columns
+    cost: Array
+    lower: Array
+    upper: Array
+    integer: Array
     fixed: Array
     used: Array  # the columns that a constraint or the objective mentions
     constraints: list[Any]
+    entries: Entries
+    limits: Array
+    constants: Array
     objective: Any
     sign: float
     offset: float
     faults: dict[int, str]
     unread: list[tuple[Any, str]]  # all that no linear program can hold, with the reason
 
-    def without(self, constants: Array) -> tuple[Matrix, Array, float]:
-        """The matrix, the limits and the offset with these fixed columns put in as numbers."""
-        whole = self.whole
+    def without(self, constants: Array) -> tuple[Entries, Array, float]:
+        """The entries, the limits and the offset with these fixed columns put in as numbers."""
         if not constants.any():
-            return whole.matrix, whole.limits, self.offset
-        values = np.where(constants, whole.lower, 0.0)
-        limits = whole.limits - whole.matrix.times(values, len(self.constraints))
-        kept = whole.matrix[~constants[whole.matrix.columns]]
-        return kept, limits, self.offset + float(whole.cost @ values)
+            return self.entries, self.limits, self.offset
+        values = np.where(constants, self.lower, 0.0)
+        limits = self.limits - self.entries.times(values, len(self.constraints))
+        kept = self.entries[~constants[self.entries.columns]]
+        return kept, limits, self.offset + float(self.cost @ values)
 
     def current_values(self) -> Array:
         """The variables' values, NaN where there is none."""
         return np.array(list(map(attrgetter("value"), self.variables)), dtype=float)
+
+    @property
+    def components(self) -> list[Any]:
+        """The Constraint components that the rows come from."""
+        return self._by_component[0]
+
+    @property
+    def component_numbers(self) -> Array:
+        return self._by_component[1]
+
+    @cached_property
+    def _by_component(self) -> tuple[list[Any], Array]:
+        parents = [constraint.parent_component() for constraint in self.constraints]
+        _, first, numbers = np.unique(ids(parents), return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        return [parents[row] for row in first[order]], np.argsort(order)[numbers]
 
 
 def read_model(model: Any) -> LinearModel:
@@ -59,35 +83,46 @@ def read_model(model: Any) -> LinearModel:
     unread = _foreign_components(model)
     unread += [(o, "the model has several active objectives") for o in objectives if objectives[1:]]
     bodies, limits, faults = _sides(constraints)
-    terms = Terms([*bodies, 0 if objective is None else objective.expr])
-    faults = terms.faults | faults
+    terms, last = Terms([*bodies, 0 if objective is None else objective.expr]), len(constraints)
     variables, spans, columns = _columns(model, terms.variables)
     used = np.zeros(len(variables), dtype=bool)
     used[columns] = True
     lower, upper, integer, fixed = _domains(variables, used, unread)
 
-    last = len(constraints)
+    entries = Entries(terms.owners, columns, terms.coefficients)
+    priced, entries = entries[entries.rows == last], entries[entries.rows < last]
+    sign = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
+    with np.errstate(invalid="ignore"):
+        cost = sign * sum_by(priced.columns, priced.values, len(variables))
+    forbidden = (cost == np.inf) & (lower == 0)
+    cost[forbidden] = upper[forbidden] = 0.0
+    broken = np.append(
+        entries.rows[~np.isfinite(entries.values)], [last] * bool((~np.isfinite(cost)).any())
+    )
+    broken = np.append(broken, np.flatnonzero(~np.isfinite(terms.constants))).astype(int)
+    faults = dict.fromkeys(broken.tolist(), UNREADABLE) | terms.faults | faults
     sound = np.ones(last + 1, dtype=bool)
     sound[list(faults)] = False
-    limits = np.where(sound[:last], limits - terms.constants[:last], [[-np.inf], [np.inf]])
-    entries = Matrix(terms.owners, columns, terms.coefficients)
-    entries = entries[sound[terms.owners]] if faults else entries
-    priced = entries[entries.rows == last]
-    sign = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
-    cost = sign * sum_by(priced.columns, priced.values, len(variables))
-    matrix = _merged(entries[entries.rows < last], len(variables))
+    constants = np.where(sound, terms.constants, 0.0)
     if last in faults:
         unread.append((objective, faults.pop(last)))
+        cost[:] = 0.0
     return LinearModel(
-        whole=GeneralProgram(cost, lower, upper, integer, matrix, limits),
         variables=variables,
         spans=spans,
+        cost=cost,
+        lower=lower,
+        upper=upper,
+        integer=integer,
         fixed=fixed,
         used=used,
         constraints=constraints,
+        entries=(entries[sound[entries.rows]] if faults else entries).merged(len(variables)),
+        limits=np.where(sound[:last], limits - constants[:last], OUTWARDS * np.inf),
+        constants=constants[:last],
         objective=objective,
         sign=sign,
-        offset=sign * float(terms.constants[last]) if sound[last] else 0.0,
+        offset=sign * float(constants[last]),
         faults=faults,
         unread=unread,
     )
@@ -117,7 +152,7 @@ def _sides(constraints: list[Any]) -> tuple[list[Any], Array, dict[int, str]]:
         sides.append(
             (-np.inf if low is None else number(low), np.inf if high is None else number(high))
         )
-    limits = np.array(sides, dtype=float).reshape(-1, 2).T
+    limits = _opened(np.array(sides, dtype=float).reshape(-1, 2).T)
     unreadable = np.flatnonzero(~((limits[0] < np.inf) & (limits[1] > -np.inf)))
     return bodies, limits, faults | dict.fromkeys(unreadable.tolist(), UNREADABLE)
 
@@ -161,6 +196,7 @@ def _domains(
         np.maximum(lower, _bounds(variables, "_lb", -np.inf)),
         np.minimum(upper, _bounds(variables, "_ub", np.inf)),
     )
+    lower, upper = _opened(np.stack([lower, upper]))
     lower[fixed] = upper[fixed] = [number(variable) for variable in variables[fixed]]
     # A solver's 0.9999999, once fixed, means 1. A true fraction breaks the domain, as in HiGHS.
     with np.errstate(invalid="ignore"):
@@ -195,13 +231,6 @@ def _bounds(variables: Array, slot: str, default: float) -> Array:
     )
 
 
-def _merged(entries: Matrix, width: int) -> Matrix:
-    """In order, with repeats added up and zeros dropped."""
-    clock.check()
-    places = entries.rows * width + entries.columns
-    if not (places[1:] > places[:-1]).all():
-        order = np.argsort(places, kind="stable")
-        entries, first = entries[order], np.flatnonzero(np.diff(places[order], prepend=-1))
-        values = np.add.reduceat(entries.values, first)
-        entries = Matrix(entries.rows[first], entries.columns[first], values)
-    return entries if entries.values.all() else entries[entries.values != 0]
+def _opened(bounds: Array) -> Array:
+    """Lower and upper bounds, as two lines, with those that stand for none made infinite."""
+    return np.where(OUTWARDS * bounds >= _NO_BOUND, OUTWARDS * np.inf, bounds)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, ravel, sort_keys
+from mitp_pyomo.core.arrays import Array, ravel, runs, sort_keys
 from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.cells import Listed
 from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.plugin.entries import Entries
 from mitp_pyomo.plugin.grouping import Layer, RowShapes
-from mitp_pyomo.solver.general import Matrix
 from mitp_pyomo.statement.margin import Margin
 from mitp_pyomo.tables.table import Table
 
@@ -42,12 +42,12 @@ class CellSet:
 
 
 def margin_of(
-    name: str, layer: Layer, cells: CellSet, shapes: RowShapes, matrix: Matrix, limits: Array
+    name: str, layer: Layer, cells: CellSet, shapes: RowShapes, matrix: Entries, limits: Array
 ) -> tuple[Margin, Array]:
     """A margin, and the factor by which each of the model's rows is a multiple of its row."""
     sizes = shapes.sizes[layer.rows]
     starts = np.cumsum(sizes) - sizes
-    entries = matrix[np.repeat(shapes.first[layer.rows] - starts, sizes) + np.arange(sizes.sum())]
+    entries = matrix[runs(shapes.first[layer.rows], sizes)]
     least, most = (f.reduceat(entries.values, starts) for f in (np.minimum, np.maximum))
     factors = most if (least == most).all() else np.where(most < 0, -1.0, 1.0)
     own = limits[:, layer.rows] / factors

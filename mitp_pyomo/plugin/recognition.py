@@ -1,18 +1,30 @@
 """`recognize`: the multi-index problem in a Pyomo model, and an account of what is not in it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mitp_pyomo.certificates.certificate import Certificate, certify
+from mitp_pyomo.certificates.checks import conflict_fault
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.changes import derived_bounds_lifted
 from mitp_pyomo.plugin.linear import LinearModel, read_model
+from mitp_pyomo.plugin.numeric_form import NumericForm, numeric_form
 from mitp_pyomo.plugin.state import collector_paused, require_model, state_of
-from mitp_pyomo.plugin.structure import WHY_ROW, Structure, best_variable, find_structure
+from mitp_pyomo.plugin.structure import WHY_ROW, Structure, find_structure, ranked_variables
+from mitp_pyomo.plugin.translation import model_duals, named_conflict
 from mitp_pyomo.statement.problem import Problem
+from mitp_pyomo.theorems.decision import infeasible
+from mitp_pyomo.theorems.finding import Finding
+from mitp_pyomo.theorems.propagation import propagate
+from mitp_pyomo.theorems.totals import crossed_bounds
 
 
 class LeftOut(NamedTuple):
@@ -34,13 +46,53 @@ class Recognition:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
+    """`structure` is that of the main array. `why_none` says why there is none."""
+
+    model: Any
     linear: LinearModel
     structure: Structure | None
-    left_out: tuple[LeftOut, ...]
+    why_none: str
+    others: list[tuple[Any, slice]]  # the other arrays that have rows of their own
+    thrifty: bool
+
+    @cached_property
+    def left_out(self) -> tuple[LeftOut, ...]:
+        return tuple(_left_out(self.linear, self.structure, self.why_none))
 
     @property
     def complete(self) -> bool:
-        return self.structure is not None and not self.left_out
+        structure = self.structure
+        return structure is not None and not structure.row_fates.any() and not self.left_out
+
+    @cached_property
+    def form(self) -> NumericForm:
+        with collector_paused():
+            return numeric_form(self.linear)
+
+    def arrays(self) -> Iterator[Structure]:
+        """The structure of each array, the main one first."""
+        if self.structure is not None:
+            yield self.structure
+        for chosen in self.others:
+            with suppress(ProblemError):
+                yield find_structure(self.linear, *chosen, {}, thrifty=self.thrifty)
+
+    def conflict(self, structure: Structure, finding: Finding) -> Certificate | None:
+        """An array's proof of infeasibility, in a form that `verify` matches to the model."""
+        if (certificate := finding.certificate) is None or certificate.kind is not Kind.INFEASIBLE:
+            return None
+        named = named_conflict(self.linear, structure, certificate)
+        if named is None or structure is self.structure:
+            return named
+        program, proof = self.form.program, proof_of(structure.program, certificate)
+        if proof.multipliers is None:
+            lifted = crossed_bounds(program).proof or propagate(program).proof
+        else:
+            multipliers = model_duals(structure, proof.multipliers, costed=False)[self.form.rows]
+            lifted = None if conflict_fault(program, multipliers) else infeasible(multipliers)
+        if lifted is None:
+            return None
+        return replace(certify(program, lifted), explanation=named.explanation)
 
 
 def recognize(model: Any, variable: Any = None) -> Recognition:
@@ -63,20 +115,21 @@ def recognize(model: Any, variable: Any = None) -> Recognition:
     return Recognition(problem, reading.complete, reading.left_out)
 
 
-def read(model: Any, variable: Any = None) -> Reading:
+def read(model: Any, variable: Any = None, *, thrifty: bool = False) -> Reading:
     """The model as its user stated it: bounds that we derived earlier are not read."""
     require_model(model)
     with collector_paused():
         with derived_bounds_lifted(model):
             linear = read_model(model)
-        chosen = best_variable(linear) if variable is None else _named(linear, model, variable)
+        ranked = ranked_variables(linear) if variable is None else [_named(linear, model, variable)]
         structure, why = None, "the model uses no indexed variable"
-        if chosen is not None:
+        if ranked:
             try:
-                structure = find_structure(linear, *chosen, state_of(model).axis_sets)
+                sets = state_of(model).axis_sets
+                structure = find_structure(linear, *ranked[0], sets, thrifty=thrifty)
             except ProblemError as error:
-                why = f"{chosen[0].name} cannot be read as an array ({error})"
-        return Reading(linear, structure, tuple(_left_out(linear, structure, why)))
+                why = f"{ranked[0][0].name} cannot be read as an array ({error})"
+        return Reading(model, linear, structure, why, ranked[1:], thrifty)
 
 
 def _named(linear: LinearModel, model: Any, variable: Any) -> tuple[Any, slice]:
@@ -91,7 +144,7 @@ def _named(linear: LinearModel, model: Any, variable: Any) -> tuple[Any, slice]:
 
 def _left_out(linear: LinearModel, structure: Structure | None, why_none: str) -> Iterator[LeftOut]:
     yield from (LeftOut(*item) for item in linear.unread)
-    outside, whole = linear.used & ~linear.fixed, linear.whole
+    outside = linear.used & ~linear.fixed
     rows = dict.fromkeys(range(len(linear.constraints)), why_none)
     if structure is not None:
         fates, name = structure.row_fates, structure.variable.name
@@ -99,7 +152,7 @@ def _left_out(linear: LinearModel, structure: Structure | None, why_none: str) -
         outside[structure.columns] = False
     rows |= linear.faults
     yield from _grouped((linear.constraints[row], rows[row]) for row in sorted(rows))
-    if linear.objective is not None and whole.cost[outside].any():
+    if linear.objective is not None and linear.cost[outside].any():
         yield LeftOut(linear.objective, "its terms in variables that are not cells are dropped")
     if structure is None:
         yield from _grouped((variable, why_none) for variable in linear.variables[outside])
@@ -107,7 +160,7 @@ def _left_out(linear: LinearModel, structure: Structure | None, why_none: str) -
     reasons = f"it is not part of {name}", "it has no lower bound, or its bounds cross"
     others = linear.variables[outside]
     yield from _grouped((v, reasons[v.parent_component() is structure.variable]) for v in others)
-    if not structure.problem.integer and whole.integer[structure.columns].any():
+    if not structure.problem.integer and linear.integer[structure.columns].any():
         yield LeftOut(
             structure.variable, "only some of its cells are whole numbers; that is relaxed"
         )

@@ -2,9 +2,11 @@
 
 import datetime
 import logging
+from collections import deque
 from importlib import util
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.common.config import ConfigValue
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
@@ -16,6 +18,7 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from mitp_pyomo.errors import MitpError
 from mitp_pyomo.plugin.solution import Solution
 from mitp_pyomo.plugin.solving import CURRENT_VALUES, solve_model
+from mitp_pyomo.solver.answers import ObjectiveLimit, StoppedEarly
 from mitp_pyomo.solver.progress import Progress
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.settings import Settings
@@ -29,6 +32,10 @@ _TERMINATIONS = {
     Status.UNBOUNDED: TerminationCondition.unbounded,
     Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
     Status.INTERRUPTED: TerminationCondition.interrupted,
+}
+_LIMITS: dict[type[BaseException] | None, Any] = {
+    StoppedEarly: TerminationCondition.iterationLimit,
+    ObjectiveLimit: TerminationCondition.objectiveLimit,
 }
 
 
@@ -48,7 +55,7 @@ def _config() -> Any:
 
 
 class MitpSolver(SolverBase):  # type: ignore[misc]
-    """Solves a multi-index model on the tuned path, and any other linear model whole by HiGHS."""
+    """Solves any linear model, and checks the answer against it."""
 
     CONFIG = _config()
 
@@ -70,7 +77,12 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
             k: v for k, v in options.items() if v is not None
         } | config.solver_options.value()
         log = _Log(config.tee)
-        settings = Settings(time_limit=config.time_limit, progress=log.step, highs_options=options)
+        settings = Settings(
+            time_limit=config.time_limit,
+            progress=log.step,
+            highs_options=options,
+            log=log.hear if config.tee else None,
+        )
         warm = config.warmstart or config.warmstart_discrete_vars
         result, solution = solve_model(model, settings, CURRENT_VALUES if warm else None)
         log.write(str(result))
@@ -78,7 +90,7 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
             raise NoOptimumError(f"{result.status}: {result.reason}")
         if config.load_solutions and not solution.load():
             _logger.warning("No values were loaded (%s): %s", result.status, result.reason)
-        results = _results(result, solution)
+        results = _results(model, result, solution)
         results.solver_name, results.solver_config, results.solver_log = "mitp", config, log.text
         results.solver_version = self.version()
         results.timing_info.start_timestamp = began
@@ -118,6 +130,8 @@ class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
     ) -> Any:
         solution = results.solution_loader
         results.solution_loader = _AsLegacy(solution)
+        if solution.get_number_of_solutions() and results.incumbent_objective is None:
+            results.incumbent_objective = 0.0  # or a model with no objective would keep no values
         outcome = super()._solution_handler(load_solutions, model, results, *legacy)
         if not load_solutions and solution.has_duals and hasattr(model, "rc"):
             # Pyomo 6.10's wrapper files reduced costs where `load_from` does not look.
@@ -142,30 +156,39 @@ class _AsLegacy:
 class _Log:
     def __init__(self, streams: list[Any]) -> None:
         self._streams, self.text = streams, ""
+        self._heard: deque[str] = deque()
         self._last: tuple[str, int, int] | None = None
 
     def step(self, progress: Progress) -> None:
+        self.write()
         now = progress.phase, progress.round, int(progress.seconds / 5)
         if now != self._last:
             self._last = now
             self.write(f"mitp: {progress}")
 
-    def write(self, line: str) -> None:
-        self.text += line + "\n"
-        for stream in self._streams:
-            print(line, file=stream, flush=True)
+    def hear(self, text: str) -> None:
+        """HiGHS's log comes on its own thread, and is written on the caller's."""
+        self._heard.append(text)
+
+    def write(self, line: str | None = None) -> None:
+        heard = [self._heard.popleft() for _ in range(len(self._heard))]
+        if text := "".join(heard) + ("" if line is None else f"{line}\n"):
+            self.text += text
+            for stream in self._streams:
+                print(text, end="", file=stream, flush=True)
 
 
-def _results(result: Result, solution: Solution) -> Any:
+def _results(model: Any, result: Result, solution: Solution) -> Any:
     results = Results()
     results.solution_loader = solution
-    results.termination_condition = _TERMINATIONS[result.status]
+    results.termination_condition = _LIMITS.get(result._stop, _TERMINATIONS[result.status])
     if solution.get_number_of_solutions():
         optimal = result.status is Status.OPTIMAL
         results.solution_status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
     elif result.status is Status.INFEASIBLE:
         results.solution_status = SolutionStatus.infeasible
-    results.incumbent_objective, results.objective_bound = result.objective, result.bound
+    if next(model.component_data_objects(pyo.Objective, active=True), None) is not None:
+        results.incumbent_objective, results.objective_bound = result.objective, result.bound
     results.extra_info.result = result
     return results
 

@@ -1,175 +1,150 @@
-"""Solves a Pyomo model: on the tuned path if it is all recognised, and otherwise whole by HiGHS."""
+"""Solves a Pyomo model: as an array if it is all one, and otherwise as sparse columns."""
 
-from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
+from pyomo.core.staleflag import StaleFlagManager
 
-from mitp_pyomo.certificates.certificate import Certificate
-from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.labelled import label_rows, row_values
-from mitp_pyomo.errors import ProblemError, TooLargeError
+from mitp_pyomo.core.cells import coords_at
+from mitp_pyomo.core.labelled import label_plan, label_rows
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.plugin.diagnosis import require_linear
+from mitp_pyomo.plugin.numeric_form import NumericForm
+from mitp_pyomo.plugin.quadratic import is_quadratic, solve_quadratic
 from mitp_pyomo.plugin.recognition import Reading, read
 from mitp_pyomo.plugin.solution import Solution
-from mitp_pyomo.plugin.state import state_of
+from mitp_pyomo.plugin.state import collector_paused, state_of
 from mitp_pyomo.plugin.translation import (
-    cell_values,
+    array_names,
     model_duals,
+    model_names,
     named_conflict,
     plan_of,
-    point_with,
 )
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.general import GeneralAnswer, GeneralProgram, solve_general
-from mitp_pyomo.solver.presolving import presolve
+from mitp_pyomo.solver.answers import Start
+from mitp_pyomo.solver.presolving import conflict_in
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.solving import solve_program
-from mitp_pyomo.solver.starts import read_start
-from mitp_pyomo.statement.problem import program_of
-from mitp_pyomo.theorems.finding import Finding, Verdict
+from mitp_pyomo.solver.starts import read_start, restart_from
 
 CURRENT_VALUES = object()  # as `start`: the values that the variables hold now
 
-_BY_HIGHS = "The model is not wholly a multi-index problem, so HiGHS solved it as it stands."
+_STOCK_GAP = 1e-4  # HiGHS's default; a model of any kind must not take longer here than there
+_MOST_ARRAYS = 8  # asked by the theorems first; the LP finds any conflict in the others too
+
+_Solved = tuple[Result, Array | None, Array | None]  # with the model's values and duals
 
 
 def solve_model(model: Any, settings: Settings, start: Any = None) -> tuple[Result, Solution]:
     """Solve, and leave the result on the model. Loading the solution is up to the caller."""
     try:
         with clock.limited_to(settings.seconds_left):
-            reading = read(model)
+            reading = read(model, thrifty=True)
+            StaleFlagManager.mark_all_as_stale()
+            if not (quadratic := is_quadratic(reading.linear)):
+                require_linear(reading.linear)
+            conflict = None if quadratic or reading.complete else _array_conflict(reading, settings)
     except STOPS as stop:
         status, reason = why_stopped(stop, has_plan=False)
-        result, solution = Result(status, reason, settings.stats()), Solution(model, None)
+        result, solution = Result(status, reason, settings.stats()), Solution(model)
     else:
-        _require_linear(reading)
-        solve = _solve_recognised if reading.complete else _solve_whole
-        result, values, duals = solve(reading, settings, start)
-        solution = Solution(model, reading.linear, values, duals)
+        if quadratic:
+            result, solution = solve_quadratic(model, settings)
+        else:
+            solve = _solve_array if reading.complete else _solve_columns
+            result, *numbers = (
+                (conflict, None, None) if conflict else solve(reading, settings, start)
+            )
+            with collector_paused():
+                solution = Solution.of(model, reading.linear, *numbers)
     state_of(model).report = result
     return result, solution
 
 
-def _require_linear(reading: Reading) -> None:
-    linear = reading.linear
-    rows = [(linear.constraints[row], why) for row, why in linear.faults.items()]
-    for component, why in rows + linear.unread:
-        raise ProblemError(
-            f"cannot solve this model because of {component.name}: {why}. "
-            "mitp solves linear and mixed-integer linear models"
-        )
-
-
-def _solve_recognised(
-    reading: Reading, settings: Settings, start: Any
-) -> tuple[Result, Array | None, Array | None]:
-    linear, structure = reading.linear, reading.structure
-    assert structure is not None
-    program = program_of(structure.problem)
-    own_start = plan_of(structure, linear.current_values()) if start is CURRENT_VALUES else start
-    result = solve_program(program, settings, own_start)
-    if result.status is Status.INFEASIBLE and result.certificate is not None:
-        if certificate := named_conflict(linear, structure, result.certificate):
-            return replace(result, certificate=certificate, reason=str(certificate)), None, None
-        return _solve_whole(reading, settings, start)
-    offset, values, duals = linear.sign * structure.offset, None, None
-    if result.plan is not None:
-        values = np.zeros(len(linear.variables))
-        values[structure.columns] = cell_values(structure, result.plan)
-    if result.duals is not None:
-        own = row_values(result.duals)
-        result = replace(result, duals=label_rows(program, own / structure.factors))
-        duals = None if program.integer else model_duals(structure, linear.sign * own)
-    objective, bound = (None if v is None else v + offset for v in (result.objective, result.bound))
-    reason = result.reason + f" The model adds a constant of {offset:g}." * bool(offset)
-    return replace(result, objective=objective, bound=bound, reason=reason), values, duals
-
-
-def _solve_whole(
-    reading: Reading, settings: Settings, start: Any
-) -> tuple[Result, Array | None, Array | None]:
-    linear, structure = reading.linear, reading.structure
-    columns, answer = np.flatnonzero(linear.used & ~linear.fixed), GeneralAnswer()
-    matrix, limits, offset = linear.without(linear.fixed)
-    matrix = replace(matrix, columns=np.searchsorted(columns, matrix.columns))
-    try:
-        with settings.session(linear.sign) as session, clock.limited_to(settings.seconds_left):
-            found = presolve(structure.problem, tolerance=settings.tolerance) if structure else None
-            if found and (certificate := _conflict(reading, found)):
-                proved = Result(Status.INFEASIBLE, str(certificate), settings.stats())
-                return (
-                    replace(proved, certificate=certificate, decided_by=found.decided_by),
-                    None,
-                    None,
-                )
-            lower, upper, point = _supplied(reading, found)
-            answer.values = None if point is None else point[columns]
-            if start is CURRENT_VALUES:
-                point = linear.current_values()
-            elif start is not None:
-                point = _start_values(reading, start)
-            elif not linear.whole.integer[columns].any():
-                point = None  # a start that ignores cost slows the simplex method down
-            whole = linear.whole
-            program = GeneralProgram(
-                whole.cost[columns],
-                lower[columns],
-                upper[columns],
-                whole.integer[columns],
-                matrix,
-                limits,
-            )
-            solve_general(program, session, None if point is None else point[columns], answer)
-        assert answer.kind is not None
-        status, reason = Status(answer.kind), _BY_HIGHS
-    except STOPS as stop:
-        status, reason = why_stopped(stop, has_plan=answer.values is not None)
-    bound = None if answer.kind is Kind.INFEASIBLE else linear.sign * (answer.bound + offset)
-    result = Result(status, reason, settings.stats(), bound=bound)
-    if answer.values is None or answer.kind is Kind.INFEASIBLE:
-        return result, None, None
-    values = np.where(linear.fixed, linear.whole.lower, 0.0)
-    values[columns] = answer.values
-    objective = linear.sign * (float(linear.whole.cost @ values) + linear.offset)
-    result = replace(result, objective=objective + 0.0)
-    if structure is not None:
-        result = replace(
-            result, plan=plan_of(structure, values), _program=program_of(structure.problem)
-        )
-    return result, values, answer.duals
-
-
-def _conflict(reading: Reading, found: Finding) -> Certificate | None:
-    if reading.structure and found.certificate and found.verdict is Verdict.INFEASIBLE:
-        return named_conflict(reading.linear, reading.structure, found.certificate)
+def _array_conflict(reading: Reading, settings: Settings) -> Result | None:
+    """What the theorems prove about any one array holds for the whole model."""
+    if settings.loosens_rows:
+        return None
+    for structure in islice(reading.arrays(), _MOST_ARRAYS):
+        found = conflict_in(replace(structure.program, tolerance=settings.tolerance))
+        if found and (certificate := reading.conflict(structure, found)):
+            result = Result(Status.INFEASIBLE, str(certificate), settings.stats())
+            return replace(result, certificate=certificate, decided_by=found.decided_by)
     return None
 
 
-def _start_values(reading: Reading, start: Any) -> Array:
-    """The variables' current values, with a plan for the array in their place."""
-    values, structure = reading.linear.current_values(), reading.structure
-    if structure is not None:
-        program = program_of(structure.problem)
-        if (plan := read_start(program, start).hint) is not None:
-            values[structure.columns] = program.values_of(plan)
-    return values
-
-
-def _supplied(reading: Reading, found: Finding | None) -> tuple[Array, Array, Array | None]:
-    """The bounds to solve with, and a point that satisfies the whole model, if we have one."""
+def _solve_array(reading: Reading, settings: Settings, start: Any) -> _Solved:
     linear, structure = reading.linear, reading.structure
-    lower, upper, point = linear.whole.lower.copy(), linear.whole.upper.copy(), None
-    if structure is None or found is None:
-        return lower, upper, point
-    if found.start is not None:
-        point = point_with(linear, structure, found.start)
-    # Only a MIP gets derived bounds: in an LP they would take duals from the user's own rows.
-    if linear.whole.integer[linear.used].any() and program_of(structure.problem).exact.all():
-        with suppress(TooLargeError):
-            if found.lower is not None and found.upper is not None:
-                lower[structure.columns] = cell_values(structure, found.lower)
-                upper[structure.columns] = cell_values(structure, found.upper)
-    return lower, upper, point
+    assert structure is not None
+    program, own_start = replace(structure.program, offset=structure.offset), start
+    if start is CURRENT_VALUES:
+        values = linear.current_values()
+        unknown = coords_at(
+            program.array.cells, np.flatnonzero(np.isnan(values[structure.columns]))
+        )
+        own_start = _from_values(reading, program, plan_of(structure, values), unknown)
+    result = solve_program(program, settings, own_start, array_names(linear, structure))
+    if result.status is Status.INFEASIBLE and result.certificate is not None:
+        if named_conflict(linear, structure, result.certificate) is None:
+            return _solve_columns(reading, settings, start)
+        return result, None, None
+    if result._restart is None or (found := result._restart[1]).hint is None:
+        return result, None, None
+    values = np.zeros(len(linear.variables))
+    values[structure.columns] = program.values_of(found.hint)
+    if found.duals is None:
+        return result, values, None
+    duals = model_duals(structure, found.duals)
+    labelled = label_rows(program, linear.sign * found.duals / structure.factors)
+    if any(component.name not in labelled for component in linear.components):
+        form = reading.form  # some constraints became bounds, or share a margin
+        labelled = label_rows(form.program, linear.sign * duals[form.rows]) | labelled
+    return replace(result, duals=labelled), values, None if program.integer else duals
+
+
+def _solve_columns(reading: Reading, settings: Settings, start: Any) -> _Solved:
+    form, structure = reading.form, reading.structure
+    program, own_start = form.program, _columns_start(reading, form, start)
+    result = solve_program(program, settings, own_start, model_names(form), _STOCK_GAP)
+    if result._restart is None or (found := result._restart[1]).hint is None:
+        return result, None, None
+    values = form.values_of(found.hint)
+    if structure is not None:
+        plan = label_plan(structure.program.array.axes, plan_of(structure, values))
+        result = replace(result, plan=plan, _program=structure.program)
+    if found.duals is None or program.integer:
+        return result, values, None
+    return result, values, form.by_model_row(found.duals)
+
+
+def _columns_start(reading: Reading, form: NumericForm, start: Any) -> Start | None:
+    """A plan for the array stands with the other variables' current values."""
+    if start is None:
+        return None
+    if isinstance(start, Result) and (earlier := restart_from(form.program, start)):
+        return earlier
+    values, structure = reading.linear.current_values(), reading.structure
+    if start is not CURRENT_VALUES and structure is not None:
+        plan = read_start(structure.program, start).hint
+        values[structure.columns] = structure.program.values_of(plan) if plan else np.nan
+    unknown = np.flatnonzero(np.isnan(values[form.columns]))[None]
+    return _from_values(reading, form.program, form.plan_of(values), unknown)
+
+
+def _from_values(reading: Reading, program: Program, plan: Plan, unknown: Array) -> Start | None:
+    """The variables' values; with the last solve's basis, if they are still what it loaded."""
+    if unknown.shape[1] == program.cells.count:
+        return None
+    last = state_of(reading.model).report
+    earlier = restart_from(program, last) if isinstance(last, Result) else None
+    if earlier and earlier.hint:
+        loaded = Plan.total([earlier.hint], program.cells.shape)
+        if np.array_equal(loaded.coords, plan.coords) and (loaded.values == plan.values).all():
+            return earlier
+    return Start(hint=plan, unknown=unknown if unknown.size else None)

@@ -1,5 +1,6 @@
 """The multi-index problem within a linear model, and the way back from one to the other."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array, ravel, sort_keys
 from mitp_pyomo.core.cells import Listed
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import DEFAULT
 from mitp_pyomo.plugin.bound_rows import BoundRows, SingleRows
-from mitp_pyomo.plugin.grouping import MOST_MARGINS, Layer, RowShapes
+from mitp_pyomo.plugin.entries import Entries
+from mitp_pyomo.plugin.grouping import FEW_MARGINS, Layer, RowShapes
 from mitp_pyomo.plugin.indexing import axes_of, free_name
 from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.margins import CellSet, margin_of
-from mitp_pyomo.solver.general import Matrix
 from mitp_pyomo.statement.margin import Margin
 from mitp_pyomo.statement.problem import Problem, program_of
 
@@ -21,7 +23,7 @@ TAKEN, MIXED, CROSSED, IRREGULAR = range(4)
 WHY_ROW = {
     MIXED: "it involves variables that are not cells of the array",
     CROSSED: "its lower limit is above its upper limit",
-    IRREGULAR: f"it fits none of the {MOST_MARGINS} margins that can be kept",
+    IRREGULAR: "it covers too few cells to be worth a margin of its own",
 }
 
 
@@ -38,12 +40,18 @@ class Structure:
     row_fates: Array
     offset: float
 
+    @property
+    def program(self) -> Program:
+        return program_of(self.problem)
 
-def best_variable(linear: LinearModel) -> tuple[Any, slice] | None:
-    """The indexed variable with the most entries in rows of its own."""
+
+def ranked_variables(linear: LinearModel) -> list[tuple[Any, slice]]:
+    """The indexed variables by their entries in rows of their own; after the first, only those
+    that have such a row.
+    """
     spans = [(variable, span) for variable, span in linear.spans if linear.used[span].any()]
     if len(spans) < 2:
-        return next(iter(spans), None)
+        return spans
     owner = np.full(len(linear.variables), len(spans))
     for number, (_, span) in enumerate(spans):
         owner[span] = number
@@ -54,23 +62,23 @@ def best_variable(linear: LinearModel) -> tuple[Any, slice] | None:
         least, most = (f.reduceat(owner[matrix.columns], starts) for f in (np.minimum, np.maximum))
         sizes = np.diff(starts, append=len(matrix.rows))
         score += np.bincount(least, (sizes - 1) * (least == most), len(spans) + 1)[:-1]
-    return spans[int(score.argmax())]
+    first, *others = np.argsort(-score, kind="stable").tolist()
+    return [spans[first], *(spans[number] for number in others if score[number] >= 1)]
 
 
 def find_structure(
-    linear: LinearModel, variable: Any, span: slice, built_from: dict[str, Any]
+    linear: LinearModel, variable: Any, span: slice, built_from: dict[str, Any], *, thrifty: bool
 ) -> Structure:
-    whole = linear.whole
     member = np.zeros(len(linear.variables), dtype=bool)
     member[span] = linear.used[span]
     movable = member & ~linear.fixed
-    integer = bool(movable.any() and whole.integer[movable].all())
+    integer = bool(movable.any() and linear.integer[movable].all())
     if integer:
-        member &= ~linear.fixed | (whole.lower == np.rint(whole.lower))
+        member &= ~linear.fixed | (linear.lower == np.rint(linear.lower))
     matrix, limits, offset = linear.without(linear.fixed & ~member)
     single = SingleRows(matrix, limits, len(member))
-    free = np.isinf(whole.lower)  # a cell only if a row of its own bounds it below
-    low, high, _ = single.bounds(whole.lower, whole.upper, free[single.columns])
+    free = np.isinf(linear.lower)  # a cell only if a row of its own bounds it below
+    low, high, _ = single.bounds(linear.lower, linear.upper, free[single.columns])
     member &= np.isfinite(low) & (low <= high)
 
     axes, coords = axes_of(variable, built_from)
@@ -82,28 +90,30 @@ def find_structure(
     cell_of = np.full(len(member), -1)
     cell_of[columns] = np.arange(len(columns))
     matrix = matrix[fates[matrix.rows] == TAKEN] if fates.any() else matrix
-    matrix = Matrix(matrix.rows, cell_of[matrix.columns], matrix.values)
+    matrix = Entries(matrix.rows, cell_of[matrix.columns], matrix.values)
 
     shapes = RowShapes(matrix, len(fates), cells.cells.coords, shape)
-    components, families = _families(linear.constraints)
+    names, families = _families(linear)
     kept = _kept_axes(shapes, families)
     needed, whole_index = free[single.columns], kept[single.rows] == 2 ** len(shape) - 1
     as_bound = (fates == TAKEN)[single.rows] & (whole_index | needed)
-    low, high, _ = single.bounds(whole.lower, whole.upper, as_bound)
+    low, high, _ = single.bounds(linear.lower, linear.upper, as_bound)
     as_bound &= (low <= high)[single.columns] | needed  # a clash stays a row, to be named
-    low, high, sources = single.bounds(whole.lower, whole.upper, as_bound)
+    low, high, sources = single.bounds(linear.lower, linear.upper, as_bound)
     summing = shapes.sizes > 0
     summing[single.rows[as_bound]] = False
-    layers = shapes.layers(np.flatnonzero(summing), families[summing], kept[summing])
+    layers = shapes.layers(
+        np.flatnonzero(summing), families[summing], kept[summing], thrifty=thrifty
+    )
     fates[summing] = IRREGULAR
 
     margins: dict[str, tuple[Margin, Layer, Array]] = {}
     for layer in layers:
-        name = free_name(components[layer.family].name, margins)
+        name = free_name(names[layer.family], margins)
         margin, factors = margin_of(name, layer, cells, shapes, matrix, limits)
         margins[name], fates[layer.rows] = (margin, layer, factors), TAKEN
     for row in _broken_empty_rows(linear, limits, (shapes.sizes == 0) & (fates == TAKEN))[:1]:
-        name = free_name(components[families[row]].name, margins)
+        name = free_name(names[families[row]], margins)
         margin = Margin(name, (), at_least=limits[0, row], at_most=limits[1, row], weight=0)
         margins[name] = (
             margin,
@@ -113,7 +123,7 @@ def find_structure(
     problem = Problem(
         {axis.name: axis.labels for axis in axes},
         [margin for margin, _, _ in margins.values()],
-        cells.table(linear.sign * whole.cost[columns]),
+        cells.table(linear.sign * linear.cost[columns]),
         lower=cells.table(low[columns]),
         upper=cells.table(high[columns]),
         allowed=cells.allowed(),
@@ -122,27 +132,34 @@ def find_structure(
     )
     program = program_of(problem)
     rows, all_factors = np.full(program.row_count, -1), np.ones(program.row_count)
-    for block, (_, layer, factors) in zip(program.blocks, margins.values(), strict=True):
+    for block, (_, layer, factors) in zip(program.array.blocks, margins.values(), strict=True):
         places = block.start + ravel(block.rows.locate(layer.coords)[0], block.rows.layout)
         rows[places], all_factors[places] = layer.rows, factors
     bound_rows = single.named(sources[:, columns])
     return Structure(problem, variable, columns, rows, all_factors, bound_rows, fates, offset)
 
 
-def _families(constraints: list[Any]) -> tuple[list[Any], Array]:
-    """The components that rows come from, and each row's. A block's copies count as one."""
+def _families(linear: LinearModel) -> tuple[list[str], Array]:
+    """The names of the components that rows come from, and each row's number among them.
+
+    A block's copies count as one. So do constraints made one for each row, once they are many, if
+    their names begin alike: `pit_0`, `pit_1` and so on.
+    """
+    components = linear.components
+    many = sum(not component.is_indexed() for component in components) > FEW_MARGINS
     numbers: dict[tuple[int, str], int] = {}
-    components: list[Any] = []
-    families, last = [], None
-    for constraint in constraints:
-        component = constraint.parent_component()
-        if component is not last:
-            key = id(component.parent_block().parent_component()), component.local_name
-            last, number = component, numbers.setdefault(key, len(numbers))
-            if number == len(components):
-                components.append(component)
-        families.append(number)
-    return components, np.array(families, dtype=np.int64)
+    names, families = list[str](), []
+    for component in components:
+        stem = component.local_name
+        if many and not component.is_indexed():
+            stem = re.split(r"[\W\d_]", stem)[0] or "rows"
+        key = id(component.parent_block().parent_component()), stem
+        families.append(numbers.setdefault(key, len(numbers)))
+        if families[-1] == len(names):
+            names.append(component.name)
+        elif stem != component.local_name:
+            names[families[-1]] = stem
+    return names, np.array(families, dtype=np.int64)[linear.component_numbers]
 
 
 def _kept_axes(shapes: RowShapes, families: Array) -> Array:
@@ -157,5 +174,5 @@ def _kept_axes(shapes: RowShapes, families: Array) -> Array:
 def _broken_empty_rows(linear: LinearModel, limits: Array, empty: Array) -> list[int]:
     """Rows left with no variables, whose fixed part misses a limit by more than the tolerance."""
     with np.errstate(invalid="ignore"):
-        slack = DEFAULT * np.nan_to_num(np.abs(linear.whole.limits - limits))
+        slack = DEFAULT * np.nan_to_num(np.abs(linear.limits - limits))
     return np.flatnonzero(empty & ((limits[0] > slack[0]) | (limits[1] < -slack[1]))).tolist()

@@ -1,26 +1,42 @@
 """The theorems as Pyomo transformations."""
 
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
+import pyomo.environ as pyo
 from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.core.base.transformation import Transformation, TransformationFactory
 
 from mitp_pyomo.certificates.certificate import Certificate
+from mitp_pyomo.certificates.feasibility import plan_fault
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import MitpError, ProblemError
 from mitp_pyomo.plugin.changes import Changes, lift_derived_bounds
+from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.recognition import LeftOut, Reading, read
 from mitp_pyomo.plugin.state import applied_to, collector_paused, require_model, state_of
-from mitp_pyomo.plugin.translation import cell_values, named_conflict, point_with
+from mitp_pyomo.plugin.structure import Structure
+from mitp_pyomo.plugin.translation import cell_values
 from mitp_pyomo.solver import presolving
-from mitp_pyomo.theorems.finding import Finding, Verdict
+from mitp_pyomo.theorems.finding import Finding
+
+_Found = tuple[Structure, Finding]
+
+_MAIN_ARRAY_ONLY = frozenset({"axes", "at", "margin"})
+_TAKES_DUALS = (
+    "this LP imports duals, and in another solver the tightened bounds can take over duals that "
+    "belong to its constraints; apply mitp.presolve with keep_duals=True, or reverse this first"
+)
 
 
 class InfeasibleError(MitpError, InfeasibleConstraintException):  # type: ignore[misc]
-    """A transformation proved the model infeasible. `certificate` is about its recognised problem.
+    """A transformation proved the model infeasible. `verify` accepts its `certificate`.
 
     >>> import pyomo.environ as pyo, mitp_pyomo as mitp
     >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("total", (), at_least=5)], upper=2)
@@ -29,6 +45,7 @@ class InfeasibleError(MitpError, InfeasibleConstraintException):  # type: ignore
     ... except mitp.InfeasibleError as error:
     ...     print(error)
     total needs 5 but its cells can give at most 4: 1 short.
+    It matters that x[0] and x[1] are at most 2.
     """
 
     def __init__(self, certificate: Certificate) -> None:
@@ -78,76 +95,117 @@ class _Theorem(Transformation):  # type: ignore[misc]
         if reverse is not None and reverse is not False:
             _reverse(model, reverse)
             return None
+        keep_duals = options.pop("keep_duals", False)
         reading = read(model, variable)
-        report = self._report(reading, {k: v for k, v in options.items() if v is not None})
-        if raising and report.verdict is Verdict.INFEASIBLE:
+        found = self._findings(reading, {k: v for k, v in options.items() if v is not None})
+        report, values = _report(reading, found)
+        if report.verdict is Kind.INFEASIBLE:
             assert report.certificate is not None
-            raise InfeasibleError(report.certificate)
-        _write(model, reading, report)
+            if raising:
+                raise InfeasibleError(report.certificate)
+            found = []
+        _write(model, reading, report, found, values, keep_duals)
         return report
 
-    def _report(self, reading: Reading, options: dict[str, Any]) -> Report:
-        structure = reading.structure
-        if structure is None:
-            reason = "the model holds no multi-index problem"
-            return Report(
-                Verdict.UNDECIDED, None, reason, None, None, {}, left_out=reading.left_out
-            )
-        found = type(self).theorem(structure.problem, **options)
-        report = Report(
-            **{f.name: getattr(found, f.name) for f in fields(found)}, left_out=reading.left_out
-        )
-        if found.verdict is Verdict.INFEASIBLE:
-            assert found.certificate is not None
-            if certificate := named_conflict(reading.linear, structure, found.certificate):
-                return replace(report, certificate=certificate, reason=str(certificate))
-            reason = "the only conflict found is within rounding error of the model's numbers"
-        elif (
-            found.start is None
-            or reading.complete
-            or point_with(reading.linear, structure, found.start) is not None
-        ):
-            return report
-        else:
-            reason = f"{found.decided_by} gives a plan, but it may not satisfy what was left out"
-        return replace(
-            report,
-            verdict=Verdict.UNDECIDED,
-            decided_by=None,
-            reason=reason,
-            certificate=None,
-            start=None,
-        )
+    def _findings(self, reading: Reading, options: dict[str, Any]) -> list[_Found]:
+        """For each array; but the names of axes and margins belong to the main one."""
+        arrays = reading.arrays()
+        if not _MAIN_ARRAY_ONLY.isdisjoint(options):
+            arrays = islice(arrays, 1)
+        return [(own, type(self).theorem(own.problem, **options)) for own in arrays]
 
 
-def _write(model: Any, reading: Reading, report: Report) -> None:
-    state, changes, (lower, upper) = state_of(model), report._changes, (report.lower, report.upper)
-    linear, structure = reading.linear, reading.structure
+def _report(reading: Reading, found: list[_Found]) -> tuple[Report, Array | None]:
+    """The report, and values for all of the model's columns if the arrays' plans satisfy it."""
+    if not found:
+        reason = "the model holds no multi-index problem"
+        return Report(Kind.UNDECIDED, None, reason, None, None, {}, left_out=reading.left_out), None
+
+    def of(finding: Finding, **changes: Any) -> Report:
+        own = {field.name: getattr(finding, field.name) for field in fields(finding)}
+        return Report(**own | changes, left_out=reading.left_out)
+
+    for structure, finding in found:
+        if certificate := reading.conflict(structure, finding):
+            return of(finding, certificate=certificate, reason=str(certificate)), None
+    main = found[0][1]
+    if main.verdict is Kind.INFEASIBLE:
+        reason = "the only conflict found is within rounding error of the model's numbers"
+    elif main.start is None:
+        return of(main), None
+    else:
+        for planned in (found[:1], found):
+            if (values := _point(reading, planned)) is not None:
+                return of(main), values
+        reason = f"{main.decided_by} gives a plan, but it may not satisfy what was left out"
+    undecided = {"verdict": Kind.UNDECIDED, "decided_by": None, "certificate": None, "start": None}
+    return of(main, reason=reason, **undecided), None
+
+
+def _point(reading: Reading, found: list[_Found]) -> Array | None:
+    """The arrays' plans, NaN elsewhere, if with the current values they satisfy the whole model."""
+    linear, planned = reading.linear, np.full(len(reading.linear.variables), np.nan)
+    for structure, finding in found:
+        if finding.start is not None:
+            planned[structure.columns] = cell_values(structure, finding.start)
+    if reading.complete:
+        return planned
+    if linear.faults or any(part is not linear.objective for part, _ in linear.unread):
+        return None
+    values, form = np.where(np.isnan(planned), linear.current_values(), planned), reading.form
+    known = not np.isnan(values[form.columns]).any()
+    return planned if known and not plan_fault(form.program, form.plan_of(values)) else None
+
+
+def _write(
+    model: Any,
+    reading: Reading,
+    report: Report,
+    found: list[_Found],
+    values: Array | None,
+    keep_duals: bool,
+) -> None:
+    state, changes, linear = state_of(model), report._changes, reading.linear
+    is_lp = not linear.integer[linear.used].any()
+    bounds = _tightened(linear, [] if keep_duals else found)
     changes.earlier_report = state.report
     try:
         changes.lifted = lift_derived_bounds(model)
-        if structure is not None:
-            cells, movable = linear.variables[structure.columns], ~linear.fixed[structure.columns]
-            with collector_paused():
-                if report.start is not None:
-                    values = cell_values(structure, report.start)
-                    for cell, value in zip(cells[movable], values[movable].tolist(), strict=True):
-                        changes.set_value(cell, value)
-                for slot, side, bounds, own in (
-                    ("_lb", 1, lower, linear.whole.lower),
-                    ("_ub", -1, upper, linear.whole.upper),
+        with collector_paused():
+            if values is not None:
+                chosen = ~np.isnan(values) & ~linear.fixed
+                for cell, value in zip(
+                    linear.variables[chosen], values[chosen].tolist(), strict=True
                 ):
-                    new = (
-                        own[structure.columns] if bounds is None else cell_values(structure, bounds)
-                    )
-                    tighter = np.flatnonzero(movable & (side * new > side * own[structure.columns]))
-                    for cell, bound in zip(cells[tighter], new[tighter].tolist(), strict=True):
-                        changes.set_bound(cell, slot, bound)
+                    changes.set_value(cell, value)
+            for slot, new, own in zip(
+                ("_lb", "_ub"), bounds, (linear.lower, linear.upper), strict=True
+            ):
+                chosen = (new != own) & ~linear.fixed
+                for cell, bound in zip(linear.variables[chosen], new[chosen].tolist(), strict=True):
+                    changes.set_bound(cell, slot, bound)
+        if changes.bounds and is_lp and _imports_duals(model):
+            warnings.warn(_TAKES_DUALS, stacklevel=4)
     except BaseException:
         changes.undo()
         raise
     applied_to(model).append(report)
     state.report = report
+
+
+def _tightened(linear: LinearModel, found: list[_Found]) -> Array:
+    bounds = np.stack([linear.lower, linear.upper])
+    for structure, finding in found:
+        if finding.lower is not None and finding.upper is not None:
+            own = bounds[:, structure.columns]
+            lower, upper = (cell_values(structure, side) for side in (finding.lower, finding.upper))
+            bounds[:, structure.columns] = np.maximum(own[0], lower), np.minimum(own[1], upper)
+    return bounds
+
+
+def _imports_duals(model: Any) -> bool:
+    suffixes = model.component_objects(pyo.Suffix, active=True)
+    return any(s.local_name in ("dual", "rc") and s.import_enabled() for s in suffixes)
 
 
 def _reverse(model: Any, report: Any) -> None:
@@ -168,6 +226,7 @@ def _reverse(model: Any, report: Any) -> None:
 
 @TransformationFactory.register("mitp.presolve", doc="Apply the theorems, cheapest first.")
 class Presolve(_Theorem):
+    CONFIG = _config(keep_duals="Write no bound that could take a dual from the model's rows.")
     theorem = presolving.presolve
 
 

@@ -24,15 +24,17 @@ _FILL, _UPPER, _LOWER = "#6b9bd1", "#b5361c", "#1b5e20"
 
 
 def plotted_axes(program: Program, axes: str | Sequence[str] | None) -> tuple[int, ...]:
-    names = [axis.name for axis in program.axes[:2]] if axes is None else axis_names(axes, "plot")
+    names = (
+        [axis.name for axis in program.array.axes[:2]] if axes is None else axis_names(axes, "plot")
+    )
     if len(names) not in (1, 2):
         raise ProblemError(f"plot: choose one or two axes, not {list(names)}")
-    return axis_numbers(program.axes, names, "plot")
+    return axis_numbers(program.array.axes, names, "plot")
 
 
 def draw(program: Program, plan: Labelled, axes: str | Sequence[str] | None) -> Any:
     numbers, cells = plotted_axes(program, axes), stored(plan)[1]
-    below = -(-len(program.blocks) // 2)
+    below = -(-len(program.array.blocks) // 2)
     figure = require("matplotlib.figure", "plot").Figure(
         figsize=(12, 6 + 3.6 * below), layout="constrained"
     )
@@ -43,9 +45,9 @@ def draw(program: Program, plan: Labelled, axes: str | Sequence[str] | None) -> 
     with require("matplotlib", "plot").rc_context({"text.parse_math": False}):
         (_heat_map if len(numbers) == 2 else _bars)(top.subplots(), program, cells, numbers)
         columns = program.columns_of(cells)
-        totals = columns.activity(cells.values, program.row_count)
+        totals = columns.matrix.times(cells.values, program.row_count)
         for line, strip in enumerate(rest):
-            blocks = program.blocks[2 * line : 2 * line + 2]
+            blocks = program.array.blocks[2 * line : 2 * line + 2]
             for panel, block in zip(
                 strip.subplots(1, len(blocks), squeeze=False)[0], blocks, strict=True
             ):
@@ -57,14 +59,16 @@ def _binned(
     program: Program, plan: Plan, numbers: Sequence[int], most: int
 ) -> tuple[Array, list[int]]:
     """The plan summed to some axes, with `step` neighbouring labels to a bin on long ones."""
-    steps = [-(-len(program.axes[number]) // most) for number in numbers]
-    shape = tuple(-(-len(program.axes[n]) // step) for n, step in zip(numbers, steps, strict=True))
+    steps = [-(-len(program.array.axes[number]) // most) for number in numbers]
+    shape = tuple(
+        -(-len(program.array.axes[n]) // step) for n, step in zip(numbers, steps, strict=True)
+    )
     bins = ravel(plan.coords[list(numbers)] // np.array(steps)[:, None], shape)
     return sum_by(bins, plan.values, int(np.prod(shape))).reshape(shape), steps
 
 
 def _heat_map(panel: Any, program: Program, plan: Plan, numbers: Sequence[int]) -> None:
-    down, across = program.axes_of(numbers)
+    down, across = program.array.axes_of(numbers)
     sums, steps = _binned(program, plan, numbers, _MOST_PIXELS)
     colours = require("matplotlib", "plot").colormaps["viridis_r"].with_extremes(bad="white")
     image = panel.imshow(
@@ -87,7 +91,7 @@ def _heat_map(panel: Any, program: Program, plan: Plan, numbers: Sequence[int]) 
 
 
 def _bars(panel: Any, program: Program, plan: Plan, numbers: Sequence[int]) -> None:
-    (axis,) = program.axes_of(numbers)
+    (axis,) = program.array.axes_of(numbers)
     sums, (step,) = _binned(program, plan, numbers, _MOST_BARS)
     panel.bar(np.arange(len(sums)), sums, color=_FILL, width=0.8 if len(sums) < 60 else 1.0)
     panel.set(title=f"Plan by {axis.name}", ylabel="amount")
@@ -114,7 +118,7 @@ def _use(panel: Any, program: Program, block: Block, totals: Array) -> None:
             )
     panel.set_title(title, loc="left")
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
-    _label(panel.xaxis, program.axes_of(block.axes), coords_at(block.rows, rows), most=12)
+    _label(panel.xaxis, program.array.axes_of(block.axes), coords_at(block.rows, rows), most=12)
 
 
 def _label(

@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from mitp_pyomo.certificates.wording import amount
+from mitp_pyomo.certificates.names import amount
 from mitp_pyomo.core.axes import label_text, labels_of
 from mitp_pyomo.core.labelled import Labelled, stored
 

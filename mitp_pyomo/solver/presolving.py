@@ -13,15 +13,17 @@ from mitp_pyomo.solver.retries import solve_small
 from mitp_pyomo.solver.workers import Workers
 from mitp_pyomo.statement.problem import Problem, program_of
 from mitp_pyomo.tables.numbers import coords_of_labels
-from mitp_pyomo.theorems import balanced_bounds as balancing
-from mitp_pyomo.theorems import convex_combination as combining
-from mitp_pyomo.theorems import cut as cutting
-from mitp_pyomo.theorems.decision import from_zero
+from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
+from mitp_pyomo.theorems.convex_combination import mix_slices
+from mitp_pyomo.theorems.cut import feasible_slice
+from mitp_pyomo.theorems.decision import from_zero, on_slices
 from mitp_pyomo.theorems.finding import Bounds, Finding, finding_of
 from mitp_pyomo.theorems.pipeline import Pipeline
-from mitp_pyomo.theorems.totals import whole_bounds
+from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
 _SWEEPS = 100
+_MOST_SLICES, _MOST_LP_CELLS = 1000, 10**7  # some seconds' work
+_MOST_NESTED_SLICES = 32  # enough for a chain of mixes; the slice's own LP follows in any case
 
 
 def budgeted(program: Program, workers: Workers) -> Pipeline:
@@ -37,11 +39,15 @@ def budgeted(program: Program, workers: Workers) -> Pipeline:
     )
 
 
-def _generous(program: Program, workers: Workers | None = None) -> Pipeline:
-    """For one theorem that the user has asked for by name."""
-    cells = min(4 * program.cells.count + 4 * program.row_count, 10**7)
+def _generous(program: Program, workers: Workers | None = None, *, named: bool = False) -> Pipeline:
+    """For one theorem that the user has asked for. Slices that they have `named` get no budget."""
+    cells = min(4 * program.cells.count + 4 * program.row_count, _MOST_LP_CELLS)
     mapper = workers.map if workers and workers.given else None
-    return Pipeline(solve_small, slices_left=1000, lp_cells_left=cells, sweeps=_SWEEPS, map=mapper)
+    tools = Pipeline(solve_small, _MOST_SLICES, cells, _SWEEPS, map=mapper)
+    if named:
+        nested = replace(tools, slices_left=_MOST_NESTED_SLICES, map=None)
+        return replace(tools, slices_left=2**40, most_plan_cells=2**62, nested=nested)
+    return tools
 
 
 def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any = None) -> Finding:
@@ -59,8 +65,18 @@ def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any
     return finding_of(program, replace(decision, bounds=None), partial(_balanced_bounds, program))
 
 
+def conflict_in(program: Program) -> Finding | None:
+    """Presolve for a proof of infeasibility alone, where a plan would be of no use."""
+    decision = crossed_bounds(program)
+    if decision.proof is None:
+        decision = from_zero(program, quick_conflict)
+    if decision.proof is None:
+        decision = budgeted(program, Workers()).balanced(program)
+    return finding_of(program, decision) if decision.proof and not decision.plan else None
+
+
 def _balanced_bounds(program: Program) -> Bounds | None:
-    return balancing.balance_bounds(program, _SWEEPS).bounds
+    return balanced_bounds(program, _SWEEPS).bounds
 
 
 def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = None) -> Finding:
@@ -85,15 +101,20 @@ def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = Non
     names = () if axes is None else axis_names(axes, "cut")
     if axes is not None and not names:
         raise ProblemError("cut: axes must name at least one axis")
-    numbers, position = axis_numbers(program.axes, names, "cut"), None
+    numbers, position = axis_numbers(program.array.axes, names, "cut"), None
     if isinstance(at, Mapping):
         if set(at) != set(names):
             raise ProblemError(f"cut: at needs one label for each of {list(names)}")
         at = tuple(at[name] for name in names)
     if at is not None:
-        position = coords_of_labels([at], program.axes_of(numbers), "cut, at")[:, 0]
-    theorem = partial(cutting.cut, tools=_generous(program), axes=numbers or None, at=position)
-    return finding_of(program, from_zero(program, theorem))
+        position = coords_of_labels([at], program.array.axes_of(numbers), "cut, at")[:, 0]
+    theorem = partial(
+        feasible_slice,
+        tools=_generous(program, named=at is not None),
+        axes=numbers or None,
+        at=position,
+    )
+    return finding_of(program, on_slices(program, theorem))
 
 
 def convex_combination(
@@ -113,10 +134,10 @@ def convex_combination(
     (0.75, 37.5)
     """
     program = program_of(problem)
-    tools = _generous(program, Workers(executor))
-    block = None if margin is None else program.block_named(margin)
-    theorem = partial(combining.convex_combination, tools=tools, margin=block)
-    return finding_of(program, from_zero(program, theorem))
+    tools = _generous(program, Workers(executor), named=margin is not None)
+    block = None if margin is None else program.array.blocks[program.margin_number(margin)]
+    theorem = partial(mix_slices, tools=tools, margin=block)
+    return finding_of(program, on_slices(program, theorem))
 
 
 def glue(problem: Problem, *, product: bool = False) -> Finding:
@@ -153,7 +174,7 @@ def balance_bounds(problem: Problem, *, sweeps: int = _SWEEPS) -> Finding:
     program = program_of(problem)
     if not isinstance(sweeps, int) or sweeps < 1:
         raise ProblemError(f"sweeps must be a whole number from 1 up, not {sweeps!r}")
-    decision = whole_bounds(program)
+    decision = crossed_bounds(program)
     if decision.proof is None:
-        decision = balancing.balance_bounds(program, sweeps)
+        decision = balanced_bounds(program, sweeps)
     return finding_of(program, decision.checked(program))

@@ -1,4 +1,4 @@
-"""Finds the cells with the least reduced costs, in one walk over all of them."""
+"""Finds the columns with the least reduced costs, in one walk over all of them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,102 +6,127 @@ from functools import partial
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, Box, ravel, unravel
-from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.certificates.bounds import NOISE
+from mitp_pyomo.core.arrays import Array, Box, unravel
+from mitp_pyomo.core.cells import flat_span, index_in, inside
+from mitp_pyomo.core.column_sets import ColumnSet
+from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.reduced import ReducedCosts
+from mitp_pyomo.core.tolerance import EPSILON, ROUNDING
 from mitp_pyomo.solver.workers import Workers
+
+_FOUND_PER_WANTED = 8  # so that each row's best are likely to be among those found
+_LEAST_QUOTA = 32  # for a chunk, as the cells that pay may all lie in a few chunks
+_CELLS_PER_ROW, _SPARE_CELLS = 1.75, 1000  # fewer cost another round, and more slow the first
+_TIE_NOISE = 1e-12  # relative; far below any real difference
+_GOLDEN = 0.6180339887498949  # steps of this share visit a range evenly
+
+
+@dataclass(frozen=True)
+class LeastSaving:
+    """How far below zero a reduced cost must be to mean anything.
+
+    `unit` is one of the plan's cheaper costs. Where the duals are far larger, as under a penalty,
+    only the last digit of the column's own terms is let pass.
+    """
+
+    unit: float
+    sharpness: float = 1.0
+
+    @property
+    def floor(self) -> float:
+        return ROUNDING / 2 * self.unit / self.sharpness
+
+    def __call__(self, columns: Columns, duals: Array) -> Array:
+        terms = columns.term_sizes(duals)
+        usual = np.minimum(ROUNDING / 2 * (terms + self.unit), NOISE * self.unit) / self.sharpness
+        return np.asarray(np.maximum(EPSILON * terms, usual))
+
+    def pays(self, columns: Columns, duals: Array) -> Array:
+        return np.asarray(columns.exactly_reduced(duals) < -self(columns, duals))
 
 
 @dataclass(frozen=True, eq=False)
 class Priced:
     columns: Columns
     reduced: Array
-    least: float  # over all cells
-    complete: bool  # whether no cell below the threshold was left out
-
-
-def first_cell(program: Program, box: Box) -> int:
-    """A chunk is a run of flat positions. This is its first."""
-    first = 0
-    for part, length in zip(box, program.cells.layout, strict=True):
-        first = first * length + part.start
-    return first
+    least: list[float]  # over all columns of each set
+    complete: bool  # whether no column below the threshold was left out
 
 
 def price(
     program: Program,
     workers: Workers,
     duals: Array,
-    below: float,
+    below: float | LeastSaving,
     wanted: int,
     known: Array | None = None,
     *,
     costed: bool = True,
 ) -> Priced:
-    """Several times `wanted` cells that price below a threshold, apart from a `known` index."""
-    quota = max(8 * wanted // max(len(program.chunks), 1), 32)
-    known = (
-        np.zeros(0, dtype=np.int64)
-        if known is None
-        else np.sort(ravel(known, program.cells.layout))
-    )
-    found = workers.walk(program, partial(_pricer, duals, below, quota, known, costed))
-    flat = np.concatenate([np.zeros(0, dtype=np.int64), *(cells for cells, _, _ in found)])
-    columns = (program if costed else program.without_cost()).columns(
-        unravel(flat, program.cells.layout)
-    )
-    least = min((least for _, least, _ in found), default=np.inf)
-    complete = all(complete for _, _, complete in found)
+    """Several times `wanted` columns that price below a threshold, apart from a `known` index."""
+    cells, pieces, least, complete = program.cells, [], [], True
+    for number, own in enumerate(program.sets):
+        quota = max(_FOUND_PER_WANTED * wanted // max(len(own.chunks), 1), _LEAST_QUOTA)
+        held = cells.flat_in(number, cells.nowhere if known is None else known)
+        found = workers.walk(own, partial(_pricer, duals, below, quota, held, costed))
+        flat = np.concatenate([held[:0], *(flat for flat, _, _ in found)])
+        pieces.append(cells.index_from(number, unravel(flat, own.cells.layout)))
+        least.append(min((least for _, least, _ in found), default=np.inf))
+        complete &= all(complete for _, _, complete in found)
+    columns = (program if costed else program.without_cost()).columns(np.hstack(pieces))
+    if isinstance(below, LeastSaving):
+        columns = columns[below.pays(columns, duals)]
     return Priced(columns, columns.reduced(duals), least, complete)
 
 
 def _pricer(
-    duals: Array, below: float, quota: int, known: Array, costed: bool, program: Program
+    duals: Array, below: float | LeastSaving, quota: int, known: Array, costed: bool, own: ColumnSet
 ) -> Callable[[Box], tuple[Array, float, bool]]:
-    reduced = ReducedCosts(program if costed else program.without_cost(), duals)
-    return lambda box: _cheapest(
-        reduced(box).ravel(), first_cell(program, box), below, quota, known
-    )
+    own = own if costed else own.without_cost()
+    reduced_costs = own.reduced_costs(duals)
+    threshold = -below.floor if isinstance(below, LeastSaving) else below
+    noise = ROUNDING * own.largest_terms(duals) if isinstance(below, LeastSaving) else 0.0
 
+    def cheapest(box: Box) -> tuple[Array, float, bool]:
+        reduced, span = reduced_costs(box).ravel(), flat_span(box, own.cells.layout)
+        if (least := float(reduced.min())) >= threshold:
+            return known[:0], least, True
+        wanted = reduced < threshold
+        wanted[inside(known, span)] = False
+        cells = np.flatnonzero(wanted)
+        if isinstance(below, LeastSaving) and len(cells) > quota and reduced[cells].min() > -noise:
+            # Rounding error on dear rows must not crowd out true savings on cheap ones.
+            cells = cells[below.pays(own.columns(index_in(box, cells)), duals)]
+        if len(cells) <= quota:
+            return span.start + cells, least, True
+        # The best alone can all lie in a few rows, so half are taken from all over the chunk.
+        best = cells[np.argpartition(reduced[cells], quota // 2)[: quota // 2]]
+        scattered = cells[(np.arange(quota // 2) * _GOLDEN % 1 * len(cells)).astype(int)]
+        return span.start + np.union1d(best, scattered), least, False
 
-def _cheapest(
-    reduced: Array, first: int, below: float, quota: int, known: Array
-) -> tuple[Array, float, bool]:
-    least = float(reduced.min())
-    if least >= below:
-        return known[:0], least, True
-    wanted = reduced < below
-    own = known[slice(*np.searchsorted(known, [first, first + len(reduced)]))]
-    wanted[own - first] = False
-    cells = np.flatnonzero(wanted)
-    if len(cells) <= quota:
-        return first + cells, least, True
-    # The best alone can all lie in a few rows, so half are taken from all over the chunk.
-    best = cells[np.argpartition(reduced[cells], quota // 2)[: quota // 2]]
-    scattered = cells[(np.arange(quota // 2) * 0.6180339887498949 % 1 * len(cells)).astype(int)]
-    return first + np.union1d(best, scattered), least, False
+    return cheapest
 
 
 def wanted_cells(program: Program, duals: Array) -> int:
-    """How many cells near zero reduced cost usually hold a whole optimal basis."""
-    return int(1.75 * program.binding(duals).sum()) + 1000
+    """How many columns near zero reduced cost usually hold a whole optimal basis."""
+    return int(_CELLS_PER_ROW * program.binding(duals).sum()) + _SPARE_CELLS
 
 
 def best_cells(columns: Columns, keys: Array, count: int, served: Array, depth: int = 1) -> Array:
-    """A mask of the `count` cells with the least keys, and the best `depth` of each served row."""
+    """A mask of the `count` columns with the least keys, and the best `depth` of served rows."""
     if len(keys) <= count:
         return np.ones(len(keys), dtype=bool)
     chosen = np.zeros(len(keys), dtype=bool)
     chosen[np.argpartition(keys, count)[:count]] = True
-    # Noise far below any real difference, so that tied rows do not all name the same few cells.
-    keys = keys + 1e-12 * np.abs(keys).mean() * np.random.default_rng(0).random(len(keys))
-    for rows, weights in zip(columns.rows, columns.weights, strict=True):
-        left = np.where((weights != 0) & served[rows], keys, np.inf)
-        for _ in range(depth):
-            least, winner = np.full(len(served), np.inf), np.full(len(served), -1)
-            np.minimum.at(least, rows, left)
-            hits = np.flatnonzero((left == least[rows]) & (left < np.inf))
-            winner[rows[hits]] = hits
-            chosen[winner[winner >= 0]], left[winner[winner >= 0]] = True, np.inf
+    # So that tied rows do not all name the same few columns.
+    keys = keys + _TIE_NOISE * np.abs(keys).mean() * np.random.default_rng(0).random(len(keys))
+    matrix = columns.matrix
+    left = np.where((matrix.weights != 0) & served[matrix.rows], matrix.spread(keys), np.inf)
+    for _ in range(depth):
+        least, winner = np.full(len(served), np.inf), np.full(len(served), -1)
+        np.minimum.at(least, matrix.rows, left)
+        hits = np.flatnonzero((left == least[matrix.rows]) & (left < np.inf))
+        winner[matrix.rows[hits]] = hits
+        chosen[matrix.owners[winner[winner >= 0]]], left[winner[winner >= 0]] = True, np.inf
     return chosen

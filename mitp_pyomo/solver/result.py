@@ -10,7 +10,7 @@ from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.reports import plots, summary
-from mitp_pyomo.solver.answers import Basis
+from mitp_pyomo.solver.answers import Start
 
 
 class Status(StrEnum):
@@ -66,7 +66,8 @@ class Result:
     certificate: Certificate | None = None
     decided_by: str | None = None
     _program: Program | None = None
-    _basis: Basis | None = None
+    _restart: tuple[Program, Start] | None = None
+    _stop: type[BaseException] | None = None
 
     def plot(self, axes: str | Sequence[str] | None = None) -> Any:
         """A matplotlib figure: the plan summed to one or two axes, and each margin's use.

@@ -1,132 +1,166 @@
-"""From a program to an answer that the checker has accepted, with recovery if it has not."""
+"""From a program to an answer that the checker has accepted, with other attempts if it has not."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mitp_pyomo.certificates.checks import fault, optimality_gap, plan_fault
+from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.conflict import clean_conflict
+from mitp_pyomo.certificates.feasibility import plan_fault
+from mitp_pyomo.certificates.optimality import optimality_gap
 from mitp_pyomo.certificates.proof import Kind, Proof
-from mitp_pyomo.core.derived import reconciled, widened
+from mitp_pyomo.core.activity import whole_rows
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.derived import as_written, widened
+from mitp_pyomo.core.limits import fits
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import whole_limits
 from mitp_pyomo.errors import SolverError, TooLargeError
-from mitp_pyomo.solver.answers import Answer, Basis, Start, StoppedEarly, Trouble
+from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
+from mitp_pyomo.solver.highs.options import Options
+from mitp_pyomo.solver.negligible_rows import NegligibleRows
 from mitp_pyomo.solver.rays import directions
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.strategy import optimise
+from mitp_pyomo.solver.widening import next_share, rounding_share, shares_for_totals
+from mitp_pyomo.theorems.propagation import propagate
 
-_WIDENINGS = (0.0, 2.0**-7, 1.0)  # shares of what the limits give
-_SHARP = 64.0
-_SMALL_LP_NODES = 100
-
-
-class _Gap(Trouble):
-    """The plan is feasible but not proved optimal, so wider limits would not help."""
+_SHARP = 64.0  # takes the least saving down to a few units in the last digit
+_SMALL_LP_NODES = 100  # a theorem's slice that needs more is better left to the whole search
+_BYTES_TO_PROPAGATE = 600  # for each column
 
 
-@dataclass(frozen=True, eq=False)
-class Settled:
-    """`proof` is the part of the claim that was checked: all of it, unless `searched`."""
-
-    kind: Kind
-    proof: Proof | None
-    gap: float = 0.0
-    basis: Basis | None = None
-    searched: bool = False
+@dataclass(frozen=True)
+class _Attempt:
+    method: str
+    sharpness: float = 1.0
+    share: float = 0.0  # of what the limits give, to use from the first
+    reduced: bool = False  # whether negligible rows are left out of the LP
 
 
-def settle(method: str, program: Program, session: Session, start: Start) -> Settled:
-    """Limits are first taken as written; only if no plan or proof results do they give."""
-    target = program if start.feasible is None else reconciled(program, start.feasible)
-    shares, failure = _WIDENINGS if program.give.any() else _WIDENINGS[:1], ""
-    sharp, other = replace(session, sharpness=_SHARP), "sifting" if method == "direct" else "direct"
-    for attempt, own in ((method, session), (method, sharp), (other, sharp)):
-        for share in shares:
-            try:
-                answer = optimise(attempt, widened(program, share) if share else target, own, start)
-                if answer.searched and answer.plan is None and share != shares[-1]:
-                    continue
-                return _checked(attempt, program, answer, own)
-            except _Gap as gap:
-                failure = str(gap)
-                break
-            except Trouble as trouble:
-                failure = str(trouble)
-            except TooLargeError:
-                if attempt == method:
-                    raise
-        start = Start(start.feasible)
+def solve_checked(method: str, program: Program, session: Session, start: Start) -> Answer:
+    """Limits are taken as written, and give only as far as it takes for there to be a plan."""
+    failure, shares = "", shares_for_totals(program)
+    for attempt in _attempts(method, program):
+        try:
+            own = replace(session, sharpness=attempt.sharpness)
+            if (answer := _attempted(attempt, program, shares, own, start)) is not None:
+                return answer
+        except Trouble as trouble:
+            failure, start = str(trouble), Start(start.feasible)
+        except TooLargeError:
+            if attempt.method == method:
+                raise
     raise SolverError(
         f"no answer passed the check: {failure}. The data may span too many orders of magnitude; "
         "rescale them, or allow a larger tolerance"
     )
 
 
-def solve_small(program: Program) -> Proof | None:
+def solve_small(program: Program, *, thorough: bool = False) -> Proof | None:
     """The `solve_lp` that theorems are handed: a feasible plan, a conflict, or nothing."""
-    session = Session({"mip_max_nodes": _SMALL_LP_NODES} if program.integer else {})
+    limited = program.integer and not thorough
+    session = Session(Options({"mip_max_nodes": _SMALL_LP_NODES} if limited else {}))
     try:
-        proof = settle(
-            "auto", program.without_cost() if program.integer else program, session, Start()
-        ).proof
+        own = program.without_cost() if program.integer else program
+        proof = solve_checked("auto", own, session, Start()).proof
     except (SolverError, StoppedEarly):
         return None
     return Proof(Kind.FEASIBLE, proof.plan) if proof and proof.plan else proof
 
 
-def _checked(method: str, program: Program, answer: Answer, session: Session) -> Settled:
-    session.report("checking")
-    if answer.kind is Kind.UNBOUNDED:
-        return _unbounded(method, program, session)
-    if answer.kind is Kind.INFEASIBLE:
-        return _infeasible(method, program, answer, session)
-    assert answer.plan is not None
-    if found := plan_fault(program, answer.plan):
-        raise Trouble(found)
+def _attempts(method: str, program: Program) -> Iterator[_Attempt]:
+    other = "sifting" if method == "direct" else "direct"
+    yield _Attempt(method, reduced=True)
+    yield from (_Attempt(method), _Attempt(method, _SHARP), _Attempt(other, _SHARP))
+    if program.give.any():  # the plan then passes the limits that have duals, and has no slack
+        for share in (rounding_share(program), 1.0):
+            yield from (_Attempt(method, _SHARP, share), _Attempt(other, _SHARP, share))
+
+
+def _attempted(
+    attempt: _Attempt, program: Program, shares: Array, session: Session, start: Start
+) -> Answer | None:
+    """The checked answer; or None, if this kind of attempt does not apply."""
+    share = attempt.share
+    while True:
+        target = _nearly_whole(program, widened(program, np.maximum(shares, share)))
+        own = start
+        if program.integer and start.feasible and plan_fault(as_written(target), start.feasible):
+            own = replace(start, feasible=None)  # as an incumbent, it could beat the optimum
+        if not attempt.reduced:
+            answer = optimise(attempt.method, target, session, own)
+        elif (rows := NegligibleRows.of(target)) is None:
+            return None
+        else:
+            inner = session.inside(rows.plan)
+            answer = optimise(attempt.method, rows.program, inner, rows.start(own))
+            if answer.kind is not Kind.OPTIMAL:
+                return None
+            answer = rows.answer(answer)
+        session.report("checking")
+        if answer.kind is Kind.UNBOUNDED:
+            return _unbounded(attempt.method, program, session)
+        if answer.kind is Kind.OPTIMAL:
+            return _optimal(program, answer, session)
+        if proved := _infeasible(program, answer, session):
+            return proved
+        if share < 1 and program.give.any():
+            share = 1.0 if answer.searched else next_share(program, share, answer.multipliers)
+        elif answer.searched:
+            return answer
+        else:
+            raise Trouble("HiGHS found no plan, but its multipliers prove nothing")
+
+
+def _nearly_whole(program: Program, target: Program) -> Program:
+    """A whole total's limit such as 2.9999999 means 3, to its LP as much as to the search."""
+    if not (program.integer and program.give.any()):
+        return target
+    near = whole_limits(program.limits, program.loose_limits)
+    outer = np.stack([np.minimum(near[0], target.limits[0]), np.maximum(near[1], target.limits[1])])
+    return replace(target, limits=np.where(whole_rows(program), outer, target.limits))
+
+
+def _optimal(program: Program, answer: Answer, session: Session) -> Answer:
     plan = answer.plan
-    session.offer(plan, program.cost_of(plan))
-    for duals in (answer.multipliers, np.zeros(program.row_count)):  # zeros prove an optimum of 0
-        if duals is not None:
-            gap, allowed = optimality_gap(program, plan, duals)
-            if gap <= allowed:
-                return Settled(
-                    Kind.OPTIMAL, Proof(Kind.OPTIMAL, plan, duals), max(gap, 0), answer.basis
-                )
-    users_gap = not {"mip_rel_gap", "mip_abs_gap"}.isdisjoint(session.options)
-    if not answer.searched or (answer.gap > 2 * allowed and not users_gap):
-        raise _Gap("the plan is feasible, but could not be proved optimal")
-    return Settled(
-        Kind.OPTIMAL, Proof(Kind.FEASIBLE, plan), answer.gap, answer.basis, searched=True
-    )
-
-
-def _infeasible(method: str, program: Program, answer: Answer, session: Session) -> Settled:
-    if answer.searched:
-        if method == "direct":  # it skipped the LP, which may have a proof
-            relaxed = settle(
-                method, replace(program.without_cost(), integer=False), session.aside(), Start()
-            )
-            if relaxed.kind is Kind.INFEASIBLE:
-                return relaxed
-        return Settled(Kind.INFEASIBLE, None, searched=True)
-    assert answer.multipliers is not None
-    conflict = clean_conflict(program, answer.multipliers)
-    if conflict is None:
-        raise Trouble("HiGHS found no plan, but its multipliers prove nothing")
-    return Settled(Kind.INFEASIBLE, Proof(Kind.INFEASIBLE, multipliers=conflict))
-
-
-def _unbounded(method: str, program: Program, session: Session) -> Settled:
-    """Unbounded means a plan and a ray. Each is found by a problem that cannot be unbounded."""
-    if not program.costs:
-        raise Trouble("HiGHS called a problem without cost unbounded")
-    feasible = settle(method, program.without_cost(), session.aside(), Start())
-    if feasible.proof is None or feasible.proof.plan is None:
-        return feasible
-    ray = optimise(
-        method, directions(program), replace(session.aside(), sharpness=_SHARP), Start()
-    ).plan
-    proof = Proof(Kind.UNBOUNDED, feasible.proof.plan, ray=ray)
-    if found := fault(program, proof):
+    assert plan is not None
+    if found := plan_fault(program, plan):
         raise Trouble(found)
-    return Settled(Kind.UNBOUNDED, proof)
+    session.offer(program, plan)
+    for duals in (answer.multipliers, np.zeros(program.row_count)):  # zeros prove an optimum of 0
+        if duals is not None and (gap := optimality_gap(program, plan, duals)).closed:
+            return replace(answer, multipliers=duals, searched=False, gap=max(gap.size, 0))
+    if not answer.searched:
+        raise Trouble("the plan is feasible, but could not be proved optimal")
+    return replace(answer, multipliers=None)
+
+
+def _infeasible(program: Program, answer: Answer, session: Session) -> Answer | None:
+    """The answer with a proof, if one can be had."""
+    if not answer.searched:
+        assert answer.multipliers is not None
+        conflict = clean_conflict(program, answer.multipliers)
+        return None if conflict is None else Answer(Kind.INFEASIBLE, multipliers=conflict)
+    relaxed = solve_checked("auto", program.without_cost().relaxed(), session.aside(), Start())
+    if relaxed.kind is Kind.INFEASIBLE:
+        return relaxed
+    if fits(program.cells.count, _BYTES_TO_PROPAGATE) and (proof := propagate(program).proof):
+        return Answer(Kind.INFEASIBLE, steps=proof.steps)
+    return None
+
+
+def _unbounded(method: str, program: Program, session: Session) -> Answer:
+    """Unbounded means a plan and a ray. Each is found by a problem that cannot be unbounded."""
+    if not program.has_cost:
+        raise Trouble("HiGHS called a problem without cost unbounded")
+    feasible = solve_checked(method, program.without_cost(), session.aside(), Start())
+    if feasible.plan is None:
+        return feasible
+    sharp = replace(session.aside(), sharpness=_SHARP)
+    ray = optimise(method, directions(program), sharp, Start()).plan
+    answer = Answer(Kind.UNBOUNDED, feasible.plan, ray=ray)
+    if found := fault(program, answer):
+        raise Trouble(found)
+    return answer

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -12,6 +13,7 @@ from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.runtime.clock import OutOfTime
 from mitp_pyomo.solver.answers import StoppedEarly
 from mitp_pyomo.solver.highs.engine import check_options
+from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.progress import Progress, Watcher
 from mitp_pyomo.solver.result import Stats, Status
 from mitp_pyomo.solver.session import Record, Session
@@ -31,6 +33,7 @@ class Settings:
         executor: Any = None,
         progress: bool | Callable[[Progress], None] | None = None,
         highs_options: Mapping[str, Any] | None = None,
+        log: Callable[[str], None] | None = None,
     ) -> None:
         self._record = Record()
         if method not in METHODS:
@@ -47,24 +50,25 @@ class Settings:
             raise ProblemError(f"time_limit must be a number of seconds from 0 up, not {seconds!r}")
         check_options({} if highs_options is None else highs_options)
         self.method, self.tolerance, self._progress = method, rule.validated(tolerance), progress
-        self._options, self._workers = dict(highs_options or {}), Workers(executor)
-        if self._options.get("solve_relaxation"):
-            raise ProblemError(
-                "highs_options: instead of solve_relaxation, relax the problem itself"
-            )
-        if self._options.get("log_file"):
-            self._options = {"output_flag": True, "log_to_console": False} | self._options
-        self._seconds = min(float(seconds), float(self._options.pop("time_limit", inf)))
+        self.highs_options, self._workers = dict(highs_options or {}), Workers(executor)
+        self.log = log
+        Options.of(self.highs_options, 1.0)  # so that what cannot be used is refused at once
+        self._seconds = min(float(seconds), float(self.highs_options.pop("time_limit", inf)))
 
     @property
     def seconds_left(self) -> float:
         return self._seconds - self._record.seconds
 
+    @property
+    def loosens_rows(self) -> bool:
+        return Options.of(self.highs_options, 1.0).feasibility > 0
+
     @contextmanager
-    def session(self, sign: float) -> Iterator[Session]:
+    def session(self, sign: float, default_gap: float = 0.0) -> Iterator[Session]:
         watcher = Watcher(self._progress, sign)
         try:
-            yield Session(self._options, self._workers, self._record, watcher)
+            options = replace(Options.of(self.highs_options, sign), default_gap=default_gap)
+            yield Session(options, self._workers, self._record, watcher, self.log)
         finally:
             watcher.close()
 

@@ -1,5 +1,7 @@
 """One call of `solve`: presolve, optimise and check, within the time allowed."""
 
+import time
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -7,127 +9,180 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.certificates.certificate import certify
-from mitp_pyomo.certificates.checks import plan_fault
+from mitp_pyomo.certificates.feasibility import plan_fault
+from mitp_pyomo.certificates.names import Names, amount
 from mitp_pyomo.certificates.proof import Kind, Proof
+from mitp_pyomo.certificates.wording import explain_changes
+from mitp_pyomo.core.column_sets import CellArray
+from mitp_pyomo.core.elastic import Elastic
 from mitp_pyomo.core.labelled import label_rows
+from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.answers import Start
+from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
+from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.methods.direct import few_cells
 from mitp_pyomo.solver.presolving import budgeted
 from mitp_pyomo.solver.result import Result, Status
-from mitp_pyomo.solver.retries import Settled, settle
+from mitp_pyomo.solver.retries import solve_checked
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.starts import read_start
 from mitp_pyomo.solver.strategy import is_wide
 from mitp_pyomo.theorems.decision import Decision, from_zero
-from mitp_pyomo.theorems.totals import quick_conflict, whole_bounds
+from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
 _PRESOLVE_SECONDS = 0.25  # under any time limit, so that there is a plan of last resort
-_BY_SEARCH = {
-    Kind.OPTIMAL: "The plan is checked. That no whole-number plan is better rests on HiGHS's "
-    "branch and bound alone, and has no certificate.",
-    Kind.INFEASIBLE: "No plan in whole numbers exists. This rests on HiGHS's branch and bound "
-    "alone, and has no certificate.",
-}
+_COMPLETING_SECONDS = 2.0  # past the limit, to solve for a plan's continuous columns if need be
+_REPAIR_NODES = 200  # for the repair that an explanation suggests; `repair` itself has no limit
+_BY_SEARCH = "rests on HiGHS's branch and bound alone, and has no certificate."
 
 
-def solve_program(program: Program, settings: Settings, start: Any = None) -> Result:
-    with settings.session(program.sign) as session:
-        call = _Call(replace(program, tolerance=settings.tolerance), settings, session)
+def solve_program(
+    program: Program,
+    settings: Settings,
+    start: Any = None,
+    names: Names | None = None,
+    default_gap: float = 0.0,
+) -> Result:
+    with settings.session(program.sign, default_gap) as session:
+        program = session.options.applied_to(replace(program, tolerance=settings.tolerance))
+        call = _Call(program, settings, session, names or Names(program))
         try:
-            return call.finished(call.run(call.offered(read_start(call.program, start))))
+            return call.finished(call.run(call.offered(read_start(program, start))))
         except STOPS as stop:
             return call.stopped(stop)
 
 
-def solve_to_the_end(program: Program, settings: Settings) -> Result:
+def solve_to_the_end(program: Program, settings: Settings) -> Answer:
     """For a solve that is one step of something else, which Ctrl-C must stop too."""
-    result = solve_program(program, settings)
-    if result.status is Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    return result
+    with settings.session(program.sign) as session:
+        return _Call(program, settings, session, Names(program)).run(Start())
 
 
 class _Call:
-    def __init__(self, program: Program, settings: Settings, session: Session) -> None:
-        self.program, self.settings, self.session = program, settings, session
+    def __init__(
+        self, program: Program, settings: Settings, session: Session, names: Names
+    ) -> None:
+        self.program, self.settings, self.session, self.names = program, settings, session, names
         self.decided_by: str | None = None
 
     def offered(self, start: Start) -> Start:
         if start.feasible is not None:
-            self.session.offer(start.feasible, self.program.cost_of(start.feasible))
+            self.session.offer(self.program, start.feasible)
         return start
 
-    def run(self, start: Start) -> Settled:
+    def run(self, start: Start) -> Answer:
         program, method = self.program, self.settings.method
         self.session.report()
         with clock.limited_to(max(self.settings.seconds_left, _PRESOLVE_SECONDS)):
             decision = self._presolved(start)
-        if decision.proof is not None:
+        if (proof := decision.proof) is not None:
             self.decided_by = decision.theorem
-            if decision.plan is None:
-                return Settled(Kind.INFEASIBLE, decision.proof)
-            start = self.offered(replace(start, feasible=decision.plan))
-        if start.feasible is not None and not program.costs and method != "direct":
-            proof = Proof(Kind.OPTIMAL, start.feasible, np.zeros(program.row_count))
-            return Settled(Kind.OPTIMAL, proof)
+            if proof.plan is None:
+                return Answer(Kind.INFEASIBLE, multipliers=proof.multipliers, steps=proof.steps)
+            start = self.offered(replace(start, feasible=proof.plan))
+        if start.feasible is not None and not program.has_cost and method != "direct":
+            return Answer(Kind.OPTIMAL, start.feasible, np.zeros(program.row_count))
         with clock.limited_to(self.settings.seconds_left):
-            return settle(method, program, self.session, start)
+            return solve_checked(method, program, self.session, start)
 
     def _presolved(self, start: Start) -> Decision:
         program, limited = self.program, self.settings.seconds_left < inf
-        if self.settings.method == "direct" or start.feasible is not None:
-            return whole_bounds(program).checked(program)
-        if start.basis and program.costs and not (limited or program.integer):
+        if self.settings.method == "direct" or start.feasible or not program.is_one_array:
+            return crossed_bounds(program)
+        if start.basis and program.has_cost and not (limited or program.integer):
             return from_zero(program, quick_conflict)  # the basis is a better start than any plan
         pipeline = budgeted(program, self.session.workers)
         # A cheap plan matters only where it may be the answer, or an incumbent.
         pipeline.by_cost = limited or program.integer
-        if program.costs and not limited:  # then a plan only steadies the first LP of sifting
+        if program.has_cost and not limited:  # then a plan only steadies the first LP of sifting
             pipeline.batches_left, pipeline.most_plan_cells = 0, few_cells(program)
             if not is_wide(program):
                 pipeline.slices_left = pipeline.lp_cells_left = 0
         return pipeline.decide(program)
 
-    def finished(self, settled: Settled) -> Result:
-        program, proof = self.program, settled.proof
-        result = self._result(Status(settled.kind), proof)
-        if settled.searched:
-            result = replace(result, reason=_BY_SEARCH[settled.kind])
-        if settled.kind is Kind.UNBOUNDED:
+    def finished(self, answer: Answer) -> Result:
+        program, result = self.program, self._result(Status(answer.kind), answer.proof)
+        if answer.kind is Kind.UNBOUNDED:
             return replace(result, plan=None, objective=None, bound=-program.sign * inf)
-        if proof is None or result.objective is None:
-            return result
-        duals = proof.multipliers
+        if answer.plan is None or result.objective is None:
+            if not answer.searched:
+                return result
+            reason = f"No plan in whole numbers exists. This {_BY_SEARCH}{self._suggested_repair()}"
+            return replace(result, reason=reason, stats=self.settings.stats())
+        duals, reason = answer.multipliers, result.reason
+        if answer.searched:
+            slack = answer.gap > program.tolerance * abs(result.objective)
+            by = f" by more than {amount(float(f'{answer.gap:.3g}'))}" if slack else ""
+            reason = f"The plan is checked. That no whole-number plan is better{by} {_BY_SEARCH}"
+        elif program.offset:
+            reason += f" The model adds a constant of {amount(program.sign * program.offset)}."
+        warm = answer.basis is not None and duals is not None
+        restart = Start(hint=answer.plan, duals=duals, basis=answer.basis if warm else None)
         return replace(
             result,
-            bound=result.objective - program.sign * settled.gap,
+            reason=reason,
+            bound=result.objective - program.sign * answer.gap,
             duals=None if duals is None else label_rows(program, program.sign * duals),
-            _basis=settled.basis,
+            _restart=(program, restart),
         )
 
     def stopped(self, stop: BaseException) -> Result:
         """The best plan so far that passes the check."""
-        program, record = self.program, self.session.record
-        plans = (make() for make in record.plans[::-1])
-        plan = next((plan for plan in plans if not plan_fault(program, plan)), None)
+        program, plan = self.program, _best_offered(self.program, self.session)
         status, reason = why_stopped(stop, has_plan=plan is not None)
         result = self._result(status, None if plan is None else Proof(Kind.FEASIBLE, plan))
-        bound = min(record.bound, inf if plan is None else program.cost_of(plan))
-        return replace(result, reason=reason, bound=program.sign * float(bound))
+        cost = inf if plan is None else program.cost_of(plan) + program.offset
+        return replace(
+            result,
+            reason=reason,
+            bound=program.sign * float(min(self.session.record.bound, cost)),
+            _restart=None if plan is None else (program, Start(hint=plan)),
+            _stop=type(stop),
+        )
+
+    def _suggested_repair(self) -> str:
+        """With no proof to explain, the limits that would have to move say where the trouble is."""
+        elastic = Elastic(self.program, np.ones(self.program.row_count))
+        session = Session(Options({"mip_max_nodes": _REPAIR_NODES}))
+        plan, which = None, "The least repair"
+        try:
+            with clock.limited_to(self.settings.seconds_left):
+                plan = solve_checked("auto", elastic.program, session, Start()).plan
+        except (StoppedEarly, clock.OutOfTime):
+            plan, which = _best_offered(elastic.program, session), "The least repair found so far"
+        except (SolverError, TooLargeError):
+            pass
+        if plan is None:
+            return ""
+        moves = explain_changes(self.program, elastic.moved_limits(plan), self.names)
+        return f" {which} moves {moves}." if moves else ""
 
     def _result(self, status: Status, proof: Proof | None) -> Result:
         program, plan = self.program, proof.plan if proof else None
-        certificate = None if proof is None else certify(program, proof)
+        certificate = None if proof is None else certify(program, proof, self.names)
+        cost = None if plan is None else program.cost_of(plan) + program.offset
         return Result(
             status,
             str(certificate),
             self.settings.stats(),
-            objective=None if plan is None else program.sign * program.cost_of(plan) + 0.0,
+            objective=None if cost is None else program.sign * cost + 0.0,
             plan=certificate.plan if certificate else None,
             certificate=certificate,
             decided_by=self.decided_by,
-            _program=program,
+            _program=program if isinstance(program.sets[0], CellArray) else None,
         )
+
+
+def _best_offered(program: Program, session: Session) -> Plan | None:
+    """The cheapest of the plans offered along the way that passes the check."""
+    deadline = time.monotonic() + _COMPLETING_SECONDS
+    for make in session.record.plans[::-1]:
+        with suppress(clock.OutOfTime, Trouble, StoppedEarly):
+            with clock.limited_to(max(deadline - time.monotonic(), _PRESOLVE_SECONDS)):
+                plan = make()
+            if plan is not None and not plan_fault(program, plan):
+                return plan
+    return None

@@ -1,9 +1,9 @@
 """Reads `start=`: an earlier result, or a plan in any form."""
 
+from dataclasses import replace
 from typing import Any
 
-from mitp_pyomo.certificates.checks import plan_fault
-from mitp_pyomo.core.labelled import row_values
+from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Start
 from mitp_pyomo.solver.result import Result
@@ -12,22 +12,30 @@ from mitp_pyomo.theorems.finding import Finding
 
 
 def read_start(program: Program, start: Any) -> Start:
-    """A start need not be feasible. Its cells are then only a hint."""
-    duals = basis = None
-    if isinstance(start, Finding):
+    """A start need not be feasible. Its columns are then only a hint."""
+    if isinstance(start, Result):
+        start = restart_from(program, start) or start.plan
+    elif isinstance(start, Finding):
         start = start.start
-    elif isinstance(start, Result):
-        if start.duals is not None and start._basis and _same_rows(program, start._program):
-            duals, basis = program.sign * row_values(start.duals), start._basis
-        start = start.plan
     if start is None:
         return Start()
-    plan = read_plan(start, program.axes, "start")
-    return Start(None if plan_fault(program, plan) else plan, plan, duals, basis)
+    own = (
+        start
+        if isinstance(start, Start)
+        else Start(hint=program.plan_from([read_plan(start, program.sets[0].axes, "start")]))
+    )
+    feasible = own.hint is not None and not plan_fault(program, own.hint)
+    return replace(own, feasible=own.hint if feasible else None)
 
 
-def _same_rows(program: Program, earlier: Program | None) -> bool:
-    def rows(of: Program) -> list[tuple[tuple[int, ...], int]]:
-        return [(block.axes, block.rows.count) for block in of.blocks]
+def restart_from(program: Program, earlier: Result) -> Start | None:
+    """The plan, duals and basis of an earlier solve, if it had the same rows and columns."""
 
-    return earlier is not None and earlier.axes == program.axes and rows(earlier) == rows(program)
+    def outline(of: Program) -> list[Any]:
+        rows = [([axis.name for axis in m.axes], m.rows.count) for m in of.margins]
+        return [rows, *(own.axes for own in of.sets)]
+
+    if earlier._restart is None:
+        return None
+    solved, start = earlier._restart
+    return start if outline(solved) == outline(program) else None

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
-from mitp_pyomo.core.derived import floor_plan, shifted, unshifted
+from mitp_pyomo.core.derived import Shift
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Answer, Start
@@ -17,36 +17,38 @@ from mitp_pyomo.solver.methods.integer import after_relaxation, search_directly
 from mitp_pyomo.solver.methods.sifting import sift
 from mitp_pyomo.solver.session import Session
 
-_FEWEST_SIFTED = 6000
-_CELLS_PER_NEEDED = 5
+_FEWEST_SIFTED = 6000  # columns; HiGHS solves fewer in the time that seeding takes
+_CELLS_PER_NEEDED = 5  # with fewer for each one that a basis needs, sifting holds most of them
 
 
 def optimise(method: str, program: Program, session: Session, start: Start) -> Answer:
-    if method == "direct":
+    # A continuous column can pay in any small amount, so an LP rules none out of a search.
+    mixed = program.integer and not all(own.integer.all() for own in program.sets)
+    if method == "direct" or mixed:
         session.record.method = "direct"
         return (search_directly if program.integer else solve_directly)(program, session, start)
-    if program.is_plain:
-        return _from_zero(method, program, session, start)
-    floor = floor_plan(program)
-    if start.feasible is not None:
-        above = Plan.total([start.feasible, Plan(floor.coords, -floor.values)], program.cells.shape)
-        start = replace(start, feasible=above)
-    inner = session.inside(partial(unshifted, program), program.cost_of(floor))
-    answer = _from_zero(method, shifted(program), inner, start)
-    return replace(answer, plan=unshifted(program, answer.plan)) if answer.plan else answer
+    if program.cells.count < _FEWEST_SIFTED and not session.workers.given:
+        return _in_one_piece(method, program, session, start)
+    shift = Shift(program)
+    feasible, hint = (plan and shift.forward(plan) for plan in (start.feasible, start.hint))
+    start = replace(start, feasible=feasible, hint=hint)
+    answer = _from_zero(method, shift.with_offset(), session.inside(shift.back), start)
+    return replace(answer, plan=shift.back(answer.plan)) if answer.plan else answer
 
 
 def is_wide(program: Program) -> bool:
-    """Whether an optimal plan is likely to use so few of the cells that sifting pays."""
+    """Whether an optimal plan is likely to use so few of the columns that sifting pays."""
     if program.cells.count < _FEWEST_SIFTED or not program.sample.size:
         return program.cells.count >= _FEWEST_SIFTED
     sample = program.columns(program.sample)
     rows = np.isfinite(program.limits).any(axis=0).sum()
-    demand = max((np.abs(program.demands[b.span]).sum() for b in program.blocks), default=0)
-    room = np.median((sample.upper - sample.lower) * np.abs(sample.weights).max(initial=1e-300))
+    demand = np.bincount(program.margin_numbers, np.abs(program.demands)).max(initial=0)
+    heaviest = np.abs(sample.matrix.weights).max(initial=1e-300)
+    room = np.median((sample.upper - sample.lower) * heaviest)
     with np.errstate(divide="ignore", invalid="ignore"):
-        filled = np.nan_to_num(demand / room, posinf=0)  # cells at their upper bounds
-    return bool(program.cells.count >= _CELLS_PER_NEEDED * (rows + filled))
+        filled = np.nan_to_num(demand / room, posinf=0)  # columns at their upper bounds
+    free = np.isinf(sample.lower).mean() * program.cells.count
+    return bool(program.cells.count >= _CELLS_PER_NEEDED * (rows + filled + free))
 
 
 def _from_zero(method: str, program: Program, session: Session, start: Start) -> Answer:
@@ -66,7 +68,7 @@ def _in_one_piece(method: str, program: Program, session: Session, start: Start)
         lean = Start(_if_few(program, start.feasible), _if_few(program, start.hint))
     if not program.integer:
         return solve_lp(program, session, lean)
-    relaxed = solve_lp(replace(program, integer=False), session.aside(), lean)
+    relaxed = solve_lp(program.relaxed(), session.aside(), lean)
     if relaxed.kind is not Kind.OPTIMAL:
         return relaxed
     return after_relaxation(program, relaxed, session, start)

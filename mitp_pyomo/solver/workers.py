@@ -14,17 +14,19 @@ from typing import Any, TypeVar
 from uuid import uuid4
 
 from mitp_pyomo.core.arrays import Box
-from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.walks import cores, on_threads, shares, walk
+from mitp_pyomo.core.cells import CHUNK
+from mitp_pyomo.core.column_sets import ColumnSet
+from mitp_pyomo.core.walks import walk
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
 from mitp_pyomo.runtime import clock
+from mitp_pyomo.runtime.threads import cores, on_threads, shares
 
 S = TypeVar("S")
 T = TypeVar("T")
-Visitor = Callable[[Program], Callable[[Box], T]]  # made where the program is, once a walk
+Visitor = Callable[[ColumnSet], Callable[[Box], T]]  # made where the columns are, once a walk
 
-_kept: dict[str, Program] = {}  # in a worker: the last program that it was sent
+_kept: dict[str, ColumnSet] = {}  # in a worker: the last set of columns that it was sent
 
 
 class Workers:
@@ -32,8 +34,9 @@ class Workers:
 
     def __init__(self, executor: Any = None) -> None:
         self._client = getattr(executor, "_client", executor)
+        self._dask_options = dict(getattr(executor, "_kwargs", {}))
         if is_instance(self._client, "distributed", "Client"):
-            executor = self._client.get_executor(pure=False)
+            executor = self._client.get_executor(**{"pure": False} | self._dask_options)
         else:
             self._client = None
         if executor is not None and not hasattr(executor, "submit"):
@@ -41,7 +44,7 @@ class Workers:
                 f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
             )
         self._executor: Executor | None = executor
-        self._sent: tuple[Program, Any] | None = None
+        self._sent: tuple[ColumnSet, Any] | None = None
 
     @property
     def given(self) -> bool:
@@ -58,36 +61,41 @@ class Workers:
             return on_threads(function, list(items))
         return self._run([(partial(function, item), ()) for item in items], None)
 
-    def walk(self, program: Program, visit: Visitor[T]) -> list[T]:
-        """Visit every chunk. Each worker gets the program once, however many walks follow."""
-        if self._executor is None:
-            return _walk_share(visit, None, program)
-        parts = shares(range(len(program.chunks)), self.count)
+    def walk(self, columns: ColumnSet, visit: Visitor[T]) -> list[T]:
+        """Visit every chunk. Each worker gets the columns once, however many walks follow."""
+        if self._executor is None or columns.cells.count <= CHUNK:  # one piece is not worth sending
+            return _walk_share(visit, None, columns)
+        parts = shares(range(len(columns.chunks)), self.count)
         jobs = [partial(_walk_share, visit, part) for part in parts]
-        first = self._sent is None or self._sent[0] is not program
+        first = self._sent is None or self._sent[0] is not columns
         if first:
-            self._sent = program, self._handle(program)
+            self._sent = columns, self._handle(columns)
         assert self._sent is not None
         handle = self._sent[1]
         if not isinstance(handle, str):
-            done = list(self._run([(job, (handle,)) for job in jobs], program))
+            done = list(self._run([(job, (handle,)) for job in jobs], columns))
         else:
             done = [None] * len(jobs)
-            for payload in ([] if first else [None]) + [program]:
+            for payload in ([] if first else [None]) + [columns]:
                 missing = [n for n, result in enumerate(done) if result is None]
                 calls = [(partial(_with_kept, jobs[n], handle), (payload,)) for n in missing]
-                for number, result in zip(missing, self._run(calls, program), strict=True):
+                for number, result in zip(missing, self._run(calls, columns), strict=True):
                     done[number] = result
         return [result for part in done for result in part]
 
-    def _handle(self, program: Program) -> Any:
-        """How tasks refer to the program: by a Dask future, directly, or by a key."""
+    def _handle(self, columns: ColumnSet) -> Any:
+        """How tasks refer to the columns: by a Dask future, directly, or by a key."""
         if self._client:
-            return self._client.scatter([program], broadcast=True, hash=False)[0]
-        return program if isinstance(self._executor, ThreadPoolExecutor) else uuid4().hex
+            # Scattering blocks until there is a worker. A task can be waited for within the time
+            # limit, and also makes an adaptive cluster start one.
+            list(self._run([(int, ())], None))
+            anywhere = self._dask_options.get("allow_other_workers")
+            workers = None if anywhere else self._dask_options.get("workers")
+            return self._client.scatter([columns], workers, broadcast=True, hash=False)[0]
+        return columns if isinstance(self._executor, ThreadPoolExecutor) else uuid4().hex
 
     def _run(
-        self, calls: Sequence[tuple[Callable[..., Any], tuple[Any, ...]]], program: Program | None
+        self, calls: Sequence[tuple[Callable[..., Any], tuple[Any, ...]]], columns: ColumnSet | None
     ) -> Iterator[Any]:
         jobs = [self._submit(function, arguments) for function, arguments in calls]
         try:
@@ -97,7 +105,7 @@ class Workers:
                     wait([job], timeout=0.1)
                 if _was_lost(job):
                     self._sent = None
-                    yield function(*(program for _ in arguments))
+                    yield function(*(columns for _ in arguments))
                 else:
                     yield job.result()
         finally:
@@ -127,15 +135,15 @@ def _timed(seconds: float, function: Callable[..., T], *arguments: Any) -> T:
         return function(*arguments)
 
 
-def _walk_share(visit: Visitor[T], numbers: range | None, program: Program) -> list[T]:
-    return walk(program, visit(program), numbers)
+def _walk_share(visit: Visitor[T], numbers: range | None, columns: ColumnSet) -> list[T]:
+    return walk(columns, visit(columns), numbers)
 
 
-def _with_kept(job: Callable[[Program], T], key: str, program: Program | None) -> T | None:
-    """Run on the program that this worker keeps; None asks for it to be sent."""
-    if program is None:
-        program = _kept.get(key)
+def _with_kept(job: Callable[[ColumnSet], T], key: str, columns: ColumnSet | None) -> T | None:
+    """Run on the columns that this worker keeps; None asks for it to be sent."""
+    if columns is None:
+        columns = _kept.get(key)
     else:
         _kept.clear()
-        _kept[key] = program
-    return None if program is None else job(program)
+        _kept[key] = columns
+    return None if columns is None else job(columns)

@@ -11,8 +11,9 @@ from mitp_pyomo.core.arrays import Array, gather, group, is_constant, is_whole, 
 from mitp_pyomo.core.axes import Axis, axis_numbers
 from mitp_pyomo.core.blocks import Block
 from mitp_pyomo.core.cells import Cells, Grid, Listed
+from mitp_pyomo.core.column_sets import CellArray
 from mitp_pyomo.core.limits import require_room
-from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.program import Program, margins_of
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.statement.margin import Margin
 from mitp_pyomo.tables.numbers import Keyed, Layout, read_numbers
@@ -20,7 +21,6 @@ from mitp_pyomo.tables.numbers import Keyed, Layout, read_numbers
 _FEW_CELLS, _MOST_LISTED = 2**12, 2**27
 _FEW_ROWS = 2**16
 _LARGEST = 1e150  # so that the product of two numbers is finite
-_NEARLY_WHOLE = 1e-9
 
 
 def assemble(
@@ -45,20 +45,19 @@ def assemble(
         limits.append(own_limits)
         exact.append(rule.exact_rows(own_limits, block.weight) & whole_bounds)
     all_limits, all_exact = np.hstack(limits), np.concatenate(exact)
-    return Program(
+    array = CellArray(
         axes=tuple(layout.axes),
         cells=layout.cells,
         costs=costs,
         sign=sign,
         lower=lower,
         upper=upper,
+        integer=np.full((1,) * lower.ndim, integer),
         barred=layout.barred,
         blocks=tuple(blocks),
-        limits=all_limits,
-        give=rule.finite_sizes(all_limits) * ~all_exact,
-        exact=all_exact,
-        integer=integer,
     )
+    give = rule.finite_sizes(all_limits) * ~all_exact
+    return Program((array,), margins_of(array), all_limits, give, all_exact, sign)
 
 
 def _costs(layout: Layout, cost: Any, sign: float) -> tuple[Layout, tuple[Array, ...]]:
@@ -98,9 +97,7 @@ def _bounds(layout: Layout, lower: Any, upper: Any, integer: bool) -> tuple[Arra
     if low.max(initial=-np.inf) > high.min(initial=np.inf):
         layout.refuse(low > high, "cell bounds", "lower is above upper")
     low, high = np.nan_to_num(low, posinf=0, neginf=0), np.where(high > _LARGEST, np.inf, high)
-    if integer:
-        return np.ceil(low - _NEARLY_WHOLE) + 0.0, np.floor(high + _NEARLY_WHOLE)
-    return low, high
+    return rule.whole_bounds(low, high) if integer else (low, high)
 
 
 def _block(layout: Layout, margin: Margin, start: int) -> tuple[Block, Array]:

@@ -101,8 +101,8 @@ class Problem:
 
     def __repr__(self) -> str:
         program = program_of(self)
-        grid = " × ".join(f"{axis.name} ({len(axis):,})" for axis in program.axes)
-        margins = [block.name for block in program.blocks]
+        grid = " × ".join(f"{axis.name} ({len(axis):,})" for axis in program.array.axes)
+        margins = [margin.name for margin in program.margins]
         return f"<Problem: {count_text(program.cells.count)} cells over {grid}; margins {margins}>"
 
 

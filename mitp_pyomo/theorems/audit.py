@@ -15,11 +15,13 @@ def audit(program: Program, lower: Array, upper: Array) -> dict[str, Any]:
     The left half is for an upper limit b and the right half for a lower one. The slack is the
     least over those rows that have finite bounds, or None if there is no such row.
     """
-    box = program.everywhere
+    box = program.array.everywhere
     count, low, high = sums = np.zeros((3, program.row_count))
-    for block in program.blocks:
+    for block in program.array.blocks:
         if is_constant(block.weight, 1):
-            for table, total in zip((~program.barred_in(box), lower, upper), sums, strict=True):
+            for table, total in zip(
+                (~program.array.barred_in(box), lower, upper), sums, strict=True
+            ):
                 block.collect(np.add, table, box, total)
     rows = (count > 0) & np.isfinite(high)
     count, low, high, limits = count[rows], low[rows], high[rows], program.limits[:, rows]

@@ -19,7 +19,7 @@ _NAME = "balance_bounds"
 _HOPELESS = 1e100  # lower bounds that grow without end are stopped before they overflow
 
 
-def balance_bounds(program: Program, sweeps: int) -> Decision:
+def balanced_bounds(program: Program, sweeps: int) -> Decision:
     """Sweep until nothing changes, the changes fall below the tolerance, or `sweeps` are done."""
     require_room(program.cells.count, 120, "balancing", "list the cells that exist with allowed=")
     balance = _Balance(program)
@@ -27,7 +27,7 @@ def balance_bounds(program: Program, sweeps: int) -> Decision:
     while stopped == "cap" and done < sweeps:
         done += 1
         balance.moved = balance.crept = False
-        for block in program.blocks:
+        for block in program.array.blocks:
             for side in (1.0, -1.0):
                 if (row := balance.tighten(block, side)) is not None:
                     proof = balance.trace(row, side)
@@ -58,12 +58,12 @@ class _Balance:
     """Side 1 reads a row as Σ a·x ≤ upper limit, and side -1 as Σ (-a)·x ≤ -(lower limit)."""
 
     def __init__(self, program: Program) -> None:
-        self.program, self.box = program, program.everywhere
+        self.program, self.box = program, program.array.everywhere
         self.lower, self.upper = (
             np.broadcast_to(bound, program.cells.layout).astype(float)
-            for bound in program.bounds_in(self.box)
+            for bound in program.array.bounds_in(self.box)
         )
-        self.whole = is_whole(program.lower) and is_whole(program.upper)
+        self.whole = is_whole(program.array.lower) and is_whole(program.array.upper)
         self.steps: list[_Step] = []
         self.moved = self.crept = False
 
@@ -127,7 +127,7 @@ class _Balance:
             on_lower[:] += np.maximum(others, 0)
             on_upper[:] += np.maximum(-others, 0)
 
-        last = next(block for block in program.blocks if row < block.span.stop)
+        last = next(block for block in program.array.blocks if row < block.span.stop)
         with np.errstate(over="ignore", invalid="ignore"):
             lean_on(last, side, (np.arange(program.row_count) == row) * 1.0, 0.0)
             for step in reversed(self.steps):

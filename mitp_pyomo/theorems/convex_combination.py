@@ -7,23 +7,22 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, group, ravel, sum_by, varying_axes
-from mitp_pyomo.core.blocks import Block
+from mitp_pyomo.core.blocks import Block, same_weights
 from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.derived import keeping
 from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.limits import fits
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.stacked import meeting
+from mitp_pyomo.core.sums import meeting, rows_of
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.theorems.cut import misses_zero, needed_labels, slice_at
 from mitp_pyomo.theorems.decision import Decision, Tools, feasible
-from mitp_pyomo.theorems.totals import rows_of, same_weights
 
 _NAME = "convex_combination"
 
 
-def convex_combination(program: Program, tools: Tools, margin: Block | None = None) -> Decision:
+def mix_slices(program: Program, tools: Tools, margin: Block | None = None) -> Decision:
     """Add one equality margin, given or found, to the rest of a program with x ≥ 0.
 
     The slices go through the whole pipeline, this theorem included, so margins add in a chain.
@@ -33,7 +32,7 @@ def convex_combination(program: Program, tools: Tools, margin: Block | None = No
             _NAME, "a mix of plans is fractional, and the problem asks for whole numbers"
         )
     reasons = []
-    equalities = [block for block in reversed(program.blocks) if _is_equality(program, block)]
+    equalities = [block for block in reversed(program.array.blocks) if _is_equality(program, block)]
     for block in [margin] if margin else sorted(equalities, key=lambda block: block.rows.count):
         decision = _add_margin(program, block, tools)
         if decision.proof:
@@ -49,9 +48,9 @@ def _is_equality(program: Program, block: Block) -> bool:
 def _add_margin(program: Program, margin: Block, tools: Tools) -> Decision:
     if not _is_equality(program, margin):
         return Decision(_NAME, "it is not an equality")
-    others = [block for block in program.blocks if block is not margin]
+    others = [block for block in program.array.blocks if block is not margin]
     axes = tuple(a for a in margin.axes if any(a not in block.axes for block in others))
-    axes = tuple(axis for axis in axes if len(program.axes[axis]) > 1)
+    axes = tuple(axis for axis in axes if len(program.array.axes[axis]) > 1)
     if not axes:
         return Decision(_NAME, "it keeps no axis that another margin sums over")
     rest = keeping(program, others).program
@@ -63,7 +62,8 @@ def _add_margin(program: Program, margin: Block, tools: Tools) -> Decision:
     twins = [b for b in others if _is_equality(program, b) and same_weights(b, margin)]
     if not twins:
         return Decision(_NAME, "no other equality margin has the same weights")
-    shares = _shares(program, margin, twins[0], axes)
+    found = [_shares(program, margin, twin, axes) for twin in twins]
+    shares = next((own for own in found if not isinstance(own, str)), found[0])
     if isinstance(shares, str):
         return Decision(_NAME, shares)
     mixed = _mix(rest, margin, axes, shares, tools)
@@ -72,8 +72,8 @@ def _add_margin(program: Program, margin: Block, tools: Tools) -> Decision:
     plan, solved = mixed
     details: dict[str, Any] = {
         "margin": margin.name,
-        "axes": tuple(axis.name for axis in program.axes_of(axes)),
-        "weights": Labelled(program.axes_of(margin.axes), margin.rows, shares),
+        "axes": tuple(axis.name for axis in program.array.axes_of(axes)),
+        "weights": Labelled(program.array.axes_of(margin.axes), margin.rows, shares),
         "chain": (*solved[0].details.get("chain", ()), margin.name) if solved else (margin.name,),
         "slices_solved": len(solved),
     }
@@ -120,7 +120,7 @@ def _mix(
     if len(programs) > tools.slices_left:
         return f"its {len(programs):,} distinct slices are beyond the budget"
     kind_of = np.broadcast_to(kinds, positions.shape[1:])
-    plans, solved = [Plan.zero(len(rest.axes))], []
+    plans, solved = [Plan.zero(len(rest.array.axes))], []
     for kind, decision in enumerate(tools.decide_slices(programs)):
         if decision.plan is None:
             return "without it, a slice that it needs was not shown feasible"
@@ -147,8 +147,8 @@ def _needed_slice(
     """The slice, with the rows of the batches that have no share in it set free."""
     program = slice_at(rest, axes, position).program
     limits = program.limits.copy()
-    for block in program.blocks:
-        coords = np.zeros((len(rest.axes), block.rows.count), dtype=np.int64)
+    for block in program.array.blocks:
+        coords = np.zeros((len(rest.array.axes), block.rows.count), dtype=np.int64)
         coords[list(block.axes)] = block.row_coords
         coords[list(axes)] = position[:, None]
         idle = _share_at(margin, shares, coords[list(margin.axes)]) == 0
@@ -157,14 +157,30 @@ def _needed_slice(
 
 
 def _slices_are_alike(program: Program, axes: tuple[int, ...]) -> bool:
-    tables = [program.upper, *program.barred, *(block.weight for block in program.blocks)]
-    varying = [varying_axes(table) for table in tables] + [set(b.axes) for b in program.blocks]
-    return isinstance(program.cells, Grid) and all(own.isdisjoint(axes) for own in varying)
+    tables = [
+        program.array.lower,
+        program.array.upper,
+        *program.array.barred,
+        *(block.weight for block in program.array.blocks),
+    ]
+    varying = [varying_axes(table) for table in tables] + [
+        set(b.axes) for b in program.array.blocks
+    ]
+    return isinstance(program.array.cells, Grid) and all(own.isdisjoint(axes) for own in varying)
 
 
 def _fingerprint(program: Program) -> bytes:
     """Equal for slices that have the same plans."""
-    tables = [program.limits, program.upper, *program.barred, *(b.weight for b in program.blocks)]
-    if not isinstance(program.cells, Grid):
-        tables += [program.cells.coords, *(block.row_coords for block in program.blocks)]
+    tables = [
+        program.limits,
+        program.array.lower,
+        program.array.upper,
+        *program.array.barred,
+        *(b.weight for b in program.array.blocks),
+    ]
+    if not isinstance(program.array.cells, Grid):
+        tables += [
+            program.array.cells.coords,
+            *(block.row_coords for block in program.array.blocks),
+        ]
     return b"".join(repr(table.shape).encode() + table.tobytes() for table in tables)

@@ -18,16 +18,16 @@ _MOST_SLICES_RANKED = 2**18
 _MOST_AXIS_SETS = 16
 
 
-def cut(
+def feasible_slice(
     program: Program, tools: Tools, axes: tuple[int, ...] | None = None, at: Array | None = None
 ) -> Decision:
     """Look for a feasible slice of a program with x ≥ 0, on the given axes or on any that do."""
-    needed = {axis: needed_labels(program, axis) for axis in range(len(program.axes))}
+    needed = {axis: needed_labels(program, axis) for axis in range(len(program.array.axes))}
     for line, axis in enumerate(axes or ()):
         others = [row for label, row in needed[axis].items() if at is None or label != at[line]]
         if len(others) > (at is None):
             return Decision("cut", misses_zero(program, others[-1], axis))
-    longer = [axis for axis in needed if len(program.axes[axis]) > 1]
+    longer = [axis for axis in needed if len(program.array.axes[axis]) > 1]
     free = tuple(axis for axis in longer if len(needed[axis]) < 2)
     if not (axes or free):
         why = [misses_zero(program, [*needed[axis].values()][-1], axis) for axis in longer[:1]]
@@ -43,7 +43,7 @@ def cut(
             tried += 1
             part = slice_at(program, chosen, position)
             if (plan := next(tools.decide_slices([part.program])).plan) is not None:
-                fixed = program.axes_of(chosen)
+                fixed = program.array.axes_of(chosen)
                 details = {
                     "axes": tuple(axis.name for axis in fixed),
                     "at": labels_of(fixed, position[:, None])[0],
@@ -56,7 +56,7 @@ def cut(
 def needed_labels(program: Program, axis: int) -> dict[int, int]:
     """Up to two labels of an axis that a slice may not miss, each with a row that zero breaks."""
     found: dict[int, int] = {}
-    for block in program.blocks:
+    for block in program.array.blocks:
         rows = np.flatnonzero(program.forcing[block.span])
         if axis in block.axes and len(rows):
             labels = block.coords_on((axis,))[0, rows]
@@ -68,7 +68,7 @@ def needed_labels(program: Program, axis: int) -> dict[int, int]:
 def misses_zero(program: Program, row: int, axis: int) -> str:
     return (
         f"{program.describe_row(row)} is not satisfied by zero, "
-        f"and a slice on {program.axes[axis].name!r} would miss it"
+        f"and a slice on {program.array.axes[axis].name!r} would miss it"
     )
 
 
@@ -89,18 +89,18 @@ def _ranked_slices(
     program: Program, axes: tuple[int, ...], needed: dict[int, dict[int, int]]
 ) -> Array:
     """The positions of the slices that miss no needed label, by their mean cost."""
-    cells, shape = program.cells, tuple(program.cells.shape[axis] for axis in axes)
+    cells, shape = program.array.cells, tuple(program.cells.shape[axis] for axis in axes)
     slices: Cells = Grid(shape)
     if isinstance(cells, Listed):
         slices = Listed(shape, group(cells.coords[list(axes)], shape)[0])
     elif slices.count > 16 * _MOST_SLICES_RANKED:
         return np.zeros((len(axes), 0), dtype=np.int64)
-    block = Block("slices", axes, slices, 0, program.lower, cells)
+    block = Block("slices", axes, slices, 0, program.array.lower, cells)
     cost, count = np.zeros(slices.count), np.zeros(slices.count)
-    for table in program.costs:
-        for box in program.boxes_for(table):
+    for table in program.array.costs:
+        for box in program.array.boxes_for(table):
             block.collect(np.add, window(table, box), box, cost)
-    block.collect(np.add, np.ones((1,) * len(cells.layout)), program.everywhere, count)
+    block.collect(np.add, np.ones((1,) * len(cells.layout)), program.array.everywhere, count)
     positions = coords_at(slices, np.argsort(program.sign * cost / count, kind="stable"))
     for line, axis in enumerate(axes):
         for label in needed[axis]:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.derived import shifted, unshifted
+from mitp_pyomo.core.derived import Shift
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 
@@ -42,10 +42,20 @@ def infeasible(multipliers: Array) -> Proof:
 
 def from_zero(program: Program, theorem: Callable[[Program], Decision]) -> Decision:
     """Apply a theorem that takes x ≥ 0 to a program with any lower bounds, and check the result."""
-    decision = theorem(shifted(program))
+    shift = Shift(program)
+    decision = theorem(shift.program)
     if decision.plan is not None:
-        decision = replace(decision, proof=feasible(unshifted(program, decision.plan)))
+        decision = replace(decision, proof=feasible(shift.back(decision.plan)))
     return decision.checked(program)
+
+
+def on_slices(program: Program, theorem: Callable[[Program], Decision]) -> Decision:
+    """For Theorems 1 and 2. Outside the slice, cells may be at their lower bounds or at zero."""
+    decision = from_zero(program, theorem)
+    if decision.proof is None and program.array.lower.min(initial=0) < 0:
+        at_zero = theorem(program).checked(program)
+        return at_zero if at_zero.proof else decision
+    return decision
 
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]

@@ -2,23 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
 from mitp_pyomo.certificates.certificate import Certificate, certify
+from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.theorems.decision import Decision
 
 Bounds = tuple[Array, Array]
-
-
-class Verdict(StrEnum):
-    FEASIBLE = "feasible"
-    INFEASIBLE = "infeasible"
-    UNDECIDED = "undecided"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +31,7 @@ class Finding:
     feasible glue 3.0 4.0
     """
 
-    verdict: Verdict
+    verdict: Kind
     decided_by: str | None
     reason: str
     certificate: Certificate | None
@@ -61,7 +55,8 @@ class Finding:
         bounds = self._find_bounds() if callable(self._find_bounds) else self._find_bounds
         if bounds is None or self._program is None:
             return [None, None]
-        return [Labelled(self._program.axes, self._program.cells, side) for side in bounds]
+        array = self._program.array
+        return [Labelled(array.axes, array.cells, side) for side in bounds]
 
     def __str__(self) -> str:
         by = f" (by {self.decided_by})" if self.decided_by else ""
@@ -77,14 +72,14 @@ def finding_of(
 ) -> Finding:
     """Label a checked decision. `find_bounds` is called only if someone asks for the bounds."""
     certificate = None if decision.proof is None else certify(program, decision.proof)
-    verdict = Verdict(certificate.kind) if certificate else Verdict.UNDECIDED
+    verdict = certificate.kind if certificate else Kind.UNDECIDED
     return Finding(
         verdict=verdict,
         decided_by=decision.theorem if certificate else None,
-        reason=str(certificate) if verdict is Verdict.INFEASIBLE else decision.reason,
+        reason=str(certificate) if verdict is Kind.INFEASIBLE else decision.reason,
         certificate=certificate,
         start=certificate.plan if certificate else None,
         details=decision.details,
         _program=program,
-        _find_bounds=None if verdict is Verdict.INFEASIBLE else decision.bounds or find_bounds,
+        _find_bounds=None if verdict is Kind.INFEASIBLE else decision.bounds or find_bounds,
     )

@@ -5,27 +5,29 @@ from itertools import combinations
 
 import numpy as np
 
-from mitp_pyomo.certificates.checks import plan_fault
+from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.core import hypergraph
 from mitp_pyomo.core.arrays import Array, is_constant, ravel, sum_before, sum_by
+from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.blocks import Block
 from mitp_pyomo.core.cells import Grid
+from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.hypergraph import AxisSet
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.reduced import ReducedCosts
-from mitp_pyomo.core.stacked import agreements, stack
+from mitp_pyomo.core.sums import agreements, matrix_of, rows_of
 from mitp_pyomo.core.tolerance import whole_limits
 from mitp_pyomo.theorems.decision import Decision, Tools, feasible, infeasible
 from mitp_pyomo.theorems.matching import join
-from mitp_pyomo.theorems.totals import rows_of
 
 Tree = list[tuple[int, int | None]]
 
 
 def glue(program: Program, tools: Tools, *, product: bool = False) -> Decision:
     """Decide a program with x ≥ 0 whose pairs of margins are known to be consistent."""
-    blocks = [block for block in program.blocks if np.isfinite(program.limits[:, block.span]).any()]
+    blocks = [
+        block for block in program.array.blocks if np.isfinite(program.limits[:, block.span]).any()
+    ]
     if hindrance := failed_hypothesis(program, blocks):
         return Decision("glue", hindrance)
     sets = kept_axes(program, blocks)
@@ -46,8 +48,8 @@ def glue(program: Program, tools: Tools, *, product: bool = False) -> Decision:
         plan = _product_plan(program, blocks, tree, totals)
     else:
         sums = [(rows_of(blocks[number]), totals[blocks[number].span]) for number, _ in tree]
-        by_cost = tools.by_cost and bool(program.costs)
-        plan = join(sums, program.cells.shape, program.cost_at if by_cost else None)
+        by_cost = tools.by_cost and bool(program.array.costs)
+        plan = join(sums, program.cells.shape, program.array.cost_at if by_cost else None)
         if by_cost and plan_fault(program, plan):  # greedy order can round a tiny row away
             plan = join(sums, program.cells.shape)
     return Decision("glue", "the margins are acyclic and consistent", feasible(plan), details_used)
@@ -58,9 +60,9 @@ def failed_hypothesis(program: Program, blocks: list[Block]) -> str | None:
     for block in blocks:
         if not is_constant(block.weight, 1):
             return f"margin {block.name!r} has weights other than 1"
-    if not is_constant(program.upper, np.inf):
+    if not is_constant(program.array.upper, np.inf):
         return "cells have upper bounds"
-    if program.barred or not isinstance(program.cells, Grid):
+    if program.array.barred or not isinstance(program.array.cells, Grid):
         return "some cells are forbidden or fixed"
     return None
 
@@ -142,10 +144,14 @@ def _totals_by_lp(
     """Choose consistent row totals by an LP with one unknown per row, which decides exactly."""
     sets = [rows_of(block) for block in blocks]
     rows = np.concatenate([np.arange(block.span.start, block.span.stop) for block in blocks])
-    small, _ = stack(program, sets, agreements(sets, tree, program.cells.shape))
+    margins, entries = agreements(sets, tree, program.cells.shape)
+    matrix, axis = matrix_of(entries, len(rows)), Axis("row", range(len(rows)))
+    zeros = np.zeros((2, sum(margin.rows.count for margin in margins)))
     for limits in (program.limits, program.loose_limits):
         lower, upper = _ranges(program, limits)
-        small = replace(small, lower=lower[rows], upper=np.maximum(lower, upper)[rows])
+        bounds = lower[rows], np.maximum(lower, upper)[rows]
+        totals = SparseColumns.of(axis, matrix, 0.0, *bounds, program.integer)
+        small = Program((totals,), tuple(margins), zeros, zeros, zeros[0] == 0)
         proof = tools.solve_small(small)
         if proof is None or proof.plan or not program.give.any():
             break
@@ -156,7 +162,7 @@ def _totals_by_lp(
     if proof is None or proof.multipliers is None:
         return Decision("glue", "the LP that chooses row totals gave no answer within the budget")
     # A row's reduced cost in the small LP is its multiplier: on each cell these sum to zero.
-    values[rows] = ReducedCosts(small, proof.multipliers)(small.everywhere)
+    values[rows] = -matrix.payments(proof.multipliers)
     values[(values > 0) & (program.limits[0] <= 0)] = 0.0
     return Decision("glue", "no consistent row totals lie within the limits", infeasible(values))
 
@@ -165,7 +171,7 @@ def _product_plan(program: Program, blocks: list[Block], tree: Tree, totals: Arr
     """The product of the margins over the product of the separators' totals, with 0/0 = 0."""
     index = program.existing_cells("the product plan", "leave out product=True for a sparse plan")
     sets = kept_axes(program, blocks)
-    unkept = set(range(len(program.axes))).difference(*sets)
+    unkept = set(range(len(program.array.axes))).difference(*sets)
     values = np.full(index.shape[1], bool(blocks) / hypergraph.size(unkept, program.cells.shape))
     for child, parent in tree:
         block, share = blocks[child], totals[blocks[child].span]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array, Shape, sum_before, sum_by
 from mitp_pyomo.core.plans import Plan
-from mitp_pyomo.core.stacked import Unknowns, meeting
+from mitp_pyomo.core.sums import Unknowns, meeting
 from mitp_pyomo.runtime import clock
 
 CostAt = Callable[[Array], Array]

@@ -4,28 +4,23 @@ from itertools import combinations
 
 import numpy as np
 
-from mitp_pyomo.certificates.bounds import row_ranges
+from mitp_pyomo.certificates.checks import crossed_column
 from mitp_pyomo.certificates.proof import Kind, Proof
+from mitp_pyomo.core.activity import row_ranges
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.blocks import Block
+from mitp_pyomo.core.blocks import Block, common_measure
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.stacked import Unknowns, meeting
+from mitp_pyomo.core.sums import meeting, rows_of
 from mitp_pyomo.core.tolerance import ROUNDING, finite_sizes
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.theorems.decision import Decision, infeasible
 
 
-def rows_of(block: Block) -> Unknowns:
-    return Unknowns(block.axes, block.row_coords)
-
-
-def whole_bounds(program: Program) -> Decision:
-    """Bounds that have crossed on being rounded to whole numbers."""
-    if program.integer:
-        for box in program.boxes_for(program.lower, program.upper, *program.barred):
-            if np.greater(*program.bounds_in(box)).any():
-                proof = Proof(Kind.INFEASIBLE, steps=np.zeros(0, dtype=np.int64))
-                return Decision("single_rows", "a cell can hold no whole number", proof)
+def crossed_bounds(program: Program) -> Decision:
+    """Bounds that cross, as stated or on being rounded to whole numbers; or limits that do."""
+    rows = np.flatnonzero(np.greater(*program.loose_limits))[:1]
+    if len(rows) or crossed_column(program) is not None:
+        return Decision("single_rows", "two bounds cross", Proof(Kind.INFEASIBLE, steps=rows))
     return Decision("single_rows", "each cell can hold a value")
 
 
@@ -50,9 +45,9 @@ def single_rows(program: Program) -> Decision:
 
 def consistency(program: Program) -> Decision:
     """Summed down to the axes that both keep, one margin may not need more than another allows."""
-    for first, second in combinations(program.blocks, 2):
+    for first, second in combinations(program.array.blocks, 2):
         clock.check()
-        if (factors := _common_measure(first, second)) is None:
+        if (factors := common_measure(first, second)) is None:
             continue
         *places, count = meeting(rows_of(first), rows_of(second), program.cells.shape)
         sides = list(zip((first, second), places, factors, strict=True))
@@ -61,24 +56,6 @@ def consistency(program: Program) -> Decision:
                 reason = f"the totals of {needing[0].name!r} and {allowing[0].name!r} disagree"
                 return Decision("consistency", reason, infeasible(multipliers))
     return Decision("consistency", "all margins with the same weights have consistent totals")
-
-
-def _common_measure(first: Block, second: Block) -> tuple[float, float] | None:
-    """Positive factors that make two margins' weights equal, if we know of any."""
-    if first.weight.size == second.weight.size == 1:
-        own, other = first.weight.item(), second.weight.item()
-        if own * other <= 0:
-            return None
-        return (1.0, 1.0) if own == other else (abs(other), abs(own))
-    return (1.0, 1.0) if same_weights(first, second) else None
-
-
-def same_weights(first: Block, second: Block) -> bool:
-    if first.weight_range != second.weight_range:
-        return False
-    small, large = sorted((first.weight, second.weight), key=np.size)
-    nested = all(n in (1, m) for n, m in zip(small.shape, large.shape, strict=True))
-    return nested and bool((small == large).all())
 
 
 def _excess(

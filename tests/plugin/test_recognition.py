@@ -242,11 +242,12 @@ PARTIAL = {
         {"supply[P]", "demand[C]", "cost", "x[P,C]"},
     ),
     "one whole cell": (lambda m: setattr(m.x["P", "C"], "domain", pyo.Binary), {"x"}),
+    "a quadratic objective": (lambda m: m.cost.set_value(m.x["P", "A"] ** 2), {"cost"}),
     "many irregular rows": (irregular, {f"many[{n}]" for n in range(30, 50)}),
 }
 UNSOLVABLE = {
     "a nonlinear row": (row(lambda m: pyo.exp(m.x["P", "A"]) <= 9), {"extra"}),
-    "a quadratic objective": (lambda m: m.cost.set_value(m.x["P", "A"] ** 2), {"cost"}),
+    "a cubic objective": (lambda m: m.cost.set_value(m.x["P", "A"] ** 3), {"cost"}),
     "two objectives": (lambda m: added(m, "more", pyo.Objective(expr=1)), {"cost", "more"}),
     "a parameter with no value": (
         row(lambda m: m.x["P", "A"] <= added(m, "p", pyo.Param(mutable=True))),

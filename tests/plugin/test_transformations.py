@@ -77,6 +77,7 @@ def test_options_reach_the_theorem():
     assert apply("balance_bounds", model, sweeps=1).details["sweeps"] == 1
 
 
+@pytest.mark.filterwarnings("ignore:this LP imports duals")
 def test_applying_again_does_not_build_on_stale_bounds():
     model = plain()
     before, first = snapshot(model), apply("presolve", model)

@@ -7,7 +7,7 @@ import pytest
 
 import mitp_pyomo as mitp
 from mitp_pyomo.solver.answers import Start
-from mitp_pyomo.solver.retries import settle
+from mitp_pyomo.solver.retries import solve_checked
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.statement.problem import program_of
 from tests.support import random_case, seeds, table_case
@@ -30,7 +30,7 @@ def test_sifting_agrees_when_few_of_the_cells_are_in_the_lp(seed):
         case = random_case(seed := seed + 10**7, longest=16, integer=False)
     problem = case.problem()
     case.assert_solved_by(mitp.solve(problem, method="sifting"), problem)
-    without_theorems = settle("sifting", program_of(problem), Session(), Start())
+    without_theorems = solve_checked("sifting", program_of(problem), Session(), Start())
     assert without_theorems.kind == case.reference()[0]
 
 

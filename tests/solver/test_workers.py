@@ -7,7 +7,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import mitp_pyomo as mitp
-from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.column_sets import ColumnSet
 from tests.support import table_case
 
 PRICED = table_case(0, (60, 60, 60), [(0,), (1,), (2,)]).problem()
@@ -68,13 +68,15 @@ def test_a_worker_is_sent_the_data_once():
         pool.submit = lambda *arguments: calls.append(arguments) or submit(*arguments)
         mitp.solve(PRICED, executor=pool)
     assert len(calls) > 3
-    assert sum(isinstance(call[-1], Program) for call in calls) == 1
+    assert sum(isinstance(call[-1], ColumnSet) for call in calls) == 1
 
 
 def test_dask_is_sent_the_data_once(client, monkeypatch):
     sent, scatter = [], client.scatter
     monkeypatch.setattr(
-        client, "scatter", lambda data, **options: sent.append(data) or scatter(data, **options)
+        client,
+        "scatter",
+        lambda data, *more, **options: sent.append(data) or scatter(data, *more, **options),
     )
     mitp.solve(PRICED, executor=client)
     assert len(sent) == 1

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.estimates.seeding import Seed
@@ -20,11 +20,12 @@ from mitp_pyomo.solver.session import Session
 
 _FIRST_STEPS, _MOST_STEPS = 100, 500  # between restarts
 _KEPT_PER_ROW = 1.45
-_DEAR_WALK = 5000  # cells per column in hand, from which a walk outweighs the steps between two
+_LEAST_SIZE = 1e-9  # keeps the step of an empty row or column finite
+_LONG_WALK = 5000  # cells per column in hand, from which a walk outweighs the steps between two
 _SETTLED = 0.002  # the share of the basis that may still be changing
 
 
-def polish(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
+def sharpened(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
     """The seed with a plan that is nearly a vertex, after about `budget` steps at most."""
     scales, rows = row_scales(program), int(program.binding(seed.duals).sum())
     balance = 0.1 * float(np.sqrt(seed.plan @ seed.plan / rows)) / seed.eps
@@ -56,9 +57,9 @@ def polish(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
 
 def _with_missing_cells(program: Program, seed: Seed, session: Session, depth: int) -> Seed:
     """Add cells that price out; and to each row that stays short, its best `depth` at any cost."""
-    total = seed.columns.activity(seed.plan, program.row_count)
+    total = seed.columns.matrix.times(seed.plan, program.row_count)
     short = np.abs(total) < 0.99 * np.abs(program.demands)
-    if (seed.suffices and not short.any()) or program.cells.count > _DEAR_WALK * len(seed.plan):
+    if (seed.suffices and not short.any()) or program.cells.count > _LONG_WALK * len(seed.plan):
         return replace(seed, suffices=not short.any())  # sifting will find the rest
     push = 4 * cost_unit(program, seed.columns) * row_scales(program) * np.sign(program.demands)
     wanted, below = int(program.binding(seed.duals).sum()), seed.eps / 2
@@ -73,40 +74,37 @@ def _with_missing_cells(program: Program, seed: Seed, session: Session, depth: i
 
 
 class _Stepper:
-    """The LP on some cells and the rows that they can fill, with a step size for each."""
+    """The LP on some columns and the rows that they can fill, with a step size for each.
+
+    One step, with column steps τ and row steps σ after Pock and Chambolle (2011), is
+
+        x⁺ = clip(x + τ·(Aᵀ·y - c))        y⁺ = v + clip(-v, σ·limits),  v = y - σ·A·(2·x⁺ - x)
+    """
 
     def __init__(self, program: Program, columns: Columns, scales: Array, balance: float) -> None:
-        self.columns = columns
-        self.rows, lines = np.unique(columns.rows, return_inverse=True)
-        self.lines = lines.reshape(columns.rows.shape)
-        self.weights = None if (columns.weights == 1).all() else columns.weights
+        self.columns, matrix = columns, columns.matrix
+        self.rows, lines = np.unique(matrix.rows, return_inverse=True)
         self.limits = program.limits[:, self.rows]
-        sizes = np.abs(columns.weights) * scales[columns.rows]
-        self.cell_steps = balance / np.maximum(sizes.sum(axis=0), 1e-9)
-        row_sizes = sum_by(self.lines.ravel(), sizes.ravel(), len(self.rows))
-        self.row_steps = scales[self.rows] ** 2 / (balance * np.maximum(row_sizes, 1e-9))
+        sizes = np.abs(matrix.weights) * scales[matrix.rows]
+        self.cell_steps = balance / np.maximum(matrix.fold(np.add, sizes), _LEAST_SIZE)
+        row_sizes = np.maximum(sum_by(lines, sizes, len(self.rows)), _LEAST_SIZE)
+        self.row_steps = scales[self.rows] ** 2 / (balance * row_sizes)
+        self.matrix = replace(matrix, rows=lines).for_many_products()
 
     def run(self, plan: Array, all_duals: Array, steps: int) -> tuple[Array, Array]:
-        cost, upper, lines, weights = (
-            self.columns.cost,
-            self.columns.upper,
-            self.lines,
-            self.weights,
-        )
-        flat, capped = lines.ravel(), np.isfinite(upper).any()
+        cost, lower, upper = self.columns.cost, self.columns.lower, self.columns.upper
+        floor, capped = lower if lower.any() else 0.0, np.isfinite(upper).any()
         low, high = self.limits * self.row_steps
         duals = all_duals[self.rows]
         first_plan, first_duals = plan, duals
-        terms = np.empty(lines.shape)
         for step in range(1, steps + 1):
             clock.check()
-            paid = duals[lines] if weights is None else duals[lines] * weights
-            next_plan = np.maximum(plan + self.cell_steps * (paid.sum(axis=0) - cost), 0)
+            next_plan = plan + self.cell_steps * (self.matrix.payments(duals) - cost)
+            next_plan = np.maximum(next_plan, floor)
             if capped:
                 next_plan = np.minimum(next_plan, upper)
             ahead = 2 * next_plan - plan
-            terms[:] = ahead if weights is None else ahead * weights
-            pulled = duals - self.row_steps * sum_by(flat, terms.ravel(), len(duals))
+            pulled = duals - self.row_steps * self.matrix.times(ahead, len(duals))
             next_duals = pulled + np.minimum(np.maximum(-pulled, low), high)
             kept = step / (step + 1)
             plan = kept * ahead + (1 - kept) * first_plan

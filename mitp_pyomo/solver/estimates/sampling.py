@@ -7,12 +7,14 @@ from functools import cache, partial
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, Box, unravel
-from mitp_pyomo.core.cells import CHUNK
-from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.core.cells import CHUNK, flat_span
+from mitp_pyomo.core.column_sets import ColumnSet
+from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.reduced import ReducedCosts
-from mitp_pyomo.solver.pricing import first_cell
 from mitp_pyomo.solver.workers import Workers
+
+_SAMPLE = 4096  # of the pool: enough to say how many cells a level would draw
+_MOST_CROWDING, _LEAST_QUOTA = 40, 64  # a chunk may give this many times its share of the pool
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,29 +26,35 @@ class Pool:
 
 
 def uniform_pool(program: Program, size: int) -> Pool:
-    count = program.cells.count
-    flat = (
-        np.arange(count) if size >= count else np.random.default_rng(0).integers(count, size=size)
-    )
-    index = unravel(flat, program.cells.layout)
-    columns = program.columns(index[:, program.exists(index)])
-    return Pool(columns, np.full(len(columns), np.log(max(count, 1) / max(len(flat), 1))))
+    """About `size` columns of each set."""
+    pieces, rarities = [], []
+    for number, own in enumerate(program.sets):
+        count, random = own.cells.count, np.random.default_rng(0)
+        flat = np.arange(count) if size >= count else random.integers(count, size=size)
+        index = unravel(flat, own.cells.layout)
+        pieces.append(program.cells.index_from(number, index[:, own.exists(index)]))
+        rarities.append(np.full(pieces[-1].shape[1], np.log(max(count, 1) / max(len(flat), 1))))
+    return Pool(program.columns(np.hstack(pieces)), np.concatenate(rarities))
 
 
 def redrawn(
     program: Program, workers: Workers, pool: Pool, duals: Array, eps: float, size: int
 ) -> Pool:
     """About `size` cells, each drawn with a chance in proportion to exp(-reduced cost / ε)."""
-    step = len(pool.rarity) // 4096 + 1
+    step = len(pool.rarity) // _SAMPLE + 1
     level = _level(
         pool.columns[::step].reduced(duals) / eps, step * np.exp(pool.rarity[::step]), size
     )
-    most = max(40 * size // len(program.chunks), 64)
-    drawn = workers.walk(program, partial(_drawer, duals, eps, level, most))
-    flat = np.concatenate([cells for cells, _ in drawn])
-    columns = program.columns(unravel(flat, program.cells.layout))
-    thinning = np.repeat(np.log([step for _, step in drawn]), [len(cells) for cells, _ in drawn])
-    return Pool(columns, np.maximum(columns.reduced(duals) / eps - level, 0) + thinning)
+    pieces, thinning = [], []
+    for number, own in enumerate(program.sets):
+        most = max(_MOST_CROWDING * size // max(len(own.chunks), 1), _LEAST_QUOTA)
+        drawn = workers.walk(own, partial(_drawer, duals, eps, level, most))
+        flat = np.concatenate([np.zeros(0, dtype=np.int64), *(cells for cells, _ in drawn)])
+        pieces.append(program.cells.index_from(number, unravel(flat, own.cells.layout)))
+        thinning += [np.full(len(cells), np.log(step)) for cells, step in drawn]
+    columns = program.columns(np.hstack(pieces))
+    rarity = np.maximum(columns.reduced(duals) / eps - level, 0)
+    return Pool(columns, rarity + np.concatenate(thinning))
 
 
 def _level(reduced: Array, counts: Array, size: int) -> float:
@@ -65,13 +73,13 @@ def _noise() -> Array:
 
 
 def _drawer(
-    duals: Array, eps: float, level: float, most: int, program: Program
+    duals: Array, eps: float, level: float, most: int, own: ColumnSet
 ) -> Callable[[Box], tuple[Array, int]]:
-    reduced_costs, thresholds = ReducedCosts(program, duals), eps * (level + _noise())
+    reduced_costs, thresholds = own.reduced_costs(duals), eps * (level + _noise())
 
     def draw(box: Box) -> tuple[Array, int]:
         """The cells drawn, of which every step-th is kept if they are too many; and that step."""
-        reduced, first = reduced_costs(box).ravel(), first_cell(program, box)
+        reduced, first = reduced_costs(box).ravel(), flat_span(box, own.cells.layout).start
         start = hash((first, level)) % CHUNK
         near = np.flatnonzero(reduced < thresholds[start : start + len(reduced)])
         step = len(near) // most + 1

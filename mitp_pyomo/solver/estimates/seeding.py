@@ -12,11 +12,11 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import paired_limits
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import CHUNK
-from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ordinary_size
 from mitp_pyomo.solver.estimates.sampling import redrawn, uniform_pool
-from mitp_pyomo.solver.estimates.sinkhorn import Fitter
+from mitp_pyomo.solver.estimates.sinkhorn import Fitter, entries_by_margin
 from mitp_pyomo.solver.highs.scaling import row_scales
 from mitp_pyomo.solver.methods.direct import MANY_ROWS
 from mitp_pyomo.solver.pricing import best_cells, wanted_cells
@@ -70,7 +70,8 @@ class _Annealing:
         self.program, self.session, self.scales = program, session, row_scales(program)
         rows = max(int(program.forcing.sum()), program.row_count // 4)
         self.effort = _THOROUGH if rows > MANY_ROWS else _QUICK
-        self.size = int(max(4000, _POOL_PER_ROW * rows, 4 * (len(program.chunks) * CHUNK) ** 0.5))
+        chunks = sum(len(own.chunks) for own in program.sets)
+        self.size = int(max(4000, _POOL_PER_ROW * rows, 4 * (chunks * CHUNK) ** 0.5))
         self.sampled = program.cells.count > 2 * self.size
         self.pool = uniform_pool(program, self.size if self.sampled else program.cells.count)
         demands = program.demands * self.scales
@@ -128,9 +129,9 @@ class _Annealing:
 def _first_guess(program: Program, columns: Columns) -> tuple[Array, float]:
     """Duals that take out each row's least cost, and an ε on the scale of what is left."""
     duals = np.zeros(program.row_count)
-    for rows, weights in zip(columns.rows, columns.weights, strict=True):
-        least = np.full(program.row_count, np.inf)
-        np.minimum.at(least, rows[weights > 0], (columns.reduced(duals) / weights)[weights > 0])
+    for _, rows, own, weights in entries_by_margin(program, columns.matrix):
+        least, per_unit = np.full(program.row_count, np.inf), columns.reduced(duals)[own] / weights
+        np.minimum.at(least, rows[weights > 0], per_unit[weights > 0])
         duals += np.where(np.isfinite(least + paired_limits(program.limits, least)), least, 0.0)
     columns = columns[:: len(columns) // 2048 + 1]
     left = np.abs(columns.reduced(duals))

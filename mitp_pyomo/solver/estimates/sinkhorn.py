@@ -1,17 +1,20 @@
 """Proportional fitting (Sinkhorn's method) of x = exp(-reduced cost / ε) to the limits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.blocks import Block
+from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.estimates.sampling import Pool
 
-_LARGEST_STEP = 40.0
-_LARGEST_DRIFT = 30.0
+_LARGEST_STEP, _LARGEST_DRIFT = 40.0, 30.0  # in units of ε; their exponentials must stay finite
+_MOST_LINES = 16  # each costs a pass of its own in every sweep
 _FEW_CELLS = 8  # a row with fewer in the pool may have been unlucky, so it is trusted less
 # Each row gets this share from cells outside the pool, growing with its dual alone. Without it, a
 # row that the pool cannot meet would push its own dual and its partners' without end.
@@ -33,9 +36,9 @@ class Fitter:
         caps = pool.columns.upper * np.exp(pool.rarity)
         self._caps = caps if np.isfinite(caps).any() else None
         sampled = bool(pool.rarity.any())
-        lines = zip(program.blocks, pool.columns.rows, pool.columns.weights, strict=True)
         self._lines = [
-            _Line(program, b, rows, w * scales[rows], scales, sampled) for b, rows, w in lines
+            _Line(program, entries, scales, sampled)
+            for entries in entries_by_margin(program, pool.columns.matrix)
         ]
 
     def fit(self, duals: Array, eps: float, sweeps: int, error: float) -> Fit:
@@ -62,20 +65,41 @@ class Fitter:
         return Fit(duals * eps * self._scales, held, plan > caps)
 
 
-class _Line:
-    """One block's entries in the pool."""
+class Entries(NamedTuple):
+    """Those in some consecutive rows. `columns` is a slice if there is one for every column."""
 
-    def __init__(
-        self,
-        program: Program,
-        block: Block,
-        rows: Array,
-        weights: Array,
-        scales: Array,
-        sampled: bool,
-    ) -> None:
-        self.span, self.rows = block.span, rows - block.start
-        self.lower, self.upper = program.limits[:, block.span] * scales[block.span]
+    span: slice
+    rows: Array
+    columns: Array | slice
+    weights: Array
+
+
+def entries_by_margin(program: Program, matrix: Matrix) -> Iterator[Entries]:
+    if program.is_one_array:
+        for line, block in enumerate(program.array.blocks):
+            rows, weights = (a[line :: matrix.width].copy() for a in (matrix.rows, matrix.weights))
+            yield Entries(block.span, rows, slice(None), weights)
+        return
+    starts = np.unique([*(margin.start for margin in program.margins), program.row_count])
+    if len(starts) > _MOST_LINES:  # the largest margins stay apart, and the others join
+        largest = np.argsort(-np.diff(starts))[: _MOST_LINES // 2]
+        starts = np.unique(np.r_[0, starts[largest], starts[largest + 1], starts[-1]])
+    for start, stop in pairwise(starts.tolist()):
+        own = np.flatnonzero((matrix.rows >= start) & (matrix.rows < stop))
+        yield Entries(slice(start, stop), matrix.rows[own], matrix.owners[own], matrix.weights[own])
+
+
+class _Line:
+    """One margin's entries in the pool. Its duals move together."""
+
+    def __init__(self, program: Program, entries: Entries, scales: Array, sampled: bool) -> None:
+        self.span, self.columns = entries.span, entries.columns
+        self.rows, weights = entries.rows - self.span.start, entries.weights * scales[entries.rows]
+        self.lower, self.upper = program.limits[:, self.span] * scales[self.span]
+        self.sharing = None  # how many of these rows pull on the same column, as in a network
+        if isinstance(self.columns, np.ndarray) and (np.diff(self.columns) == 0).any():
+            self.sharing = np.ones(len(self.lower))
+            np.maximum.at(self.sharing, self.rows, np.bincount(self.columns)[self.columns] * 1.0)
         self.equality = bool((self.lower == self.upper).all())
         self.weights = None if (weights == 1).all() else weights
         self.mixed = bool((weights < 0).any())
@@ -88,12 +112,14 @@ class _Line:
     def rescale(
         self, plan: Array, held: Array, duals: Array, anchor: Array | None, boost: float
     ) -> float:
-        """Move this block's duals to meet its rows, in place. Return how far off they were.
+        """Move these rows' duals to meet them, in place. Return how far off they were.
 
+        A row's dual moves by the s for which Σ w·x·exp(s·sign w) is its limit, and each x of
+        `plan` (one for each column of the pool, as is `held`) is multiplied by exp(s·w).
         The `anchor` is where the duals stood after the first sweep, which takes up the new ε.
         """
         own, count = duals[self.span], len(self.lower)
-        terms = held if self.weights is None else held * self.weights
+        terms = held[self.columns] if self.weights is None else held[self.columns] * self.weights
         gives = sum_by(self.rows, np.maximum(terms, 0) if self.mixed else terms, count) + 1e-300
         takes = sum_by(self.rows, np.maximum(-terms, 0), count) + 1e-300 if self.mixed else None
         drift = 0.0 if anchor is None else own - anchor[self.span]
@@ -108,16 +134,21 @@ class _Line:
                 step[self.thin] = np.minimum(step[self.thin], step[~self.thin].max())
         else:
             step = _within(drift + step, _LARGEST_DRIFT) - drift
+        if self.sharing is not None:
+            step /= self.sharing
         off = float(np.sqrt(np.minimum(step**2, 1) @ gives / gives.sum()))
         step += boost * np.minimum(np.maximum(step, -1), 0.3)
         if not self.equality:
             step = np.minimum(np.maximum(own + step, self.least), self.most) - own
         own += step
-        plan *= (
-            np.exp(step)[self.rows]
-            if self.weights is None
-            else np.exp(step[self.rows] * self.weights)
-        )
+        if self.weights is None and self.sharing is None:
+            plan[self.columns] *= np.exp(step)[self.rows]
+            return off
+        exponents = step[self.rows] if self.weights is None else step[self.rows] * self.weights
+        if isinstance(self.columns, slice):
+            plan *= np.exp(exponents)
+        else:
+            plan *= np.exp(sum_by(self.columns, exponents, len(plan)))
         return off
 
 

@@ -2,49 +2,47 @@
 
 import weakref
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from contextlib import suppress
-from enum import Enum, auto
+from functools import partial
 from threading import Event
 from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.cells import CHUNK
+from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.limits import MOST_HIGHS_ENTRIES, count_text
-from mitp_pyomo.core.plans import Columns
 from mitp_pyomo.errors import ProblemError, TooLargeError, suggestion
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.answers import StoppedEarly, Trouble
+from mitp_pyomo.runtime.threads import Background
+from mitp_pyomo.solver.answers import ObjectiveLimit, StoppedEarly, Trouble
+from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.session import Session
 
+EITHER_SIMPLEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX = 0, 1, 4  # values of `simplex_strategy`
+_AT_LOWER, _BASIC, _AT_UPPER, _AT_ZERO = range(4)
+_BY_COLUMN, _MINIMISE = 1, 1
+_SMALLEST_ENTRY = 1e-12  # the least that HiGHS can be told to keep
 _GRACE = 0.3  # seconds that HiGHS gets to stop, before we leave it behind
-_BY_COLUMN, _BY_ROW, _MINIMISE = 1, 2, 1
-_Sparse = tuple[Array, Array, Array]  # where each line starts, and the entries' places and values
-
-
-class Outcome(Enum):
-    OPTIMAL = auto()
-    INFEASIBLE = auto()
-    UNBOUNDED = auto()  # or infeasible
-    NODE_LIMIT = auto()
-
-
-_OUTCOMES = {
-    "kOptimal": Outcome.OPTIMAL,
-    "kInfeasible": Outcome.INFEASIBLE,
-    "kUnbounded": Outcome.UNBOUNDED,
-    "kUnboundedOrInfeasible": Outcome.UNBOUNDED,
-    "kSolutionLimit": Outcome.NODE_LIMIT,
+_POLL = 0.05  # seconds between looks at the clock and at Ctrl-C
+_KINDS = {
+    "kOptimal": Kind.OPTIMAL,
+    "kInfeasible": Kind.INFEASIBLE,
+    "kUnbounded": Kind.UNBOUNDED,
+    "kUnboundedOrInfeasible": Kind.UNBOUNDED,
+    "kSolutionLimit": Kind.FEASIBLE,  # a limit on nodes or plans
 }
+
+Statuses = tuple[Array, Array, Array]  # which are basic, which lean upwards, and their bounds
 
 
 def check_options(options: Mapping[str, Any]) -> None:
     if not isinstance(options, Mapping):
         raise ProblemError(f"highs_options must be a dict, not {options!r}")
     if options:
-        Engine(Session(options))
+        Engine(Session(Options(options)))
 
 
 class Engine:
@@ -54,42 +52,44 @@ class Engine:
     and keeps our thread count apart from that of any other HiGHS in the process.
     """
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, *, logged: bool = False) -> None:
         import highspy  # here, so that certificates can be checked without it
 
         self._library, self._session = highspy, session
-        self._highs = highspy.Highs()
-        self._pool = ThreadPoolExecutor(1, thread_name_prefix="highs")
-        self._stop = Event()
+        self._highs, self._thread, self._stop = highspy.Highs(), Background(), Event()
         self._size = 0
-        weakref.finalize(self, _retire, self._pool, highspy.Highs).atexit = False
-        self._done(self._highs.setOptionValue("output_flag", False), "go quiet")
-        self.set(small_matrix_value=1e-12, allow_unbounded_or_infeasible=False)
-        for name, value in session.options.items():
+        # The thread's own HiGHS workers must stop before it ends.
+        retire = partial(self._thread.close, partial(highspy.Highs.resetThreadScheduler, False))
+        self._retire = weakref.finalize(self, retire)
+        self._retire.atexit = False
+        self._force(output_flag=False)
+        self.set(small_matrix_value=_SMALLEST_ENTRY, allow_unbounded_or_infeasible=False)
+        if logged and (log := session.log):
+            self._force(log_to_console=False, output_flag=True)
+            self._highs.cbLogging.subscribe(lambda event: log(event.message))
+        for name, value in session.options.passed.items():
             self._set_users(name, value)
 
     def set(self, **options: Any) -> None:
         """Set options, except those that the user has set."""
-        for name, value in options.items():
-            if name not in self._session.options:
-                self._done(self._highs.setOptionValue(name, value), f"set {name}")
+        users = self._session.options.passed
+        self._force(**{name: value for name, value in options.items() if name not in users})
 
-    def load(self, columns: Columns, limits: Array, *, integer: bool = False) -> None:
-        bounds, whole = (columns.lower, columns.upper), np.full(len(columns), integer)
-        self._load(_BY_COLUMN, columns.cost, bounds, limits, _by_column(columns), whole)
-
-    def load_rows(
-        self,
-        cost: Array,
-        bounds: tuple[Array, Array],
-        limits: Array,
-        matrix: _Sparse,
-        integer: Array,
-    ) -> None:
-        self._load(_BY_ROW, cost, bounds, limits, matrix, integer)
+    def load(self, columns: Columns, limits: Array) -> None:
+        start, rows, weights = self._admitted(columns)
+        status = self._highs.passModel(
+            *(len(columns), limits.shape[1], len(rows), _BY_COLUMN, _MINIMISE, 0.0),
+            *(columns.cost, columns.lower, columns.upper, *limits),
+            *(start, rows, weights, columns.integer.astype(np.int32)),
+        )
+        self._done(status, "take the model")
+        stop = self._stop
+        for kind in ("Mip",) if columns.integer.any() else ("Simplex", "Ipm"):
+            interrupt = getattr(self._highs, f"cb{kind}Interrupt")
+            interrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
 
     def add(self, columns: Columns) -> None:
-        start, rows, weights = self._admitted(columns.cost, _by_column(columns))
+        start, rows, weights = self._admitted(columns)
         bounds = columns.lower, columns.upper
         status = self._highs.addCols(
             len(columns), columns.cost, *bounds, len(rows), start, rows, weights
@@ -103,27 +103,26 @@ class Engine:
         _require_finite(cost)
         self._done(self._highs.changeColsCost(*_all_of(cost), cost), "change costs")
 
-    def change_bounds(self, lower: Array, upper: Array, limits: Array) -> None:
-        self._done(self._highs.changeColsBounds(*_all_of(lower), lower, upper), "change bounds")
+    def change_bounds(self, bounds: Array, limits: Array) -> None:
+        self._done(self._highs.changeColsBounds(*_all_of(bounds[0]), *bounds), "change bounds")
         self._done(self._highs.changeRowsBounds(*_all_of(limits[0]), *limits), "change limits")
 
-    def set_basis(self, columns: Array, rows: Array) -> None:
-        """Statuses are 0 at the lower bound, 1 if basic, and 2 at the upper bound."""
-        kinds = np.array([self._library.HighsBasisStatus(n) for n in range(3)], dtype=object)
+    def set_basis(self, columns: Statuses, rows: Statuses) -> None:
+        kinds = np.array([self._library.HighsBasisStatus(n) for n in range(4)], dtype=object)
         basis = self._library.HighsBasis()
-        basis.col_status, basis.row_status = kinds[columns].tolist(), kinds[rows].tolist()
-        basis.alien = bool((columns == 1).sum() + (rows == 1).sum() != len(rows))
+        basis.col_status, basis.row_status = (
+            kinds[_statuses(*s)].tolist() for s in (columns, rows)
+        )
+        basis.alien = bool(columns[0].sum() + rows[0].sum() != len(rows[0]))
         self._done(self._highs.setBasis(basis), "take a basis")
+        self.set(solver="simplex", simplex_strategy=EITHER_SIMPLEX)
 
-    def set_incumbent(self, values: Array) -> None:
-        """NaN marks a value that is not known. The others must be within their bounds."""
-        known = np.flatnonzero(~np.isnan(values)).astype(np.int32)
-        if len(known) == len(values):  # only this form gives an LP a basis to start from
-            solution = self._library.HighsSolution()
-            solution.col_value = values
-            self._done(self._highs.setSolution(solution), "take a plan")
-        elif len(known):
-            self._done(self._highs.setSolution(len(known), known, values[known]), "take a plan")
+    def set_plan(self, values: Array) -> None:
+        """An incumbent for a search, or for an LP the point to make a basis from."""
+        solution = self._library.HighsSolution()
+        solution.col_value = values
+        self._done(self._highs.setSolution(solution), "take a plan")
+        self.set(simplex_strategy=EITHER_SIMPLEX)
 
     def follow(self, on_plan: Callable[[Array], None], on_bound: Callable[[float], None]) -> None:
         """Hear of each better plan and bound in a branch and bound."""
@@ -132,30 +131,47 @@ class Engine:
         )
         self._highs.cbMipInterrupt.subscribe(lambda event: on_bound(event.data_out.mip_dual_bound))
 
-    def run(self) -> Outcome:
+    def run(self) -> Kind:
+        """`UNBOUNDED` may also mean infeasible."""
         self._done(self._on_own_thread(self._highs.run), "solve")
         info, name = self._highs.getInfo(), self._highs.getModelStatus().name
         for method in ("simplex", "ipm", "crossover"):
             self._session.record.iterations += max(getattr(info, f"{method}_iteration_count"), 0)
         if name == "kTimeLimit":
             raise clock.OutOfTime
-        if name in ("kIterationLimit", "kObjectiveBound", "kObjectiveTarget"):
-            raise StoppedEarly(f"HiGHS stopped with {name[1:]}")
-        if name not in _OUTCOMES:
+        if name == "kIterationLimit":
+            raise StoppedEarly("HiGHS reached its limit on iterations")
+        if name == "kObjectiveTarget":
+            raise ObjectiveLimit("A plan has reached objective_target")
+        if name not in _KINDS:
             raise Trouble(f"HiGHS ended with {name[1:]}")
-        return _OUTCOMES[name]
+        return _KINDS[name]
+
+    def run_lp(self) -> Kind:
+        """Run, and leave HiGHS set to go on from its basis, whatever solved the first LP."""
+        try:
+            kind = self.run()
+        except Trouble:  # now and then HiGHS ends with no status, and the other method does not
+            self._done(self._highs.clearSolver(), "start afresh")
+            self._force(solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
+            kind = self.run()
+        self._force(solver="simplex", presolve="off")
+        self.set(simplex_strategy=EITHER_SIMPLEX, output_flag=False)
+        return kind
 
     def solution(self) -> tuple[Array, Array]:
         """The columns' values and the rows' duals."""
         solution = self._highs.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual)
 
-    def search_gap(self) -> float:
-        info = self._highs.getInfo()
-        return float(info.objective_function_value - info.mip_dual_bound)
+    def has_plan(self) -> bool:
+        return bool(self._highs.getSolution().value_valid)
+
+    def dual_bound(self) -> float:
+        return float(self._highs.getInfo().mip_dual_bound)
 
     def dual_ray(self) -> Array:
-        self.set(solver="simplex", simplex_strategy=1, presolve="off")  # the others give no ray
+        self._force(simplex_strategy=DUAL_SIMPLEX)  # the primal method gives no ray
         if not self._highs.getDualRayExist()[1]:
             self.run()
         status, found, ray = self._on_own_thread(self._highs.getDualRay)
@@ -178,56 +194,35 @@ class Engine:
         clock.check()
         seconds = self._highs.getRunTime() + max(clock.remaining(), 0)  # HiGHS adds up its runs
         self.set(time_limit=seconds)
-        job = self._pool.submit(call)
+        job = self._thread.submit(call)
         try:
-            while not wait([job], timeout=0.05).done:
+            while not wait([job], timeout=_POLL).done:
                 if clock.remaining() < -_GRACE:
                     raise clock.OutOfTime
                 self._session.report()
         except BaseException:
             self._stop.set()
             wait([job], timeout=_GRACE / 2)
+            self._retire()
             raise
         return job.result()
 
-    def _load(
-        self,
-        layout: int,
-        cost: Array,
-        bounds: tuple[Array, Array],
-        limits: Array,
-        matrix: _Sparse,
-        integer: Array,
-    ) -> None:
-        matrix = self._admitted(cost, matrix)
-        sizes = len(cost), limits.shape[1], len(matrix[1])
-        status = self._highs.passModel(
-            *sizes,
-            layout,
-            _MINIMISE,
-            0.0,
-            cost,
-            *bounds,
-            *limits,
-            *matrix,
-            integer.astype(np.int32),
-        )
-        self._done(status, "take the model")
-        stop = self._stop
-        for kind in ("Mip",) if integer.any() else ("Simplex", "Ipm"):
-            interrupt = getattr(self._highs, f"cb{kind}Interrupt")
-            interrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+    def _force(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._done(self._highs.setOptionValue(name, value), f"set {name}")
 
-    def _admitted(self, cost: Array, matrix: _Sparse) -> _Sparse:
-        start, index, values = matrix
-        self._size += max(len(cost), len(values))
+    def _admitted(self, columns: Columns) -> tuple[Array, Array, Array]:
+        clock.check()
+        matrix = columns.matrix.without_zeros()
+        self._size += max(len(columns), len(matrix.rows))
         if self._size > MOST_HIGHS_ENTRIES:  # its indices would wrap silently
             raise TooLargeError(
                 f"HiGHS holds at most {MOST_HIGHS_ENTRIES:,} entries, and this needs "
                 f'{count_text(self._size)}; use method="auto", or split the problem'
             )
-        _require_finite(cost, values)
-        return start.astype(np.int32), index.astype(np.int32), values
+        _require_finite(columns.cost, matrix.weights)
+        clock.check()
+        return matrix.starts[:-1].astype(np.int32), matrix.rows.astype(np.int32), matrix.weights
 
     def _set_users(self, name: str, value: Any) -> None:
         known = [key for key in dir(self._library.HighsOptions) if not key.startswith("_")]
@@ -246,17 +241,12 @@ class Engine:
             raise Trouble(f"HiGHS failed to {task}")
 
 
-def _by_column(columns: Columns) -> _Sparse:
-    counts, rows, weights = [], [], []
-    for start in range(0, len(columns), CHUNK):
-        clock.check()
-        part = columns[start : start + CHUNK]
-        kept = part.weights.T != 0
-        counts.append(kept.sum(axis=1))
-        rows.append(part.rows.T[kept].astype(np.int32))
-        weights.append(part.weights.T[kept])
-    count = np.concatenate(counts)
-    return np.cumsum(count) - count, np.concatenate(rows), np.concatenate(weights)
+def _statuses(basic: Array, upwards: Array, bounds: Array) -> Array:
+    has_lower, has_upper = np.isfinite(bounds)
+    nonbasic = np.where(has_lower, _AT_LOWER, _AT_ZERO)
+    return np.where(
+        basic, _BASIC, np.where(has_upper & (upwards | ~has_lower), _AT_UPPER, nonbasic)
+    )
 
 
 def _all_of(values: Array) -> tuple[int, Array]:
@@ -266,10 +256,3 @@ def _all_of(values: Array) -> tuple[int, Array]:
 def _require_finite(*arrays: Array) -> None:
     if not all(np.isfinite(array).all() for array in arrays):  # HiGHS would take NaN, and hang
         raise Trouble("a number overflowed on its way to HiGHS")
-
-
-def _retire(pool: ThreadPoolExecutor, highs_class: Any) -> None:
-    """Stop the thread's own HiGHS workers before it ends, as highspy does."""
-    with suppress(RuntimeError):  # the interpreter is shutting down
-        pool.submit(highs_class.resetThreadScheduler, False)
-    pool.shutdown(wait=False)

@@ -1,287 +1,336 @@
-"""An LP that lives in one HiGHS object, and whose answers are accurate on the data's own scale.
+"""Iterative refinement, after Gleixner, Steffy and Wolter (2016).
 
-HiGHS sees the data through a *frame*: x = x0 + amount·x', and costs less what the duals y0 pay,
-in units of `price`. Its tolerances are absolute, so a tiny row or a small saving can escape it.
-Then the frame zooms in on the error and HiGHS runs again from its basis: iterative refinement,
-after Gleixner, Steffy and Wolter (2016). Estimated duals as y0 also warm-start the dual simplex.
+HiGHS's tolerances are absolute, so a tiny row or a small saving can escape it. Its solution is
+measured against the data without rounding error, the frame is centred on it and zoomed in on the
+worst error, and HiGHS runs again from its basis. Duals come first and then rows, since a better
+price can move any amount, while meeting a row moves no more than its error.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from mitp_pyomo.certificates.bounds import NOISE, paired_limits
+from mitp_pyomo.certificates.bounds import paired_limits, usable
+from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array, power_of_two, ravel
-from mitp_pyomo.core.plans import Columns, Plan
+from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.tolerance import EPSILON, ROUNDING, rounding_allowance
-from mitp_pyomo.runtime import clock
+from mitp_pyomo.core.tolerance import (
+    EPSILON,
+    OUTWARDS,
+    UNDERFLOW,
+    ordinary_size,
+    rounding_allowance,
+)
 from mitp_pyomo.solver.answers import Basis, Trouble
-from mitp_pyomo.solver.highs import scaling
-from mitp_pyomo.solver.highs.engine import Engine, Outcome
-from mitp_pyomo.solver.pricing import wanted_cells
+from mitp_pyomo.solver.highs.engine import DUAL_SIMPLEX, Engine
+from mitp_pyomo.solver.highs.frame import LARGEST_COST, LARGEST_VALUE, Frame
+from mitp_pyomo.solver.highs.scaling import LARGEST_DEMAND, sampled
+from mitp_pyomo.solver.pricing import LeastSaving, wanted_cells
 from mitp_pyomo.solver.session import Session
 
-_FAR = 2.0**44  # bounds beyond this are drawn in to it
-_TOO_LARGE = 2.0**26  # values beyond this call for a larger unit
-_DEAR = 2.0**16  # costs beyond this are cut to it, which keeps a big M out of the duals
-_MOST_FRAMES = 24
-_WHOLE_BUT_FOR = 1e-12
+ROW_LEEWAY = 8 * EPSILON  # of a row's terms: limits that were rounded apart still agree within it
+_ROW_ERROR = 64 * EPSILON  # of a row's terms: what a large basis can be solved to
+_DUAL_TOLERANCE = 1e-9
+_ROW_RESOLUTION = 2.0**-20  # in HiGHS's units, ten times its tolerance: the least error that counts
+_PRICE_RESOLUTION = 2.0**-24  # the same for reduced costs
+_LEAST_ZOOM = 16
+_LARGEST_DUAL = 2.0**22  # times the plan's costs; its rounding error is then 1e-9 of them
+_CHEAP_SHARE = 0.1  # the quantile of the plan's costs that savings are measured against
+_MOST_FRAMES = 150  # each gains some ten digits, and doubles span over 600
+_MOST_STALLS = 10  # frames in a row that gain nothing, after which the checker has the last word
 
 
-class LiveLP:
-    """Columns are cells, or extra ones with an index of -1. `values` and `duals` are unscaled."""
+class RefinedLP:
+    """An LP over some columns, whose `values` and `duals` are accurate on the data's own scale.
+
+    Estimated duals, as the first y0, warm-start the dual simplex method.
+    """
 
     def __init__(
-        self, program: Program, columns: Columns, session: Session, duals: Array | None = None
+        self,
+        program: Program,
+        columns: Columns,
+        session: Session,
+        duals: Array | None = None,
+        *,
+        logged: bool = False,
     ) -> None:
-        self.program, self.columns, self._session = program, columns, session
-        self.engine = Engine(session)
-        self.engine.set(presolve="off", dual_feasibility_tolerance=1e-9)
-        self.values, self.duals = columns.lower.copy(), np.zeros(program.row_count)
-        self.row_scales = scaling.row_scales(program)
-        self._scales = scaling.column_scales(columns, self.row_scales)
-        clock.check()
-        self.cost_unit = self._base_price = scaling.cost_unit(program, columns)
-        self._limits = program.limits.copy()
-        bounds = columns.lower / self._scales, columns.upper / self._scales
-        self._base_amount = scaling.amount_unit(self._limits * self.row_scales, *bounds)
-        self._amount, self._price = self._base_amount, self._base_price
-        self._x0: Array | None = None
-        self._y0, self._zoomed = np.zeros(program.row_count), False
-        self._slack_of = np.full(program.row_count, -1)
-        self._loaded = 0
+        self.program, self._session = program, session
+        self.engine = Engine(session, logged=logged)
+        self.engine.set(presolve="off", dual_feasibility_tolerance=_DUAL_TOLERANCE)
+        self._frame = Frame(program, columns, self.engine)
+        self.cost_unit = self._frame.price
+        self.least_saving = LeastSaving(self.cost_unit, session.sharpness)
+        self._wide_leeway, self._rescaled_to = False, np.inf
         session.record.columns += len(columns)
         if duals is not None:
-            self._shift_duals(duals)
-        self._send(bounds=False, costs=False)
+            self._frame.shift_duals(duals)
+        self.values, self.duals = self.columns.nearest_zero, np.zeros(program.row_count)
+        self._frame.send()
 
     @property
-    def is_cell(self) -> Array:
+    def columns(self) -> Columns:
+        return self._frame.columns
+
+    @property
+    def row_scales(self) -> Array:
+        return self._frame.row_scales
+
+    @property
+    def is_own(self) -> Array:
+        """Which columns are the program's, and not slack or artificial ones."""
         return np.asarray(self.columns.index[0] >= 0)
 
     def add(self, columns: Columns) -> Array:
         """Add columns, and return their numbers."""
+        frame, zoomed = self._frame, self._frame.x0 is not None
         self._session.record.columns += int((columns.index[0] >= 0).sum())
-        numbers = self._append(columns)
-        self._unzoom(costs=False)
+        numbers = frame.append(columns)
+        self.values = np.append(self.values, columns.nearest_zero)
+        frame.x0, frame.amount = None, frame.base_amount
+        if frame.price == self.cost_unit:
+            frame.send(frame.limits if zoomed else None)
+        else:
+            saving = -(columns.reduced(self.duals) * frame.scales[numbers]).min(initial=0)
+            frame.price = power_of_two(max(self.least_saving.unit, saving / LARGEST_DEMAND))
+            self._recentre()
         if np.isfinite(columns.upper).all():  # at the right bound, they keep a basis dual feasible
-            self.engine.set(simplex_strategy=1)
+            self.engine.set(simplex_strategy=DUAL_SIMPLEX)
         return numbers
-
-    def extra_columns(self, rows: Array, signs: Array, cost: Array, upper: Array) -> Columns:
-        """Columns that each add `sign` to one row."""
-        shape = len(self.program.blocks), len(rows)
-        weights = np.zeros(shape)
-        weights[:1] = signs
-        index = np.full((len(self.columns.index), len(rows)), -1)
-        return Columns(
-            index, cost, np.zeros(len(rows)), upper, np.broadcast_to(rows, shape), weights
-        )
 
     def change(self, cost: Array, unit: float, upper: Array | None = None) -> None:
         """Take other costs, of about this size, and perhaps other upper bounds."""
-        self.columns = replace(self.columns, cost=cost)
-        if upper is not None:
-            self.columns = replace(self.columns, upper=upper)
-        self.cost_unit = self._base_price = unit
-        self._y0 = np.zeros(self.program.row_count)
-        self._unzoom(costs=True, bounds=upper is not None)
+        frame = self._frame
+        bounds = upper is not None or frame.x0 is not None
+        frame.columns = replace(
+            self.columns, cost=cost, upper=self.columns.upper if upper is None else upper
+        )
+        self.cost_unit = frame.price = unit
+        self._rescaled_to = np.inf
+        frame.x0, frame.amount, frame.y0 = None, frame.base_amount, np.zeros(len(frame.y0))
+        frame.send(frame.limits if bounds else None, cost)
 
-    def solve(self) -> Outcome:
+    def solve(self, *, rows: bool = True) -> Kind:
+        """Solve and refine. Without `rows` only the duals are refined, as pricing needs."""
         if (ray := self._empty_row_in_the_way()) is not None or not len(self.columns):
-            return Outcome.OPTIMAL if ray is None else Outcome.INFEASIBLE
-        uncut = False
-        for _ in range(_MOST_FRAMES):
-            outcome = self.engine.run()
-            self.engine.set(solver="simplex", simplex_strategy=0, presolve="off")
-            if outcome is Outcome.UNBOUNDED and not uncut:
-                dearest = np.abs(self.columns.reduced(self._y0) * self._scales).max()
-                if uncut := dearest > _DEAR * self._price:  # the ray may be an effect of the cut
-                    self._price = power_of_two(dearest) / _DEAR * 2
-                    self._send(bounds=False, costs=True)
-                    continue
-            if outcome is not Outcome.OPTIMAL or not self._read_and_reframe():
-                return outcome
-        raise Trouble("the LP did not settle to the accuracy needed")
+            return Kind.OPTIMAL if ray is None else Kind.INFEASIBLE
+        return self._refined(rows=rows)
+
+    def refine_rows(self) -> Kind | None:
+        """Finish a solve without `rows`. None if it was accurate as it stood."""
+        return self._refined(rows=True) if len(self.columns) and self._zoom_on_rows() else None
 
     def plan(self) -> Plan:
-        return self.program.plan_at(self.columns.index[:, self.is_cell], self.values[self.is_cell])
+        return self.program.plan_at(self.columns.index[:, self.is_own], self.values[self.is_own])
 
     def ray(self) -> Array:
         """After an infeasible outcome, the multipliers that show it."""
         ray = self._empty_row_in_the_way()
         return self.engine.dual_ray() * self.row_scales if ray is None else ray
 
-    def least_saving(self, columns: Columns, duals: Array) -> Array:
-        """How far below zero a reduced cost must be to mean anything."""
-        least = NOISE / 4 * self.cost_unit + ROUNDING * columns.term_sizes(duals)
-        return least / self._session.sharpness
-
     def row_slack(self, size: Array) -> Array:
-        """How far a row may be off: a small part of what the checker allows."""
-        program = self.program
-        rounding = 0.75 * rounding_allowance(size, program.exact, False, program.tolerance / 10)
-        give = np.where(np.isfinite(program.limits), program.give, size).min(axis=0)
-        return np.asarray(rounding + program.tolerance / 1000 * give)
+        """How far a row may be off: rounding only, since even that is charged at its dual."""
+        program, size = self.program, np.maximum(size, np.abs(self.program.demands))
+        allowed = 0.75 * rounding_allowance(size, program.exact, False, program.tolerance / 10)
+        return np.asarray(np.minimum(allowed, _ROW_ERROR * size + UNDERFLOW))
 
     def basis(self) -> Basis | None:
-        basic = self.engine.basic() if self._loaded else None
+        basic = self.engine.basic() if self._frame.loaded else None
         if basic is None:
             return None
         columns, rows = basic
-        rows[self.columns.rows[:1, columns & ~self.is_cell]] = True
-        reduced = np.where(self.is_cell, self.columns.reduced(self.duals), np.inf)
+        rows[self.columns.matrix[columns & ~self.is_own].rows] = True
+        reduced = np.where(self.is_own, self.columns.reduced(self.duals), np.inf)
         near = np.argsort(reduced)[: wanted_cells(self.program, self.duals) + (reduced < 0).sum()]
         kept = np.union1d(near, np.flatnonzero(columns))
-        kept = kept[self.is_cell[kept]]
+        kept = kept[self.is_own[kept]]
         return Basis(self.program.cells.coords_of(self.columns.index[:, kept]), columns[kept], rows)
 
     def start_from(self, basic_cells: Array, basic_rows: Array, duals: Array) -> None:
         """Start from a basis, or from a guess at one, which HiGHS completes."""
-        if not self._loaded:
+        if not self._frame.loaded:
             return
-        layout = self.program.cells.layout
-        basic_columns = np.isin(ravel(self.columns.index, layout), ravel(basic_cells, layout))
-        at_upper = (self.columns.reduced(duals) < 0) & np.isfinite(self.columns.upper)
-        row_at_upper = np.isinf(self._limits[0]) | ((duals < 0) & np.isfinite(self._limits[1]))
-        free = np.isinf(self._limits).all(axis=0)
+        columns, limits, layout = self.columns, self._frame.limits, self.program.cells.layout
+        basic = np.isin(ravel(columns.index, layout), ravel(basic_cells, layout))
+        free = np.isinf(limits).all(axis=0)
         self.engine.set_basis(
-            np.where(basic_columns, 1, 2 * at_upper),
-            np.where(basic_rows | free, 1, 2 * row_at_upper),
+            (basic, columns.reduced(duals) < 0, np.stack([columns.lower, columns.upper])),
+            (basic_rows | free, duals < 0, limits),
         )
-        self.engine.set(solver="simplex", simplex_strategy=0)
 
-    def _read_and_reframe(self) -> bool:
-        """Take HiGHS's solution. If it is not accurate enough, frame its error and return true."""
-        seen, seen_duals = self.engine.solution()
-        if (largest := np.abs(seen).max()) > _TOO_LARGE:
-            self._amount *= power_of_two(largest) / scaling.LARGEST_DEMAND
-            self._base_amount = max(self._base_amount, self._amount)
-            self._send(bounds=True, costs=False)
+    def start_at(self, plan: Plan) -> None:
+        """Start from a plan, from which HiGHS makes a basis."""
+        if self._frame.loaded:
+            frame, values, own = self._frame, np.zeros(len(self.columns)), self.is_own
+            values[own] = self.program.values_at(self.columns.index[:, own], plan)
+            pinned = frame.slack_of >= 0
+            room, _ = self.columns.room(values, frame.limits[0])
+            values[frame.slack_of[pinned]] = np.abs(room[pinned])
+            values = values.clip(self.columns.lower, self.columns.upper)
+            self.engine.set_plan(values / (frame.amount * frame.scales))
+
+    def _refined(self, *, rows: bool) -> Kind:
+        frame, uncut, stalls, finest = self._frame, False, 0, (np.inf, np.inf)
+        for _ in range(_MOST_FRAMES):
+            kind = self.engine.run_lp()
+            if kind is Kind.INFEASIBLE and frame.x0 is not None and not self._wide_leeway:
+                self._wide_leeway = True
+                self._recentre()
+            elif kind is Kind.UNBOUNDED and frame.x0 is not None:  # it needs a dropped bound
+                self._zoom_out(frame.base_amount)
+            elif kind is Kind.UNBOUNDED and not uncut and (uncut := self._uncut()):
+                continue
+            elif kind is not Kind.OPTIMAL:
+                return kind
+            elif self._read() and not (self._zoom_on_prices() or (rows and self._zoom_on_rows())):
+                break
+            finer = frame.amount < finest[0] or frame.price < finest[1]
+            finest = min(finest[0], frame.amount), min(finest[1], frame.price)
+            if (stalls := 0 if finer else stalls + 1) > _MOST_STALLS:
+                break
+        if len(self.values) < len(self.columns):
+            raise Trouble("the LP did not settle to the accuracy needed")
+        return Kind.OPTIMAL
+
+    def _read(self) -> bool:
+        """Take HiGHS's solution. If its units prove unfit for it, change them and return false."""
+        frame, (seen, seen_duals) = self._frame, self.engine.solution()
+        if (largest := np.abs(seen).max()) > LARGEST_VALUE:
+            self._zoom_out(frame.amount * power_of_two(largest) / LARGEST_DEMAND)
+            return False
+        self.values = frame.values(seen)
+        self.duals = self._signed(frame.duals(seen_duals))
+        used = np.flatnonzero(self.values)
+        costs = np.abs(self.columns.cost[used] * frame.scales[used])
+        if not costs.any():
             return True
-        self.values = self._snapped(seen)
-        self.duals = self._signed(self._y0 + self._price * self.row_scales * seen_duals)
-        row_error, price_error = self._row_error(), self._price_error()
-        if row_error:
-            # As for prices below: a deeper zoom would blow the basis's own noise up into conflicts.
-            gentle = min(row_error * scaling.LARGEST_DEMAND * 16, self._amount / 16)
-            self._x0, self._amount = self.values, power_of_two(max(row_error, gentle))
-        if price_error:
-            # Zoom no further than HiGHS needs to see the error, or it would chase ties' noise.
-            self._price = power_of_two(max(price_error, min(price_error * _DEAR, self._price / 16)))
-            self._base_price = max(self._base_price, self._price / scaling.LARGEST_DEMAND)
-            # Where a cut cost is in use, the duals so far are no guide.
-            self._shift_duals(self.duals if self._price <= self._base_price else 0 * self.duals)
-        if row_error or price_error:
-            self._zoomed = True
-            self._send(bounds=True, costs=True)
-        return bool(row_error or price_error)
-
-    def _snapped(self, seen: Array) -> Array:
-        units = self._amount * self._scales
-        origin = 0.0 if self._x0 is None else self._x0
-        values, noise = origin + units * seen, 1e-9 * units + 4 * EPSILON * np.abs(origin)
-        if self.program.exact.all():
-            near = np.abs(values - np.rint(values)) <= np.maximum(noise, _WHOLE_BUT_FOR)
-            values = np.where(near, np.rint(values), values)
-        lower, upper = self.columns.lower, self.columns.upper
-        nearer = np.where(values - lower <= upper - values, lower, upper)
-        return np.where(np.minimum(values - lower, upper - values) <= noise, nearer, values)
+        mean = np.average(costs, weights=np.abs(self.values[used]) / frame.scales[used])
+        cheap = min(ordinary_size(sampled(costs[costs > 0]), _CHEAP_SHARE), mean or np.inf)
+        self.least_saving = LeastSaving(cheap, self._session.sharpness)
+        unit = power_of_two(max(mean, 2 * costs.max() / LARGEST_COST))
+        swollen = np.abs(self.duals / frame.row_scales).max(initial=0) > _LARGEST_DUAL * unit
+        if swollen and _LEAST_ZOOM * unit < self._rescaled_to:
+            # A cost that the plan does not pay is in the duals, and would drown their digits.
+            self._rescaled_to = self.cost_unit = frame.price = unit
+            frame.x0, frame.amount, frame.y0 = None, frame.base_amount, np.zeros(len(frame.y0))
+            frame.send(frame.limits, self.columns.cost)
+            return False
+        return True
 
     def _signed(self, duals: Array) -> Array:
         """Duals without noise on the wrong side of zero, or on rows that are not at a limit."""
-        pinned = self._slack_of >= 0
-        slack, room = (
-            self.values[self._slack_of[pinned]],
-            self.columns.upper[self._slack_of[pinned]],
-        )
-        idle = np.isinf(paired_limits(self.program.limits, duals))
-        idle[pinned] |= (slack > 0) & (slack < room)
-        return np.where(idle, 0.0, duals)
+        duals = usable(self.program.limits, duals)
+        rows = np.flatnonzero(self._frame.slack_of >= 0)
+        slacks = self._frame.slack_of[rows]
+        inside = (self.values[slacks] > 0) & (self.values[slacks] < self.columns.upper[slacks])
+        duals[rows[inside]] = 0.0
+        return duals
 
-    def _row_error(self) -> float:
-        room, size = self.columns.room(self.values, self._limits)
-        error = np.maximum(np.maximum(room[0], -room[1]), np.abs(paired_limits(room, self.duals)))
-        return float((error * self.row_scales).max(where=error > self.row_slack(size), initial=0))
-
-    def _price_error(self) -> float:
-        columns, reduced = self.columns, self.columns.reduced(self.duals)
+    def _zoom_on_prices(self) -> bool:
+        """If a column could move and save, centre on the duals and return true."""
+        frame, columns = self._frame, self.columns
+        reduced, least = columns.reduced(self.duals), self.least_saving(columns, self.duals)
+        if (close := np.flatnonzero(np.abs(np.abs(reduced) - least) < least)).size:
+            close = close[np.abs(reduced[close]) > least[close] / 4]
+            reduced[close] = columns[close].exactly_reduced(self.duals)
         movable = np.where(reduced < 0, self.values < columns.upper, self.values > columns.lower)
-        wrong = movable & (np.abs(reduced) > self.least_saving(columns, self.duals))
-        return float(np.abs(reduced * self._scales).max(where=wrong, initial=0))
+        wrong = movable & (np.abs(reduced) > least)
+        if not wrong.any():
+            return False
+        scales = frame.scales[wrong]
+        # Zoom no further than HiGHS needs to see the error, or it would chase the noise of ties.
+        needed = min((least[wrong] * scales).min() / _PRICE_RESOLUTION, frame.price / _LEAST_ZOOM)
+        largest = (np.abs(reduced[wrong]) * scales).max()
+        frame.price = power_of_two(max(needed, largest / LARGEST_DEMAND))
+        self._recentre()
+        return True
 
-    def _shift_duals(self, duals: Array) -> None:
-        """Take duals as y0. Only an equality can be priced in, so an inequality gets a slack."""
-        limit = paired_limits(self._limits, duals)
-        near = np.abs(limit) * self.row_scales < _TOO_LARGE * self._base_amount
-        self._y0 = np.where(near, duals, 0.0)
-        rows = np.flatnonzero((self._y0 != 0) & (self._limits[0] < self._limits[1]))
-        if len(rows):
-            width = self._limits[1, rows] - self._limits[0, rows]
-            slacks = self.extra_columns(rows, -np.sign(duals[rows]), np.zeros(len(rows)), width)
-            self._slack_of[rows] = self._append(slacks)
-            self._limits[:, rows] = limit[rows]
+    def _zoom_on_rows(self) -> bool:
+        """If a row misses a limit that it must meet, centre on the values and return true."""
+        frame = self._frame
+        error, slack, size = self._row_errors(self.values)
+        if not (wrong := error > slack).any():
+            self._drop_leeway(size)
+            return False
+        scales = frame.row_scales[wrong]
+        needed = min((slack[wrong] * scales).min() / _ROW_RESOLUTION, frame.amount / _LEAST_ZOOM)
+        largest = (error[wrong] * scales).max()
+        frame.x0 = self.values
+        frame.amount = power_of_two(max(needed, largest / LARGEST_DEMAND, UNDERFLOW))
+        self._recentre()
+        return True
 
-    def _append(self, columns: Columns) -> Array:
-        numbers = len(self.columns) + np.arange(len(columns))
-        self.columns = self.columns.joined(columns)
-        self._scales = np.append(self._scales, scaling.column_scales(columns, self.row_scales))
-        self.values = np.append(self.values, columns.lower)
-        if self._x0 is not None:
-            self._x0 = np.append(self._x0, columns.lower)
-        return numbers
+    def _row_errors(self, values: Array) -> tuple[Array, Array, Array]:
+        """Each row's error, what that may be, and the size of its terms."""
+        room, size = self.columns.room(values, self._frame.limits)
+        error = np.maximum(np.maximum(room[0], -room[1]), np.abs(paired_limits(room, self.duals)))
+        return error, self.row_slack(size) * (1 + 6 * self._leeway_in_use), size
 
-    def _unzoom(self, *, costs: bool, bounds: bool = False) -> None:
-        zoomed, self._zoomed = self._zoomed, False
-        self._x0, self._amount, self._price = None, self._base_amount, self._base_price
-        self._send(bounds=bounds or zoomed, costs=costs or zoomed)
+    @property
+    def _leeway_in_use(self) -> Array:
+        return np.asarray(self._wide_leeway & ~self.program.exact)
 
-    def _send(self, *, bounds: bool, costs: bool) -> None:
-        """Give HiGHS the columns that it lacks, and new bounds or costs for all if asked."""
-        clock.check()
-        first = 0 if bounds or costs else self._loaded
-        columns, scales = self.columns[first:], self._scales[first:]
-        origin = 0.0 if self._x0 is None else self._x0[first:]
-        reduced = (columns.exactly_reduced if self._zoomed else columns.reduced)(self._y0)
-        clock.check()
-        framed = replace(
-            columns,
-            cost=(reduced * scales / self._price).clip(-_DEAR, _DEAR),
-            lower=_drawn_in((columns.lower - origin) / (scales * self._amount)),
-            upper=_drawn_in((columns.upper - origin) / (scales * self._amount)),
-            weights=columns.weights * self.row_scales[columns.rows] * scales,
-        )
-        if not self._loaded and len(framed):
-            self.engine.load(framed, self._framed_limits())
-        elif len(framed):
-            if self._loaded < len(self.columns):
-                self.engine.add(framed[self._loaded - first :])
-            if bounds:
-                self.engine.change_bounds(framed.lower, framed.upper, self._framed_limits())
-            if costs:
-                self.engine.change_costs(framed.cost)
-        self._loaded = len(self.columns)
+    def _drop_leeway(self, size: Array) -> None:
+        """Clear the values that only the rows' leeway has put there."""
+        if self._frame.x0 is None:
+            return
+        matrix = self.columns.matrix
+        terms = np.abs(matrix.weights * matrix.spread(self.values))
+        counts = matrix.fold(np.maximum, terms > 4 * ROW_LEEWAY * size[matrix.rows]) > 0
+        idle = ~counts & (matrix.fold(np.maximum, terms) > 0) & (self.columns.nearest_zero == 0)
+        if idle.any():
+            error, slack, _ = self._row_errors(cleared := np.where(idle, 0.0, self.values))
+            self.values = cleared if (error <= slack).all() else self.values
 
-    def _framed_limits(self) -> Array:
-        limits = self._limits
-        if self._x0 is not None:
-            limits, size = self.columns.room(self._x0, limits)
-            # This close, the data's own rounding would make balanced rows look inconsistent.
-            fuzz = np.where(self.program.exact, np.minimum(size, 1.0), size)
-            limits = limits + ROUNDING / 8 * fuzz * [[-1.0], [1.0]]
-        return _drawn_in(limits * self.row_scales / self._amount)
+    def _recentre(self) -> None:
+        """Centre the frame on the duals in hand, and if it has an x0, on the values too."""
+        frame = self._frame
+        values = frame.shift_duals(self.duals, self.values)
+        assert values is not None
+        self.values, limits = values, frame.limits
+        if frame.x0 is not None:
+            frame.x0, limits = values, self._limits_around(values)
+        costs = self.columns.exactly_reduced(frame.y0)
+        costs[np.abs(costs) <= self.least_saving(self.columns, frame.y0) / 4] = 0.0
+        frame.send(limits, costs)
+
+    def _limits_around(self, values: Array) -> Array:
+        """What each row's total may change by. One that is met to its own precision may stay."""
+        frame = self._frame
+        room, size = self.columns.room(values, frame.limits)
+        slack = self.row_slack(size)
+        leeway = np.where(self.program.exact, 0.0, ROW_LEEWAY * size)
+        if self._wide_leeway:
+            leeway = slack * np.where(self.program.exact, 0.25, 6)
+        met = np.maximum(room[0], -room[1]) <= slack * (1 + 6 * self._leeway_in_use)
+        room = room + leeway * OUTWARDS
+        return np.where(met, [np.minimum(room[0], 0), np.maximum(room[1], 0)], room)
+
+    def _zoom_out(self, amount: float) -> None:
+        frame = self._frame
+        if frame.x0 is None:
+            frame.base_amount = amount
+        frame.x0, frame.amount = None, frame.base_amount
+        frame.send(frame.limits)
+
+    def _uncut(self) -> bool:
+        """A ray may be an effect of cutting the costs. If any is cut, send them whole."""
+        frame = self._frame
+        reduced = self.columns.exactly_reduced(frame.y0)
+        dearest = np.abs(reduced * frame.scales).max()
+        if cut := bool(dearest > LARGEST_COST * frame.price):
+            frame.price = 2 * power_of_two(dearest) / LARGEST_COST
+            frame.send(costs=reduced)
+        return cut
 
     def _empty_row_in_the_way(self) -> Array | None:
         """HiGHS gives no ray for a row without entries, so such rows are found here."""
-        blocked = self.program.forcing.copy()
-        blocked[self.columns.rows[self.columns.weights != 0]] = False
+        blocked, matrix = self.program.forcing.copy(), self.columns.matrix
+        blocked[matrix.rows[matrix.weights != 0]] = False
         if not blocked.any():
             return None
         ray = np.zeros(self.program.row_count)
-        ray[blocked.argmax()] = np.sign(self._limits[0, blocked.argmax()])
+        ray[blocked.argmax()] = np.sign(self.program.demands[blocked.argmax()])
         return ray
-
-
-def _drawn_in(bounds: Array) -> Array:
-    return np.where(np.isinf(bounds), bounds, bounds.clip(-_FAR, _FAR))

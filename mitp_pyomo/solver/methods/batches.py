@@ -1,9 +1,8 @@
 """An axis that every margin keeps splits a problem into parts, which are solved side by side."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,26 +11,30 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.derived import Part, box_at, restricted
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.walks import shares
 from mitp_pyomo.runtime.clock import OutOfTime
+from mitp_pyomo.runtime.threads import shares
 from mitp_pyomo.solver.answers import Answer, Basis, Start
+from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.session import Record, Session
 
 Strategy = Callable[[Program, Session, Start], Answer]
 
 _CELLS_PER_PART = 4000  # smaller parts cost more to set up than they save
-_MOST_PARTS = 256
+_MOST_PARTS = 256  # more gain nothing, as each is then small beside the whole
 
 
 def split(program: Program, session: Session) -> list[Part]:
     """The parts along the longest batch axis; none, if splitting would not pay."""
-    if not program.batch_axes:
+    if not (program.is_one_array and program.array.batch_axes):
         return []
-    axis = max(program.batch_axes, key=lambda number: len(program.axes[number]))
+    if program.integer and session.options.needs_whole_objective:
+        return []
+    shape = program.cells.shape
+    axis = max(program.array.batch_axes, key=shape.__getitem__)
     count = min(program.cells.count // _CELLS_PER_PART, _MOST_PARTS)
     if session.workers.given:
         count = max(count, session.workers.count)
-    ranges = shares(range(len(program.axes[axis])), count) if count > 1 else []
+    ranges = shares(range(shape[axis]), count) if count > 1 else []
     return [restricted(program, box_at(program, {axis: slice(r.start, r.stop)})) for r in ranges]
 
 
@@ -57,14 +60,13 @@ def solve_parts(
             session.report()
     except (OutOfTime, KeyboardInterrupt):
         if all(plans):  # the parts that are done, and the start for the others
-            plan = _joined(parts, plans)
-            session.offer(plan, program.cost_of(plan))
+            session.offer(program, _joined(parts, plans))
         raise
     return _merged(program, parts, answers)
 
 
 def _solve(
-    strategy: Strategy, bare: tuple[Mapping[str, Any], float], work: tuple[Program, Start]
+    strategy: Strategy, bare: tuple[Options, float], work: tuple[Program, Start]
 ) -> tuple[Answer, Record]:
     session = Session(bare[0], sharpness=bare[1]).aside()
     return strategy(work[0], session, work[1]), session.record
@@ -89,7 +91,7 @@ def _merged(program: Program, parts: list[Part], answers: list[Answer]) -> Answe
         Kind.OPTIMAL,
         _joined(parts, [answer.plan for answer in answers]),
         duals,
-        Basis(np.hstack(coords), np.concatenate(cells), basic) if coords else None,
+        basis=Basis(np.hstack(coords), np.concatenate(cells), basic) if coords else None,
         searched=any(answer.searched for answer in answers),
         gap=sum(answer.gap for answer in answers),
     )

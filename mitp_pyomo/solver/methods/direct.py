@@ -4,56 +4,63 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.plans import Columns
+from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Answer, Start
-from mitp_pyomo.solver.highs.engine import Outcome
-from mitp_pyomo.solver.highs.refinement import LiveLP
+from mitp_pyomo.solver.highs.refinement import RefinedLP
+from mitp_pyomo.solver.highs.scaling import sampled
 from mitp_pyomo.solver.session import Session
 
-MANY_ROWS = 1000
+MANY_ROWS = 1000  # from here on, pivots cost more than our own estimates
 _BYTES_PER_ENTRY = 200  # ours and HiGHS's together
+_MOST_ENTRIES_COUNTED = 8  # for each column; a few dense ones say nothing of the rest
+_ENTRIES_THAT_FILL_IN = 2.75  # in binding rows, for each column; a network has 2
+_CELLS_PER_ROW, _SPARE_CELLS = 4, 1000  # about twice what the first LP of sifting holds
 
 
 def all_columns(program: Program) -> Columns:
-    bytes_each = _BYTES_PER_ENTRY * (1 + len(program.blocks))
+    entries = min(max(own.most_entries for own in program.sets), _MOST_ENTRIES_COUNTED)
     instead = 'use method="auto", or list the cells that exist with allowed='
-    return program.columns(program.existing_cells("HiGHS", instead, bytes_each))
+    return program.columns(
+        program.existing_cells("HiGHS", instead, _BYTES_PER_ENTRY * (1 + entries))
+    )
 
 
 def solve_directly(program: Program, session: Session, start: Start) -> Answer:
     session.report("solving")
-    lp = LiveLP(program, all_columns(program), session)
+    lp = RefinedLP(program, all_columns(program), session, logged=True)
     if start.basis is not None:
         restart(lp, start)
+    elif start.hint is not None:
+        lp.start_at(start.hint)
+    elif not program.is_one_array:  # unlike arrays, models have much for presolve to remove
+        lp.engine.set(presolve="on")
     elif fills_in(lp.columns, program.forcing):
         lp.engine.set(solver="ipm")
-    outcome = lp.solve()
+    kind = lp.solve()
     session.record.rounds += 1
-    return answer_of(lp, outcome)
+    return answer_of(lp, kind)
 
 
-def answer_of(lp: LiveLP, outcome: Outcome) -> Answer:
-    if outcome is Outcome.UNBOUNDED:
-        return Answer(Kind.UNBOUNDED)
-    if outcome is Outcome.INFEASIBLE:
-        return Answer(Kind.INFEASIBLE, multipliers=lp.ray())
-    return Answer(Kind.OPTIMAL, lp.plan(), lp.duals, lp.basis())
+def answer_of(lp: RefinedLP, kind: Kind) -> Answer:
+    if kind is Kind.OPTIMAL:
+        return Answer(kind, lp.plan(), lp.duals, basis=lp.basis())
+    return Answer(kind, multipliers=lp.ray() if kind is Kind.INFEASIBLE else None)
 
 
 def few_cells(program: Program) -> int:
     """How many cells a plan may have and still help the first LP of sifting."""
-    return 4 * program.row_count + 1000
+    return _CELLS_PER_ROW * program.row_count + _SPARE_CELLS
 
 
 def fills_in(columns: Columns, binding: Array) -> bool:
     """Whether bases will be large and far from a network's, so that simplex from cold is slow."""
-    columns = columns[:: len(columns) // 4096 + 1]
-    entries = np.count_nonzero(binding[columns.rows] & (columns.weights != 0))
-    return bool(binding.sum() > MANY_ROWS and entries > 2.75 * len(columns))
+    matrix = columns.matrix[sampled(np.arange(len(columns)))]
+    entries = np.count_nonzero(binding[matrix.rows] & (matrix.weights != 0))
+    return bool(binding.sum() > MANY_ROWS and entries > _ENTRIES_THAT_FILL_IN * len(matrix))
 
 
-def restart(lp: LiveLP, start: Start) -> None:
+def restart(lp: RefinedLP, start: Start) -> None:
     assert start.basis is not None and start.duals is not None
     index, found = lp.program.cells.locate(start.basis.coords[:, start.basis.cells])
     lp.start_from(index[:, found], start.basis.rows, start.duals)

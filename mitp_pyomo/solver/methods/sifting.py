@@ -1,115 +1,131 @@
-"""Sifting: an LP over few cells, to which the cells that price out are added until none does."""
+"""Sifting: an LP over few columns, to which those that price out are added until none does."""
 
 import numpy as np
 
-from mitp_pyomo.certificates.bounds import NOISE, CellBound, least_row_total
+from mitp_pyomo.certificates.bounds import ColumnBound, least_row_total
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Answer, Start, Trouble
-from mitp_pyomo.solver.highs.engine import Outcome
 from mitp_pyomo.solver.methods.direct import answer_of
 from mitp_pyomo.solver.methods.working_set import first_lp
-from mitp_pyomo.solver.pricing import best_cells, price
+from mitp_pyomo.solver.pricing import Priced, best_cells, price
 from mitp_pyomo.solver.session import Session
 
-_PATIENCE = 8  # rounds, after which each round may add more cells than the last
-_MOST_ROUNDS = 10_000
+_PATIENCE = 8  # rounds, after which each round may add half as many columns again as the last
+_FEWEST_ADDED, _MOST_ADDED = 100, 2**22
+_MOST_ROUNDS = 10_000  # far more than growth at that rate needs to reach every column
+# An artificial column costs this much more than its row's estimated dual: well clear of the
+# estimate's error, yet not so dear as to swamp the true duals.
+_PREMIUM_IN_ERRORS, _PREMIUM_IN_COSTS = 200, 4
 
 
 def sift(program: Program, session: Session, start: Start) -> Answer:
-    """Solve an LP with x ≥ 0."""
+    """Solve an LP. A column that is left out stands at 0, so all with other lower bounds are in."""
     return _Sifter(program, session, start).solve()
 
 
 class _Sifter:
-    """With no plan to start from, dear *loans* make up what the cells in hand cannot give a row.
+    """With no plan to start from, artificial columns make up what those in hand cannot give a row.
 
-    Their price is only a guess, so a loan that stays in use decides nothing. A true first phase
-    then settles feasibility.
+    Their cost is only a guess, so one that stays in use decides nothing. A true first phase then
+    settles feasibility.
     """
 
     def __init__(self, program: Program, session: Session, start: Start) -> None:
         self.program, self.session = program, session
         self.lp, self.seed = first_lp(program, session, start)
-        self.loans = np.zeros(0, dtype=np.int64)
+        self.artificials = self.their_rows = np.zeros(0, dtype=np.int64)
         if start.feasible is None and not self.seed.suffices:
-            self._lend()
+            self._add_artificials()
 
     def solve(self) -> Answer:
         self.session.report("sifting")
-        outcome = self._converge()
-        if outcome is Outcome.INFEASIBLE and not len(self.loans):
-            self._lend()
-            outcome = self._converge()
-        if outcome is Outcome.OPTIMAL and self._is_in_debt():
+        kind = self._converge()
+        if kind is Kind.INFEASIBLE and not len(self.artificials):
+            self._add_artificials()
+            kind = self._converge()
+        if kind is Kind.OPTIMAL and self._needs_artificials():
             if (conflict := self._first_phase()) is not None:
                 return Answer(Kind.INFEASIBLE, multipliers=conflict)
-            outcome = self._converge()
-        return answer_of(self.lp, outcome)
+            kind = self._converge()
+        return answer_of(self.lp, kind)
 
-    def _converge(self, *, costed: bool = True) -> Outcome:
+    def _converge(self, *, costed: bool = True) -> Kind:
         lp, program, session = self.lp, self.program, self.session
-        wanted = max(int(program.binding(self.seed.duals).sum()), 100)
+        wanted = max(int(program.binding(self.seed.duals).sum()), _FEWEST_ADDED)
         for done in range(_MOST_ROUNDS):
-            outcome = lp.solve()
+            kind = lp.solve(rows=False)
             session.record.rounds += 1
-            if outcome is not Outcome.OPTIMAL:
-                return outcome
-            if not self._is_in_debt():
-                if not costed:
-                    return outcome
-                session.offer(lp.plan(), float(lp.columns.cost @ lp.values))
-            known, below = (
-                lp.columns.index[:, lp.is_cell],
-                -NOISE / 4 * lp.cost_unit / session.sharpness,
-            )
-            found = price(program, session.workers, lp.duals, below, wanted, known, costed=costed)
-            paying = found.reduced < -lp.least_saving(found.columns, lp.duals)
-            if not paying.any():
-                return outcome
+            if kind is not Kind.OPTIMAL:
+                return kind
+            found = self._paying(wanted, costed)
+            if found is None:  # only now is it worth meeting each row to its last digits
+                duals, refined = lp.duals, lp.refine_rows()
+                if refined not in (None, Kind.OPTIMAL):
+                    return refined or kind
+                if (lp.duals == duals).all() or (found := self._paying(wanted, costed)) is None:
+                    return kind
             if costed:
-                by_cells = CellBound(program, lp.duals).charged(found.least)
-                session.raise_bound(least_row_total(program.limits, lp.duals) + by_cells)
+                self._note_progress(found)
             session.report()
-            columns, reduced = found.columns[paying], found.reduced[paying]
-            lp.add(columns[best_cells(columns, reduced, wanted, program.binding(lp.duals))])
+            binding = program.binding(lp.duals)
+            lp.add(found.columns[best_cells(found.columns, found.reduced, wanted, binding)])
             if done >= _PATIENCE:
-                wanted = min(wanted * 3 // 2, 2**22)
+                wanted = min(wanted * 3 // 2, _MOST_ADDED)
         raise Trouble("sifting did not converge")
 
-    def _lend(self) -> None:
-        lp, rows = self.lp, np.flatnonzero(self.program.forcing)
-        demands = self.program.demands[rows]
-        interest = (200 * self.seed.eps + 4 * lp.cost_unit) * lp.row_scales[rows]
-        cost = np.sign(demands) * self.seed.duals[rows] + interest
-        # Twice the need: a loan at its bound would hide its row's dual from the first phase.
-        self.loans = lp.add(lp.extra_columns(rows, np.sign(demands), cost, 2 * np.abs(demands)))
+    def _paying(self, wanted: int, costed: bool) -> Priced | None:
+        lp, needs_artificials = self.lp, self._needs_artificials()
+        if not (costed or needs_artificials):
+            return None
+        if costed and not needs_artificials:
+            self.session.offer(self.program, lp.plan())
+        known, workers = lp.columns.index[:, lp.is_own], self.session.workers
+        found = price(
+            self.program, workers, lp.duals, lp.least_saving, wanted, known, costed=costed
+        )
+        return found if len(found.columns) else None
 
-    def _loan_rows(self) -> Array:
-        return self.lp.columns.rows[:1, self.loans].ravel()
+    def _note_progress(self, found: Priced) -> None:
+        program, duals = self.program, self.lp.duals
+        if self.session.lift and all(own.starts_at_zero for own in program.sets):
+            bound = ColumnBound(program, duals)
+            by_columns = sum(bound.charged(n, least) for n, least in enumerate(found.least))
+            by_rows = least_row_total(program.limits, duals)
+            self.session.raise_bound(by_rows + by_columns + program.offset)
 
-    def _is_in_debt(self) -> bool:
-        owed = self.lp.values[self.loans]
-        if not owed.any():
+    def _add_artificials(self) -> None:
+        lp, own = self.lp, self.lp.columns[self.lp.is_own]
+        needs = np.clip(0.0, *own.room(own.nearest_zero, self.program.limits)[0])
+        rows = self.their_rows = np.flatnonzero(needs)
+        premium = _PREMIUM_IN_ERRORS * self.seed.eps + _PREMIUM_IN_COSTS * lp.cost_unit
+        signs = np.sign(needs[rows])
+        cost = signs * self.seed.duals[rows] + premium * lp.row_scales[rows]
+        # Twice the need: one at its bound would hide its row's dual from the first phase.
+        self.artificials = lp.add(lp.columns.singletons(rows, signs, cost, 2 * np.abs(needs[rows])))
+
+    def _needs_artificials(self) -> bool:
+        amounts = self.lp.values[self.artificials]
+        if not amounts.any():
             return False
         _, size = self.lp.columns.room(self.lp.values, self.program.limits)
-        return bool((owed > self.lp.row_slack(size)[self._loan_rows()] / 4).any())
+        return bool((amounts > self.lp.row_slack(size)[self.their_rows] / 4).any())
 
     def _first_phase(self) -> Array | None:
-        """Minimise the loans alone. Return a conflict, or go back to the costs without loans."""
+        """Minimise the artificials alone. Return a conflict, or go back to the costs without them."""
         lp = self.lp
         self.session.report("feasibility")
         unit, cost = lp.cost_unit, np.zeros(len(lp.columns))
-        cost[self.loans] = lp.row_scales[self._loan_rows()]
+        cost[self.artificials] = lp.row_scales[self.their_rows]
         lp.change(cost, 1.0)
-        if self._converge(costed=False) is not Outcome.OPTIMAL:
+        if self._converge(costed=False) is not Kind.OPTIMAL:
             raise Trouble("the first phase failed")
-        if self._is_in_debt():
+        if self._needs_artificials():
             return lp.duals
         cost, upper = np.zeros(len(lp.columns)), lp.columns.upper.copy()
-        cost[lp.is_cell] = self.program.cost_at(lp.columns.index[:, lp.is_cell])
-        upper[self.loans] = 0.0
+        cost[lp.is_own] = self.program.cost_at(lp.columns.index[:, lp.is_own])
+        upper[self.artificials] = 0.0
         lp.change(cost, unit, upper)
         self.session.report("sifting")
         return None

@@ -1,44 +1,59 @@
-"""The first LP of sifting: which cells it holds, and how HiGHS should attack it."""
+"""The first LP of sifting: which columns it holds, and how HiGHS should attack it."""
 
 import numpy as np
 
+from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Start
-from mitp_pyomo.solver.estimates.pdhg import polish
+from mitp_pyomo.solver.estimates.pdhg import sharpened
 from mitp_pyomo.solver.estimates.seeding import Seed, seed
-from mitp_pyomo.solver.highs.refinement import LiveLP
+from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.direct import MANY_ROWS, fills_in, restart
 from mitp_pyomo.solver.session import Session
 
 _DEVEX = 1  # exact steepest-edge weights cost more to set up than a warm start needs in all
 _QUICKLY_FACTORISED = 7000  # rows; HiGHS cannot be stopped while it completes a guessed basis
-_LIGHT_POLISH = 700  # steps: enough to find the rows that lack cells
+_FEW_STEPS = 700  # of PDHG: enough to find the rows that lack cells
+_MOST_STEPS = 8000  # one for each row, up to where pivots are cheaper again
+_BASIS_SIZES = 0.85, 1.01  # for each binding row: a plan with this many cells names a basis
+_MOVED = 1e-9  # relative change in a cost
+_FEW_MOVED = 0.01  # of the basic columns
 
 
-def first_lp(program: Program, session: Session, start: Start) -> tuple[LiveLP, Seed]:
-    """An LP over the likeliest cells and those of the start, which keep it feasible."""
+def always_held(program: Program) -> Array:
+    """The index of the columns that cannot be left out, as their lower bound is not 0."""
+    return np.hstack([program.cells.nowhere, *program.where(lambda lower, _: lower != 0)])
+
+
+def first_lp(program: Program, session: Session, start: Start) -> tuple[RefinedLP, Seed]:
+    """An LP over the likeliest columns and those of the start, which keep it feasible."""
     session.report("seeding")
-    estimate = seed(program, session) if start.basis is None else _earlier_seed(program, start)
+    held = always_held(program)
+    estimate = (
+        seed(program, session) if start.basis is None else _earlier_seed(program, held, start)
+    )
     binding = program.binding(estimate.duals)
     rows, dense = int(binding.sum()), fills_in(estimate.columns, binding)
-    hard = rows > MANY_ROWS and len(program.blocks) > 2
+    hard = rows > MANY_ROWS and max(own.most_entries for own in program.sets) > 2
     # After new costs a large sparse LP is solved sooner afresh than by primal pivots.
     if start.basis is not None and (dense or not hard or _costs_stand(estimate)):
-        lp = LiveLP(program, estimate.columns, session)
+        lp = RefinedLP(program, estimate.columns, session)
         restart(lp, start)
         lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX)
         return lp, estimate
     if hard:
-        estimate = polish(program, estimate, session, min(rows, 8000) if dense else _LIGHT_POLISH)
+        steps = min(rows, _MOST_STEPS) if dense else _FEW_STEPS
+        estimate = sharpened(program, estimate, session, steps)
     known = start.coords if start.basis is None else []
-    lp = LiveLP(
-        program, program.columns_with(estimate.columns.index, known), session, estimate.duals
-    )
+    columns = program.columns_with(np.hstack([estimate.columns.index, held]), known)
+    lp = RefinedLP(program, columns, session, estimate.duals)
     lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX)
     inside = (estimate.plan > 0) & (estimate.plan < estimate.columns.upper)
-    nondegenerate = 0.85 * rows <= inside.sum() <= 1.01 * rows
-    if dense and nondegenerate and (rows <= _QUICKLY_FACTORISED or clock.remaining() == np.inf):
+    nondegenerate = _BASIS_SIZES[0] * rows <= inside.sum() <= _BASIS_SIZES[1] * rows
+    if start.basis is None and start.hint and start.feasible and _is_near(lp, estimate, start):
+        lp.start_at(start.hint)
+    elif dense and nondegenerate and (rows <= _QUICKLY_FACTORISED or clock.remaining() == np.inf):
         basic_rows = ~program.binding(estimate.duals)
         lp.start_from(estimate.columns.index[:, inside], basic_rows, estimate.duals)
     elif dense:
@@ -48,10 +63,17 @@ def first_lp(program: Program, session: Session, start: Start) -> tuple[LiveLP, 
     return lp, estimate
 
 
-def _earlier_seed(program: Program, start: Start) -> Seed:
+def _is_near(lp: RefinedLP, estimate: Seed, start: Start) -> bool:
+    """Whether the user's plan is as good as the estimate. One that is not only costs pivots."""
+    assert start.hint is not None
+    reduced = lp.program.columns_of(start.hint).reduced(estimate.duals)
+    return bool(reduced @ start.hint.values <= 2 * estimate.eps * np.abs(start.hint.values).sum())
+
+
+def _earlier_seed(program: Program, held: Array, start: Start) -> Seed:
     """The cells, plan and duals of an earlier solve."""
     assert start.duals is not None
-    columns = program.columns_with(program.sample[:, :0], start.coords)
+    columns = program.columns_with(held, start.coords)
     plan = (
         np.zeros(len(columns))
         if start.hint is None
@@ -63,5 +85,5 @@ def _earlier_seed(program: Program, start: Start) -> Seed:
 
 def _costs_stand(earlier: Seed) -> bool:
     columns = earlier.columns[(earlier.plan > 0) & (earlier.plan < earlier.columns.upper)]
-    moved = np.abs(columns.reduced(earlier.duals)) > 1e-9 * columns.term_sizes(earlier.duals)
-    return bool(100 * moved.sum() <= len(columns))
+    moved = np.abs(columns.reduced(earlier.duals)) > _MOVED * columns.term_sizes(earlier.duals)
+    return bool(moved.sum() <= _FEW_MOVED * len(columns))

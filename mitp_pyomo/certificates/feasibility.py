@@ -1,0 +1,86 @@
+"""Whether a plan meets every bound and limit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mitp_pyomo.core import tolerance as rule
+from mitp_pyomo.core.arrays import Array, is_whole, ravel
+from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
+
+REACH = 2.0**20  # times the problem's own amounts: how large a plan is thought possible
+
+
+def plan_fault(program: Program, plan: Plan) -> str | None:
+    """What is wrong with a plan, which must hold each column at most once; or None."""
+    columns = columns_in(program, plan)
+    if isinstance(columns, str):
+        return columns
+    values, slack = plan.values, rule.ROUNDING * np.abs(plan.values) * ~columns.integer
+    for wrong, cause in (
+        (values + slack < columns.lower, "is below its lower bound"),
+        (values - slack > columns.upper, "is above its upper bound"),
+        (columns.integer & (values != np.rint(values)), "is not a whole number"),
+    ):
+        if wrong.any():
+            name = program.describe_column(plan.coords[:, wrong.argmax()])
+            return f"{name} {cause}: it is {values[wrong.argmax()]:.15g}"
+    if missed := next(_needed_columns_left_out(program, columns, values), None):
+        return missed
+    room, allowance = room_and_rounding(program, columns, values, program.loose_limits)
+    broken = ~((room[0] <= allowance) & (-room[1] <= allowance))
+    if broken.any():
+        row = int(broken.argmax())
+        side, limit = ("below", 0) if room[0, row] > 0 else ("above", 1)
+        total = columns.matrix.times(values, program.row_count)[row]
+        return (
+            f"{program.describe_row(row)} totals {total:.15g}, "
+            f"{side} its limit of {program.limits[limit, row]:.15g}"
+        )
+    return None
+
+
+def columns_in(program: Program, plan: Plan) -> Columns | str:
+    """The columns of a plan or a ray, or why it has none."""
+    if not np.isfinite(plan.values).all():
+        return "a value is not finite"
+    index, found = program.cells.locate(plan.coords)
+    if found.all():
+        found = program.exists(index)
+    if not found.all():
+        return f"{program.describe_column(plan.coords[:, found.argmin()])} is forbidden"
+    return program.columns(index)
+
+
+def room_and_rounding(
+    program: Program, columns: Columns, values: Array, limits: Array
+) -> tuple[Array, Array]:
+    """Limits less the rows' totals, and how much of that rounding may account for."""
+    room, size = columns.room(values, limits)
+    weights = np.abs(columns.matrix.weights)
+    heaviest, lightest = weights.max(initial=0), weights.min(where=weights > 0, initial=np.inf)
+    amounts = rule.finite_sizes(program.limits).max(initial=0) + heaviest * largest_bound(program)
+    if amounts:  # or huge values that cancel would buy any allowance
+        size = np.minimum(size, REACH * amounts * max(heaviest / lightest, 1))
+    whole = bool(columns.integer.all()) and is_whole(values)
+    return room, rule.rounding_allowance(size, program.exact, whole, program.tolerance)
+
+
+def largest_bound(program: Program) -> float:
+    bounds = (bound for own in program.sets for bound in (own.lower, own.upper))
+    return max(float(np.abs(b).max(where=np.isfinite(b), initial=0)) for b in bounds)
+
+
+def _needed_columns_left_out(program: Program, columns: Columns, values: Array) -> Iterator[str]:
+    """Find the columns that may not be zero and that the plan does not hold."""
+    held = None
+    for index in program.where(lambda lower, upper: (lower > 0) | (upper < 0)):
+        if held is None:
+            held = np.sort(ravel(columns.index[:, values != 0], program.cells.layout))
+        flat = ravel(index, program.cells.layout)
+        absent = np.searchsorted(held, flat) == np.searchsorted(held, flat, side="right")
+        if absent.any():
+            name = program.describe_column(program.cells.coords_of(index)[:, absent.argmax()])
+            yield f"{name} is outside its bounds: it is 0"

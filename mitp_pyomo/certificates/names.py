@@ -1,0 +1,104 @@
+"""What rows, columns and amounts are called in an explanation."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import Axis, describe, label_text
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.rows import RowSet
+
+MOST_NAMED = 5  # in one list; the certificate has the rest
+
+
+def amount(value: float) -> str:
+    if abs(value) < 1e16 and value == round(value):
+        return f"{round(value):,}"
+    return f"{value:,.10g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def series(first: Sequence[str], count: int | None = None) -> str:
+    """`a, b and c`, cut short if long; `count` is how many there are in all."""
+    shown, count = list(first[:MOST_NAMED]), len(first) if count is None else count
+    if count > len(shown):
+        shown.append(f"{count - len(shown):,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+class Names:
+    """By margins and labels, as a `Problem` has them. Sets of rows are given as masks."""
+
+    noun = "cell"
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._common: dict[str, tuple[Axis, int]] = {}
+
+    def among(self, rows: Array) -> Self:
+        """Names within a conflict. A label that all its rows share is said once, as `context`."""
+        own, margins = copy(self), self.margins_of(rows)
+        own._common = {}
+        for axis in margins[0].axes if rows.sum() > 1 else ():
+            if all(axis.name in _axis_names(margin) for margin in margins):
+                labels = np.concatenate([_on(m, [axis.name])[0, rows[m.span]] for m in margins])
+                if labels.min() == labels.max():
+                    own._common[axis.name] = axis, int(labels[0])
+        return own
+
+    @property
+    def context(self) -> str:
+        return f"for {describe(*zip(*self._common.values(), strict=True))}" if self._common else ""
+
+    def row(self, row: int) -> str:
+        return self.program.describe_row(row)
+
+    def rows(self, chosen: Array) -> tuple[str, bool]:
+        """Some rows in words, and whether that is a plural."""
+        names = [self._rows_of(margin, chosen[margin.span]) for margin in self.margins_of(chosen)]
+        return series(names), len(names) > 1
+
+    def are_whole_margins(self, chosen: Array) -> bool:
+        return all(self._rows_of(m, chosen[m.span]) == m.name for m in self.margins_of(chosen))
+
+    def column(self, coords: Array) -> str:
+        return self.program.describe_column(coords)
+
+    def limit(self, row: int, value: float) -> float:
+        """A row's limit as the user wrote it."""
+        return value
+
+    def bounds_behind(self, multipliers: Array) -> str:
+        """Sentences on the bounds that a conflict rests on, where its own words cannot say."""
+        return ""
+
+    def margins_of(self, chosen: Array) -> list[RowSet]:
+        return [self.program.margins[n] for n in np.unique(self.program.margin_numbers[chosen])]
+
+    def _rows_of(self, margin: RowSet, chosen: Array) -> str:
+        shared = [position for _, position in self._common.values()]
+        in_context = np.equal(_on(margin, list(self._common)).T, shared).all(axis=1)
+        axes = [axis for axis in margin.axes if axis.name not in self._common]
+        if not axes or (chosen.sum() == in_context.sum() > 1):
+            return margin.name
+        first = _on(margin, [axis.name for axis in axes])[:, chosen].T[:MOST_NAMED]
+        if len(axes) == 1:
+            labels = [label_text(axes[0].labels[position]) for position in first[:, 0]]
+            return f"{margin.name} for {axes[0].name} {series(labels, int(chosen.sum()))}"
+        rows = [f"({describe(axes, coords)})" for coords in first]
+        return f"{margin.name} for {series(rows, int(chosen.sum()))}"
+
+
+def _axis_names(margin: RowSet) -> list[str]:
+    return [axis.name for axis in margin.axes]
+
+
+def _on(margin: RowSet, names: list[str]) -> Array:
+    """Each row's position on some of its axes."""
+    return margin.coords[[_axis_names(margin).index(name) for name in names]]

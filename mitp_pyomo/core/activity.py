@@ -1,0 +1,48 @@
+"""What the columns' bounds alone say about each row's total."""
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.column_sets import Term
+from mitp_pyomo.core.program import Program
+
+
+def row_sums(program: Program, term: Term) -> Array:
+    """For each row, the sum of a function of each weight and its column's bounds."""
+    sums = np.zeros(program.row_count)
+    for own in program.sets:
+        own.add_terms(term, sums)
+    return sums
+
+
+def least_term(weight: Array, lower: Array, upper: Array) -> Array:
+    """The least that weight·x can be within the bounds."""
+    return np.asarray(weight * np.where(weight > 0, lower, np.where(weight < 0, upper, 0.0)))
+
+
+def greatest_term(weight: Array, lower: Array, upper: Array) -> Array:
+    return least_term(weight, upper, lower)
+
+
+def row_ranges(program: Program) -> tuple[Array, Array]:
+    """The least and the greatest total that each row can have."""
+    return row_sums(program, least_term), row_sums(program, greatest_term)
+
+
+def largest_weights(program: Program) -> Array:
+    """The size of each row's largest weight."""
+    largest = np.zeros(program.row_count)
+    for own in program.sets:
+        own.fold_weights(np.maximum, np.abs, largest)
+    return largest
+
+
+def whole_rows(program: Program) -> Array:
+    """The rows whose total is a whole number in every plan."""
+    fractional = np.zeros(program.row_count)
+    for own in program.sets:
+        if own.integer.all():
+            own.fold_weights(np.maximum, lambda weight: weight != np.rint(weight), fractional)
+        else:
+            own.fold_weights(np.maximum, lambda weight: weight != 0, fractional)
+    return np.asarray(fractional == 0)

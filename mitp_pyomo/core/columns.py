@@ -1,0 +1,81 @@
+"""Chosen columns with all their data: what an LP holds, and what a plan is checked on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mitp_pyomo.core.accurate import split_sum
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.matrix import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """`index` places each in its program, or is -1 for one that a method has added itself."""
+
+    index: Array
+    cost: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    matrix: Matrix
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    def __getitem__(self, chosen: Array | slice) -> "Columns":
+        if isinstance(chosen, np.ndarray) and chosen.dtype == bool:
+            chosen = np.flatnonzero(chosen)
+        index, cost, lower, upper, integer = (array[..., chosen] for array in self._arrays)
+        return Columns(index, cost, lower, upper, integer, self.matrix[chosen])
+
+    @property
+    def _arrays(self) -> tuple[Array, ...]:
+        return self.index, self.cost, self.lower, self.upper, self.integer
+
+    def joined(self, other: "Columns") -> "Columns":
+        pairs = zip(self._arrays, other._arrays, strict=True)
+        index, cost, lower, upper, integer = (np.concatenate(pair, axis=-1) for pair in pairs)
+        return Columns(index, cost, lower, upper, integer, self.matrix.joined(other.matrix))
+
+    def singletons(self, rows: Array, signs: Array, cost: Array, upper: Array) -> "Columns":
+        """Slack or artificial columns, from 0 to `upper`, that can be joined to these."""
+        count, width = len(rows), self.matrix.width or 1
+        weights = np.zeros((count, width))
+        weights[:, 0] = signs
+        matrix = Matrix.uniform(np.repeat(rows[:, None], width, axis=1), weights)
+        index = np.full((len(self.index), count), -1)
+        return Columns(index, cost, np.zeros(count), upper, np.zeros(count, dtype=bool), matrix)
+
+    @property
+    def nearest_zero(self) -> Array:
+        """The value within its bounds that each is nearest to zero at."""
+        return np.minimum(np.maximum(self.lower, 0.0), self.upper)
+
+    def room(self, values: Array, limits: Array) -> tuple[Array, Array]:
+        """limits - A·x, free of rounding error; and |A|·|x|, the size of each row's terms."""
+        used, count = self.matrix[values != 0], limits.shape[-1]
+        head, tail, size = split_sum(
+            used.weights,
+            used.spread(values[values != 0]),
+            lambda terms: sum_by(used.rows, terms, count),
+            lambda sums: sums[used.rows],
+        )
+        return (limits - head) - tail, size
+
+    def reduced(self, duals: Array) -> Array:
+        """The reduced costs c - Aᵀ·y."""
+        return np.asarray(self.cost - self.matrix.payments(duals))
+
+    def exactly_reduced(self, duals: Array) -> Array:
+        """`reduced`, free of the rounding error of its terms."""
+        matrix = self.matrix
+        head, tail, _ = split_sum(
+            matrix.weights, duals[matrix.rows], lambda t: matrix.fold(np.add, t), matrix.spread
+        )
+        return np.asarray((self.cost - head) - tail)
+
+    def term_sizes(self, duals: Array) -> Array:
+        """|c| + |A|ᵀ·|y|, which the rounding error of each reduced cost follows."""
+        paid = np.abs(self.matrix.weights * duals[self.matrix.rows])
+        return np.asarray(np.abs(self.cost) + self.matrix.fold(np.add, paid))

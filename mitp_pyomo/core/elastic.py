@@ -1,0 +1,46 @@
+"""Elastic programming: each limit can be passed at a price, and the least total is sought."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import Axis
+from mitp_pyomo.core.column_sets import SparseColumns
+from mitp_pyomo.core.matrix import Matrix
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
+
+
+class Elastic:
+    """`program` has one more set of columns, each of which moves one limit outwards."""
+
+    def __init__(self, original: Program, prices: Array) -> None:
+        """`prices` has one for each row, per unit of change; inf holds a row still."""
+        self._original = original
+        self._sides, self._rows = np.nonzero(np.isfinite(original.limits) & np.isfinite(prices))
+        self._signs = 1.0 - 2 * self._sides
+        self.whole = all(own.integer.all() for own in original.sets)
+        moves = SparseColumns.of(
+            Axis("move", range(len(self._rows))),
+            Matrix.uniform(self._rows[:, None], self._signs),
+            prices[self._rows],
+            integer=self.whole,
+        )
+        self.program = replace(
+            original, sets=(*original.without_cost().sets, moves), sign=1.0, offset=0.0
+        )
+
+    def moved_limits(self, plan: Plan) -> Array:
+        """The limits, with each that a plan passes moved to where its own columns meet it."""
+        original, program = self._original, self.program
+        own = original.plan_from([program.part_of(plan, n) for n in range(len(original.sets))])
+        totals = -original.columns_of(own).room(own.values, np.zeros(original.row_count))[0] + 0.0
+        moving = program.part_of(plan, len(original.sets))
+        (chosen,), limits = moving.coords, original.limits.copy()
+        sides, rows = self._sides[chosen], self._rows[chosen]
+        moved = limits[sides, rows] - self._signs[chosen] * moving.values
+        # Rounding error in a limit near zero would break its row. Only a whole move overshoots.
+        reached = np.abs(moved - totals[rows]) <= original.tolerance * moving.values
+        limits[sides, rows] = np.where(reached | (not self.whole), totals[rows], moved)
+        return limits

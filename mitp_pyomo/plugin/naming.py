@@ -1,0 +1,165 @@
+"""A model's constraints and variables, named in an explanation as they would be typed."""
+
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mitp_pyomo.certificates.bounds import NOISE
+from mitp_pyomo.certificates.names import MOST_NAMED, Names, amount, series
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import label_text
+from mitp_pyomo.core.cells import ravel_coords
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.plugin.linear import LinearModel
+from mitp_pyomo.plugin.numeric_form import index_labels
+
+_ANY = object()  # in an index: every label, written as a colon
+
+
+def typed(member: Any) -> str:
+    """A constraint or a variable as it would be typed: `demand['Topeka']`."""
+    return _indexed(member.parent_component(), index_labels(member.index()))
+
+
+def _indexed(component: Any, labels: Sequence[Any]) -> str:
+    if all(label is _ANY for label in labels):
+        return str(component.name)
+    return f"{component.name}[{', '.join(':' if x is _ANY else label_text(x) for x in labels)}]"
+
+
+def _by_component(members: Iterable[Any]) -> list[list[Any]]:
+    groups: dict[int, list[Any]] = {}
+    for member in members:
+        groups.setdefault(id(member.parent_component()), []).append(member)
+    return list(groups.values())
+
+
+def _slice_of(members: list[Any]) -> tuple[list[Any], bool]:
+    """The narrowest slice of one component that holds these, and whether they are all of it."""
+    indices = [index_labels(member.index()) for member in members]
+    if len(set(map(len, indices))) > 1:
+        return [_ANY], len(members) == len(members[0].parent_component())
+    labels = [own[0] if len(set(own)) == 1 else _ANY for own in zip(*indices, strict=True)]
+    fixed = [(place, label) for place, label in enumerate(labels) if label is not _ANY]
+    keys = map(index_labels, members[0].parent_component().keys())
+    inside = sum(all(key[place : place + 1] == (label,) for place, label in fixed) for key in keys)
+    return labels, inside == len(members)
+
+
+def _listed(members: Sequence[Any], name: Callable[[Any], str], whole: bool) -> tuple[str, bool]:
+    """Members in words, and whether that is a plural. If `whole`, a full slice is one name."""
+    names, count = list[str](), 0
+    for group in _by_component(members):
+        if len(names) >= MOST_NAMED:
+            count += len(group)
+            continue
+        component = group[0].parent_component()
+        sliced = whole and len(group) > 1 and not isinstance(component, pyo.ConstraintList)
+        labels, full = _slice_of(group) if sliced else ([], False)
+        names += [_indexed(component, labels)] if full else map(name, group[:MOST_NAMED])
+        count += 1 if full else len(group)
+    return series(names, count), count > 1
+
+
+class ModelNames(Names):
+    """For a program whose row r is the model's row `rows[r]` divided by `factors[r]`.
+
+    `model_rows` turns the program's multipliers into one for each of the model's rows.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        linear: LinearModel,
+        places: tuple[Array, Array],
+        model_rows: Callable[[Array], Array],
+        factors: Array | None = None,
+    ) -> None:
+        super().__init__(program)
+        self._linear, (self._rows, self._columns) = linear, places
+        self._model_rows, self._factors, self._few = model_rows, factors, True
+        self.noun = "cell" if program.is_one_array else "variable"
+
+    def among(self, rows: Array) -> Self:
+        own = copy(self)
+        own._few = bool(rows.sum() <= MOST_NAMED)
+        return own
+
+    def row(self, row: int) -> str:
+        return self._constraint(int(self._rows[row])) if self._rows[row] >= 0 else super().row(row)
+
+    def rows(self, chosen: Array) -> tuple[str, bool]:
+        rows = self._rows[chosen & (self._rows >= 0)].tolist()
+        row_of = {id(self._linear.constraints[row]): row for row in rows}
+        members = [self._linear.constraints[row] for row in rows]
+        return _listed(members, lambda member: self._constraint(row_of[id(member)]), not self._few)
+
+    def are_whole_margins(self, chosen: Array) -> bool:
+        return all(chosen[margin.span].all() for margin in self.margins_of(chosen))
+
+    def column(self, coords: Array) -> str:
+        cells = self.program.sets[0].cells
+        return typed(self._linear.variables[self._columns[ravel_coords(cells, coords[:, None])[0]]])
+
+    def limit(self, row: int, value: float) -> float:
+        factor = 1.0 if self._factors is None else self._factors[row]
+        return float(value * factor + self._linear.constants[self._rows[row]])
+
+    def bounds_behind(self, multipliers: Array) -> str:
+        linear, duals = self._linear, self._model_rows(multipliers)
+        sentences, others = [], duals != 0
+        others[self._rows[self._rows >= 0]] = False
+        if (rows := np.flatnonzero(others)).size:
+            names = [self._constraint(row, summed=False) for row in rows[:MOST_NAMED].tolist()]
+            sentences.append(f"The cell bounds come from {series(names, len(rows))}.")
+        entries, count = linear.entries, len(linear.variables)
+        paid = entries.payments(duals, count)
+        size = np.bincount(entries.columns, np.abs(entries.values * duals[entries.rows]), count)
+        paid[np.abs(paid) <= NOISE * size] = 0.0
+        raised, lowered = paid > 0, (paid < 0) & (linear.lower != 0)
+        facts = [
+            *self._facts((raised | lowered) & linear.fixed, "fixed at", linear.lower),
+            *self._facts(raised & ~linear.fixed, "at most", linear.upper),
+            *self._facts(lowered & ~linear.fixed, "at least", linear.lower),
+        ]
+        if facts:
+            sentences.append(f"It matters that {'; that '.join(facts)}.")
+        return " ".join(sentences)
+
+    def _facts(self, chosen: Array, relation: str, bounds: Array) -> list[str]:
+        """Such as `x[1] and x[2] are at most 4`."""
+        columns = np.flatnonzero(chosen & np.isfinite(bounds))
+        if not len(columns):
+            return []
+        variables, values = self._linear.variables[columns], bounds[columns]
+        if values.min() == values.max():
+            text, many = _listed(variables.tolist(), typed, len(columns) > MOST_NAMED)
+            return [f"{text} {'are' if many else 'is'} {relation} {amount(values[0])}"]
+        order = np.argsort(-np.abs(values), kind="stable")[:MOST_NAMED]
+        named = [f"{typed(variables[n])} is {relation} {amount(values[n])}" for n in order]
+        more = f", and so on for {len(columns) - len(named):,} more" * (len(columns) > len(named))
+        return [series(named) + more]
+
+    def _constraint(self, row: int, *, summed: bool = True) -> str:
+        """A row of a list, or one on its own, has no labels, so it is named by what it sums."""
+        constraint = self._linear.constraints[row]
+        component, name = constraint.parent_component(), typed(constraint)
+        listed = isinstance(component, pyo.ConstraintList)
+        if not summed or (component.is_indexed() and not listed):
+            return name
+        entries, parts, telling = self._linear.entries.of_row(row), [], listed
+        order = np.argsort(entries.values < 0, kind="stable")
+        pairs = zip(
+            entries.values[order] < 0, self._linear.variables[entries.columns[order]], strict=True
+        )
+        for _, run in groupby(pairs, key=lambda pair: pair[0]):
+            for group in _by_component(variable for _, variable in run)[:MOST_NAMED]:
+                labels, full = _slice_of(group)
+                telling |= any(label is not _ANY for label in labels)
+                whole = _indexed(group[0].parent_component(), labels)
+                parts.append(whole if full else f"{len(group):,} of {whole}")
+        return f"{name} (on {series(parts)})" if telling and parts else name

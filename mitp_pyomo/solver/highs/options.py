@@ -1,0 +1,105 @@
+"""The user's options for HiGHS.
+
+HiGHS sees scaled and shifted data, so an option in the units of the data cannot go to it as it
+stands. Those are kept apart here, and each is applied where its units are known.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import OUTWARDS
+from mitp_pyomo.errors import ProblemError
+
+# How far a row may miss its limit, with HiGHS's default. A tighter one asks no more than we do.
+_FEASIBILITY = {
+    "primal_feasibility_tolerance": 1e-7,
+    "primal_residual_tolerance": 1e-7,
+    "kkt_tolerance": 1e-7,
+    "mip_feasibility_tolerance": 1e-6,
+}
+# These permit a worse answer or rescale the data, and our own scaling and check make them moot.
+_MOOT = (
+    "dual_feasibility_tolerance",
+    "dual_residual_tolerance",
+    "optimality_tolerance",
+    "small_matrix_value",
+    "large_matrix_value",
+    "user_bound_scale",
+    "user_objective_scale",
+    "infinite_cost",
+    "allow_unbounded_or_infeasible",
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """`cutoff` and `target` are for the objective as it is minimised, with its constant."""
+
+    passed: Mapping[str, Any] = field(default_factory=dict)
+    relative_gap: float | None = None
+    absolute_gap: float | None = None
+    default_gap: float = 0.0  # relative, if the user gives none; never below the tolerance
+    cutoff: float = inf
+    target: float = -inf
+    feasibility: float = 0.0
+    infinite_bound: float = inf
+
+    @staticmethod
+    def of(options: Mapping[str, Any], sign: float) -> "Options":
+        """From options that HiGHS has accepted."""
+        own = {name: value for name, value in options.items() if name not in _MOOT}
+        if own.get("solve_relaxation"):
+            raise ProblemError(
+                "highs_options: instead of solve_relaxation, relax the problem itself"
+            )
+        if own.get("log_file"):
+            own = {"output_flag": True, "log_to_console": False} | own
+
+        def taken(name: str) -> float | None:
+            return float(own.pop(name)) if name in own else None
+
+        def limit(name: str, none: float) -> float:
+            value = taken(name)
+            return none if value is None or np.isinf(value) else sign * value
+
+        given = [(taken(name) or 0.0, default) for name, default in _FEASIBILITY.items()]
+        return Options(
+            relative_gap=taken("mip_rel_gap"),
+            absolute_gap=taken("mip_abs_gap"),
+            cutoff=limit("objective_bound", inf),
+            target=limit("objective_target", -inf),
+            feasibility=max((value for value, default in given if value > default), default=0.0),
+            infinite_bound=taken("infinite_bound") or inf,
+            passed=own,
+        )
+
+    @property
+    def has_gap(self) -> bool:
+        return self.relative_gap is not None or self.absolute_gap is not None
+
+    @property
+    def needs_whole_objective(self) -> bool:
+        """Whether they would mean something else for a part of the problem."""
+        return self.has_gap or self.cutoff < inf or self.target > -inf
+
+    def without_objective(self) -> "Options":
+        return replace(self, absolute_gap=None, cutoff=inf, target=-inf)
+
+    def applied_to(self, program: Program) -> Program:
+        """The program with the user's own idea of an infinite bound, and of a row that is met."""
+        if self.infinite_bound < inf:
+
+            def opened(values: Any, side: Any) -> Any:
+                return np.where(side * values >= self.infinite_bound, side * inf, values)
+
+            sets = (replace(s, upper=opened(s.upper, 1)) for s in program.sets)
+            program = replace(program, sets=tuple(sets), limits=opened(program.limits, OUTWARDS))
+        if self.feasibility:
+            give = np.maximum(program.give, self.feasibility / program.tolerance)
+            program = replace(program, give=give, exact=np.zeros_like(program.exact))
+        return program
