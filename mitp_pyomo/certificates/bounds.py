@@ -27,6 +27,7 @@ from mitp_pyomo.core.walks import walk
 
 NOISE = 1e-11  # a reduced cost this small, relative to its terms, needs a closer look
 _MOST_COST_ERROR = 1e-9  # relative; huge multipliers that cancel can excuse no more
+_DOUBT = 64 * EPSILON**2  # of its terms: what even an accurate reduced cost may be off by
 _CLIQUE_SAVING = 8  # cells for each entry of the largest clique, from which a walk is slower
 
 
@@ -83,7 +84,8 @@ class _Part(NamedTuple):
 class ColumnBound:
     """Lower bounds on r·(x - x₀) over all x within bounds, where x₀ is a plan or else zero.
 
-    `held` and `values` are the plan's columns and amounts.
+    `held` and `values` are the plan's columns and amounts. `corrections` lie below the last digit
+    of the multipliers, and `unit` is the plan's mean cost.
     """
 
     program: Program
@@ -91,6 +93,8 @@ class ColumnBound:
     reach: float = inf
     held: Columns | None = None
     values: Array | None = None
+    corrections: Array | None = None
+    unit: float = 0.0
 
     def least(self, enough: float) -> float:
         """From each array's least reduced cost if that reaches `enough`, or column by column."""
@@ -110,7 +114,7 @@ class ColumnBound:
             return 0.0
         room = self._total_room(number)
         unwalkable = self.program.sets[number].cells.count > MOST_WALKED_CELLS
-        if unwalkable and worst >= -NOISE * self._mean_cost:
+        if unwalkable and worst >= -NOISE * self.unit:
             return worst * min(room, self.reach)
         # A proof of infeasibility must name every row that it needs, so it may not lean on room.
         return worst * room if self.program.has_cost or worst >= -self._noise else -inf
@@ -125,8 +129,9 @@ class ColumnBound:
             reduced = own.reduced_costs(self.multipliers)
             least = min(walk(own, lambda box: reduced(box).min()), default=0)
         columns, values = self._held_in(number)
-        terms = columns.exactly_reduced(self.multipliers) * values
+        terms = self._exactly_reduced(columns) * values
         used = terms.sum() + ROUNDING * np.abs(terms).sum()
+        used += self._doubt(columns) @ np.abs(values)
         return self.charged(number, float(least)) - float(used)
 
     def _one_by_one(self, number: int) -> float:
@@ -137,6 +142,7 @@ class ColumnBound:
         reduced = own.reduced_costs(self.multipliers)
         parts = walk(own, lambda box: self._visit(own, box, reduced(box), held))
         parts.append(self._closer_look(columns, values) if len(values) else _Part())
+        parts.append(_Part(-float(self._doubt(columns) @ np.abs(values))))
         firm, size, remainders = (sum(part[field] for part in parts) for field in range(3))
         if worst := max(part.worst_remainder for part in parts):
             remainders = max(remainders, -worst * min(self._total_room(number), self.reach))
@@ -164,15 +170,18 @@ class ColumnBound:
         return close._replace(firm=firm, size=size + close.size)
 
     def _closer_look(self, columns: Columns, values: Array) -> _Part:
-        reduced = columns.exactly_reduced(self.multipliers)
+        reduced = self._exactly_reduced(columns)
+        if self.program.has_cost and _DOUBT * self._largest_terms > _MOST_COST_ERROR * self.unit:
+            doubt = self._doubt(columns)
+            reduced -= doubt * (doubt > _MOST_COST_ERROR * (self.unit + np.abs(columns.cost)))
         matters = (reduced < 0) | ((reduced > 0) & (columns.lower != values))
         columns, reduced, values = columns[matters], reduced[matters], values[matters]
         sizes, own = np.abs(reduced), columns.term_sizes(self.multipliers)
         excused, near_zero = ROUNDING * own, sizes <= NOISE * own
         if self.program.has_cost:
-            most = _MOST_COST_ERROR * (self._mean_cost + np.abs(columns.cost))
+            most = _MOST_COST_ERROR * (self.unit + np.abs(columns.cost))
             excused = np.minimum(excused, most + ROUNDING * self._dearest_cost)
-            excused, near_zero = excused + ROUNDING * self._mean_cost, np.True_
+            excused, near_zero = excused + ROUNDING * self.unit, np.True_
         at = np.where(reduced < 0, columns.upper, columns.lower)
         if (limited := near_zero & (reduced < 0) & np.isfinite(columns.lower)).any():
             top = columns.lower[limited] + self._rise(columns[limited])
@@ -185,18 +194,21 @@ class ColumnBound:
         charge, worst = np.minimum(reduced[~firm] * small, 0).sum(), sizes[~firm].max(initial=0)
         return _Part(terms.sum(), np.abs(terms).sum(), charge, worst, rounds=True)
 
+    def _exactly_reduced(self, columns: Columns) -> Array:
+        reduced = columns.exactly_reduced(self.multipliers)
+        if self.corrections is not None:
+            reduced -= columns.matrix.payments(self.corrections)
+        return reduced
+
+    def _doubt(self, columns: Columns) -> Array:
+        return _DOUBT * columns.term_sizes(self.multipliers)
+
     def _held_in(self, number: int) -> tuple[Columns, Array]:
         if self.held is not None and self.values is not None:
             for own, places, _ in self.program.cells.split_index(self.held.index):
                 if own == number:
                     return self.held[places], self.values[places]
         return self.program.columns(self.program.cells.nowhere), np.zeros(0)
-
-    @cached_property
-    def _mean_cost(self) -> float:
-        if self.held is None or self.values is None or not self.values.any():
-            return 0.0
-        return float(np.average(np.abs(self.held.cost), weights=np.abs(self.values)))
 
     @cached_property
     def _dearest_cost(self) -> float:
@@ -214,7 +226,7 @@ class ColumnBound:
         small = self._largest_terms < LARGEST_EXACT
         if whole and small and all(own.whole_weights(used) for own in sets):
             return 0.0
-        return EPSILON * max(own.most_entries + len(own.costs) + 1 for own in sets)
+        return EPSILON * max(own.most_entries + len(own.costs) + 2 for own in sets)
 
     @property
     def _noise(self) -> float:

@@ -75,11 +75,10 @@ class Certificate:
 def certify(program: Program, proof: Proof, names: Names | None = None) -> Certificate:
     """Put the labels on a proof that the checker has accepted."""
     rows: tuple[Row, ...] = ()
-    if proof.multipliers is not None:
-        used = np.flatnonzero(proof.multipliers)
-        sign = program.sign if proof.kind is Kind.OPTIMAL else 1.0
-        values = (sign * proof.multipliers[used]).tolist()
-        rows = tuple((*row, y) for row, y in zip(named_rows(program, used), values, strict=True))
+    for part in (own for own in (proof.multipliers, proof.corrections) if own is not None):
+        used, sign = np.flatnonzero(part), program.sign if proof.kind is Kind.OPTIMAL else 1.0
+        values = (sign * part[used]).tolist()
+        rows += tuple((*row, y) for row, y in zip(named_rows(program, used), values, strict=True))
     optimal = proof.kind is Kind.OPTIMAL
     return Certificate(
         proof.kind,

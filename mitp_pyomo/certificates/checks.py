@@ -31,7 +31,8 @@ def fault(program: Program, proof: Proof) -> str | None:
         if proof.kind is Kind.OPTIMAL:
             if proof.multipliers is None:
                 return "it has no duals"
-            if not (gap := optimality_gap(program, proof.plan, proof.multipliers)).closed:
+            gap = optimality_gap(program, proof.plan, proof.multipliers, proof.corrections)
+            if not gap.closed:
                 return f"its duals leave room for a plan that is better by {gap.size:.6g}"
         if proof.kind is Kind.UNBOUNDED:
             return "it has no ray" if proof.ray is None else ray_fault(program, proof.ray)

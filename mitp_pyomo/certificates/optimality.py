@@ -21,7 +21,7 @@ from mitp_pyomo.core.blocks import common_measure
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.sums import meeting, rows_of
-from mitp_pyomo.core.tolerance import ordinary_size
+from mitp_pyomo.core.tolerance import EPSILON, ordinary_size
 
 _REACH = 2.0**6  # times the plan's total: what the last digits of a reduced cost are charged on
 _NO_LIMIT = 1e200  # stands for infinite slack, where sums of it must stay finite
@@ -36,11 +36,13 @@ class Gap(NamedTuple):
         return self.size <= self.allowed
 
 
-def optimality_gap(program: Program, plan: Plan, duals: Array) -> Gap:
+def optimality_gap(
+    program: Program, plan: Plan, duals: Array, corrections: Array | None = None
+) -> Gap:
     """How much better than a feasible plan another can be, by these duals; and how much may be."""
     with np.errstate(over="ignore", invalid="ignore"):
         check = _Check(program, plan)
-        gap = check.gap(duals)
+        gap = check.gap(duals, corrections)
         if gap.closed or not gap.size <= gap.allowed + check.last_digits(duals):
             return gap
         # Any multipliers give a true bound. Beside an optimum near 0, simpler ones round less.
@@ -53,22 +55,22 @@ class _Check:
         room, self.rounding = room_and_rounding(program, self.columns, self.values, program.limits)
         self.slack = room * [[-1.0], [1.0]]  # inside the lower limit, and inside the upper
         self.total = float(np.abs(self.values).sum())
-        self.allowed = program.tolerance * float(np.abs(self.columns.cost) @ np.abs(self.values))
+        terms = float(np.abs(self.columns.cost) @ np.abs(self.values))
+        self.unit = terms / self.total if terms else _least_cost(program)
+        if not terms and self.total:
+            terms = ordinary_size(self.values) * self.unit
+        self.allowed = program.tolerance * terms
 
-    def gap(self, duals: Array) -> Gap:
+    def gap(self, duals: Array, corrections: Array | None = None) -> Gap:
         by_rows, allowed = self._by_rows(duals), self.allowed
         if not np.isfinite(by_rows + allowed):
             return Gap(inf, 0.0)
-        bound = ColumnBound(self.program, duals, _REACH * self.total, self.columns, self.values)
+        plan = self.columns, self.values
+        bound = ColumnBound(self.program, duals, _REACH * self.total, *plan, corrections, self.unit)
         by_columns = -bound.least(enough=min(by_rows, allowed) - allowed)
         if by_columns <= allowed < by_rows + by_columns and self._only_give_is_slack(duals):
             by_rows = min(by_rows, self._by_rows(self._rebalanced(duals)))
-        size = by_rows + by_columns
-        if size > 0 and not allowed and self.total:
-            allowed = (
-                self.program.tolerance * ordinary_size(self.values) * _least_cost(self.program)
-            )
-        return Gap(size if size == size else inf, allowed)
+        return Gap(inf if np.isnan(by_columns) else by_rows + by_columns, allowed)
 
     def last_digits(self, duals: Array) -> float:
         """How much of a gap the precision of these duals could account for."""
@@ -78,7 +80,8 @@ class _Check:
         slack = paired_limits(self.slack, duals)
         terms, rounded = np.abs(duals) * slack, np.abs(slack) <= self.rounding
         # One value's rounding error shows in all its rows, so those terms offset one another.
-        return float(terms[~rounded & (slack > 0)].sum() + max(terms[rounded].sum(), 0))
+        net = terms[rounded].sum() + EPSILON * (np.abs(duals) @ self.rounding)
+        return float(terms[~rounded & (slack > 0)].sum() + max(net, 0))
 
     def _only_give_is_slack(self, duals: Array) -> bool:
         slack = paired_limits(self.slack, duals)

@@ -29,3 +29,4 @@ class Proof:
     multipliers: Array | None = None
     ray: Plan | None = None
     steps: Array | None = None
+    corrections: Array | None = None  # to duals, below their last digit, where one is too coarse

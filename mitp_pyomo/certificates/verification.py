@@ -13,7 +13,8 @@ from mitp_pyomo.certificates.names import Names
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.core import tolerance as rule
-from mitp_pyomo.core.arrays import Array, ravel, sum_by
+from mitp_pyomo.core.accurate import sums_by
+from mitp_pyomo.core.arrays import Array, ravel
 from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
@@ -55,17 +56,17 @@ def proof_of(program: Program, certificate: Certificate) -> Proof:
         raise ProblemError("it makes no claim")
     if kind is Kind.INFEASIBLE and certificate.steps is not None:
         return Proof(kind, steps=_row_numbers(program, certificate, certificate.steps))
-    multipliers = None
+    multipliers = corrections = None
     if kind in (Kind.INFEASIBLE, Kind.OPTIMAL):
         values = np.array([row[2] for row in certificate.rows], dtype=float)
-        if not np.isfinite(values).all():
+        if not np.isfinite(4 * np.abs(values).sum()):
             raise ProblemError("a multiplier is not finite")
         rows = _row_numbers(program, certificate, certificate.rows)
         sign = program.sign if kind is Kind.OPTIMAL else 1.0
-        multipliers = sign * sum_by(rows, values, program.row_count)
+        multipliers, corrections = sums_by(rows, sign * values, program.row_count)
     plan = None if kind is Kind.INFEASIBLE else _plan(program, certificate.plan, "the plan")
     ray = _plan(program, certificate.ray, "the ray") if kind is Kind.UNBOUNDED else None
-    return Proof(kind, plan, multipliers, ray)
+    return Proof(kind, plan, multipliers, ray, corrections=corrections)
 
 
 def _plan(program: Program, cells: Labelled | None, place: str) -> Plan | None:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.arrays import Array, sum_by
 
 _SPLITTER = 2.0**27 + 1
 
@@ -40,3 +40,18 @@ def _halves(values: Array) -> tuple[Array, Array]:
 def accurate_dot(factors: Array, values: Array) -> float:
     head, tail, _ = split_sum(factors, values, np.sum, np.asarray)
     return float(head + tail)
+
+
+def two_sum(first: Array, second: Array) -> tuple[Array, Array]:
+    """The rounded sums, and exactly what rounding took from them (Knuth)."""
+    total = first + second
+    taken = total - first
+    return total, (first - (total - taken)) + (second - taken)
+
+
+def sums_by(numbers: Array, values: Array, count: int) -> tuple[Array, Array]:
+    """The total of `values` for each number below `count`, rounded, and what rounding took."""
+    head, tail, _ = split_sum(
+        np.ones(1), values, lambda terms: sum_by(numbers, terms, count), lambda sums: sums[numbers]
+    )
+    return two_sum(head, tail)

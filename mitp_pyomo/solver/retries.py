@@ -1,6 +1,7 @@
 """From a program to an answer that the checker has accepted, with other attempts if it has not."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.negligible_rows import NegligibleRows
 from mitp_pyomo.solver.rays import directions
+from mitp_pyomo.solver.second_tier import hides_routes, second_tier
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.strategy import optimise
 from mitp_pyomo.solver.widening import next_share, rounding_share, shares_for_totals
@@ -103,7 +105,7 @@ def _attempted(
         if answer.kind is Kind.UNBOUNDED:
             return _unbounded(attempt.method, program, session)
         if answer.kind is Kind.OPTIMAL:
-            return _optimal(program, answer, session)
+            return _optimal(attempt.method, program, target, answer, session)
         if proved := _infeasible(program, answer, session):
             return proved
         if share < 1 and program.give.any():
@@ -123,18 +125,37 @@ def _nearly_whole(program: Program, target: Program) -> Program:
     return replace(target, limits=np.where(whole_rows(program), outer, target.limits))
 
 
-def _optimal(program: Program, answer: Answer, session: Session) -> Answer:
-    plan = answer.plan
-    assert plan is not None
-    if found := plan_fault(program, plan):
+def _optimal(
+    method: str, program: Program, target: Program, answer: Answer, session: Session
+) -> Answer:
+    """`target` is what was solved: the program, with any give written into its limits."""
+    assert answer.plan is not None
+    if found := plan_fault(program, answer.plan):
         raise Trouble(found)
-    session.offer(program, plan)
-    for duals in (answer.multipliers, np.zeros(program.row_count)):  # zeros prove an optimum of 0
-        if duals is not None and (gap := optimality_gap(program, plan, duals)).closed:
-            return replace(answer, multipliers=duals, searched=False, gap=max(gap.size, 0))
-    if not answer.searched:
+    session.offer(program, answer.plan)
+    proved = _proved(program, answer)
+    by_lp = answer.multipliers is not None and not answer.searched
+    if by_lp and (proved is None or hides_routes(program, answer)):
+        with suppress(Trouble):
+            finer = second_tier(method, target, answer, session)
+            if finer and finer.plan and not plan_fault(program, finer.plan):
+                proved = _proved(program, finer) or proved
+    if proved is None and not answer.searched:
         raise Trouble("the plan is feasible, but could not be proved optimal")
-    return replace(answer, multipliers=None)
+    return proved or replace(answer, multipliers=None)
+
+
+def _proved(program: Program, answer: Answer) -> Answer | None:
+    """The answer with the simplest duals that prove its feasible plan optimal, if any do."""
+    assert answer.plan is not None
+    tried: list[tuple[Array | None, Array | None]] = [(answer.multipliers, None)]
+    if answer.corrections is not None:
+        tried.append((answer.multipliers, answer.corrections))
+    for duals, more in (*tried, (np.zeros(program.row_count), None)):  # zeros prove an optimum of 0
+        if duals is not None and (gap := optimality_gap(program, answer.plan, duals, more)).closed:
+            size = max(gap.size, 0)
+            return replace(answer, multipliers=duals, corrections=more, searched=False, gap=size)
+    return None
 
 
 def _infeasible(program: Program, answer: Answer, session: Session) -> Answer | None:

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from mitp_pyomo.certificates.bounds import ColumnBound, least_row_total, paired_limits, usable
+from mitp_pyomo.core.accurate import sums_by
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.blocks import common_measure
 from mitp_pyomo.core.program import Program
@@ -33,21 +34,14 @@ def shares_for_totals(program: Program) -> Array:
             excess, give = np.zeros((2, count))
             for side, (span, own, factor) in enumerate(pair):
                 limits = (1 - 2 * side) * factor * program.limits[side, span]
-                excess += _accurate_sums(own, limits, count)
+                excess += sums_by(own, np.where(np.isinf(limits), 0.0, limits), count)[0]
+                excess[own[np.isinf(limits)]] = -np.inf
                 give += sum_by(own, factor * program.give[side, span], count)
             short = (excess > ROW_LEEWAY * give / 2) & (give > 0)
             needed = np.divide(excess, program.tolerance * give, out=0 * give, where=short)
             for side, (span, own, _) in enumerate(pair):
                 np.maximum(shares[side, span], needed[own], out=shares[side, span])
     return shares.clip(max=1)
-
-
-def _accurate_sums(places: Array, values: Array, count: int) -> Array:
-    """Sums good to their last digit, however many terms they have."""
-    finite = np.where(np.isfinite(values), values, 0.0)
-    scale = np.ldexp(2.0, np.frexp(sum_by(places, np.abs(finite), count))[1])[places]
-    heads = (finite + scale) - scale
-    return sum_by(places, heads, count) + sum_by(places, values - heads, count)
 
 
 def rounding_share(program: Program) -> float:

@@ -155,8 +155,10 @@ class ExactReferee:
 
     def judge_optimal(self, result, x):
         cost, best, allowed = self.cost(x), self.optimum_for(x), rule.allowance(self.case, x)
-        require(cost - best <= allowed, f"too dear: {float(cost)} for {float(best)}")
         as_written = self.optimum() is not None
+        # With no plan as written, the limits that the plan stands for are known only to rounding.
+        leeway = allowed if as_written else float(_leeway(self.case, result))
+        require(cost - best <= leeway, f"too dear: {float(cost)} for {float(best)}")
         if best - cost > allowed or not as_written:
             least = self.optimum(give=float(not as_written), rounding=1.01)
             if least is not None:  # else the plan lives on the rounding allowed on exact rows
@@ -164,7 +166,7 @@ class ExactReferee:
         # A bound from duals is a proof, so only its last digits are in doubt.
         if as_written and result.duals is not None:
             allowed = allowed * 1e-5 + rule.TINY
-        bound = self.case.sign * result.bound
+        bound, allowed = self.case.sign * result.bound, allowed if as_written else leeway
         require(np.isfinite(bound), f"weak bound: {bound}")
         require(Fraction(bound) - best <= allowed, f"false bound: {bound} for {float(best)}")
 

@@ -122,6 +122,7 @@ def _fault(case, referee, kind, x):
     if (fault := rule.plan_fault(case, x)) or kind == "feasible":
         return fault
     cost, best = referee.cost(x), referee.optimum_for(x)
-    return (
-        f"{float(cost)} for {float(best)}" if cost - best > 1.1 * rule.allowance(case, x) else None
-    )
+    allowed = 1.1 * rule.allowance(case, x)
+    if referee.optimum() is None:  # then the limits that it stands for are known only to rounding
+        allowed += rule.ROUNDING * np.abs(x).sum() * np.abs(case.prices[x != 0]).max(initial=0)
+    return f"{float(cost)} for {float(best)}" if cost - best > allowed else None

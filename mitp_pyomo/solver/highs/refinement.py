@@ -184,7 +184,10 @@ class RefinedLP:
                 continue
             elif kind is not Kind.OPTIMAL:
                 return kind
-            elif self._read() and not (self._zoom_on_prices() or (rows and self._zoom_on_rows())):
+            elif self._read() and not (
+                (stalls < _MOST_STALLS // 2 and self._zoom_on_prices())
+                or (rows and self._zoom_on_rows())
+            ):
                 break
             finer = frame.amount < finest[0] or frame.price < finest[1]
             finest = min(finest[0], frame.amount), min(finest[1], frame.price)
@@ -235,8 +238,13 @@ class RefinedLP:
         if (close := np.flatnonzero(np.abs(np.abs(reduced) - least) < least)).size:
             close = close[np.abs(reduced[close]) > least[close] / 4]
             reduced[close] = columns[close].exactly_reduced(self.duals)
-        movable = np.where(reduced < 0, self.values < columns.upper, self.values > columns.lower)
-        wrong = movable & (np.abs(reduced) > least)
+        best = np.where(reduced < 0, columns.upper, columns.lower)
+        wrong = (self.values != best) & (np.abs(reduced) > least)
+        # A move too small for HiGHS to see is made here, and shows up as an error in the rows.
+        unseen = wrong & (
+            np.abs(best - self.values) <= _ROW_RESOLUTION * frame.amount * frame.scales
+        )
+        self.values[unseen], wrong[unseen] = best[unseen], False
         if not wrong.any():
             return False
         scales = frame.scales[wrong]
