@@ -14,18 +14,20 @@ from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.activity import whole_rows
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.derived import as_written, widened
-from mitp_pyomo.core.limits import fits
+from mitp_pyomo.core.limits import MOST_WALKED_CELLS, fits
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import whole_limits
 from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import Options
-from mitp_pyomo.solver.negligible_rows import NegligibleRows
+from mitp_pyomo.solver.negligible_rows import SHARES, NegligibleRows
 from mitp_pyomo.solver.rays import directions
 from mitp_pyomo.solver.second_tier import hides_routes, second_tier
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.strategy import optimise
 from mitp_pyomo.solver.widening import next_share, rounding_share, shares_for_totals
+from mitp_pyomo.theorems.glue import glue
+from mitp_pyomo.theorems.pipeline import Pipeline
 from mitp_pyomo.theorems.propagation import propagate
 
 _SHARP = 64.0  # takes the least saving down to a few units in the last digit
@@ -38,7 +40,7 @@ class _Attempt:
     method: str
     sharpness: float = 1.0
     share: float = 0.0  # of what the limits give, to use from the first
-    reduced: bool = False  # whether negligible rows are left out of the LP
+    negligible: float = 0.0  # the share of each margin that is left out of the LP
 
 
 def solve_checked(method: str, program: Program, session: Session, start: Start) -> Answer:
@@ -74,7 +76,7 @@ def solve_small(program: Program, *, thorough: bool = False) -> Proof | None:
 
 def _attempts(method: str, program: Program) -> Iterator[_Attempt]:
     other = "sifting" if method == "direct" else "direct"
-    yield _Attempt(method, reduced=True)
+    yield from (_Attempt(method, negligible=share) for share in SHARES)
     yield from (_Attempt(method), _Attempt(method, _SHARP), _Attempt(other, _SHARP))
     if program.give.any():  # the plan then passes the limits that have duals, and has no slack
         for share in (rounding_share(program), 1.0):
@@ -91,16 +93,8 @@ def _attempted(
         own = start
         if program.integer and start.feasible and plan_fault(as_written(target), start.feasible):
             own = replace(start, feasible=None)  # as an incumbent, it could beat the optimum
-        if not attempt.reduced:
-            answer = optimise(attempt.method, target, session, own)
-        elif (rows := NegligibleRows.of(target)) is None:
+        if (answer := _proposed(attempt, target, session, own)) is None:
             return None
-        else:
-            inner = session.inside(rows.plan)
-            answer = optimise(attempt.method, rows.program, inner, rows.start(own))
-            if answer.kind is not Kind.OPTIMAL:
-                return None
-            answer = rows.answer(answer)
         session.report("checking")
         if answer.kind is Kind.UNBOUNDED:
             return _unbounded(attempt.method, program, session)
@@ -114,6 +108,21 @@ def _attempted(
             return answer
         else:
             raise Trouble("HiGHS found no plan, but its multipliers prove nothing")
+
+
+def _proposed(attempt: _Attempt, target: Program, session: Session, start: Start) -> Answer | None:
+    if not attempt.negligible:
+        return optimise(attempt.method, target, session, start)
+    if target.cells.count > MOST_WALKED_CELLS or not (
+        rows := NegligibleRows.of(target, attempt.negligible)
+    ):
+        return None
+    tools = Pipeline(solve_small, slices_left=0, lp_cells_left=0, sweeps=0, by_cost=False)
+    inner = replace(start, feasible=glue(rows.unbarred, tools).plan, hint=None)
+    # Its bounds are those of a restriction, so they are not reported.
+    own = replace(session.inside(rows.plan), bounds=False)
+    answer = optimise(attempt.method, rows.program, own, inner)
+    return rows.answer(answer) if answer.kind is Kind.OPTIMAL else None
 
 
 def _nearly_whole(program: Program, target: Program) -> Program:

@@ -47,6 +47,7 @@ class Session:
     watcher: Callable[[Record], None] | None = None
     log: Callable[[str], None] | None = None
     lift: Callable[[Plan], Plan] | None = lambda plan: plan
+    bounds: bool = True  # whether its bounds hold for the caller's program too
     sharpness: float = 1.0  # divides the least saving that is worth a pivot
 
     def inside(self, lift: Callable[[Plan], Plan]) -> "Session":
@@ -71,7 +72,7 @@ class Session:
             self.record.cost = cost
 
     def raise_bound(self, bound: float) -> None:
-        if self.lift and bound > self.record.bound:
+        if self.lift and self.bounds and bound > self.record.bound:
             self.record.bound = bound
 
     def report(self, phase: str | None = None) -> None:

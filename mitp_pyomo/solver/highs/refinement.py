@@ -33,8 +33,10 @@ from mitp_pyomo.solver.session import Session
 ROW_LEEWAY = 8 * EPSILON  # of a row's terms: limits that were rounded apart still agree within it
 _ROW_ERROR = 64 * EPSILON  # of a row's terms: what a large basis can be solved to
 _DUAL_TOLERANCE = 1e-9
-_ROW_RESOLUTION = 2.0**-20  # in HiGHS's units, ten times its tolerance: the least error that counts
-_PRICE_RESOLUTION = 2.0**-24  # the same for reduced costs
+_RESOLUTION = 2.0**-24  # in HiGHS's units, the least error that counts; finer would show it noise
+_UNSEEN = 2.0**-20  # in HiGHS's units, ten times its tolerance
+_LARGE_CHANGE = 2.0**4  # in HiGHS's units
+_ON_LARGE_ROWS, _ON_ALL_ROWS, _WIDE = range(3)  # leeway, each tried if the last leaves no plan
 _LEAST_ZOOM = 16
 _LARGEST_DUAL = 2.0**22  # times the plan's costs; its rounding error is then 1e-9 of them
 _CHEAP_SHARE = 0.1  # the quantile of the plan's costs that savings are measured against
@@ -63,7 +65,7 @@ class RefinedLP:
         self._frame = Frame(program, columns, self.engine)
         self.cost_unit = self._frame.price
         self.least_saving = LeastSaving(self.cost_unit, session.sharpness)
-        self._wide_leeway, self._rescaled_to = False, np.inf
+        self._leeway, self._rescaled_to = _ON_LARGE_ROWS, np.inf
         session.record.columns += len(columns)
         if duals is not None:
             self._frame.shift_duals(duals)
@@ -85,13 +87,14 @@ class RefinedLP:
 
     def add(self, columns: Columns) -> Array:
         """Add columns, and return their numbers."""
-        frame, zoomed = self._frame, self._frame.x0 is not None
+        frame = self._frame
         self._session.record.columns += int((columns.index[0] >= 0).sum())
         numbers = frame.append(columns)
         self.values = np.append(self.values, columns.nearest_zero)
-        frame.x0, frame.amount = None, frame.base_amount
+        if frame.x0 is not None:
+            frame.x0 = np.append(frame.x0, columns.nearest_zero)
         if frame.price == self.cost_unit:
-            frame.send(frame.limits if zoomed else None)
+            frame.send()
         else:
             saving = -(columns.reduced(self.duals) * frame.scales[numbers]).min(initial=0)
             frame.price = power_of_two(max(self.least_saving.unit, saving / LARGEST_DEMAND))
@@ -118,10 +121,6 @@ class RefinedLP:
             return Kind.OPTIMAL if ray is None else Kind.INFEASIBLE
         return self._refined(rows=rows)
 
-    def refine_rows(self) -> Kind | None:
-        """Finish a solve without `rows`. None if it was accurate as it stood."""
-        return self._refined(rows=True) if len(self.columns) and self._zoom_on_rows() else None
-
     def plan(self) -> Plan:
         return self.program.plan_at(self.columns.index[:, self.is_own], self.values[self.is_own])
 
@@ -134,7 +133,9 @@ class RefinedLP:
         """How far a row may be off: rounding only, since even that is charged at its dual."""
         program, size = self.program, np.maximum(size, np.abs(self.program.demands))
         allowed = 0.75 * rounding_allowance(size, program.exact, False, program.tolerance / 10)
-        return np.asarray(np.minimum(allowed, _ROW_ERROR * size + UNDERFLOW))
+        # Whole data cannot be short by a hair, so only a later attempt holds them to the last digit.
+        lenient = program.exact & (self._session.sharpness == 1)
+        return np.where(lenient, allowed, np.minimum(allowed, _ROW_ERROR * size + UNDERFLOW))
 
     def basis(self) -> Basis | None:
         basic = self.engine.basic() if self._frame.loaded else None
@@ -175,8 +176,8 @@ class RefinedLP:
         frame, uncut, stalls, finest = self._frame, False, 0, (np.inf, np.inf)
         for _ in range(_MOST_FRAMES):
             kind = self.engine.run_lp()
-            if kind is Kind.INFEASIBLE and frame.x0 is not None and not self._wide_leeway:
-                self._wide_leeway = True
+            if kind is Kind.INFEASIBLE and frame.x0 is not None and self._leeway < _WIDE:
+                self._leeway += 1
                 self._recentre()
             elif kind is Kind.UNBOUNDED and frame.x0 is not None:  # it needs a dropped bound
                 self._zoom_out(frame.base_amount)
@@ -186,7 +187,7 @@ class RefinedLP:
                 return kind
             elif self._read() and not (
                 (stalls < _MOST_STALLS // 2 and self._zoom_on_prices())
-                or (rows and self._zoom_on_rows())
+                or (rows and self.zoom_on_rows())
             ):
                 break
             finer = frame.amount < finest[0] or frame.price < finest[1]
@@ -241,29 +242,30 @@ class RefinedLP:
         best = np.where(reduced < 0, columns.upper, columns.lower)
         wrong = (self.values != best) & (np.abs(reduced) > least)
         # A move too small for HiGHS to see is made here, and shows up as an error in the rows.
-        unseen = wrong & (
-            np.abs(best - self.values) <= _ROW_RESOLUTION * frame.amount * frame.scales
-        )
+        unseen = wrong & (np.abs(best - self.values) <= _UNSEEN * frame.amount * frame.scales)
         self.values[unseen], wrong[unseen] = best[unseen], False
         if not wrong.any():
             return False
         scales = frame.scales[wrong]
         # Zoom no further than HiGHS needs to see the error, or it would chase the noise of ties.
-        needed = min((least[wrong] * scales).min() / _PRICE_RESOLUTION, frame.price / _LEAST_ZOOM)
+        needed = min((least[wrong] * scales).min() / _RESOLUTION, frame.price / _LEAST_ZOOM)
         largest = (np.abs(reduced[wrong]) * scales).max()
         frame.price = power_of_two(max(needed, largest / LARGEST_DEMAND))
         self._recentre()
         return True
 
-    def _zoom_on_rows(self) -> bool:
-        """If a row misses a limit that it must meet, centre on the values and return true."""
+    def zoom_on_rows(self) -> bool:
+        """If a row misses a limit that it must meet, centre on the values and return true.
+
+        The next solve then meets the rows some ten digits more closely.
+        """
         frame = self._frame
         error, slack, size = self._row_errors(self.values)
         if not (wrong := error > slack).any():
             self._drop_leeway(size)
             return False
         scales = frame.row_scales[wrong]
-        needed = min((slack[wrong] * scales).min() / _ROW_RESOLUTION, frame.amount / _LEAST_ZOOM)
+        needed = min((slack[wrong] * scales).min() / _RESOLUTION, frame.amount / _LEAST_ZOOM)
         largest = (error[wrong] * scales).max()
         frame.x0 = self.values
         frame.amount = power_of_two(max(needed, largest / LARGEST_DEMAND, UNDERFLOW))
@@ -278,7 +280,7 @@ class RefinedLP:
 
     @property
     def _leeway_in_use(self) -> Array:
-        return np.asarray(self._wide_leeway & ~self.program.exact)
+        return np.asarray((self._leeway == _WIDE) & ~self.program.exact)
 
     def _drop_leeway(self, size: Array) -> None:
         """Clear the values that only the rows' leeway has put there."""
@@ -310,9 +312,12 @@ class RefinedLP:
         room, size = self.columns.room(values, frame.limits)
         slack = self.row_slack(size)
         leeway = np.where(self.program.exact, 0.0, ROW_LEEWAY * size)
-        if self._wide_leeway:
+        if self._leeway == _WIDE:
             leeway = slack * np.where(self.program.exact, 0.25, 6)
         met = np.maximum(room[0], -room[1]) <= slack * (1 + 6 * self._leeway_in_use)
+        far = frame.amount / frame.row_scales * _LARGE_CHANGE
+        if self._leeway == _ON_LARGE_ROWS:  # ranges would set HiGHS pivoting among equals
+            leeway, met = np.where(leeway > far, leeway, 0.0), met & (slack > far)
         room = room + leeway * OUTWARDS
         return np.where(met, [np.minimum(room[0], 0), np.maximum(room[1], 0)], room)
 

@@ -15,6 +15,8 @@ from mitp_pyomo.solver.session import Session
 _PATIENCE = 8  # rounds, after which each round may add half as many columns again as the last
 _FEWEST_ADDED, _MOST_ADDED = 100, 2**22
 _MOST_ROUNDS = 10_000  # far more than growth at that rate needs to reach every column
+_MOST_ZOOMS = 100  # each gains some ten digits
+_ROUNDING_IN_ALL = 2.0**-42  # of all the rows' terms together
 # An artificial column costs this much more than its row's estimated dual: well clear of the
 # estimate's error, yet not so dear as to swamp the true duals.
 _PREMIUM_IN_ERRORS, _PREMIUM_IN_COSTS = 200, 4
@@ -46,34 +48,33 @@ class _Sifter:
             self._add_artificials()
             kind = self._converge()
         if kind is Kind.OPTIMAL and self._needs_artificials():
-            if (conflict := self._first_phase()) is not None:
-                return Answer(Kind.INFEASIBLE, multipliers=conflict)
-            kind = self._converge()
+            return self._without_artificials()
         return answer_of(self.lp, kind)
 
     def _converge(self, *, costed: bool = True) -> Kind:
+        """Price and add until no column pays; then zoom in on smaller rows, and go on."""
         lp, program, session = self.lp, self.program, self.session
-        wanted = max(int(program.binding(self.seed.duals).sum()), _FEWEST_ADDED)
-        for done in range(_MOST_ROUNDS):
-            kind = lp.solve(rows=False)
-            session.record.rounds += 1
-            if kind is not Kind.OPTIMAL:
+        wanted, priced = max(int(program.binding(self.seed.duals).sum()), _FEWEST_ADDED), None
+        session.record.rounds += 1
+        zooms = added = 0
+        while zooms < _MOST_ZOOMS and added < _MOST_ROUNDS:
+            if (kind := lp.solve(rows=False)) is not Kind.OPTIMAL:
                 return kind
-            found = self._paying(wanted, costed)
-            if found is None:  # only now is it worth meeting each row to its last digits
-                duals, refined = lp.duals, lp.refine_rows()
-                if refined not in (None, Kind.OPTIMAL):
-                    return refined or kind
-                if (lp.duals == duals).all() or (found := self._paying(wanted, costed)) is None:
+            unchanged = priced is not None and (lp.duals == priced).all()
+            if unchanged or (found := self._paying(wanted, costed)) is None:
+                if (costed and self._needs_artificials(much=True)) or not lp.zoom_on_rows():
                     return kind
+                priced, zooms = lp.duals, zooms + 1
+                continue
             if costed:
                 self._note_progress(found)
+            session.record.rounds += 1
             session.report()
             binding = program.binding(lp.duals)
             lp.add(found.columns[best_cells(found.columns, found.reduced, wanted, binding)])
-            if done >= _PATIENCE:
+            if (added := added + 1) > _PATIENCE:
                 wanted = min(wanted * 3 // 2, _MOST_ADDED)
-        raise Trouble("sifting did not converge")
+        return Kind.OPTIMAL  # as far as it goes; the checker has the last word
 
     def _paying(self, wanted: int, costed: bool) -> Priced | None:
         lp, needs_artificials = self.lp, self._needs_artificials()
@@ -105,27 +106,43 @@ class _Sifter:
         # Twice the need: one at its bound would hide its row's dual from the first phase.
         self.artificials = lp.add(lp.columns.singletons(rows, signs, cost, 2 * np.abs(needs[rows])))
 
-    def _needs_artificials(self) -> bool:
+    def _needs_artificials(self, *, much: bool = False) -> bool:
+        """Whether any is in use; with `much`, by more than the rounding of the largest row."""
         amounts = self.lp.values[self.artificials]
         if not amounts.any():
             return False
         _, size = self.lp.columns.room(self.lp.values, self.program.limits)
+        if much:
+            scales = self.lp.row_scales
+            return bool(amounts @ scales[self.their_rows] > _ROUNDING_IN_ALL * (size @ scales))
         return bool((amounts > self.lp.row_slack(size)[self.their_rows] / 4).any())
 
-    def _first_phase(self) -> Array | None:
-        """Minimise the artificials alone. Return a conflict, or go back to the costs without them."""
-        lp = self.lp
+    def _without_artificials(self) -> Answer:
+        """Settle feasibility by minimising the artificials alone, and then close them."""
+        lp, unit, upper = self.lp, self.lp.cost_unit, self.lp.columns.upper[self.artificials]
+        # So little may be only the rounding of the limits, which the rows' own leeway can take.
+        if not self._needs_artificials(much=True) and (kind := self._closed(unit)) is Kind.OPTIMAL:
+            return answer_of(lp, kind)
         self.session.report("feasibility")
-        unit, cost = lp.cost_unit, np.zeros(len(lp.columns))
+        cost = np.zeros(len(lp.columns))
         cost[self.artificials] = lp.row_scales[self.their_rows]
-        lp.change(cost, 1.0)
+        lp.change(cost, 1.0, self._upper_with(upper))
         if self._converge(costed=False) is not Kind.OPTIMAL:
             raise Trouble("the first phase failed")
-        if self._needs_artificials():
-            return lp.duals
-        cost, upper = np.zeros(len(lp.columns)), lp.columns.upper.copy()
+        conflict = Answer(Kind.INFEASIBLE, multipliers=lp.duals)
+        if self._needs_artificials(much=True):
+            return conflict
+        needed, kind = self._needs_artificials(), self._closed(unit)
+        return conflict if needed and kind is Kind.INFEASIBLE else answer_of(lp, kind)
+
+    def _closed(self, unit: float) -> Kind:
+        lp, cost = self.lp, np.zeros(len(self.lp.columns))
         cost[lp.is_own] = self.program.cost_at(lp.columns.index[:, lp.is_own])
-        upper[self.artificials] = 0.0
-        lp.change(cost, unit, upper)
+        lp.change(cost, unit, self._upper_with(0.0))
         self.session.report("sifting")
-        return None
+        return self._converge()
+
+    def _upper_with(self, on_artificials: Array | float) -> Array:
+        upper = self.lp.columns.upper.copy()
+        upper[self.artificials] = on_artificials
+        return upper
