@@ -22,10 +22,18 @@ from mitp_pyomo.solver.methods.direct import MANY_ROWS
 from mitp_pyomo.solver.pricing import best_cells, wanted_cells
 from mitp_pyomo.solver.session import Session
 
-_COOLING = 0.45
-_MOST_STAGES = 10
-_LARGEST_TILT = 8.0
-_POOL_PER_ROW = 12
+_COOLING = 0.45  # of ε, at each step: faster leaves the fit behind, and slower takes more sweeps
+_MOST_STAGES = 10  # of two steps each, which takes ε down to 1e-7 of where it began
+_LEAST_FALL = 0.05  # in the plan's entropy from stage to stage; with less, only ties are left
+_LARGEST_TILT = 8.0  # in units of ε; more would fill the pool with the cells of tiny rows
+_POOL_PER_ROW, _SMALLEST_POOL = 12, 4000  # enough cells in each row for its sum to be steady
+_TAIL_SPREAD, _BULK_SPREAD = (
+    1e6,
+    30,
+)  # of the demands: from which they have tails, and without those
+_TIE_CHANCE = 0.3  # in units of ε
+_SPARE_FULL_CELLS, _MOST_FULL_CELLS = 1.2, 2**24
+_SAMPLE = 2048
 
 
 @dataclass(frozen=True)
@@ -58,8 +66,11 @@ def seed(program: Program, session: Session) -> Seed:
         annealing.run()
     pool, fit, eps = annealing.pool, annealing.fit, annealing.eps
     # Among tied cells, chance spreads the choice over the rows as the fitted plan does.
-    chance = 0.3 * np.random.default_rng(0).standard_exponential(len(pool.rarity))
+    chance = _TIE_CHANCE * np.random.default_rng(0).standard_exponential(len(pool.rarity))
     keys = pool.columns.reduced(fit.duals) - eps * (pool.rarity + chance)
+    if annealing.depths.any():  # a cell of a tail counts by its share of that small row
+        matrix = pool.columns.matrix
+        keys -= eps * matrix.fold(np.maximum, annealing.depths[matrix.rows])
     chosen = best_cells(pool.columns, keys, annealing.wanted, program.binding(fit.duals), depth=2)
     columns = pool.columns[chosen]
     return Seed(fit.duals, columns, np.minimum(fit.plan[chosen], columns.upper), eps)
@@ -71,13 +82,18 @@ class _Annealing:
         rows = max(int(program.forcing.sum()), program.row_count // 4)
         self.effort = _THOROUGH if rows > MANY_ROWS else _QUICK
         chunks = sum(len(own.chunks) for own in program.sets)
-        self.size = int(max(4000, _POOL_PER_ROW * rows, 4 * (chunks * CHUNK) ** 0.5))
+        self.size = int(max(_SMALLEST_POOL, _POOL_PER_ROW * rows, 4 * (chunks * CHUNK) ** 0.5))
         self.sampled = program.cells.count > 2 * self.size
         self.pool = uniform_pool(program, self.size if self.sampled else program.cells.count)
         demands = program.demands * self.scales
         self.mass = ordinary_size(demands if demands.any() else program.limits * self.scales)
         # Small rows are drawn from as often as ordinary ones, or the pool could not meet them.
         shortness = np.log(self.mass / np.abs(demands)).clip(0, _LARGEST_TILT)
+        self.depths = _depths(np.abs(demands))
+        if (
+            self.depths.any()
+        ):  # the rows of one cell lie in their tails together, and share the tilt
+            shortness = self.depths / max(own.most_entries for own in program.sets)
         self.tilt = shortness * np.sign(demands) * self.scales
         duals, self.eps = _first_guess(program, self.pool.columns)
         self.fit = self._fitter().fit(duals, self.eps, 3, self.effort.error)
@@ -101,7 +117,7 @@ class _Annealing:
                     return
             self.session.report()
             before, spread = spread, self._entropy()
-            if not spread < before - 0.05:  # only ties are left
+            if not spread < before - _LEAST_FALL:
                 return
 
     def _redraw(self) -> None:
@@ -113,7 +129,10 @@ class _Annealing:
 
     def _full_cells(self) -> int:
         """How many more cells are wanted because they fill up to their upper bounds."""
-        return int(1.2 * np.exp(self.pool.rarity[self.fit.full]).sum().clip(max=2**24))
+        return int(
+            _SPARE_FULL_CELLS
+            * np.exp(self.pool.rarity[self.fit.full]).sum().clip(max=_MOST_FULL_CELLS)
+        )
 
     def _is_sharp(self) -> bool:
         """Whether nearly all of the plan lies in the wanted cells of least reduced cost."""
@@ -126,6 +145,16 @@ class _Annealing:
         return float(np.nansum(share * (self.pool.rarity - np.log(share))))
 
 
+def _depths(demands: Array) -> Array:
+    """The logarithm of how far each row lies below the bulk; zeros, unless they have long tails."""
+    largest = demands.max(initial=0)
+    if not (_TAIL_SPREAD * demands[demands > 0] < largest).any():
+        return np.zeros(len(demands))
+    return np.asarray(
+        np.log(largest / _BULK_SPREAD / np.where(demands > 0, demands, largest)).clip(0)
+    )
+
+
 def _first_guess(program: Program, columns: Columns) -> tuple[Array, float]:
     """Duals that take out each row's least cost, and an ε on the scale of what is left."""
     duals = np.zeros(program.row_count)
@@ -133,7 +162,9 @@ def _first_guess(program: Program, columns: Columns) -> tuple[Array, float]:
         least, per_unit = np.full(program.row_count, np.inf), columns.reduced(duals)[own] / weights
         np.minimum.at(least, rows[weights > 0], per_unit[weights > 0])
         duals += np.where(np.isfinite(least + paired_limits(program.limits, least)), least, 0.0)
-    columns = columns[:: len(columns) // 2048 + 1]
+    columns = columns[:: len(columns) // _SAMPLE + 1]
     left = np.abs(columns.reduced(duals))
     left[left <= 1e-9 * np.abs(columns.cost)] = 0.0
-    return duals, 0.45 * float(left.clip(max=8 * ordinary_size(left)).mean() if left.any() else 1.0)
+    return duals, _COOLING * float(
+        left.clip(max=8 * ordinary_size(left)).mean() if left.any() else 1.0
+    )
