@@ -34,6 +34,7 @@ from mitp_pyomo.runtime import clock
 Term: TypeAlias = Callable[[Array, Array, Array], Array]  # of weights, lower and upper bounds
 
 _SAMPLE = 2048  # enough for a median, and cheap beside any solve that needs sampling
+_WIDE = 4  # entries in a column; up to here zeros cost less than uneven columns do
 _MOST_IN_ONE_BOX = 2**22  # entries of a temporary table: 32 MB
 
 
@@ -224,7 +225,10 @@ class CellArray(ColumnSet):
         for line, block in enumerate(self.blocks):
             clock.check()
             rows[:, line], weights[:, line] = block.rows_at(index), gather(block.weight, index)
-        return Matrix.uniform(rows, weights)
+        matrix = Matrix.uniform(rows, weights)
+        # A network stated as a margin for each node has two weights in a column, and many zeros.
+        thin = matrix.width > _WIDE and 2 * np.count_nonzero(weights) < weights.size
+        return matrix.without_zeros() if thin else matrix
 
     def payments(self, duals: Array) -> Callable[[Box], list[Array]]:
         return Payments(self.blocks, duals, self.everywhere)

@@ -78,7 +78,7 @@ class Matrix:
     def without_zeros(self) -> "Matrix":
         if (kept := self.weights != 0).all():
             return self
-        counts = np.bincount(self.owners[kept], minlength=len(self))
+        counts = self.fold(np.add, kept).astype(np.int64)
         return Matrix(counts, self.rows[kept], self.weights[kept])
 
     def spread(self, by_column: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.arrays import Array, gather
 from mitp_pyomo.core.axes import Axis, labels_of
 from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.columns import Columns
@@ -110,8 +110,7 @@ class _Builder:
             if getattr(margin, key) is not None
         }
         self.model.add_component(margin.name, constraint)
-        matrix, width = self.columns.matrix, len(self.program.margins)
-        rows, weights = matrix.rows[line::width], matrix.weights[line::width]
+        rows, weights = block.rows_at(self.columns.index), gather(block.weight, self.columns.index)
         order = np.flatnonzero(weights)
         order = order[np.argsort(rows[order], kind="stable")]
         ends = np.searchsorted(rows[order], np.arange(block.span.start, block.span.stop + 1))

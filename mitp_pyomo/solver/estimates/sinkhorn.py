@@ -75,7 +75,7 @@ class Entries(NamedTuple):
 
 
 def entries_by_margin(program: Program, matrix: Matrix) -> Iterator[Entries]:
-    if program.is_one_array:
+    if program.is_one_array and matrix.width == len(program.margins):
         for line, block in enumerate(program.array.blocks):
             rows, weights = (a[line :: matrix.width].copy() for a in (matrix.rows, matrix.weights))
             yield Entries(block.span, rows, slice(None), weights)

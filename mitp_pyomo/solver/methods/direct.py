@@ -33,7 +33,9 @@ def solve_directly(program: Program, session: Session, start: Start) -> Answer:
         restart(lp, start)
     elif start.hint is not None:
         lp.start_at(start.hint)
-    elif not program.is_one_array:  # unlike arrays, models have much for presolve to remove
+    elif not (
+        program.is_one_array and lp.columns.matrix.width
+    ):  # unlike arrays, models have much for presolve to remove
         lp.engine.set(presolve="on")
     elif fills_in(lp.columns, program.forcing):
         lp.engine.set(solver="ipm")
