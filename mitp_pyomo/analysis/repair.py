@@ -67,7 +67,7 @@ class Moves(NamedTuple):
     def changes(
         self, program: Program, equal: Array, constants: Array | float = 0.0
     ) -> list[Change]:
-        """`equal` marks the rows stated as equalities, and `constants` what their sums also hold."""
+        """`equal` marks the rows stated as equalities; `constants` are in their sums too."""
         old, new = program.limits[self.sides, self.rows] + constants, self.limits + constants
         kinds = np.where(equal, "equals", np.where(self.sides, "at_most", "at_least")).tolist()
         columns = named_rows(program, self.rows), kinds, old.tolist(), new.tolist()

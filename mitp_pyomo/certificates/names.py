@@ -54,7 +54,7 @@ class Names:
 
     @property
     def context(self) -> str:
-        return f"for {describe(*zip(*self._common.values(), strict=True))}" if self._common else ""
+        return describe(*zip(*self._common.values(), strict=True)) if self._common else ""
 
     def row(self, row: int) -> str:
         return self.program.describe_row(row)
@@ -63,6 +63,34 @@ class Names:
         """Some rows in words, and whether that is a plural."""
         names = [self._rows_of(margin, chosen[margin.span]) for margin in self.margins_of(chosen)]
         return series(names), len(names) > 1
+
+    def briefly(self, chosen: Array) -> str:
+        """Only the margins that some rows are in."""
+        return series([margin.name for margin in self.margins_of(chosen)])
+
+    def margin(self, rows: Array) -> str:
+        """The name for one of the `whole_margins`."""
+        return self.briefly(rows)
+
+    def place(self, conflict: Array, moved: Array) -> str:
+        """Where a conflict is: at the labels that its rows share, or else at its moved rows."""
+        own = self.among(conflict)
+        return (
+            own.context or own.rows(conflict & moved if (conflict & moved).any() else conflict)[0]
+        )
+
+    def whole_margins(self, chosen: Array) -> list[Array]:
+        """All rows of each margin that some are in, the one with the most of them first."""
+        numbers, counts = np.unique(self.families[chosen], return_counts=True)
+        return [
+            self.families == number
+            for number in numbers[np.argsort(-counts, kind="stable")][:MOST_NAMED]
+        ]
+
+    @property
+    def families(self) -> Array:
+        """A number for each row, the same for those that the user thinks of as one margin."""
+        return self.program.margin_numbers
 
     def are_whole_margins(self, chosen: Array) -> bool:
         return all(self._rows_of(m, chosen[m.span]) == m.name for m in self.margins_of(chosen))

@@ -1,27 +1,31 @@
 """Proofs in words, with the user's labels and amounts."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from mitp_pyomo.certificates.bounds import ColumnBound, paired_limits
 from mitp_pyomo.certificates.checks import crossed_column
 from mitp_pyomo.certificates.names import MOST_NAMED, Names, amount, counted, series
 from mitp_pyomo.certificates.proof import Kind, Proof
+from mitp_pyomo.core.activity import weight_signs
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import Listed
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 
+_MOST_IN_FULL, _MOST_CONFLICTS = 3, 60  # conflicts told in a sentence each, and named at all
+_SAME = 1e-9  # relative difference of multipliers
 
-def explain(program: Program, proof: Proof, names: Names | None = None) -> str:
-    """What a valid proof shows. `names` can give rows the names of a model's own constraints."""
+
+def explain(
+    program: Program, proof: Proof, names: Names | None = None, *, at_least: bool = False
+) -> str:
+    """What a valid proof shows. `at_least` says that more may be short than its conflict is."""
     names = names or Names(program)
     if proof.steps is not None:
         return _explain_steps(program, proof.steps, names)
     if proof.plan is None:
         assert proof.multipliers is not None
-        conflict = _Conflict(program, proof.multipliers, names).text()
+        conflict = Conflict(program, proof.multipliers, names).text(at_least)
         return " ".join(filter(None, [conflict, names.bounds_behind(proof.multipliers)]))
     noun = "cell" if program.is_one_array else "value"
     plan = f"A plan with {counted(len(proof.plan.values), f'nonzero {noun}')} meets every limit"
@@ -31,6 +35,33 @@ def explain(program: Program, proof: Proof, names: Names | None = None) -> str:
         objective = amount(program.sign * program.cost_of(proof.plan))
         return f"{plan}. Its objective is {objective}, and the duals show that none is better."
     return f"{plan}."
+
+
+def explain_shortfall(
+    program: Program,
+    multipliers: Array,
+    conflicts: tuple[Array, Array],
+    moved: Array,
+    names: Names,
+    at_least: bool,
+) -> str:
+    """The whole shortfall in the units of the `moved` rows, and each independent conflict in it."""
+    parts, gaps = conflicts
+    first = [
+        Conflict(program, multipliers * (parts == number), names, moved)
+        for number in range(min(len(gaps), _MOST_IN_FULL))
+    ]
+    sentences = [conflict.text(at_least and len(gaps) == 1) for conflict in first]
+    if len(gaps) > 1 or first[0].weighted:
+        total = f"{'at least ' * at_least}{_rounded(gaps.sum())}"
+        places = f", in {len(gaps):,} separate conflicts" * (len(gaps) > 1)
+        sentences.insert(0, f"{names.margin(moved)} is {total} short in all{places}.")
+    if len(gaps) > len(first):
+        numbers = range(len(first), min(len(gaps), _MOST_CONFLICTS))
+        places_ = [f"{names.place(parts == n, moved)} ({_rounded(gaps[n])})" for n in numbers]
+        more = [f"{len(gaps) - _MOST_CONFLICTS:,} more"] * (len(gaps) > _MOST_CONFLICTS)
+        sentences.append(f"Also short: {'; '.join(places_ + more)}.")
+    return " ".join(filter(None, [*sentences, names.bounds_behind(multipliers * (parts >= 0))]))
 
 
 def explain_changes(program: Program, limits: Array, names: Names) -> str:
@@ -68,79 +99,89 @@ def _explain_steps(program: Program, steps: Array, names: Names) -> str:
     )
 
 
-class _Conflict:
-    """Rows that need against rows that allow, by way of rows that only pass amounts on."""
+def _rounded(value: float) -> str:
+    """An amount that was worked out, without the noise in its last digits."""
+    return amount(float(value if value == np.rint(value) else f"{value:.10g}"))
 
-    def __init__(self, program: Program, multipliers: Array, names: Names) -> None:
+
+class Conflict:
+    """Rows that need against rows that allow, by way of rows that only pass amounts on.
+
+    Multipliers stay out of the words. If they differ, amounts are in the units of the side whose
+    rows all count alike, which is preferably that of the `moved` rows.
+    """
+
+    def __init__(
+        self, program: Program, multipliers: Array, names: Names, moved: Array | None = None
+    ) -> None:
         self.program, self.names = program, names.among(multipliers != 0)
-        adds, takes = np.zeros((2, program.row_count))
-        for own in program.sets:
-            own.fold_weights(np.maximum, lambda weight: weight > 0, adds)
-            own.fold_weights(np.maximum, lambda weight: weight < 0, takes)
+        adds, takes = weight_signs(program)
         # A row with weights of both signs has no direction of its own, so its limit decides.
         limits = paired_limits(program.limits, multipliers)
-        role = multipliers * np.where(takes == 0, 1, np.where(adds == 0, -1, np.sign(limits)))
+        role = multipliers * np.where(takes, np.where(adds, np.sign(limits), -1), 1)
         self.needs, self.caps, self.between = role > 0, role < 0, (role == 0) & (multipliers != 0)
-        sizes = np.abs(multipliers[role != 0])
-        self.weighted = bool(sizes.size and sizes.max() > sizes.min() * (1 + 1e-9))
-        self.multipliers = multipliers
-        if not self.weighted:
-            self.multipliers = multipliers / (
-                sizes.min() if sizes.size else np.abs(multipliers).max()
-            )
+        sizes, sides = np.abs(multipliers), [self.caps, self.needs]
+        self.weighted = not _alike(sizes[role != 0])
+        if moved is not None:
+            sides = [side for side in sides if (side & moved).any()][:1]
+        self._measure = next((s for s in sides if s.any() and _alike(sizes[s])), None)
+        self._has_units = self._measure is not None or moved is not None
+        unit = sizes.max() if self._measure is None else sizes[self._measure].max()
+        self.multipliers = (
+            multipliers if moved is not None and self.weighted else multipliers / unit
+        )
 
-    def text(self) -> str:
+    def text(self, at_least: bool = False) -> str:
         program, y, noun = self.program, self.multipliers, self.names.noun
         terms = y * paired_limits(program.limits, y)
         needed, allowed = float(terms[self.needs].sum()), -float(terms[self.caps].sum())
         cells = -ColumnBound(program.without_cost(), y, reach=0.0).least(enough=0.0)
         cells = float(f"{cells:.12g}") if np.isfinite(cells) and cells != round(cells) else cells
-        gap = amount(float(f"{needed - allowed - cells:.10g}"))
-        (needs, needs_many), (caps, caps_many) = map(self._side, (self.needs, self.caps))
-        need = f"{needs} {'need' if needs_many else 'needs'} {amount(needed)}"
-        allow = f"{'allow' if caps_many else 'allows'} at most {amount(allowed)}"
+        gap = "at least " * at_least + _rounded(needed - allowed - cells)
+        (needs, needs_many), (caps, caps_many) = map(self.names.rows, (self.needs, self.caps))
+        need = f"{needs} {'need' if needs_many else 'needs'}"
+        allow = f"{'allow' if caps_many else 'allows'} at most {_rounded(allowed)}"
         if not needs and not caps:
             rows = self.names.rows(self.between)[0]
-            return self._framed(f"{rows} cannot hold within the {noun}s' bounds: {gap} off", False)
+            return self._framed(f"{rows} cannot hold within the {noun}s' bounds", between=False)
+        if self.weighted and self._measure is None:
+            body = f"{needs} cannot be met within {caps}" if needs and caps else None
+            body = body or f"{needs or caps} cannot all be met within the {noun}s' bounds"
+            return self._framed(f"{body}: {gap} short" if self._has_units else body)
         if not needs:
-            body = f"{caps} {allow} but the {noun}s cannot total less than {amount(-cells)}"
+            body = f"{caps} {allow} but the {noun}s cannot total less than {_rounded(-cells)}"
             return self._framed(f"{body}: {gap} over")
-        their = "their" if needs_many else "its"
-        if not caps:
-            whose = "the" if self.between.any() else their
-            reach = f"{whose} {noun}s can give at most {amount(cells)}"
-            body = f"{need} but {reach if cells else f'no {noun} can add to that'}"
-        elif not cells and self._routes_are_missing():
-            body = f"{need}, but {their} only routes come under {caps}, which {allow}"
+        if self.weighted and self._measure is self.caps:
+            body = f"{need} at least {_rounded(needed - cells)} of {caps}, which {allow}"
+        elif self.weighted and caps:
+            most = _rounded(allowed + cells)
+            body = f"{need} {_rounded(needed)} but within {caps} can get at most {most}"
         else:
-            body = f"{need} but {caps} {allow}"
-            if cells > 0:
-                body += f", and the other {noun}s can give at most {amount(cells)}"
-            elif cells < 0:
-                body += f", of which the {noun}s' lower bounds take {amount(-cells)}"
+            but = self._what_there_is("their" if needs_many else "its", caps, allow, cells)
+            body = f"{need} {_rounded(needed)}{but}"
         return self._framed(f"{body}: {gap} short")
 
-    def _routes_are_missing(self) -> bool:
-        array = self.program.sets[0]
+    def _what_there_is(self, their: str, caps: str, allow: str, cells: float) -> str:
+        noun, array = self.names.noun, self.program.sets[0]
+        if not caps and not cells:
+            return f" but no {noun} can add to that"
+        if not caps:
+            whose = "the" if self.between.any() else their
+            return f" but {whose} {noun}s can give at most {amount(cells)}"
+        if cells > 0:
+            return f" but {caps} {allow}, and the other {noun}s can give at most {amount(cells)}"
+        if cells < 0:
+            return f" but {caps} {allow}, of which the {noun}s' lower bounds take {amount(-cells)}"
         sparse = bool(array.barred) or isinstance(array.cells, Listed)
-        return sparse and not self.between.any() and not self.names.are_whole_margins(self.caps)
+        if sparse and not self.between.any() and not self.names.are_whole_margins(self.caps):
+            return f", but {their} only routes come under {caps}, which {allow}"
+        return f" but {caps} {allow}"
 
-    def _framed(self, body: str, with_between: bool = True) -> str:
-        openings = [self.names.context] if self.names.context else []
-        if self.weighted:
-            openings.append("with each row counted by its multiplier")
-        opening = "".join(f"{text}, " for text in openings)
-        if with_between and self.between.any():
-            body += f", by way of {self.names.rows(self.between)[0]}"
-        return f"{opening[:1].upper()}{opening[1:]}{body}."
+    def _framed(self, body: str, *, between: bool = True) -> str:
+        if between and self.between.any():
+            body += f", by way of {self.names.briefly(self.between)}"
+        return f"For {self.names.context}, {body}." if self.names.context else f"{body}."
 
-    def _side(self, chosen: Array) -> tuple[str, bool]:
-        """The chosen rows in words, and whether that is a plural."""
-        if not self.weighted:
-            return self.names.rows(chosen)
-        rows = np.flatnonzero(chosen)
-        named: Sequence[str] = [
-            f"{amount(abs(self.multipliers[row]))} × {self.names.row(row)}"
-            for row in rows[:MOST_NAMED].tolist()
-        ]
-        return series(named, len(rows)), len(rows) > 1
+
+def _alike(sizes: Array) -> bool:
+    return not sizes.size or bool(sizes.max() <= sizes.min() * (1 + _SAME))

@@ -37,6 +37,15 @@ def largest_weights(program: Program) -> Array:
     return largest
 
 
+def weight_signs(program: Program) -> tuple[Array, Array]:
+    """The rows that have a weight above zero, and those that have one below."""
+    adds, takes = np.zeros((2, program.row_count))
+    for own in program.sets:
+        own.fold_weights(np.maximum, lambda weight: weight > 0, adds)
+        own.fold_weights(np.maximum, lambda weight: weight < 0, takes)
+    return adds > 0, takes > 0
+
+
 def whole_rows(program: Program) -> Array:
     """The rows whose total is a whole number in every plan."""
     fractional = np.zeros(program.row_count)

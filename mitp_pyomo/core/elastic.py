@@ -16,7 +16,8 @@ class Elastic:
     """`program` has one more set of columns, each of which moves one limit outwards."""
 
     def __init__(self, original: Program, prices: Array) -> None:
-        """`prices` has one for each row, per unit of change; inf holds a row still."""
+        """`prices` has one for each row or each limit, per unit of change; inf holds it still."""
+        prices = np.broadcast_to(prices, original.limits.shape)
         self._original = original
         self._sides, self._rows = np.nonzero(np.isfinite(original.limits) & np.isfinite(prices))
         self._signs = 1.0 - 2 * self._sides
@@ -24,7 +25,7 @@ class Elastic:
         moves = SparseColumns.of(
             Axis("move", range(len(self._rows))),
             Matrix.uniform(self._rows[:, None], self._signs),
-            prices[self._rows],
+            prices[self._sides, self._rows],
             integer=self.whole,
         )
         self.program = replace(

@@ -1,5 +1,6 @@
 """A Pyomo model as arrays, with whatever is not linear noted and set aside."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -17,6 +18,7 @@ from mitp_pyomo.runtime import clock
 
 _NEARLY_WHOLE = 1e-6  # HiGHS's tolerance on whole numbers
 _NO_BOUND = 1e20  # and beyond, as for HiGHS and most other solvers
+_FEW_COMPONENTS = 32  # up to here, a constraint on its own is known by its own name
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
@@ -67,6 +69,29 @@ class LinearModel:
     @property
     def component_numbers(self) -> Array:
         return self._by_component[1]
+
+    @cached_property
+    def families(self) -> tuple[list[str], Array]:
+        """The names of the components that rows come from, and each row's number among them.
+
+        A block's copies count as one. So do constraints made one for each row, once they are many,
+        if their names begin alike: `pit_0`, `pit_1` and so on.
+        """
+        components = self.components
+        many = sum(not component.is_indexed() for component in components) > _FEW_COMPONENTS
+        numbers: dict[tuple[int, str], int] = {}
+        names, families = list[str](), []
+        for component in components:
+            stem = component.local_name
+            if many and not component.is_indexed():
+                stem = re.split(r"[\W\d_]", stem)[0] or "rows"
+            key = id(component.parent_block().parent_component()), stem
+            families.append(numbers.setdefault(key, len(numbers)))
+            if families[-1] == len(names):
+                names.append(component.name)
+            elif stem != component.local_name:
+                names[families[-1]] = stem
+        return names, np.array(families, dtype=np.int64)[self.component_numbers]
 
     @cached_property
     def _by_component(self) -> tuple[list[Any], Array]:

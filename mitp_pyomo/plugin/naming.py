@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
-from itertools import groupby
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.numeric_form import index_labels
 
+_EXAMPLES = 3  # of a long list
 _ANY = object()  # in an index: every label, written as a colon
 
 
@@ -50,19 +51,41 @@ def _slice_of(members: list[Any]) -> tuple[list[Any], bool]:
     return labels, inside == len(members)
 
 
+def _slices_of(members: list[Any]) -> list[list[Any]] | None:
+    """A few full slices that hold exactly these members of one component, if there are such."""
+    labels, full = _slice_of(members)
+    if full:
+        return [labels]
+    indices = [index_labels(member.index()) for member in members]
+    keys = [index_labels(key) for key in members[0].parent_component()]
+    fixed = [place for place, label in enumerate(labels) if label is not _ANY]
+    keys = [key for key in keys if all(key[p : p + 1] == (labels[p],) for p in fixed)]
+    for place in (p for p in range(len(labels)) if p not in fixed and len(labels) - len(fixed) > 1):
+        own = dict.fromkeys(index[place] for index in indices)
+        if len(own) <= MOST_NAMED and sum(key[place] in own for key in keys) == len(members):
+            return [[*labels[:place], label, *labels[place + 1 :]] for label in own]
+    return None
+
+
 def _listed(members: Sequence[Any], name: Callable[[Any], str], whole: bool) -> tuple[str, bool]:
     """Members in words, and whether that is a plural. If `whole`, a full slice is one name."""
-    names, count = list[str](), 0
+    names, count, plural = list[str](), 0, False
     for group in _by_component(members):
+        component, own = group[0].parent_component(), list[str]()
         if len(names) >= MOST_NAMED:
             count += len(group)
             continue
-        component = group[0].parent_component()
-        sliced = whole and len(group) > 1 and not isinstance(component, pyo.ConstraintList)
-        labels, full = _slice_of(group) if sliced else ([], False)
-        names += [_indexed(component, labels)] if full else map(name, group[:MOST_NAMED])
-        count += 1 if full else len(group)
-    return series(names, count), count > 1
+        if whole and len(group) > 1 and not isinstance(component, pyo.ConstraintList):
+            own = [_indexed(component, labels) for labels in _slices_of(group) or ()]
+            if not own and len(group) > MOST_NAMED:
+                within, examples = (
+                    _indexed(component, _slice_of(group)[0]),
+                    map(name, group[:_EXAMPLES]),
+                )
+                own, plural = [f"{len(group):,} of {within} ({', '.join(examples)}, …)"], True
+        names += own or map(name, group[:MOST_NAMED])
+        count += len(own or group)
+    return series(names, count), plural or count > 1
 
 
 class ModelNames(Names):
@@ -97,6 +120,28 @@ class ModelNames(Names):
         row_of = {id(self._linear.constraints[row]): row for row in rows}
         members = [self._linear.constraints[row] for row in rows]
         return _listed(members, lambda member: self._constraint(row_of[id(member)]), not self._few)
+
+    def briefly(self, chosen: Array) -> str:
+        rows = self._rows[chosen & (self._rows >= 0)].tolist()
+        row_of = {id(self._linear.constraints[row]): row for row in rows}
+        groups = _by_component(self._linear.constraints[row] for row in rows)
+        names = [
+            _indexed(first.parent_component(), _slice_of([first, *others])[0])
+            if others
+            else self._constraint(row_of[id(first)])
+            for first, *others in groups[:MOST_NAMED]
+        ]
+        return series(names, len(groups))
+
+    def margin(self, rows: Array) -> str:
+        names, numbers = self._linear.families
+        return names[int(numbers[self._rows[rows][0]])]
+
+    @cached_property
+    def families(self) -> Array:
+        """One component can hold rows of several kinds, so they are told apart by their limits."""
+        kinds = np.isfinite(self.program.limits).T @ [1, 2]
+        return np.where(self._rows >= 0, 4 * self._linear.families[1][self._rows] + kinds, -1)
 
     def are_whole_margins(self, chosen: Array) -> bool:
         return all(chosen[margin.span].all() for margin in self.margins_of(chosen))
@@ -151,15 +196,11 @@ class ModelNames(Names):
         listed = isinstance(component, pyo.ConstraintList)
         if not summed or (component.is_indexed() and not listed):
             return name
-        entries, parts, telling = self._linear.entries.of_row(row), [], listed
-        order = np.argsort(entries.values < 0, kind="stable")
-        pairs = zip(
-            entries.values[order] < 0, self._linear.variables[entries.columns[order]], strict=True
-        )
-        for _, run in groupby(pairs, key=lambda pair: pair[0]):
-            for group in _by_component(variable for _, variable in run)[:MOST_NAMED]:
-                labels, full = _slice_of(group)
-                telling |= any(label is not _ANY for label in labels)
-                whole = _indexed(group[0].parent_component(), labels)
-                parts.append(whole if full else f"{len(group):,} of {whole}")
+        entries, parts, telling = self._linear.entries.of_row(row), list[str](), listed
+        for group in _by_component(self._linear.variables[entries.columns])[:MOST_NAMED]:
+            labels, full = _slice_of(group)
+            whole = _indexed(group[0].parent_component(), labels)
+            telling |= any(label is not _ANY for label in labels)
+            few = not full and len(group) <= _EXAMPLES
+            parts += map(typed, group) if few else [whole if full else f"{len(group):,} of {whole}"]
         return f"{name} (on {series(parts)})" if telling and parts else name

@@ -26,7 +26,7 @@ _RESIDUE, _MOST_RESIDUE = 1e-11, 1e-7
 
 @dataclass(frozen=True)
 class VariableLabels(Sequence[tuple[Any, ...]]):
-    """Each variable's name and then its index. They are made on demand, and hold no Pyomo object."""
+    """Each variable's name and then its index. Made on demand, they hold no Pyomo object."""
 
     names: list[str]
     keys: list[Any]

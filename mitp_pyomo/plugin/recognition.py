@@ -19,7 +19,8 @@ from mitp_pyomo.plugin.linear import LinearModel, read_model
 from mitp_pyomo.plugin.numeric_form import NumericForm, numeric_form
 from mitp_pyomo.plugin.state import collector_paused, require_model, state_of
 from mitp_pyomo.plugin.structure import WHY_ROW, Structure, find_structure, ranked_variables
-from mitp_pyomo.plugin.translation import model_duals, named_conflict
+from mitp_pyomo.plugin.translation import array_names, is_residue, model_duals, model_names
+from mitp_pyomo.solver.shortfall import Budget, explain_infeasible
 from mitp_pyomo.statement.problem import Problem
 from mitp_pyomo.theorems.decision import infeasible
 from mitp_pyomo.theorems.finding import Finding
@@ -77,14 +78,24 @@ class Reading:
             with suppress(ProblemError):
                 yield find_structure(self.linear, *chosen, {}, thrifty=self.thrifty)
 
-    def conflict(self, structure: Structure, finding: Finding) -> Certificate | None:
-        """An array's proof of infeasibility, in a form that `verify` matches to the model."""
-        if (certificate := finding.certificate) is None or certificate.kind is not Kind.INFEASIBLE:
+    def conflict(
+        self, structure: Structure, finding: Finding, budget: Budget
+    ) -> Certificate | None:
+        """An array's proof of infeasibility, explained for the whole model in its own names."""
+        certificate = finding.certificate
+        if (
+            not certificate
+            or certificate.kind is not Kind.INFEASIBLE
+            or is_residue(structure, certificate)
+        ):
             return None
-        named = named_conflict(self.linear, structure, certificate)
-        if named is None or structure is self.structure:
-            return named
-        program, proof = self.form.program, proof_of(structure.program, certificate)
+        proof = proof_of(structure.program, certificate)
+        if self.complete:
+            names = array_names(self.linear, structure)
+            return replace(
+                certificate, explanation=explain_infeasible(structure.program, proof, names, budget)
+            )
+        program, linear = self.form.program, self.linear
         if proof.multipliers is None:
             lifted = crossed_bounds(program).proof or propagate(program).proof
         else:
@@ -92,7 +103,13 @@ class Reading:
             lifted = None if conflict_fault(program, multipliers) else infeasible(multipliers)
         if lifted is None:
             return None
-        return replace(certify(program, lifted), explanation=named.explanation)
+        relaxed = bool(linear.faults) or any(
+            part is not linear.objective for part, _ in linear.unread
+        )
+        text = explain_infeasible(program, lifted, model_names(self.form), budget, relaxed=relaxed)
+        # That of the main array stays about it, so that it holds for the recognised problem too.
+        own = certificate if structure is self.structure else certify(program, lifted)
+        return replace(own, explanation=text)
 
 
 def recognize(model: Any, variable: Any = None) -> Recognition:

@@ -20,9 +20,9 @@ from mitp_pyomo.plugin.solution import Solution
 from mitp_pyomo.plugin.state import collector_paused, state_of
 from mitp_pyomo.plugin.translation import (
     array_names,
+    is_residue,
     model_duals,
     model_names,
-    named_conflict,
     plan_of,
 )
 from mitp_pyomo.runtime import clock
@@ -44,38 +44,37 @@ _Solved = tuple[Result, Array | None, Array | None]  # with the model's values a
 def solve_model(model: Any, settings: Settings, start: Any = None) -> tuple[Result, Solution]:
     """Solve, and leave the result on the model. Loading the solution is up to the caller."""
     try:
-        with clock.limited_to(settings.seconds_left):
-            reading = read(model, thrifty=True)
-            StaleFlagManager.mark_all_as_stale()
-            if not (quadratic := is_quadratic(reading.linear)):
-                require_linear(reading.linear)
-            conflict = None if quadratic or reading.complete else _array_conflict(reading, settings)
+        result, solution = _solve(model, settings, start)
     except STOPS as stop:
         status, reason = why_stopped(stop, has_plan=False)
         result, solution = Result(status, reason, settings.stats()), Solution(model)
-    else:
-        if quadratic:
-            result, solution = solve_quadratic(model, settings)
-        else:
-            solve = _solve_array if reading.complete else _solve_columns
-            result, *numbers = (
-                (conflict, None, None) if conflict else solve(reading, settings, start)
-            )
-            with collector_paused():
-                solution = Solution.of(model, reading.linear, *numbers)
+    StaleFlagManager.mark_all_as_stale()
     state_of(model).report = result
     return result, solution
 
 
+def _solve(model: Any, settings: Settings, start: Any) -> tuple[Result, Solution]:
+    with clock.limited_to(settings.seconds_left):
+        reading = read(model, thrifty=True)
+    if is_quadratic(reading.linear):
+        return solve_quadratic(model, settings)
+    require_linear(reading.linear)
+    if not reading.complete and (conflict := _array_conflict(reading, settings)):
+        return conflict, Solution(model)
+    solve = _solve_array if reading.complete else _solve_columns
+    result, values, duals = solve(reading, settings, start)
+    with collector_paused():
+        return result, Solution.of(model, reading.linear, values, duals)
+
+
 def _array_conflict(reading: Reading, settings: Settings) -> Result | None:
     """What the theorems prove about any one array holds for the whole model."""
-    if settings.loosens_rows:
-        return None
-    for structure in islice(reading.arrays(), _MOST_ARRAYS):
-        found = conflict_in(replace(structure.program, tolerance=settings.tolerance))
-        if found and (certificate := reading.conflict(structure, found)):
-            result = Result(Status.INFEASIBLE, str(certificate), settings.stats())
-            return replace(result, certificate=certificate, decided_by=found.decided_by)
+    for structure in islice(reading.arrays(), 0 if settings.loosens_rows else _MOST_ARRAYS):
+        with clock.limited_to(settings.seconds_left):
+            found = conflict_in(replace(structure.program, tolerance=settings.tolerance))
+        if found and (proof := reading.conflict(structure, found, settings.budget_to_explain)):
+            result = Result(Status.INFEASIBLE, str(proof), settings.stats(), certificate=proof)
+            return replace(result, decided_by=found.decided_by)
     return None
 
 
@@ -91,7 +90,7 @@ def _solve_array(reading: Reading, settings: Settings, start: Any) -> _Solved:
         own_start = _from_values(reading, program, plan_of(structure, values), unknown)
     result = solve_program(program, settings, own_start, array_names(linear, structure))
     if result.status is Status.INFEASIBLE and result.certificate is not None:
-        if named_conflict(linear, structure, result.certificate) is None:
+        if is_residue(structure, result.certificate):
             return _solve_columns(reading, settings, start)
         return result, None, None
     if result._restart is None or (found := result._restart[1]).hint is None:

@@ -1,6 +1,5 @@
 """The multi-index problem within a linear model, and the way back from one to the other."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import DEFAULT
 from mitp_pyomo.plugin.bound_rows import BoundRows, SingleRows
 from mitp_pyomo.plugin.entries import Entries
-from mitp_pyomo.plugin.grouping import FEW_MARGINS, Layer, RowShapes
+from mitp_pyomo.plugin.grouping import Layer, RowShapes
 from mitp_pyomo.plugin.indexing import axes_of, free_name
 from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.margins import CellSet, margin_of
@@ -93,7 +92,7 @@ def find_structure(
     matrix = Entries(matrix.rows, cell_of[matrix.columns], matrix.values)
 
     shapes = RowShapes(matrix, len(fates), cells.cells.coords, shape)
-    names, families = _families(linear)
+    names, families = linear.families
     kept = _kept_axes(shapes, families)
     needed, whole_index = free[single.columns], kept[single.rows] == 2 ** len(shape) - 1
     as_bound = (fates == TAKEN)[single.rows] & (whole_index | needed)
@@ -137,29 +136,6 @@ def find_structure(
         rows[places], all_factors[places] = layer.rows, factors
     bound_rows = single.named(sources[:, columns])
     return Structure(problem, variable, columns, rows, all_factors, bound_rows, fates, offset)
-
-
-def _families(linear: LinearModel) -> tuple[list[str], Array]:
-    """The names of the components that rows come from, and each row's number among them.
-
-    A block's copies count as one. So do constraints made one for each row, once they are many, if
-    their names begin alike: `pit_0`, `pit_1` and so on.
-    """
-    components = linear.components
-    many = sum(not component.is_indexed() for component in components) > FEW_MARGINS
-    numbers: dict[tuple[int, str], int] = {}
-    names, families = list[str](), []
-    for component in components:
-        stem = component.local_name
-        if many and not component.is_indexed():
-            stem = re.split(r"[\W\d_]", stem)[0] or "rows"
-        key = id(component.parent_block().parent_component()), stem
-        families.append(numbers.setdefault(key, len(numbers)))
-        if families[-1] == len(names):
-            names.append(component.name)
-        elif stem != component.local_name:
-            names[families[-1]] = stem
-    return names, np.array(families, dtype=np.int64)[linear.component_numbers]
 
 
 def _kept_axes(shapes: RowShapes, families: Array) -> Array:

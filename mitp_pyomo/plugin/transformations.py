@@ -24,6 +24,7 @@ from mitp_pyomo.plugin.state import applied_to, collector_paused, require_model,
 from mitp_pyomo.plugin.structure import Structure
 from mitp_pyomo.plugin.translation import cell_values
 from mitp_pyomo.solver import presolving
+from mitp_pyomo.solver.shortfall import AT_ONCE
 from mitp_pyomo.theorems.finding import Finding
 
 _Found = tuple[Structure, Finding]
@@ -126,7 +127,7 @@ def _report(reading: Reading, found: list[_Found]) -> tuple[Report, Array | None
         return Report(**own | changes, left_out=reading.left_out)
 
     for structure, finding in found:
-        if certificate := reading.conflict(structure, finding):
+        if certificate := reading.conflict(structure, finding, AT_ONCE):
             return of(finding, certificate=certificate, reason=str(certificate)), None
     main = found[0][1]
     if main.verdict is Kind.INFEASIBLE:

@@ -8,7 +8,6 @@ import numpy as np
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.verification import proof_of
-from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import coords_at
 from mitp_pyomo.core.labelled import Labelled, stored
@@ -58,15 +57,8 @@ def model_names(form: NumericForm) -> ModelNames:
     return ModelNames(form.program, form.linear, (form.rows, form.columns), form.by_model_row)
 
 
-def named_conflict(
-    linear: LinearModel, structure: Structure, certificate: Certificate
-) -> Certificate | None:
-    """An array's proof of infeasibility, explained by the names of the user's constraints.
-
-    None if the conflict is no more than an earlier solve leaves in fixed values and Params.
-    """
+def is_residue(structure: Structure, certificate: Certificate) -> bool:
+    """Whether a conflict is no more than an earlier solve leaves in fixed values and Params."""
     program = structure.program
-    proof = proof_of(program, certificate)
-    if fault(replace(program, limits=program.limits + residue(program.limits) * OUTWARDS), proof):
-        return None
-    return replace(certificate, explanation=explain(program, proof, array_names(linear, structure)))
+    wider = replace(program, limits=program.limits + residue(program.limits) * OUTWARDS)
+    return fault(wider, proof_of(program, certificate)) is not None

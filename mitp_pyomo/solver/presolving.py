@@ -1,22 +1,24 @@
 """The theorems as users call them, with a small LP solver and a budget handed in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from mitp_pyomo.certificates.names import Names
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.axes import axis_names, axis_numbers
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.solver.retries import solve_small
+from mitp_pyomo.solver.shortfall import AT_ONCE, explain_infeasible
 from mitp_pyomo.solver.workers import Workers
 from mitp_pyomo.statement.problem import Problem, program_of
 from mitp_pyomo.tables.numbers import coords_of_labels
 from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
 from mitp_pyomo.theorems.convex_combination import mix_slices
 from mitp_pyomo.theorems.cut import feasible_slice
-from mitp_pyomo.theorems.decision import from_zero, on_slices
+from mitp_pyomo.theorems.decision import Decision, from_zero, on_slices
 from mitp_pyomo.theorems.finding import Bounds, Finding, finding_of
 from mitp_pyomo.theorems.pipeline import Pipeline
 from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
@@ -51,7 +53,7 @@ def _generous(program: Program, workers: Workers | None = None, *, named: bool =
 
 
 def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any = None) -> Finding:
-    """Ask the theorems, cheapest first, whether there is a plan. It never solves the whole LP.
+    """Ask the theorems, cheapest first, whether there is a plan. Its verdict needs no whole LP.
 
     >>> import mitp_pyomo as mitp
     >>> axes = {"plant": ["P", "Q"], "market": ["A", "B"], "product": ["bands", "coils"]}
@@ -62,7 +64,7 @@ def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any
     """
     program = replace(program_of(problem), tolerance=rule.validated(tolerance))
     decision = budgeted(program, Workers(executor)).decide(program)
-    return finding_of(program, replace(decision, bounds=None), partial(_balanced_bounds, program))
+    return _finding(program, replace(decision, bounds=None), partial(_balanced_bounds, program))
 
 
 def conflict_in(program: Program) -> Finding | None:
@@ -73,6 +75,16 @@ def conflict_in(program: Program) -> Finding | None:
     if decision.proof is None:
         decision = budgeted(program, Workers()).balanced(program)
     return finding_of(program, decision) if decision.proof and not decision.plan else None
+
+
+def _finding(
+    program: Program, decision: Decision, find_bounds: Callable[[], Bounds | None] | None = None
+) -> Finding:
+    found = finding_of(program, decision, find_bounds)
+    if decision.proof is None or decision.plan is not None or found.certificate is None:
+        return found
+    reason = explain_infeasible(program, decision.proof, Names(program), AT_ONCE)
+    return replace(found, reason=reason, certificate=replace(found.certificate, explanation=reason))
 
 
 def _balanced_bounds(program: Program) -> Bounds | None:
@@ -114,7 +126,7 @@ def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = Non
         axes=numbers or None,
         at=position,
     )
-    return finding_of(program, on_slices(program, theorem))
+    return _finding(program, on_slices(program, theorem))
 
 
 def convex_combination(
@@ -137,7 +149,7 @@ def convex_combination(
     tools = _generous(program, Workers(executor), named=margin is not None)
     block = None if margin is None else program.array.blocks[program.margin_number(margin)]
     theorem = partial(mix_slices, tools=tools, margin=block)
-    return finding_of(program, on_slices(program, theorem))
+    return _finding(program, on_slices(program, theorem))
 
 
 def glue(problem: Problem, *, product: bool = False) -> Finding:
@@ -156,7 +168,7 @@ def glue(problem: Problem, *, product: bool = False) -> Finding:
     """
     program = program_of(problem)
     theorem = partial(_generous(program).totals_and_glue, product=product)
-    return finding_of(program, from_zero(program, theorem))
+    return _finding(program, from_zero(program, theorem))
 
 
 def balance_bounds(problem: Problem, *, sweeps: int = _SWEEPS) -> Finding:
@@ -177,4 +189,4 @@ def balance_bounds(problem: Problem, *, sweeps: int = _SWEEPS) -> Finding:
     decision = crossed_bounds(program)
     if decision.proof is None:
         decision = balanced_bounds(program, sweeps)
-    return finding_of(program, decision.checked(program))
+    return _finding(program, decision.checked(program))

@@ -77,7 +77,8 @@ def solve_small(program: Program, *, thorough: bool = False) -> Proof | None:
 def _attempts(method: str, program: Program) -> Iterator[_Attempt]:
     other = "sifting" if method == "direct" else "direct"
     yield from (_Attempt(method, negligible=share) for share in SHARES)
-    yield from (_Attempt(method), _Attempt(method, _SHARP), _Attempt(other, _SHARP))
+    yield from map(_Attempt, (method, other) if program.integer else (method,))
+    yield from (_Attempt(method, _SHARP), _Attempt(other, _SHARP))
     if program.give.any():  # the plan then passes the limits that have duals, and has no slack
         for share in (rounding_share(program), 1.0):
             yield from (_Attempt(method, _SHARP, share), _Attempt(other, _SHARP, share))

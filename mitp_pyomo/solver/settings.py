@@ -17,9 +17,11 @@ from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.progress import Progress, Watcher
 from mitp_pyomo.solver.result import Stats, Status
 from mitp_pyomo.solver.session import Record, Session
+from mitp_pyomo.solver.shortfall import MOST_COLUMNS, Budget
 from mitp_pyomo.solver.workers import Workers
 
 METHODS = ("auto", "direct", "sifting")
+_LEAST_SECONDS_TO_EXPLAIN = 5.0  # a theorem can prove at once what takes an LP this long
 STOPS = (OutOfTime, KeyboardInterrupt, StoppedEarly)
 
 
@@ -58,6 +60,12 @@ class Settings:
     @property
     def seconds_left(self) -> float:
         return self._seconds - self._record.seconds
+
+    @property
+    def budget_to_explain(self) -> Budget:
+        """Once there is known to be no plan: enough for an LP like the one that showed it."""
+        seconds = max(_LEAST_SECONDS_TO_EXPLAIN, 2 * self._record.seconds)
+        return Budget(MOST_COLUMNS, min(seconds, self.seconds_left))
 
     @property
     def loosens_rows(self) -> bool:

@@ -28,6 +28,7 @@ from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.retries import solve_checked
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
+from mitp_pyomo.solver.shortfall import explain_infeasible
 from mitp_pyomo.solver.starts import read_start
 from mitp_pyomo.solver.strategy import is_wide
 from mitp_pyomo.theorems.decision import Decision, from_zero
@@ -108,8 +109,8 @@ class _Call:
         if answer.kind is Kind.UNBOUNDED:
             return replace(result, plan=None, objective=None, bound=-program.sign * inf)
         if answer.plan is None or result.objective is None:
-            if not answer.searched:
-                return result
+            if result.certificate is not None:
+                return self._explained(result, answer)
             reason = f"No plan in whole numbers exists. This {_BY_SEARCH}{self._suggested_repair()}"
             return replace(result, reason=reason, stats=self.settings.stats())
         duals, reason = answer.multipliers, result.reason
@@ -143,13 +144,21 @@ class _Call:
             _stop=type(stop),
         )
 
+    def _explained(self, result: Result, proof: Proof) -> Result:
+        assert result.certificate is not None
+        reason = explain_infeasible(
+            self.program, proof, self.names, self.settings.budget_to_explain
+        )
+        certificate = replace(result.certificate, explanation=reason)
+        return replace(result, reason=reason, certificate=certificate, stats=self.settings.stats())
+
     def _suggested_repair(self) -> str:
         """With no proof to explain, the limits that would have to move say where the trouble is."""
         elastic = Elastic(self.program, np.ones(self.program.row_count))
         session = Session(Options({"mip_max_nodes": _REPAIR_NODES}))
         plan, which = None, "The least repair"
         try:
-            with clock.limited_to(self.settings.seconds_left):
+            with clock.limited_to(self.settings.budget_to_explain.seconds):
                 plan = solve_checked("auto", elastic.program, session, Start()).plan
         except (StoppedEarly, clock.OutOfTime):
             plan, which = _best_offered(elastic.program, session), "The least repair found so far"

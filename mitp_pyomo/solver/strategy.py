@@ -62,7 +62,7 @@ def _from_zero(method: str, program: Program, session: Session, start: Start) ->
 def _in_one_piece(method: str, program: Program, session: Session, start: Start) -> Answer:
     sifted = method == "sifting" or is_wide(program)
     session.record.method = "sifting" if sifted else "direct"
-    solve_lp = sift if sifted else solve_directly
+    solve_lp = partial(sift, insist=method == "sifting") if sifted else solve_directly
     lean = start
     if start.basis is None:  # a plan from an earlier solve is a vertex, however many cells it has
         lean = Start(_if_few(program, start.feasible), _if_few(program, start.hint))

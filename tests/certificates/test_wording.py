@@ -39,11 +39,11 @@ def test_conflicts_are_put_in_labels_and_amounts(problem, text, method):
     assert mitp.solve(problem, method=method).reason == text
 
 
-def test_weighted_rows_show_their_multipliers():
+def test_a_weighted_conflict_is_told_in_the_units_of_what_is_short():
     margins = [Margin("hours", (), at_most=10, weight=[2, 3]), Margin("output", (), at_least=6)]
     assert mitp.solve(Problem({"product": 2}, margins)).reason == (
-        "With each row counted by its multiplier, 2 × output needs 12 "
-        "but 1 × hours allows at most 10: 2 short."
+        "hours is 2 short in all. output needs at least 12 of hours, which allows at most 10: "
+        "2 short."
     )
 
 

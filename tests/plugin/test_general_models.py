@@ -130,7 +130,7 @@ def test_duals_are_labelled_by_constraint():
 
 
 def test_an_earlier_result_saves_iterations():
-    model = supply_chain(1, size=30)
+    model = supply_chain(2, size=30)
     earlier = mitp.solve(model)
     model.cost.expr += 0.01 * model.keep[0, 0]
     assert 10 * mitp.solve(model, start=earlier).stats.iterations < earlier.stats.iterations

@@ -22,7 +22,7 @@ _PENALTY_SHARE = 100  # times the other costs' total, from which the penalties h
 
 
 class ScaledMIP:
-    """`columns` and `limits` as HiGHS sees them, apart from the costs; x is `scales` times its x."""
+    """`columns` and `limits` as HiGHS sees them, but for the costs. Our x is `scales` times its."""
 
     def __init__(self, program: Program, columns: Columns) -> None:
         matrix, count = columns.matrix, program.row_count

@@ -96,8 +96,7 @@ class RefinedLP:
         if frame.price == self.cost_unit:
             frame.send()
         else:
-            saving = -(columns.reduced(self.duals) * frame.scales[numbers]).min(initial=0)
-            frame.price = power_of_two(max(self.least_saving.unit, saving / LARGEST_DEMAND))
+            frame.price = power_of_two(self.least_saving.unit)
             self._recentre()
         if np.isfinite(columns.upper).all():  # at the right bound, they keep a basis dual feasible
             self.engine.set(simplex_strategy=DUAL_SIMPLEX)
@@ -133,7 +132,7 @@ class RefinedLP:
         """How far a row may be off: rounding only, since even that is charged at its dual."""
         program, size = self.program, np.maximum(size, np.abs(self.program.demands))
         allowed = 0.75 * rounding_allowance(size, program.exact, False, program.tolerance / 10)
-        # Whole data cannot be short by a hair, so only a later attempt holds them to the last digit.
+        # Whole data cannot be short by a hair, so only a later attempt needs their last digit.
         lenient = program.exact & (self._session.sharpness == 1)
         return np.where(lenient, allowed, np.minimum(allowed, _ROW_ERROR * size + UNDERFLOW))
 

@@ -60,7 +60,10 @@ class Search:
         if kind is Kind.FEASIBLE or self._cost(values) > cutoff:
             return Answer(Kind.FEASIBLE, self._plan(values))
         values = self._under_penalties(values)
-        gap = max(self._cost(values) - bound, 0)
+        gap, size = max(self._cost(values) - bound, 0), np.abs(columns.cost) @ np.abs(values)
+        asked = max(self._gap, program.tolerance) * (size + abs(program.offset))
+        if gap > 2 * asked + (self._options.absolute_gap or 0) and size and session.sharpness == 1:
+            raise Trouble("HiGHS's bound falls short of its plan")  # a last attempt reports the gap
         return Answer(Kind.OPTIMAL, self._plan(values), searched=True, gap=gap)
 
     def _solve(

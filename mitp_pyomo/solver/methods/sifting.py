@@ -7,7 +7,9 @@ from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Answer, Start, Trouble
-from mitp_pyomo.solver.methods.direct import answer_of
+from mitp_pyomo.solver.estimates.seeding import Seed
+from mitp_pyomo.solver.highs.refinement import RefinedLP
+from mitp_pyomo.solver.methods.direct import answer_of, solve_directly
 from mitp_pyomo.solver.methods.working_set import first_lp
 from mitp_pyomo.solver.pricing import Priced, best_cells, price
 from mitp_pyomo.solver.session import Session
@@ -22,9 +24,12 @@ _ROUNDING_IN_ALL = 2.0**-42  # of all the rows' terms together
 _PREMIUM_IN_ERRORS, _PREMIUM_IN_COSTS = 200, 4
 
 
-def sift(program: Program, session: Session, start: Start) -> Answer:
+def sift(program: Program, session: Session, start: Start, *, insist: bool) -> Answer:
     """Solve an LP. A column that is left out stands at 0, so all with other lower bounds are in."""
-    return _Sifter(program, session, start).solve()
+    if (first := first_lp(program, session, start, insist=insist)) is None:
+        session.record.method = "direct"
+        return solve_directly(program, session, start)
+    return _Sifter(program, session, start, *first).solve()
 
 
 class _Sifter:
@@ -34,9 +39,11 @@ class _Sifter:
     settles feasibility.
     """
 
-    def __init__(self, program: Program, session: Session, start: Start) -> None:
+    def __init__(
+        self, program: Program, session: Session, start: Start, lp: RefinedLP, seed: Seed
+    ) -> None:
         self.program, self.session = program, session
-        self.lp, self.seed = first_lp(program, session, start)
+        self.lp, self.seed = lp, seed
         self.artificials = self.their_rows = np.zeros(0, dtype=np.int64)
         if start.feasible is None and not self.seed.suffices:
             self._add_artificials()

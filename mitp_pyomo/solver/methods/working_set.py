@@ -17,6 +17,7 @@ _QUICKLY_FACTORISED = 7000  # rows; HiGHS cannot be stopped while it completes a
 _FEW_STEPS = 700  # of PDHG: enough to find the rows that lack cells
 _MOST_STEPS = 8000  # one for each row, up to where pivots are cheaper again
 _BASIS_SIZES = 0.85, 1.01  # for each binding row: a plan with this many cells names a basis
+_NARROW = 4  # columns for each one in hand; with fewer, a first phase costs more than it saves
 _MOVED = 1e-9  # relative change in a cost
 _FEW_MOVED = 0.01  # of the basic columns
 
@@ -26,8 +27,13 @@ def always_held(program: Program) -> Array:
     return np.hstack([program.cells.nowhere, *program.where(lambda lower, _: lower != 0)])
 
 
-def first_lp(program: Program, session: Session, start: Start) -> tuple[RefinedLP, Seed]:
-    """An LP over the likeliest columns and those of the start, which keep it feasible."""
+def first_lp(
+    program: Program, session: Session, start: Start, *, insist: bool
+) -> tuple[RefinedLP, Seed] | None:
+    """An LP over the likeliest columns and those of the start, which keep it feasible.
+
+    Unless told to `insist`, None if the whole LP promises to be quicker.
+    """
     session.report("seeding")
     held = always_held(program)
     estimate = (
@@ -45,6 +51,10 @@ def first_lp(program: Program, session: Session, start: Start) -> tuple[RefinedL
     if hard:
         steps = min(rows, _MOST_STEPS) if dense else _FEW_STEPS
         estimate = sharpened(program, estimate, session, steps)
+        # Rows that stay short suggest that there is no plan, which dual simplex shows soonest.
+        doubtful = not (estimate.suffices or start.feasible or insist)
+        if doubtful and program.cells.count < _NARROW * len(estimate.columns):
+            return None
     known = start.coords if start.basis is None else []
     columns = program.columns_with(np.hstack([estimate.columns.index, held]), known)
     lp = RefinedLP(program, columns, session, estimate.duals)

@@ -1,0 +1,48 @@
+"""Splits a conflict into those that share no column, such as one for each month."""
+
+import numpy as np
+
+from mitp_pyomo.certificates.bounds import NOISE, paired_limits
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import EPSILON
+
+
+def independent_conflicts(program: Program, multipliers: Array) -> tuple[Array, Array]:
+    """The number of each row's conflict, or -1; and each conflict's gap, the largest first.
+
+    The gaps add up to y·limits less the most that Aᵀ·y·x can be within the bounds.
+    """
+    columns = program.columns(program.existing_cells("the conflicts", "solve a smaller problem"))
+    matrix, count = columns.matrix, program.row_count
+    terms = matrix.weights * multipliers[matrix.rows]
+    rows, owners = matrix.rows[terms != 0], matrix.owners[terms != 0]
+    part, of_column = _connected(rows, owners, count, len(columns))
+    paid = matrix.fold(np.add, terms)
+    counts = np.abs(paid) > NOISE * matrix.fold(np.add, np.abs(terms))
+    given = paid[counts] * np.where(paid > 0, columns.upper, columns.lower)[counts]
+    needed = multipliers * paired_limits(program.limits, multipliers)
+    gaps = sum_by(part, needed, count) - sum_by(of_column[counts], given, count)
+    real = np.flatnonzero(
+        gaps > program.tolerance * sum_by(part, np.abs(needed) * ~program.exact, count)
+    )
+    real = real[gaps[real] > 4 * EPSILON * sum_by(part, np.abs(needed), count)[real]]
+    real = real[np.argsort(-gaps[real], kind="stable")]
+    numbers = np.full(count, -1)
+    numbers[real] = np.arange(len(real))
+    return np.where(multipliers != 0, numbers[part], -1), gaps[real]
+
+
+def _connected(rows: Array, columns: Array, row_count: int, count: int) -> tuple[Array, Array]:
+    """The least row that each row, and each column, is connected to through these entries."""
+    part = np.arange(row_count)
+    while True:
+        of_column = np.full(count, row_count)
+        np.minimum.at(of_column, columns, part[rows])
+        joined = part.copy()
+        np.minimum.at(joined, part[rows], of_column[columns])
+        while (joined != joined[joined]).any():
+            joined = joined[joined]
+        if (joined == part).all():
+            return part, of_column
+        part = joined
