@@ -14,7 +14,7 @@ from mitp_pyomo.solver.answers import Start
 from mitp_pyomo.solver.retries import solve_checked
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts import read_start
-from mitp_pyomo.statement.problem import program_of
+from mitp_pyomo.statement.problem import formulation_of, program_of
 
 
 def bare_status(data: Instance, expected: str) -> float:
@@ -57,7 +57,11 @@ def simplex(data: Instance, start: mitp.Labelled | None) -> str:
 def sifted(problem: mitp.Problem, start: mitp.Labelled | None) -> str:
     program, session = program_of(problem), Session()
     seconds, _ = timed(
-        solve_checked, "sifting", program, session, Start(read_start(program, start).feasible)
+        solve_checked,
+        "sifting",
+        program,
+        session,
+        Start(read_start(formulation_of(problem), program, start).feasible),
     )
     return f"{session.record.iterations:,} in {seconds:.2f} s"
 

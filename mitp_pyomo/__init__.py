@@ -5,6 +5,7 @@ Only the names listed here are public.
 """
 
 from mitp_pyomo.analysis.cell_bounds import cell_bounds
+from mitp_pyomo.analysis.sensitivity import sensitivity
 from mitp_pyomo.api import repair, solve, verify
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.core.labelled import Labelled
@@ -16,7 +17,8 @@ from mitp_pyomo.plugin.state import report
 from mitp_pyomo.plugin.transformations import InfeasibleError
 from mitp_pyomo.solver.presolving import balance_bounds, convex_combination, cut, glue, presolve
 from mitp_pyomo.solver.result import Result, Status
-from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.statement.group import Group
+from mitp_pyomo.statement.margin import Carry, Margin
 from mitp_pyomo.statement.problem import Problem
 from mitp_pyomo.statement.problem_file import read_problem
 from mitp_pyomo.tables.table import Table
@@ -24,8 +26,10 @@ from mitp_pyomo.theorems.finding import Finding
 from mitp_pyomo.version import __version__ as __version__
 
 __all__ = [
+    "Carry",
     "Certificate",
     "Finding",
+    "Group",
     "InfeasibleError",
     "Labelled",
     "Margin",
@@ -48,6 +52,7 @@ __all__ = [
     "recognize",
     "repair",
     "report",
+    "sensitivity",
     "solve",
     "verify",
 ]

@@ -13,8 +13,8 @@ from mitp_pyomo.plugin.solving import solve_model
 from mitp_pyomo.solver.progress import Progress
 from mitp_pyomo.solver.result import Result
 from mitp_pyomo.solver.settings import Settings
-from mitp_pyomo.solver.solving import solve_program
-from mitp_pyomo.statement.problem import Problem, program_of
+from mitp_pyomo.solver.solving import solve_stated
+from mitp_pyomo.statement.problem import Problem, formulation_of, program_of
 
 
 def solve(
@@ -60,7 +60,7 @@ def solve(
         highs_options=highs_options,
     )
     if isinstance(problem_or_model, Problem):
-        return solve_program(program_of(problem_or_model), settings, start)
+        return solve_stated(formulation_of(problem_or_model), settings, start)
     result, solution = solve_model(problem_or_model, settings, start)
     solution.load()
     return result
@@ -93,6 +93,8 @@ def repair(
     executor: Any = None,
 ) -> Repair:
     """The least total change of limits that makes a problem feasible; whole, if its plans are.
+
+    Among the least changes it takes one whose best plan is cheapest.
 
     `margins` names the margins that may move. As a dict it gives each a price per unit of change:
     a number, or numbers by row, where inf holds a row still. Each of the result's `changes` is a

@@ -12,8 +12,11 @@ import mitp_pyomo as mitp
 SAVED = Path(__file__).parent / "released" / "v1"
 SIGNATURES = {
     "Problem": "axes, margins, cost=0, *, lower=0, upper=inf, allowed=None, "
-    "integer=False, maximize=False",
-    "Margin": "name, per, *, equals=None, at_most=None, at_least=None, weight=1",
+    "integer=False, maximize=False, groups=()",
+    "Margin": "name, per, *, equals=None, at_most=None, at_least=None, weight=1, "
+    "penalty=inf, carry=None, opening_cost=None, minus=None",
+    "Group": "name, of, labels",
+    "Carry": "along, *, cost=0, at_most=inf",
     "Table": "axes, values, *, default=None",
     "read_problem": "path",
     "solve": "problem_or_model, *, time_limit=None, tolerance=1e-07, method='auto', start=None, "
@@ -26,12 +29,14 @@ SIGNATURES = {
     "verify": "problem, certificate, *, tolerance=1e-07",
     "repair": "problem, margins=None, *, executor=None",
     "cell_bounds": "problem, cells=None, *, executor=None",
+    "sensitivity": "result",
     "build_model": "problem",
     "recognize": "model, variable=None",
     "report": "model",
 }
 ATTRIBUTES = {
-    "Result": "status reason objective bound plan duals certificate decided_by stats plot",
+    "Result": "status reason objective bound plan duals certificate decided_by stats plot "
+    "margins reduced_cost total_by cost_by",
     "Finding": "verdict decided_by reason certificate start lower upper details",
     "Certificate": "kind rows steps plan ray objective margin_axes explanation to_json from_json",
     "Labelled": "axes items to_numpy to_pandas to_xarray",

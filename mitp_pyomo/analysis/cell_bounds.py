@@ -23,6 +23,7 @@ from mitp_pyomo.solver.workers import Workers
 from mitp_pyomo.statement.problem import Problem, program_of
 from mitp_pyomo.tables.allowed import kept_allowed, read_allowed
 from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
+from mitp_pyomo.theorems.propagation import propagate
 
 _SWEEPS = 10
 _INSTEAD = "name the cells that you need with cells="
@@ -44,26 +45,24 @@ def cell_bounds(
     >>> lower["f", "yes"], upper["f", "yes"]
     (7.0, 8.0)
     """
-    program, workers = (
-        replace(program_of(problem), sign=1.0).with_array(costs=(), sign=1.0),
-        Workers(executor),
-    )
-    asked = None if cells is None else _asked(program, cells)
+    program, workers = program_of(problem).without_cost().with_array(sign=1.0), Workers(executor)
+    alone = replace(program, sets=(program.array,), sign=1.0)  # the cells, without any extras
+    asked = None if cells is None else _asked(alone, cells)
     found = solve_to_the_end(program, Settings())
     if found.plan is None:
         why = explain(program, found) if found.proof else "no plan in whole numbers exists"
         raise NoPlanError(f"an infeasible problem has no cell bounds: {why}")
     if asked is None:
-        index = program.existing_cells("the bounds", _INSTEAD)
+        index = alone.existing_cells("the bounds", _INSTEAD)
         exists = np.ones(index.shape[1], dtype=bool)
     else:
-        index, exists = program.cells.locate(asked)
-        exists[exists] = program.exists(index[:, exists])
+        index, exists = alone.cells.locate(asked)
+        exists[exists] = alone.exists(index[:, exists])
     bounds = np.zeros((2, len(exists)))
     if exists.any():
         bounds[:, exists] = _sharp(program, found.plan, index[:, exists], workers)
-    coords = program.cells.coords_of(index) if asked is None else asked
-    listed, elsewhere = Listed(program.cells.shape, coords), 0.0 if asked is None else np.nan
+    coords = alone.cells.coords_of(index) if asked is None else asked
+    listed, elsewhere = Listed(alone.cells.shape, coords), 0.0 if asked is None else np.nan
     return Labelled(program.array.axes, listed, bounds[0], elsewhere), Labelled(
         program.array.axes, listed, bounds[1], elsewhere
     )
@@ -81,14 +80,15 @@ def _asked(program: Program, cells: Any) -> Array:
 
 
 def _sharp(program: Program, plan: Plan, index: Array, workers: Workers) -> Array:
-    if (closed := closed_form(Shift(program).program, index)) is not None:
+    if program.is_one_array and (closed := closed_form(Shift(program).program, index)) is not None:
         return np.asarray(np.stack(closed) + gather(program.array.lower, index))
     program = _reconciled(program, plan)
-    balanced = balanced_bounds(replace(program, tolerance=0.0), _SWEEPS).bounds
+    strict = replace(program, tolerance=0.0)
+    balanced = (balanced_bounds if program.is_one_array else propagate)(strict, _SWEEPS).bounds
     outer = np.stack(
         [gather(side, index) for side in balanced or (program.array.lower, program.array.upper)]
     )
-    flat = ravel(index, program.cells.layout)
+    flat = ravel(index, program.array.cells.layout)
     parts = np.array_split(
         np.arange(len(flat)), min(workers.count if workers.given else 1, len(flat))
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
-from mitp_pyomo.core.arrays import Array, ravel
+from mitp_pyomo.core.arrays import Array, is_whole
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Start, Trouble
@@ -39,7 +39,7 @@ class _Finder:
         self.session, self.lp = Session().aside(), None
         if program.cells.count <= _MOST_LIVE_CELLS:
             self.lp = RefinedLP(program.relaxed(), all_columns(program), self.session)
-            self.places = np.searchsorted(ravel(self.lp.columns.index, program.cells.layout), flat)
+            self.places = np.searchsorted(program.cells.flat_in(0, self.lp.columns.index), flat)
         self._see(program.values_of(plan)[flat])
 
     def settle_together(self, line: int, side: float) -> None:
@@ -59,9 +59,11 @@ class _Finder:
         """The cells' values in a plan of least cost, or None if there is no least."""
         values = self._live_optimum(cost)
         if values is None:
-            table = np.zeros(self.program.cells.count)
+            table = np.zeros(self.program.array.cells.count)
             table[self.flat] = cost
-            program = self.program.with_array(costs=(table.reshape(self.program.cells.layout),))
+            program = self.program.with_array(
+                costs=(table.reshape(self.program.array.cells.layout),)
+            )
             answer = solve_checked("auto", program, self.session, Start(self.plan))
             if answer.kind is not Kind.OPTIMAL or answer.plan is None:
                 return None
@@ -81,7 +83,7 @@ class _Finder:
         except Trouble:
             self.lp = None
             return None
-        whole = not self.program.integer or (self.lp.values == np.rint(self.lp.values)).all()
+        whole = is_whole(self.lp.values[self.lp.columns.integer[: len(self.lp.values)]])
         return self.lp.values[self.places] if outcome is Kind.OPTIMAL and whole else None
 
     def _see(self, values: Array) -> None:

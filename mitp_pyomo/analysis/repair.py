@@ -6,21 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.certificates.certificate import named_rows
 from mitp_pyomo.certificates.names import amount, series
+from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import label_text
 from mitp_pyomo.core.cells import Grid
-from mitp_pyomo.core.elastic import Elastic
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.core.rows import RowSet, named_rows
 from mitp_pyomo.errors import NoPlanError
 from mitp_pyomo.reports.summary import Listing
+from mitp_pyomo.solver.least_change import least_limits
 from mitp_pyomo.solver.settings import Settings
 from mitp_pyomo.solver.solving import solve_to_the_end
 from mitp_pyomo.statement.margin import Margin
-from mitp_pyomo.statement.problem import Problem, program_of
+from mitp_pyomo.statement.problem import Problem, formulation_of
 from mitp_pyomo.tables.numbers import Layout, read_numbers
 from mitp_pyomo.tables.table import Table, kept
 
@@ -70,17 +72,18 @@ class Moves(NamedTuple):
         """`equal` marks the rows stated as equalities; `constants` are in their sums too."""
         old, new = program.limits[self.sides, self.rows] + constants, self.limits + constants
         kinds = np.where(equal, "equals", np.where(self.sides, "at_most", "at_least")).tolist()
-        columns = named_rows(program, self.rows), kinds, old.tolist(), new.tolist()
+        columns = named_rows(program.margins, self.rows), kinds, old.tolist(), new.tolist()
         return [Change(*row, *rest) for row, *rest in zip(*columns, strict=True)]
 
 
 def repair_problem(problem: Problem, margins: Any, executor: Any) -> Repair:
-    program, stated = program_of(problem), list(problem.margins)
+    formulation, stated = formulation_of(problem), list(problem.margins)
+    program = formulation.stated
     prices = np.full(program.row_count, np.inf)
     for name, price in priced(margins, program):
         margin = program.margins[program.margin_number(name)]
         prices[margin.span] = row_prices(margin, price)
-    moves = least_moves(program, prices, executor)
+    moves = least_moves(formulation, prices, executor)
     if not len(moves.rows):
         return Repair(problem, (), 0.0)
     limits, numbers = program.limits.copy(), program.margin_numbers[moves.rows]
@@ -111,19 +114,22 @@ def row_prices(margin: RowSet, price: Any) -> Array:
     return np.broadcast_to(table, margin.rows.layout).ravel()
 
 
-def least_moves(program: Program, prices: Array, executor: Any) -> Moves:
+def least_moves(formulation: Formulation, prices: Array, executor: Any) -> Moves:
     """`prices` has one for each row, where inf holds a row still."""
-    elastic = Elastic(program, prices)
-    plan = solve_to_the_end(elastic.program, Settings(executor=executor)).plan
-    if plan is None:
+
+    def solve(program: Program, start: Plan | None) -> Plan | None:
+        answer = solve_to_the_end(program, Settings(executor=executor), start)
+        return answer.plan if answer.kind is Kind.OPTIMAL else None
+
+    program, limits = formulation.stated, least_limits(formulation, prices, solve)
+    if limits is None:
         numbers = np.unique(program.margin_numbers[np.isfinite(prices)])
         names = series([repr(program.margins[number].name) for number in numbers]) or "no margin"
-        whole = " by whole amounts" if elastic.whole else ""
+        whole = " by whole amounts" if program.sets[0].integer.all() else ""
         raise NoPlanError(f"no change{whole} to the limits of {names} makes it feasible")
-    limits = elastic.moved_limits(plan)
     rows, sides = np.nonzero((limits != program.limits).T)
     sizes = np.abs(limits[sides, rows] - program.limits[sides, rows])
-    if len(rows) and _feasible_within_tolerance(program, sizes):
+    if len(rows) and _feasible_within_tolerance(formulation.program, sizes):
         rows, sides, sizes = rows[:0], sides[:0], sizes[:0]
     return Moves(rows, sides, limits[sides, rows], float(sizes @ prices[rows]))
 

@@ -10,13 +10,12 @@ from mitp_pyomo.certificates.names import Names
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.saved import Row, Step
 from mitp_pyomo.certificates.wording import explain
-from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import Axis, labels_of
-from mitp_pyomo.core.cells import coords_at
+from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.column_sets import CellArray
 from mitp_pyomo.core.labelled import Labelled, label_plan
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.rows import named_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +54,8 @@ class Certificate:
     ray: Labelled | None = None
     objective: float | None = None
     explanation: str = ""
+    _plan_extras: Labelled | None = None  # what is missed, carried and open
+    _ray_extras: Labelled | None = None
 
     def __str__(self) -> str:
         return self.explanation
@@ -78,24 +79,28 @@ def certify(program: Program, proof: Proof, names: Names | None = None) -> Certi
     for part in (own for own in (proof.multipliers, proof.corrections) if own is not None):
         used, sign = np.flatnonzero(part), program.sign if proof.kind is Kind.OPTIMAL else 1.0
         values = (sign * part[used]).tolist()
-        rows += tuple((*row, y) for row, y in zip(named_rows(program, used), values, strict=True))
+        rows += tuple(
+            (*row, y) for row, y in zip(named_rows(program.margins, used), values, strict=True)
+        )
     optimal = proof.kind is Kind.OPTIMAL
     return Certificate(
         proof.kind,
         margin_axes={m.name: tuple(axis.name for axis in m.axes) for m in program.margins},
         rows=rows,
-        steps=None if proof.steps is None else tuple(named_rows(program, proof.steps)),
+        steps=None if proof.steps is None else tuple(named_rows(program.margins, proof.steps)),
         plan=None if proof.plan is None else _labelled(program, proof.plan),
         ray=None if proof.ray is None else _labelled(program, proof.ray),
         objective=program.sign * program.cost_of(proof.plan) + 0.0
         if proof.plan and optimal
         else None,
+        _plan_extras=_labelled(program, proof.plan, 1) if proof.plan and program.sets[1:] else None,
+        _ray_extras=_labelled(program, proof.ray, 1) if proof.ray and program.sets[1:] else None,
         explanation=explain(program, proof, names),
     )
 
 
-def _labelled(program: Program, plan: Plan) -> Labelled:
-    own = program.sets[0]
+def _labelled(program: Program, plan: Plan, number: int = 0) -> Labelled:
+    own, plan = program.sets[number], program.part_of(plan, number)
     if isinstance(own, CellArray):
         return label_plan(own.axes, plan)
     # A model may have millions of variables, so only those in the plan are listed.
@@ -104,14 +109,3 @@ def _labelled(program: Program, plan: Plan) -> Labelled:
     return label_plan(
         [Axis(axis.name, labels)], Plan(np.arange(len(order))[None], plan.values[order])
     )
-
-
-def named_rows(program: Program, rows: Array) -> list[Step]:
-    """Each row's margin and labels."""
-    distinct, places = np.unique(rows, return_inverse=True)
-    numbers, named = program.margin_numbers[distinct], list[Step]()
-    for own in np.split(distinct, np.flatnonzero(np.diff(numbers)) + 1) if len(rows) else ():
-        margin = program.margins[program.margin_numbers[own[0]]]
-        labels = labels_of(margin.axes, coords_at(margin.rows, own - margin.start))
-        named += ((margin.name, row) for row in labels)
-    return [named[place] for place in places.tolist()]

@@ -76,7 +76,8 @@ def _without_idle_caps(program: Program, multipliers: Array) -> Array:
     if program.cells.count > _CELL_VISITS:
         return multipliers
     if not program.is_one_array:
-        return _without_stranded_rows(program, multipliers)
+        few = program.cells.count <= _CELL_VISITS // _MOST_STAGES
+        return _without_stranded_rows(program, multipliers) if few else multipliers
     array = program.array
     for block in array.blocks:
         own = multipliers[block.span]

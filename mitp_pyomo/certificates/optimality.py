@@ -30,6 +30,7 @@ _NO_LIMIT = 1e200  # stands for infinite slack, where sums of it must stay finit
 class Gap(NamedTuple):
     size: float
     allowed: float
+    simpler: Array | None = None  # the duals that show it, if those given round too much
 
     @property
     def closed(self) -> bool:
@@ -46,7 +47,8 @@ def optimality_gap(
         if gap.closed or not gap.size <= gap.allowed + check.last_digits(duals):
             return gap
         # Any multipliers give a true bound. Beside an optimum near 0, simpler ones round less.
-        return next((g for g in map(check.gap, _simple_duals(program)) if g.closed), gap)
+        others = (check.gap(own)._replace(simpler=own) for own in _simple_duals(program))
+        return next((other for other in others if other.closed), gap)
 
 
 class _Check:

@@ -20,18 +20,21 @@ Step = tuple[str, tuple[Any, ...]]
 Row = tuple[str, tuple[Any, ...], float]
 
 _FORMAT = "mitp-certificate"
-_VERSION = 1
+_VERSIONS = 1, 2  # the second adds the extras, and is written only if there are any
+_EXTRAS = {"plan_extras": "_plan_extras", "ray_extras": "_ray_extras"}
+_PLANS = {"plan": "plan", "ray": "ray"} | _EXTRAS  # by their keys in the file
 _DATES: dict[str, Any] = {"datetime": datetime.datetime, "date": datetime.date}
 
 
 def dump(fields: Mapping[str, Any]) -> str:
-    data = {"format": _FORMAT, "version": _VERSION, "kind": fields["kind"]}
+    version = _VERSIONS[any(fields[name] is not None for name in _EXTRAS.values())]
+    data = {"format": _FORMAT, "version": version, "kind": fields["kind"]}
     data |= {key: fields[key] for key in ("explanation", "objective", "margin_axes")}
     data["rows"] = [[name, _dump_label(labels), y] for name, labels, y in fields["rows"]]
     if fields["steps"] is not None:
         data["steps"] = [[name, _dump_label(labels)] for name, labels in fields["steps"]]
-    for key in ("plan", "ray"):
-        if (cells := fields[key]) is not None:
+    for key, field in _PLANS.items():
+        if (cells := fields[field]) is not None:
             data[key] = {
                 "axes": [
                     [name, len(x) if x == range(len(x)) else _dump_label(tuple(x))]
@@ -49,10 +52,10 @@ def load(text: str | bytes) -> dict[str, Any]:
         data = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
         if not isinstance(data, dict) or data.get("format") != _FORMAT:
             raise ProblemError(f'its "format" is not "{_FORMAT}"')
-        if data.get("version") != _VERSION:
+        if data.get("version") not in _VERSIONS:
             raise ProblemError(
                 f"it has format version {data.get('version')!r:.20}, and this mitp_pyomo reads "
-                f"version {_VERSION}; a later version needs a later mitp_pyomo"
+                f"up to version {_VERSIONS[-1]}; a later version needs a later mitp_pyomo"
             )
         return _fields(data)
     except KeyError as error:
@@ -76,7 +79,11 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
         },
         "rows": tuple((*_step(*row[:2]), _number(row[2])) for row in _entries(data, "rows", 3)),
         "steps": None if steps is None else tuple(_step(*s) for s in _entries(data, "steps", 2)),
-        **{key: _cells(data[key], key) for key in ("plan", "ray") if data.get(key) is not None},
+        **{
+            name: _cells(data[key], key)
+            for key, name in _PLANS.items()
+            if data.get(key) is not None
+        },
     }
 
 

@@ -64,13 +64,30 @@ def proof_of(program: Program, certificate: Certificate) -> Proof:
         rows = _row_numbers(program, certificate, certificate.rows)
         sign = program.sign if kind is Kind.OPTIMAL else 1.0
         multipliers, corrections = sums_by(rows, sign * values, program.row_count)
-    plan = None if kind is Kind.INFEASIBLE else _plan(program, certificate.plan, "the plan")
-    ray = _plan(program, certificate.ray, "the ray") if kind is Kind.UNBOUNDED else None
+    plan = (
+        None
+        if kind is Kind.INFEASIBLE
+        else _plan(program, certificate.plan, certificate._plan_extras, "the plan")
+    )
+    ray = (
+        _plan(program, certificate.ray, certificate._ray_extras, "the ray")
+        if kind is Kind.UNBOUNDED
+        else None
+    )
     return Proof(kind, plan, multipliers, ray, corrections=corrections)
 
 
-def _plan(program: Program, cells: Labelled | None, place: str) -> Plan | None:
-    return None if cells is None else read_plan(cells, program.sets[0].axes, place)
+def _plan(
+    program: Program, cells: Labelled | None, extras: Labelled | None, place: str
+) -> Plan | None:
+    if cells is None:
+        return None
+    if extras and len(program.sets) == 1:
+        raise ProblemError(
+            f"{place} misses limits, carries stock or opens rows, and no margin allows that"
+        )
+    parts = zip([cells, extras] if extras else [cells], program.sets, strict=False)
+    return program.plan_from([read_plan(part, own.axes, place) for part, own in parts])
 
 
 def _row_numbers(program: Program, certificate: Certificate, rows: Sequence[Any]) -> Array:

@@ -32,7 +32,7 @@ def solve(options: Namespace) -> Output:
         if options.plot.suffix.lower() not in _PICTURES:
             raise ProblemError(f"--plot needs a file that ends in one of {', '.join(_PICTURES)}")
         require("matplotlib", "plot")
-        plotted_axes(program_of(problem), options.plot_axes)
+        plotted_axes(program_of(problem).array.axes, options.plot_axes)
     result = api.solve(
         problem,
         time_limit=options.time_limit,

@@ -1,10 +1,10 @@
 """Axes and their labels."""
 
 import datetime
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def plain(label: Any) -> Any:
     return label.item() if isinstance(label, np.generic) else label
 
 
-def _key(label: Any) -> Any:
+def label_key(label: Any) -> Any:
     """What a label is matched by: a date and its midnight are the same label."""
     label = plain(label)
     if isinstance(label, datetime.datetime) and label == label and label.tzinfo is None:
@@ -39,17 +39,37 @@ class ByRepr:
         return self.text
 
 
+class Grouping(NamedTuple):
+    """A group of an axis's labels: label i of that axis is in label `codes[i]` of this one."""
+
+    axis: "Axis"
+    codes: Array
+
+
+class View(NamedTuple):
+    """An axis or a group, as seen from the cells: by `codes` on axis `number`, or as that axis."""
+
+    number: int
+    axis: "Axis"
+    codes: Array | None
+
+    def at(self, coords: Array) -> Array:
+        own: Array = coords[self.number]
+        return own if self.codes is None else self.codes[own]
+
+
 @dataclass(frozen=True)
 class Axis:
     name: str
     labels: Sequence[Any]
+    groups: tuple[Grouping, ...] = field(default=(), compare=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.labels)
 
     @cached_property
     def _position(self) -> dict[Hashable, int]:
-        return {_key(label): position for position, label in enumerate(self.labels)}
+        return {label_key(label): position for position, label in enumerate(self.labels)}
 
     @cached_property
     def _position_by_repr(self) -> dict[str, int]:
@@ -61,7 +81,7 @@ class Axis:
             whole = isinstance(label, int | float | np.integer | np.floating) and label % 1 == 0
             return self.labels.index(int(label)) if whole and int(label) in self.labels else -1
         try:
-            position = self._position.get(_key(label), -1)
+            position = self._position.get(label_key(label), -1)
         except TypeError:
             return -1
         if position < 0 and isinstance(label, ByRepr | tuple):
@@ -125,14 +145,14 @@ def _require_distinct(axis: Axis) -> None:
     seen = set()
     for label in axis.labels:
         try:
-            repeated, missing = _key(label) in seen, bool(label != label)
+            repeated, missing = label_key(label) in seen, bool(label != label)
         except TypeError:
             raise ProblemError(f"axis {axis.name!r}: {label!r} cannot be a label") from None
         if missing:
             raise ProblemError(f"axis {axis.name!r} has a missing label ({label!r})")
         if repeated:
             raise ProblemError(f"axis {axis.name!r} repeats the label {label!r}")
-        seen.add(_key(label))
+        seen.add(label_key(label))
 
 
 def axis_names(spec: Any, place: str) -> tuple[str, ...]:
@@ -160,6 +180,20 @@ def axis_numbers(axes: Sequence[Axis], names: Iterable[Any], place: str) -> tupl
     return tuple(numbers)
 
 
+def views_of(axes: Sequence[Axis]) -> Iterator[View]:
+    """The axes themselves, then their groups, then the groups of those, and so on."""
+    views = [View(number, axis, None) for number, axis in enumerate(axes)]
+    for view in views:
+        yield view
+        for own, codes in view.axis.groups:
+            views.append(View(view.number, own, codes if view.codes is None else codes[view.codes]))
+
+
+def view_of(axes: Sequence[Axis], name: Any, place: str) -> View:
+    views = list(views_of(axes))
+    return views[axis_numbers([view.axis for view in views], [name], place)[0]]
+
+
 def labels_of(axes: Sequence[Axis], coords: Array) -> list[tuple[Any, ...]]:
     """The label tuples of the columns of `coords`."""
     if not axes:
@@ -169,7 +203,7 @@ def labels_of(axes: Sequence[Axis], coords: Array) -> list[tuple[Any, ...]]:
 
 
 def label_text(label: Any, *, quoted: bool = True) -> str:
-    return repr(label) if quoted and not isinstance(label, datetime.date) else str(_key(label))
+    return repr(label) if quoted and not isinstance(label, datetime.date) else str(label_key(label))
 
 
 def describe(axes: Sequence[Axis], coords: Iterable[int]) -> str:

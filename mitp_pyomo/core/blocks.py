@@ -1,19 +1,23 @@
 """A margin as arrays: how its rows meet the cells."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, Box, align, box_shape, constant, ravel, window
+from mitp_pyomo.core.arrays import Array, Box, align, box_shape, constant, gather, ravel, window
 from mitp_pyomo.core.cells import CHUNK, Cells, Listed, coords_at
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """The rows of one margin. Arrays of row values cover all blocks; `span` is this one's part."""
+    """The rows of one margin. Arrays of row values cover all blocks; `span` is this one's part.
+
+    With groups or `minus`, the rows are not laid out over `axes`. Then `row_table` is a table of
+    each cell's row, counted from `start`.
+    """
 
     name: str
     axes: tuple[int, ...]
@@ -21,6 +25,7 @@ class Block:
     start: int
     weight: Array
     cells: Cells
+    row_table: Array | None = None
 
     @cached_property
     def span(self) -> slice:
@@ -36,6 +41,10 @@ class Block:
     def row_coords(self) -> Array:
         return coords_at(self.rows)
 
+    def moved(self, name: str, start: int) -> "Block":
+        """The same sums, as other rows."""
+        return replace(self, name=name, start=start)
+
     def coords_on(self, axes: tuple[int, ...]) -> Array:
         """Each row's position on some of the kept axes."""
         return self.row_coords[[self.axes.index(axis) for axis in axes]]
@@ -44,12 +53,16 @@ class Block:
         """The row of each of these cells."""
         if isinstance(self.cells, Listed):
             return np.asarray(self._row_of_cell[index[0]])
+        if self.row_table is not None:
+            return self.start + gather(self.row_table, index)
         return self.start + ravel(index[list(self.axes)], self.rows.shape)
 
     def spread(self, row_values: Array, box: Box) -> Array:
         """A table that gives each cell in the box the value of its row."""
         if isinstance(self.cells, Listed):
             return row_values.take(self._row_of_cell[box[0]])
+        if self.row_table is not None:
+            return row_values[self.span].take(window(self.row_table, box))
         return window(self._as_table(row_values), box)
 
     def payment(self, duals: Array, box: Box) -> Array:
@@ -69,6 +82,11 @@ class Block:
                 table = combine.reduce(table, axis=axis, keepdims=True, dtype=float)
             elif combine is np.add:
                 table = table * float(length)
+        if self.row_table is not None:
+            kept = [n if axis in self.axes else 1 for axis, n in enumerate(box_shape(box))]
+            rows, terms = (np.broadcast_to(t, kept) for t in (window(self.row_table, box), table))
+            combine.at(row_values[self.span], rows.ravel(), terms.astype(float).ravel())
+            return
         target = window(self._as_table(row_values), box)
         combine(target, table, out=target)
 
@@ -79,6 +97,8 @@ class Block:
     @cached_property
     def _row_of_cell(self) -> Array:
         assert isinstance(self.cells, Listed)
+        if self.row_table is not None:
+            return self.start + self.row_table
         index, _ = self.rows.locate(self.cells.coords[list(self.axes)])
         return self.start + ravel(index, self.rows.layout)
 
@@ -114,7 +134,8 @@ class Payments:
         for block in sorted(blocks, key=lambda b: min(b.axes, default=0), reverse=True):
             if not duals[block.span].any():
                 continue
-            large = block.weight.size * block.rows.count > max(CHUNK, block.rows.count)
+            count = block.rows.count if block.row_table is None else block.row_table.size
+            large = block.weight.size * count > max(CHUNK, count)
             if large or isinstance(block.cells, Listed):
                 self._late.append(block)
                 continue

@@ -245,7 +245,7 @@ class CellArray(ColumnSet):
         self, combine: np.ufunc, term: Callable[[Array], Array], row_values: Array
     ) -> None:
         for block in self.blocks:
-            if block.weight.size == 1:
+            if block.weight.size == 1 and block.row_table is None:
                 own = row_values[block.span]
                 combine(own, term(block.weight).item(), out=own)
                 continue

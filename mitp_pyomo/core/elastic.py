@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.arrays import Array, is_whole
 from mitp_pyomo.core.axes import Axis
+from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.rows import RowSet
 
 
 class Elastic:
@@ -21,7 +23,7 @@ class Elastic:
         self._original = original
         self._sides, self._rows = np.nonzero(np.isfinite(original.limits) & np.isfinite(prices))
         self._signs = 1.0 - 2 * self._sides
-        self.whole = all(own.integer.all() for own in original.sets)
+        self.whole = bool(original.sets[0].integer.all())
         moves = SparseColumns.of(
             Axis("move", range(len(self._rows))),
             Matrix.uniform(self._rows[:, None], self._signs),
@@ -30,6 +32,23 @@ class Elastic:
         )
         self.program = replace(
             original, sets=(*original.without_cost().sets, moves), sign=1.0, offset=0.0
+        )
+
+    def within_total_of(self, plan: Plan) -> Program:
+        """The original costs, over the plans whose moves total no more than this one's."""
+        program, moves, total = self.program, self.program.sets[-1], self.program.cost_of(plan)
+        assert isinstance(moves, SparseColumns)
+        prices = np.broadcast_to(moves.costs[0], len(self._rows))
+        rows = np.stack([self._rows, np.full(len(prices), program.row_count)], axis=1)
+        matrix = Matrix.uniform(rows, np.stack([self._signs, prices], axis=1))
+        exact = bool(program.exact.all()) and is_whole(np.append(prices, total))
+        return replace(
+            program,
+            sets=(*self._original.sets, replace(moves, costs=(), matrix=matrix)),
+            margins=(*program.margins, RowSet("the total change", (), Grid(()), program.row_count)),
+            limits=np.hstack([program.limits, [[-np.inf], [total]]]),
+            give=np.hstack([program.give, [[0.0], [total * (not exact)]]]),
+            exact=np.append(program.exact, exact),
         )
 
     def moved_limits(self, plan: Plan) -> Array:

@@ -1,13 +1,13 @@
 """Numbers with their labels: plans, duals and bounds as users see them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, ravel
+from mitp_pyomo.core.arrays import Array, ravel, unravel
 from mitp_pyomo.core.axes import Axis, labels_of
 from mitp_pyomo.core.cells import Cells, Listed, coords_at
 from mitp_pyomo.core.limits import require_room
@@ -56,11 +56,7 @@ class Labelled:
             raise LabelError(f"{labels!r} needs one label for each of {list(self.axes)}")
         coords = [a.positions([x], "look-up") for a, x in zip(self._axes, labels, strict=True)]
         index, found = self._cells.locate(np.array(coords, dtype=np.int64).reshape(-1, 1))
-        return (
-            float(self._values[ravel(index, self._cells.layout)[0]])
-            if found[0]
-            else self._elsewhere
-        )
+        return float(self._at(ravel(index, self._cells.layout))[0]) if found[0] else self._elsewhere
 
     def __len__(self) -> int:
         return len(self._values)
@@ -69,16 +65,25 @@ class Labelled:
         return (labels for labels, _ in self.items())
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{labels}: {value:g}" for labels, value in islice(self.items(), 6))
+        first = self._entries(np.arange(min(len(self), 6)))
+        shown = ", ".join(f"{labels}: {value:g}" for labels, value in first)
         more = f", and {len(self) - 6:,} more" if len(self) > 6 else ""
         return f"<Labelled over {list(self.axes)} {{{shown}{more}}}>"
 
     def items(self) -> Iterator[tuple[tuple[Any, ...], float]]:
         """The stored entries as (label tuple, value), in the order of the axes."""
         for start in range(0, len(self), _BATCH):
-            flat = np.arange(start, min(start + _BATCH, len(self)))
-            labels = labels_of(self._axes, coords_at(self._cells, flat))
-            yield from zip(labels, self._values[flat].tolist(), strict=True)
+            yield from self._entries(np.arange(start, min(start + _BATCH, len(self))))
+
+    def _entries(self, flat: Array) -> Iterator[tuple[tuple[Any, ...], float]]:
+        labels = labels_of(self._axes, coords_at(self._cells, flat))
+        return zip(labels, self._at(flat).tolist(), strict=True)
+
+    def _at(self, flat: Array) -> Array:
+        return np.asarray(self._values[flat])
+
+    def _all(self) -> Array:
+        return np.asarray(self._values)
 
     def to_numpy(self) -> Array:
         """A new dense array, with one dimension for each axis."""
@@ -86,7 +91,7 @@ class Labelled:
         require_room(prod(shape), 8, "the dense array", "use items() or to_pandas()")
         dense = np.full(prod(shape), self._elsewhere)
         listed = isinstance(self._cells, Listed)
-        dense[ravel(coords_at(self._cells), shape) if listed else slice(None)] = self._values
+        dense[ravel(coords_at(self._cells), shape) if listed else slice(None)] = self._all()
         return dense.reshape(shape)
 
     def to_pandas(self) -> Any:
@@ -97,7 +102,7 @@ class Labelled:
             for axis, positions in zip(self._axes, coords_at(self._cells), strict=True)
         ]
         index = pandas.MultiIndex.from_arrays(levels) if levels[1:] else next(iter(levels), None)
-        return pandas.Series(self._values.copy(), index=index, name="value")
+        return pandas.Series(self._all().copy(), index=index, name="value")
 
     def to_xarray(self) -> Any:
         """A dense DataArray."""
@@ -106,9 +111,33 @@ class Labelled:
         return xarray.DataArray(self.to_numpy(), coords=coords, dims=list(coords), name="value")
 
 
+class OnDemand(Labelled):
+    """Numbers that a function gives for an index. Looking one up does not work out the others."""
+
+    def __init__(
+        self, axes: Sequence[Axis], cells: Cells, values_at: Callable[[Array], Array]
+    ) -> None:
+        self._axes, self._cells, self._elsewhere = tuple(axes), cells, np.nan
+        self._values_at = values_at
+
+    def __len__(self) -> int:
+        return self._cells.count
+
+    def _at(self, flat: Array) -> Array:
+        return np.asarray(self._values_at(unravel(flat, self._cells.layout)) + 0.0)
+
+    def _all(self) -> Array:
+        require_room(len(self), 100, "all of these numbers", "look up those that you need")
+        return self._stored
+
+    @cached_property
+    def _stored(self) -> Array:
+        return self._at(np.arange(len(self)))
+
+
 def stored(labelled: Labelled) -> tuple[tuple[Axis, ...], Plan]:
     """The axes and the entries behind a `Labelled`."""
-    return labelled._axes, Plan(coords_at(labelled._cells), labelled._values)
+    return labelled._axes, Plan(coords_at(labelled._cells), labelled._all())
 
 
 def unstored(labelled: Labelled) -> float:
@@ -128,8 +157,3 @@ def label_rows(program: Program, values: Array) -> dict[str, Labelled]:
         margin.name: Labelled(margin.axes, margin.rows, values[margin.span])
         for margin in program.margins
     }
-
-
-def row_values(rows: Mapping[str, Labelled]) -> Array:
-    """The inverse of `label_rows`."""
-    return np.concatenate([np.zeros(0), *(labelled._values for labelled in rows.values())])

@@ -91,8 +91,10 @@ class Program:
 
     @property
     def is_one_array(self) -> bool:
-        """Whether the program is what the theorems work on: an array under its own margins."""
-        return len(self.sets) == 1 and isinstance(self.sets[0], CellArray)
+        """Whether the program is what the theorems work on: an array under plain sums of it."""
+        own = self.sets[0]
+        plain = isinstance(own, CellArray) and all(b.row_table is None for b in own.blocks)
+        return plain and len(self.sets) == 1
 
     @property
     def array(self) -> CellArray:

@@ -1,10 +1,14 @@
 """The labels of a program's rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import Axis, describe
+from mitp_pyomo.core.axes import Axis, describe, labels_of
 from mitp_pyomo.core.cells import Cells, coords_at
 
 
@@ -28,3 +32,17 @@ class RowSet:
     def describe(self, row: int) -> str:
         where = describe(self.axes, self.coords[:, row - self.start])
         return f"{self.name} for {where}" if where else self.name
+
+
+def named_rows(margins: Sequence[RowSet], rows: Array) -> list[tuple[str, tuple[Any, ...]]]:
+    """Each row's margin and labels."""
+    distinct, places = np.unique(rows, return_inverse=True)
+    ends = np.array([margin.span.stop for margin in margins], dtype=np.int64)
+    numbers, named = np.searchsorted(ends, distinct, side="right"), []
+    for number, first, count in zip(
+        *np.unique(numbers, return_index=True, return_counts=True), strict=True
+    ):
+        margin = margins[number]
+        coords = coords_at(margin.rows, distinct[first : first + count] - margin.start)
+        named += [(margin.name, labels) for labels in labels_of(margin.axes, coords)]
+    return [named[place] for place in places.tolist()]

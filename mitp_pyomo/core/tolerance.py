@@ -19,7 +19,7 @@ OUTWARDS = np.array([[-1.0], [1.0]])  # the way that a lower and an upper limit 
 _NO_GAP = 1e-6  # between whole numbers: far below 1, and far above rounding error
 _NEARLY_WHOLE = 1e-9  # a bound such as 0.3 / 0.1 stands for the whole number beside it
 _BIG_M_JUMP = 1e4  # between neighbours in order of size; ordinary data have no such gap
-_DUST_SCALE = 1e6  # caps a negative limit that is read as 0, at about the default tolerance
+_RESIDUE_SCALE = 1e6  # caps a negative limit that is read as 0, at about the default tolerance
 
 
 def validated(tolerance: float) -> float:
@@ -42,10 +42,10 @@ def exact_rows(limits: Array, weight: Array) -> Array:
     return rows
 
 
-def without_negative_dust(limits: Array) -> Array:
+def without_negative_residue(limits: Array) -> Array:
     """For rows that cannot be negative: a limit like 0.3 - 0.1 - 0.2 stands for zero."""
     largest = finite_sizes(limits).max(initial=0)
-    return np.where((limits < 0) & (limits > -ROUNDING * min(largest, _DUST_SCALE)), 0.0, limits)
+    return np.where((limits < 0) & (limits > -ROUNDING * min(largest, _RESIDUE_SCALE)), 0.0, limits)
 
 
 def rounding_allowance(size: Array, exact: Array, whole_plan: bool, tolerance: float) -> Array:

@@ -79,7 +79,7 @@ class NumericForm:
 
 def numeric_form(linear: LinearModel) -> NumericForm:
     """A fixed variable is a column with equal bounds, so that an explanation can name it."""
-    margins, order = _row_sets(linear)
+    margins, order = row_sets(linear)
     columns, entries = np.flatnonzero(linear.used), linear.entries
     row_of, column_of = np.argsort(order), np.cumsum(linear.used) - 1
     matrix = Matrix.from_entries(
@@ -115,7 +115,7 @@ def _exact_rows(margins: list[RowSet], limits: Array, matrix: Matrix, bounds: Ar
     return np.asarray(small & (totals[numbers] < rule.LARGEST_EXACT))
 
 
-def _row_sets(linear: LinearModel) -> tuple[list[RowSet], Array]:
+def row_sets(linear: LinearModel) -> tuple[list[RowSet], Array]:
     """A set of rows for each component, and the model's rows in the order of those."""
     margins, order = [], list[int]()
     constraints, numbers = linear.constraints, linear.component_numbers

@@ -11,6 +11,7 @@ from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.certificates.verification import Verification, verify_program
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import Grid
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.changes import derived_bounds_lifted
@@ -41,7 +42,7 @@ def repair_model(model: Any, margins: Any, executor: Any) -> Repair:
     reading = read(model, thrifty=True)
     require_linear(reading.linear, objective=False)
     form, linear = reading.form, reading.linear
-    moves = least_moves(form.program, _prices(model, form, margins), executor)
+    moves = least_moves(Formulation(form.program), _prices(model, form, margins), executor)
     if not len(moves.rows):
         return Repair(model, (), 0.0)
     rows = form.rows[moves.rows]

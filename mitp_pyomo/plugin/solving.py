@@ -9,11 +9,13 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import coords_at
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.labelled import label_plan, label_rows
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.plugin.diagnosis import require_linear
-from mitp_pyomo.plugin.numeric_form import NumericForm
+from mitp_pyomo.plugin.linear import LinearModel
+from mitp_pyomo.plugin.numeric_form import NumericForm, row_sets
 from mitp_pyomo.plugin.quadratic import is_quadratic, solve_quadratic
 from mitp_pyomo.plugin.recognition import Reading, read
 from mitp_pyomo.plugin.solution import Solution
@@ -25,12 +27,13 @@ from mitp_pyomo.plugin.translation import (
     model_names,
     plan_of,
 )
+from mitp_pyomo.reports.margins import MarginUse, uses_of_rows
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Start
 from mitp_pyomo.solver.presolving import conflict_in
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
-from mitp_pyomo.solver.solving import solve_program
+from mitp_pyomo.solver.solving import solve_stated
 from mitp_pyomo.solver.starts import read_start, restart_from
 
 CURRENT_VALUES = object()  # as `start`: the values that the variables hold now
@@ -88,38 +91,55 @@ def _solve_array(reading: Reading, settings: Settings, start: Any) -> _Solved:
             program.array.cells, np.flatnonzero(np.isnan(values[structure.columns]))
         )
         own_start = _from_values(reading, program, plan_of(structure, values), unknown)
-    result = solve_program(program, settings, own_start, array_names(linear, structure))
+    constants = np.append(linear.constants, 0.0)[structure.rows]
+    formulation = Formulation(program, factors=structure.factors, constants=constants)
+    result = solve_stated(formulation, settings, own_start, array_names(linear, structure))
     if result.status is Status.INFEASIBLE and result.certificate is not None:
         if is_residue(structure, result.certificate):
             return _solve_columns(reading, settings, start)
         return result, None, None
-    if result._restart is None or (found := result._restart[1]).hint is None:
+    if (solved := result._solved) is None:
         return result, None, None
     values = np.zeros(len(linear.variables))
-    values[structure.columns] = program.values_of(found.hint)
-    if found.duals is None:
-        return result, values, None
-    duals = model_duals(structure, found.duals)
-    labelled = label_rows(program, linear.sign * found.duals / structure.factors)
-    if any(component.name not in labelled for component in linear.components):
-        form = reading.form  # some constraints became bounds, or share a margin
-        labelled = label_rows(form.program, linear.sign * duals[form.rows]) | labelled
-    return replace(result, duals=labelled), values, None if program.integer else duals
+    values[structure.columns] = program.values_of(solved.plan)
+    duals = None if solved.duals is None else model_duals(structure, solved.duals)
+    uses = _constraint_uses(linear, values, duals)
+    result = replace(result, _constraints=uses)
+    if solved.duals is not None:
+        # Some constraints may have become bounds, or share a margin.
+        prices = {name: use.price for name, use in uses.items() if use.price is not None}
+        own = label_rows(program, linear.sign * solved.duals / structure.factors)
+        result = replace(result, duals=prices | own)
+    return result, values, None if program.integer else duals
+
+
+def _constraint_uses(
+    linear: LinearModel, values: Array, duals: Array | None
+) -> dict[str, MarginUse]:
+    margins, order = row_sets(linear)
+    values = np.where(linear.fixed, linear.lower, values)
+    totals = linear.entries.times(values, len(order)) + linear.constants
+    prices = None if duals is None else linear.sign * duals[order]
+    return uses_of_rows(
+        margins, totals[order], (linear.limits + linear.constants)[:, order], prices
+    )
 
 
 def _solve_columns(reading: Reading, settings: Settings, start: Any) -> _Solved:
     form, structure = reading.form, reading.structure
-    program, own_start = form.program, _columns_start(reading, form, start)
-    result = solve_program(program, settings, own_start, model_names(form), _STOCK_GAP)
-    if result._restart is None or (found := result._restart[1]).hint is None:
+    formulation = Formulation(form.program, constants=reading.linear.constants[form.rows])
+    own_start = _columns_start(reading, form, start)
+    result = solve_stated(formulation, settings, own_start, model_names(form), _STOCK_GAP)
+    if (solved := result._solved) is None:
         return result, None, None
-    values = form.values_of(found.hint)
+    values = form.values_of(solved.plan)
     if structure is not None:
-        plan = label_plan(structure.program.array.axes, plan_of(structure, values))
-        result = replace(result, plan=plan, _program=structure.program)
-    if found.duals is None or program.integer:
+        array, columns = structure.program.array, np.searchsorted(form.columns, structure.columns)
+        plan = label_plan(array.axes, plan_of(structure, values))
+        result = replace(result, plan=plan, _array=array, _columns=columns)
+    if solved.duals is None or form.program.integer:
         return result, values, None
-    return result, values, form.by_model_row(found.duals)
+    return result, values, form.by_model_row(solved.duals)
 
 
 def _columns_start(reading: Reading, form: NumericForm, start: Any) -> Start | None:
@@ -130,7 +150,7 @@ def _columns_start(reading: Reading, form: NumericForm, start: Any) -> Start | N
         return earlier
     values, structure = reading.linear.current_values(), reading.structure
     if start is not CURRENT_VALUES and structure is not None:
-        plan = read_start(structure.program, start).hint
+        plan = read_start(Formulation(structure.program), structure.program, start).hint
         values[structure.columns] = structure.program.values_of(plan) if plan else np.nan
     unknown = np.flatnonzero(np.isnan(values[form.columns]))[None]
     return _from_values(reading, form.program, form.plan_of(values), unknown)

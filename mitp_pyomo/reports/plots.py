@@ -7,14 +7,13 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array, ravel, sum_by
 from mitp_pyomo.core.axes import Axis, axis_names, axis_numbers, label_text, labels_of
-from mitp_pyomo.core.blocks import Block
 from mitp_pyomo.core.cells import coords_at
-from mitp_pyomo.core.labelled import Labelled, stored
 from mitp_pyomo.core.plans import Plan
-from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import require
 
+_MOST_MARGINS = 32  # a model can have thousands of constraints
 _MOST_TICKS = 24
 _LONGEST_LABEL = 22
 _MOST_BARS = 400
@@ -23,18 +22,23 @@ _MOST_NUMBERS_WRITTEN = 120
 _FILL, _UPPER, _LOWER = "#6b9bd1", "#b5361c", "#1b5e20"
 
 
-def plotted_axes(program: Program, axes: str | Sequence[str] | None) -> tuple[int, ...]:
-    names = (
-        [axis.name for axis in program.array.axes[:2]] if axes is None else axis_names(axes, "plot")
-    )
+def plotted_axes(own: Sequence[Axis], axes: str | Sequence[str] | None) -> tuple[int, ...]:
+    names = [axis.name for axis in own[:2]] if axes is None else axis_names(axes, "plot")
     if len(names) not in (1, 2):
         raise ProblemError(f"plot: choose one or two axes, not {list(names)}")
-    return axis_numbers(program.array.axes, names, "plot")
+    return axis_numbers(own, names, "plot")
 
 
-def draw(program: Program, plan: Labelled, axes: str | Sequence[str] | None) -> Any:
-    numbers, cells = plotted_axes(program, axes), stored(plan)[1]
-    below = -(-len(program.array.blocks) // 2)
+def draw(
+    own: Sequence[Axis],
+    cells: Plan,
+    axes: str | Sequence[str] | None,
+    rows: tuple[Sequence[RowSet], Array, Array],
+) -> Any:
+    """`rows` has the margins, and each row's total and limits."""
+    numbers, (margins, totals, limits) = plotted_axes(own, axes), rows
+    margins = margins[:_MOST_MARGINS]
+    below = -(-len(margins) // 2)
     figure = require("matplotlib.figure", "plot").Figure(
         figsize=(12, 6 + 3.6 * below), layout="constrained"
     )
@@ -43,33 +47,29 @@ def draw(program: Program, plan: Labelled, axes: str | Sequence[str] | None) -> 
     ]
     # Dollar signs in labels are text, not formulas.
     with require("matplotlib", "plot").rc_context({"text.parse_math": False}):
-        (_heat_map if len(numbers) == 2 else _bars)(top.subplots(), program, cells, numbers)
-        columns = program.columns_of(cells)
-        totals = columns.matrix.times(cells.values, program.row_count)
+        (_heat_map if len(numbers) == 2 else _bars)(top.subplots(), own, cells, numbers)
         for line, strip in enumerate(rest):
-            blocks = program.array.blocks[2 * line : 2 * line + 2]
+            blocks = margins[2 * line : 2 * line + 2]
             for panel, block in zip(
                 strip.subplots(1, len(blocks), squeeze=False)[0], blocks, strict=True
             ):
-                _use(panel, program, block, totals)
+                _use(panel, block, totals, limits)
     return figure
 
 
 def _binned(
-    program: Program, plan: Plan, numbers: Sequence[int], most: int
+    own: Sequence[Axis], plan: Plan, numbers: Sequence[int], most: int
 ) -> tuple[Array, list[int]]:
     """The plan summed to some axes, with `step` neighbouring labels to a bin on long ones."""
-    steps = [-(-len(program.array.axes[number]) // most) for number in numbers]
-    shape = tuple(
-        -(-len(program.array.axes[n]) // step) for n, step in zip(numbers, steps, strict=True)
-    )
+    steps = [-(-len(own[number]) // most) for number in numbers]
+    shape = tuple(-(-len(own[n]) // step) for n, step in zip(numbers, steps, strict=True))
     bins = ravel(plan.coords[list(numbers)] // np.array(steps)[:, None], shape)
     return sum_by(bins, plan.values, int(np.prod(shape))).reshape(shape), steps
 
 
-def _heat_map(panel: Any, program: Program, plan: Plan, numbers: Sequence[int]) -> None:
-    down, across = program.array.axes_of(numbers)
-    sums, steps = _binned(program, plan, numbers, _MOST_PIXELS)
+def _heat_map(panel: Any, own: Sequence[Axis], plan: Plan, numbers: Sequence[int]) -> None:
+    down, across = (own[number] for number in numbers)
+    sums, steps = _binned(own, plan, numbers, _MOST_PIXELS)
     colours = require("matplotlib", "plot").colormaps["viridis_r"].with_extremes(bad="white")
     image = panel.imshow(
         np.ma.masked_equal(sums, 0),
@@ -90,15 +90,15 @@ def _heat_map(panel: Any, program: Program, plan: Plan, numbers: Sequence[int]) 
     _label(panel.xaxis, [across], np.arange(0, len(across), steps[1])[None], steps[1])
 
 
-def _bars(panel: Any, program: Program, plan: Plan, numbers: Sequence[int]) -> None:
-    (axis,) = program.array.axes_of(numbers)
-    sums, (step,) = _binned(program, plan, numbers, _MOST_BARS)
+def _bars(panel: Any, own: Sequence[Axis], plan: Plan, numbers: Sequence[int]) -> None:
+    (axis,) = (own[number] for number in numbers)
+    sums, (step,) = _binned(own, plan, numbers, _MOST_BARS)
     panel.bar(np.arange(len(sums)), sums, color=_FILL, width=0.8 if len(sums) < 60 else 1.0)
     panel.set(title=f"Plan by {axis.name}", ylabel="amount")
     _label(panel.xaxis, [axis], np.arange(0, len(axis), step)[None], step)
 
 
-def _use(panel: Any, program: Program, block: Block, totals: Array) -> None:
+def _use(panel: Any, block: RowSet, totals: Array, limits: Array) -> None:
     rows = np.arange(block.rows.count)
     title = block.name
     if len(rows) > _MOST_BARS:
@@ -106,7 +106,7 @@ def _use(panel: Any, program: Program, block: Block, totals: Array) -> None:
         title += f" (the {_MOST_BARS} largest of {block.rows.count:,} rows)"
     places, half = np.arange(len(rows)), 0.4 if len(rows) < 60 else 0.5
     panel.bar(places, totals[block.start + rows], color=_FILL, width=2 * half, label="used")
-    lower, upper = program.limits[:, block.start + rows]
+    lower, upper = limits[:, block.start + rows]
     for name, limit, shown, colour in (
         ("equals", lower, lower == upper, "black"),
         ("at most", upper, lower < upper, _UPPER),
@@ -118,7 +118,7 @@ def _use(panel: Any, program: Program, block: Block, totals: Array) -> None:
             )
     panel.set_title(title, loc="left")
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
-    _label(panel.xaxis, program.array.axes_of(block.axes), coords_at(block.rows, rows), most=12)
+    _label(panel.xaxis, block.axes, coords_at(block.rows, rows), most=12)
 
 
 def _label(

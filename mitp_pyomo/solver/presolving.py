@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mitp_pyomo.certificates.names import Names
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.axes import axis_names, axis_numbers
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.solver.retries import solve_small
-from mitp_pyomo.solver.shortfall import AT_ONCE, explain_infeasible
+from mitp_pyomo.solver.shortfall import AT_ONCE, explain_stated
 from mitp_pyomo.solver.workers import Workers
-from mitp_pyomo.statement.problem import Problem, program_of
+from mitp_pyomo.statement.problem import Problem, formulation_of, program_of
 from mitp_pyomo.tables.numbers import coords_of_labels
 from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
 from mitp_pyomo.theorems.convex_combination import mix_slices
@@ -21,9 +21,12 @@ from mitp_pyomo.theorems.cut import feasible_slice
 from mitp_pyomo.theorems.decision import Decision, from_zero, on_slices
 from mitp_pyomo.theorems.finding import Bounds, Finding, finding_of
 from mitp_pyomo.theorems.pipeline import Pipeline
+from mitp_pyomo.theorems.propagation import propagate
+from mitp_pyomo.theorems.relaxation import on_plain_margins
 from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
 _SWEEPS = 100
+_MOST_PROPAGATED = 2**18  # columns; each sweep over them takes some 50 ms
 _MOST_SLICES, _MOST_LP_CELLS = 1000, 10**7  # some seconds' work
 _MOST_NESTED_SLICES = 32  # enough for a chain of mixes; the slice's own LP follows in any case
 
@@ -62,9 +65,19 @@ def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any
     >>> print(mitp.presolve(mitp.Problem(axes, [supply, demand])).reason)
     For product 'coils', demand needs 4,300 but supply allows at most 4,200: 100 short.
     """
-    program = replace(program_of(problem), tolerance=rule.validated(tolerance))
-    decision = budgeted(program, Workers(executor)).decide(program)
-    return _finding(program, replace(decision, bounds=None), partial(_balanced_bounds, program))
+    formulation = formulation_of(problem)
+    program = replace(formulation.program, tolerance=rule.validated(tolerance))
+    tools = budgeted(program, Workers(executor))
+    decision = on_plain_margins(formulation, program, tools.decide)
+    if (
+        decision.proof is None
+        and not program.is_one_array
+        and program.cells.count <= _MOST_PROPAGATED
+    ):
+        crossing = propagate(program, tools.sweeps, solve_small)
+        decision = crossing if crossing.proof else decision
+    bounds = partial(_balanced_bounds, program)
+    return _finding(formulation, program, replace(decision, bounds=None), bounds)
 
 
 def conflict_in(program: Program) -> Finding | None:
@@ -78,17 +91,32 @@ def conflict_in(program: Program) -> Finding | None:
 
 
 def _finding(
-    program: Program, decision: Decision, find_bounds: Callable[[], Bounds | None] | None = None
+    formulation: Formulation,
+    program: Program,
+    decision: Decision,
+    find_bounds: Callable[[], Bounds | None] | None = None,
 ) -> Finding:
     found = finding_of(program, decision, find_bounds)
     if decision.proof is None or decision.plan is not None or found.certificate is None:
         return found
-    reason = explain_infeasible(program, decision.proof, Names(program), AT_ONCE)
+    reason = explain_stated(formulation, program, decision.proof, None, AT_ONCE)
     return replace(found, reason=reason, certificate=replace(found.certificate, explanation=reason))
 
 
+def _applied(problem: Problem, theorem: Callable[[Program], Decision]) -> Finding:
+    formulation = formulation_of(problem)
+    program = formulation.program
+    return _finding(formulation, program, on_plain_margins(formulation, program, theorem))
+
+
+def _balanced(program: Program, sweeps: int) -> Decision:
+    if program.is_one_array:
+        return balanced_bounds(program, sweeps).checked(program)
+    return propagate(program, sweeps, solve_small)
+
+
 def _balanced_bounds(program: Program) -> Bounds | None:
-    return balanced_bounds(program, _SWEEPS).bounds
+    return _balanced(program, _SWEEPS).bounds
 
 
 def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = None) -> Finding:
@@ -126,7 +154,7 @@ def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = Non
         axes=numbers or None,
         at=position,
     )
-    return _finding(program, on_slices(program, theorem))
+    return _applied(problem, partial(on_slices, theorem=theorem))
 
 
 def convex_combination(
@@ -147,9 +175,15 @@ def convex_combination(
     """
     program = program_of(problem)
     tools = _generous(program, Workers(executor), named=margin is not None)
-    block = None if margin is None else program.array.blocks[program.margin_number(margin)]
-    theorem = partial(mix_slices, tools=tools, margin=block)
-    return _finding(program, on_slices(program, theorem))
+    name = None if margin is None else program.margins[program.margin_number(margin)].name
+
+    def theorem(own: Program) -> Decision:
+        blocks = [block for block in own.array.blocks if block.name == name]
+        if name is not None and not blocks:
+            return Decision("convex_combination", f"margin {name!r} is not a plain, hard equality")
+        return mix_slices(own, tools, *blocks)
+
+    return _applied(problem, partial(on_slices, theorem=theorem))
 
 
 def glue(problem: Problem, *, product: bool = False) -> Finding:
@@ -168,7 +202,7 @@ def glue(problem: Problem, *, product: bool = False) -> Finding:
     """
     program = program_of(problem)
     theorem = partial(_generous(program).totals_and_glue, product=product)
-    return _finding(program, from_zero(program, theorem))
+    return _applied(problem, partial(from_zero, theorem=theorem))
 
 
 def balance_bounds(problem: Problem, *, sweeps: int = _SWEEPS) -> Finding:
@@ -188,5 +222,5 @@ def balance_bounds(problem: Problem, *, sweeps: int = _SWEEPS) -> Finding:
         raise ProblemError(f"sweeps must be a whole number from 1 up, not {sweeps!r}")
     decision = crossed_bounds(program)
     if decision.proof is None:
-        decision = balanced_bounds(program, sweeps)
-    return _finding(program, decision.checked(program))
+        decision = _balanced(program, sweeps)
+    return _finding(formulation_of(problem), program, decision)

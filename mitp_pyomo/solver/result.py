@@ -3,14 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from mitp_pyomo.certificates.certificate import Certificate
-from mitp_pyomo.core.labelled import Labelled
-from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.arrays import Array, ravel
+from mitp_pyomo.core.column_sets import CellArray
+from mitp_pyomo.core.labelled import Labelled, OnDemand, stored
+from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.reports import plots, summary
-from mitp_pyomo.solver.answers import Start
+from mitp_pyomo.reports.margins import MarginUse, margin_uses
+from mitp_pyomo.reports.totals import summed_by
+from mitp_pyomo.solver.solved import Solved
 
 
 class Status(StrEnum):
@@ -65,9 +70,87 @@ class Result:
     duals: Mapping[str, Labelled] | None = None
     certificate: Certificate | None = None
     decided_by: str | None = None
-    _program: Program | None = None
-    _restart: tuple[Program, Start] | None = None
+    _array: CellArray | None = None  # of the plan
+    _solved: Solved | None = None
     _stop: type[BaseException] | None = None
+    _constraints: Mapping[str, MarginUse] | None = None  # of a model that was solved as an array
+    _columns: Array | None = None  # in any other model, those of the array's cells
+
+    @cached_property
+    def margins(self) -> Mapping[str, MarginUse] | None:
+        """For each margin, or constraint of a model, its rows' `total`, `slack` and `price`.
+
+        Where they apply there are `missed`, `carried` and `open` too, and `to_pandas()` gives all
+        as one table. With opening costs, prices are those with each row staying open or closed.
+
+        >>> import mitp_pyomo as mitp
+        >>> demand = mitp.Margin("demand", per="market", at_least=[3, 9], penalty=5)
+        >>> use = mitp.solve(mitp.Problem({"market": ["A", "B"]}, [demand], 2, upper=4)).margins
+        >>> use["demand"].total["B"], use["demand"].missed["B"], use["demand"].price["B"]
+        (4.0, 5.0, 5.0)
+        """
+        if self._constraints is not None:
+            return self._constraints
+        solved = self._solved
+        return (
+            None if solved is None else margin_uses(solved.formulation, solved.plan, solved.prices)
+        )
+
+    @cached_property
+    def reduced_cost(self) -> Labelled | None:
+        """For each cell, the change in the objective per unit forced into it. None without prices.
+
+        >>> import mitp_pyomo as mitp
+        >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("one", per=(), equals=1)], [3, 8])
+        >>> mitp.solve(problem).reduced_cost[1]
+        5.0
+        """
+        priced = None if self._solved is None else self._solved.priced
+        if priced is None:
+            return None
+        own = priced.program.sets[0]
+        if self._array is None or self._columns is None:
+            return OnDemand(own.axes, own.cells, priced.reduced_costs)
+        return OnDemand(self._array.axes, self._array.cells, self._reduced_in_model)
+
+    def _reduced_in_model(self, index: Array) -> Array:
+        assert self._solved and self._solved.priced and self._array and self._columns is not None
+        own = self._columns[ravel(index, self._array.cells.layout)]
+        return self._solved.priced.reduced_costs(own[None])
+
+    def total_by(self, *names: str) -> Labelled:
+        """The plan summed to some axes or groups.
+
+        >>> import mitp_pyomo as mitp
+        >>> demand = mitp.Margin("demand", per="market", equals=[3, 4])
+        >>> problem = mitp.Problem({"plant": ["P", "Q"], "market": 2}, [demand], [[1, 2], [5, 5]])
+        >>> result = mitp.solve(problem)
+        >>> result.total_by("plant")["P"], result.cost_by("market")[1]
+        (7.0, 8.0)
+        """
+        array, cells = self._cells("sum")
+        return summed_by(array.axes, cells.coords, cells.values, names, "total_by")
+
+    def cost_by(self, *names: str) -> Labelled:
+        """The cells' costs summed to some axes or groups, as in `total_by`.
+
+        Penalties, stock and opening costs belong to rows, and are not in it.
+
+        >>> import mitp_pyomo as mitp
+        >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("each", "item", equals=2)], [3, 8])
+        >>> mitp.solve(problem).cost_by()[()]
+        22.0
+        """
+        array, cells = self._cells("sum")
+        costs = array.sign * array.cost_at(array.cells.locate(cells.coords)[0])
+        return summed_by(array.axes, cells.coords, costs * cells.values, names, "cost_by")
+
+    def _cells(self, verb: str) -> tuple[CellArray, Plan]:
+        if self.plan is None:
+            raise ProblemError(f"there is no plan to {verb}: the status is {self.status}")
+        if self._array is None:
+            raise ProblemError(f"there is no array to {verb}: the model has no indexed variable")
+        return self._array, stored(self.plan)[1]
 
     def plot(self, axes: str | Sequence[str] | None = None) -> Any:
         """A matplotlib figure: the plan summed to one or two axes, and each margin's use.
@@ -77,9 +160,11 @@ class Result:
         >>> len(mitp.solve(problem).plot().axes)
         2
         """
-        if self.plan is None or self._program is None:
-            raise ProblemError(f"there is no plan to plot: the status is {self.status}")
-        return plots.draw(self._program, self.plan, axes)
+        (array, cells), solved = self._cells("plot"), self._solved
+        assert solved is not None
+        stated = solved.formulation.stated
+        totals = solved.formulation.totals(solved.program.part_of(solved.plan, 0))
+        return plots.draw(array.axes, cells, axes, (stated.margins, totals, stated.limits))
 
     def _summary(self) -> summary.Summary:
         facts: dict[str, str | float | None] = {"status": self.status, "objective": self.objective}

@@ -16,6 +16,7 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.derived import as_written, widened
 from mitp_pyomo.core.limits import MOST_WALKED_CELLS, fits
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.propagation import BYTES_PER_COLUMN
 from mitp_pyomo.core.tolerance import whole_limits
 from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
@@ -32,7 +33,6 @@ from mitp_pyomo.theorems.propagation import propagate
 
 _SHARP = 64.0  # takes the least saving down to a few units in the last digit
 _SMALL_LP_NODES = 100  # a theorem's slice that needs more is better left to the whole search
-_BYTES_TO_PROPAGATE = 600  # for each column
 
 
 @dataclass(frozen=True)
@@ -158,14 +158,17 @@ def _optimal(
 def _proved(program: Program, answer: Answer) -> Answer | None:
     """The answer with the simplest duals that prove its feasible plan optimal, if any do."""
     assert answer.plan is not None
-    tried: list[tuple[Array | None, Array | None]] = [(answer.multipliers, None)]
+    gaps, zeros = [], np.zeros(program.row_count)
+    tried: list[tuple[Array | None, Array | None]] = [(answer.multipliers, None), (zeros, None)]
     if answer.corrections is not None:
-        tried.append((answer.multipliers, answer.corrections))
-    for duals, more in (*tried, (np.zeros(program.row_count), None)):  # zeros prove an optimum of 0
+        tried.insert(1, (answer.multipliers, answer.corrections))
+    for duals, more in tried:
         if duals is not None and (gap := optimality_gap(program, answer.plan, duals, more)).closed:
-            size = max(gap.size, 0)
-            return replace(answer, multipliers=duals, corrections=more, searched=False, gap=size)
-    return None
+            duals, more = (duals, more) if gap.simpler is None else (gap.simpler, None)
+            gaps.append(replace(answer, multipliers=duals, corrections=more, gap=max(gap.size, 0)))
+            if gap.size <= 0 or program.cost_of(answer.plan):  # zeros may prove a 0 with no gap
+                break
+    return replace(min(gaps, key=lambda own: own.gap), searched=False) if gaps else None
 
 
 def _infeasible(program: Program, answer: Answer, session: Session) -> Answer | None:
@@ -177,7 +180,7 @@ def _infeasible(program: Program, answer: Answer, session: Session) -> Answer | 
     relaxed = solve_checked("auto", program.without_cost().relaxed(), session.aside(), Start())
     if relaxed.kind is Kind.INFEASIBLE:
         return relaxed
-    if fits(program.cells.count, _BYTES_TO_PROPAGATE) and (proof := propagate(program).proof):
+    if fits(program.cells.count, BYTES_PER_COLUMN) and (proof := propagate(program).proof):
         return Answer(Kind.INFEASIBLE, steps=proof.steps)
     return None
 

@@ -5,10 +5,12 @@ its own units, and that LP's duals are a conflict with exactly that gap.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mitp_pyomo.certificates.checks import conflict_fault
 from mitp_pyomo.certificates.independent import independent_conflicts
 from mitp_pyomo.certificates.names import Names
 from mitp_pyomo.certificates.proof import Proof
@@ -16,6 +18,7 @@ from mitp_pyomo.certificates.wording import Conflict, explain, explain_shortfall
 from mitp_pyomo.core.activity import weight_signs
 from mitp_pyomo.core.arrays import Array, is_whole
 from mitp_pyomo.core.elastic import Elastic
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.runtime import clock
@@ -51,6 +54,22 @@ def explain_infeasible(
                 if text := _with_elastic(program, rows, names, relaxed):
                     return text
     return explain(program, proof, names, at_least=True)
+
+
+def explain_stated(
+    formulation: Formulation, program: Program, proof: Proof, names: Names | None, budget: Budget
+) -> str:
+    """The same, in terms of the stated limits where a switch stands for them."""
+    if formulation.has_switches and proof.multipliers is not None:
+        lower, upper = formulation.limit_rows
+        multipliers = proof.multipliers[upper] + proof.multipliers[lower] * (lower != upper)
+        plain = replace(formulation.unswitched.program, tolerance=program.tolerance)
+        if not conflict_fault(plain, multipliers):
+            relaxed = bool((formulation.stated.limits != plain.limits).any())  # by least lots
+            own = replace(proof, multipliers=multipliers)
+            return explain_infeasible(plain, own, Names(plain), budget, relaxed=relaxed)
+        budget = Budget(0, 0.0)  # the big Ms hold only for the limits as they are
+    return explain_infeasible(program, proof, names or Names(program), budget)
 
 
 def _ways_out(program: Program, conflict: Conflict) -> list[Array]:

@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -14,7 +15,7 @@ from mitp_pyomo.certificates.names import Names, amount
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.wording import explain_changes
 from mitp_pyomo.core.column_sets import CellArray
-from mitp_pyomo.core.elastic import Elastic
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.labelled import label_rows
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
@@ -22,16 +23,19 @@ from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import Options
+from mitp_pyomo.solver.least_change import least_limits
 from mitp_pyomo.solver.methods.direct import few_cells
 from mitp_pyomo.solver.presolving import budgeted
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.retries import solve_checked
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
-from mitp_pyomo.solver.shortfall import explain_infeasible
+from mitp_pyomo.solver.shortfall import explain_stated
+from mitp_pyomo.solver.solved import Solved
 from mitp_pyomo.solver.starts import read_start
 from mitp_pyomo.solver.strategy import is_wide
 from mitp_pyomo.theorems.decision import Decision, from_zero
+from mitp_pyomo.theorems.relaxation import on_plain_margins
 from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
 _PRESOLVE_SECONDS = 0.25  # under any time limit, so that there is a plan of last resort
@@ -40,33 +44,36 @@ _REPAIR_NODES = 200  # for the repair that an explanation suggests; `repair` its
 _BY_SEARCH = "rests on HiGHS's branch and bound alone, and has no certificate."
 
 
-def solve_program(
-    program: Program,
+def solve_stated(
+    formulation: Formulation,
     settings: Settings,
     start: Any = None,
     names: Names | None = None,
     default_gap: float = 0.0,
 ) -> Result:
-    with settings.session(program.sign, default_gap) as session:
-        program = session.options.applied_to(replace(program, tolerance=settings.tolerance))
-        call = _Call(program, settings, session, names or Names(program))
+    with settings.session(formulation.program.sign, default_gap) as session:
+        call = _Call(formulation, settings, session, names)
         try:
-            return call.finished(call.run(call.offered(read_start(program, start))))
+            return call.finished(
+                call.run(call.offered(read_start(formulation, call.program, start)))
+            )
         except STOPS as stop:
             return call.stopped(stop)
 
 
-def solve_to_the_end(program: Program, settings: Settings) -> Answer:
+def solve_to_the_end(program: Program, settings: Settings, start: Plan | None = None) -> Answer:
     """For a solve that is one step of something else, which Ctrl-C must stop too."""
     with settings.session(program.sign) as session:
-        return _Call(program, settings, session, Names(program)).run(Start())
+        return _Call(Formulation(program), settings, session, None).run(Start(start, start))
 
 
 class _Call:
     def __init__(
-        self, program: Program, settings: Settings, session: Session, names: Names
+        self, formulation: Formulation, settings: Settings, session: Session, names: Names | None
     ) -> None:
-        self.program, self.settings, self.session, self.names = program, settings, session, names
+        program = replace(formulation.program, tolerance=settings.tolerance)
+        self.formulation, self.program = formulation, session.options.applied_to(program)
+        self.settings, self.session, self.names = settings, session, names or Names(self.program)
         self.decided_by: str | None = None
 
     def offered(self, start: Start) -> Start:
@@ -90,9 +97,15 @@ class _Call:
             return solve_checked(method, program, self.session, start)
 
     def _presolved(self, start: Start) -> Decision:
-        program, limited = self.program, self.settings.seconds_left < inf
-        if self.settings.method == "direct" or start.feasible or not program.is_one_array:
-            return crossed_bounds(program)
+        program, crossed = self.program, crossed_bounds(self.program)
+        # Only a problem's own program is sure to be its array and the extras that can complete it.
+        stated = len(self.formulation.stated.sets) == 1 and isinstance(program.sets[0], CellArray)
+        if crossed.proof or self.settings.method == "direct" or start.feasible or not stated:
+            return crossed
+        return on_plain_margins(self.formulation, program, partial(self._by_theorems, start))
+
+    def _by_theorems(self, start: Start, program: Program) -> Decision:
+        limited = self.settings.seconds_left < inf
         if start.basis and program.has_cost and not (limited or program.integer):
             return from_zero(program, quick_conflict)  # the basis is a better start than any plan
         pipeline = budgeted(program, self.session.workers)
@@ -120,14 +133,14 @@ class _Call:
             reason = f"The plan is checked. That no whole-number plan is better{by} {_BY_SEARCH}"
         elif program.offset:
             reason += f" The model adds a constant of {amount(program.sign * program.offset)}."
-        warm = answer.basis is not None and duals is not None
-        restart = Start(hint=answer.plan, duals=duals, basis=answer.basis if warm else None)
+        solved = Solved(self.formulation, program, answer.plan, duals, answer.basis, optimal=True)
+        prices = None if duals is None else solved.stated_duals(duals)
         return replace(
             result,
             reason=reason,
             bound=result.objective - program.sign * answer.gap,
-            duals=None if duals is None else label_rows(program, program.sign * duals),
-            _restart=(program, restart),
+            duals=None if prices is None else label_rows(self.formulation.stated, prices),
+            _solved=solved,
         )
 
     def stopped(self, stop: BaseException) -> Result:
@@ -140,34 +153,38 @@ class _Call:
             result,
             reason=reason,
             bound=program.sign * float(min(self.session.record.bound, cost)),
-            _restart=None if plan is None else (program, Start(hint=plan)),
+            _solved=None if plan is None else Solved(self.formulation, program, plan),
             _stop=type(stop),
         )
 
     def _explained(self, result: Result, proof: Proof) -> Result:
         assert result.certificate is not None
-        reason = explain_infeasible(
-            self.program, proof, self.names, self.settings.budget_to_explain
+        reason = explain_stated(
+            self.formulation, self.program, proof, self.names, self.settings.budget_to_explain
         )
         certificate = replace(result.certificate, explanation=reason)
         return replace(result, reason=reason, certificate=certificate, stats=self.settings.stats())
 
     def _suggested_repair(self) -> str:
         """With no proof to explain, the limits that would have to move say where the trouble is."""
-        elastic = Elastic(self.program, np.ones(self.program.row_count))
-        session = Session(Options({"mip_max_nodes": _REPAIR_NODES}))
-        plan, which = None, "The least repair"
-        try:
-            with clock.limited_to(self.settings.budget_to_explain.seconds):
-                plan = solve_checked("auto", elastic.program, session, Start()).plan
-        except (StoppedEarly, clock.OutOfTime):
-            plan, which = _best_offered(elastic.program, session), "The least repair found so far"
-        except (SolverError, TooLargeError):
-            pass
-        if plan is None:
-            return ""
-        moves = explain_changes(self.program, elastic.moved_limits(plan), self.names)
-        return f" {which} moves {moves}." if moves else ""
+        stated, which = self.formulation.stated, ["The least repair"]
+
+        def solve(program: Program, _: Plan | None) -> Plan | None:
+            session = Session(Options({"mip_max_nodes": _REPAIR_NODES}))
+            try:
+                with clock.limited_to(self.settings.budget_to_explain.seconds):
+                    return solve_checked("auto", program, session, Start()).plan
+            except (StoppedEarly, clock.OutOfTime):
+                which.append("found so far")
+                return _best_offered(program, session)
+
+        with suppress(SolverError, TooLargeError):
+            limits = least_limits(
+                self.formulation, np.ones(stated.row_count), solve, cheapest=False
+            )
+            if limits is not None and (moves := explain_changes(stated, limits, self.names)):
+                return f" {' '.join(which[:2])} moves {moves}."
+        return ""
 
     def _result(self, status: Status, proof: Proof | None) -> Result:
         program, plan = self.program, proof.plan if proof else None
@@ -181,7 +198,7 @@ class _Call:
             plan=certificate.plan if certificate else None,
             certificate=certificate,
             decided_by=self.decided_by,
-            _program=program if isinstance(program.sets[0], CellArray) else None,
+            _array=array if isinstance(array := program.sets[0], CellArray) else None,
         )
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from mitp_pyomo.certificates.feasibility import plan_fault
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Start
 from mitp_pyomo.solver.result import Result
@@ -11,7 +12,7 @@ from mitp_pyomo.tables.numbers import read_plan
 from mitp_pyomo.theorems.finding import Finding
 
 
-def read_start(program: Program, start: Any) -> Start:
+def read_start(formulation: Formulation, program: Program, start: Any) -> Start:
     """A start need not be feasible. Its columns are then only a hint."""
     if isinstance(start, Result):
         start = restart_from(program, start) or start.plan
@@ -22,7 +23,7 @@ def read_start(program: Program, start: Any) -> Start:
     own = (
         start
         if isinstance(start, Start)
-        else Start(hint=program.plan_from([read_plan(start, program.sets[0].axes, "start")]))
+        else Start(hint=formulation.completed(read_plan(start, program.sets[0].axes, "start")))
     )
     feasible = own.hint is not None and not plan_fault(program, own.hint)
     return replace(own, feasible=own.hint if feasible else None)
@@ -35,7 +36,5 @@ def restart_from(program: Program, earlier: Result) -> Start | None:
         rows = [([axis.name for axis in m.axes], m.rows.count) for m in of.margins]
         return [rows, *(own.axes for own in of.sets)]
 
-    if earlier._restart is None:
-        return None
-    solved, start = earlier._restart
-    return start if outline(solved) == outline(program) else None
+    solved = earlier._solved
+    return solved.start if solved and outline(solved.program) == outline(program) else None

@@ -8,10 +8,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mitp_pyomo.core.axes import make_axes
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.limits import count_text
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.assembly import assemble, checked_margins
+from mitp_pyomo.statement.group import Group, checked_groups, with_groups
 from mitp_pyomo.statement.margin import Margin
 from mitp_pyomo.tables.allowed import kept_allowed, read_allowed
 from mitp_pyomo.tables.table import kept
@@ -33,9 +35,10 @@ class _FixedAxes(dict[str, Sequence[Any]]):
 class Problem:
     """One unknown array x over `axes`, under `margins`, with a linear `cost`.
 
-    `axes` maps each name to its labels, or to a count n for the labels 0 to n - 1. Each cell lies
-    between `lower` and `upper`. `allowed` gives the cells that exist, as label tuples or a boolean
-    table; an infinitely bad cost forbids a cell too. A problem is validated and immutable.
+    `axes` maps each name to its labels, or to a count n for the labels 0 to n - 1, and `groups`
+    gather those labels. Each cell lies between `lower` and `upper`, which may be infinite.
+    `allowed` gives the cells that exist, as label tuples or a boolean table; an infinitely bad cost
+    forbids a cell too. A problem is validated and immutable.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem(
@@ -59,10 +62,12 @@ class Problem:
     allowed: Any = None
     integer: bool = False
     maximize: bool = False
+    groups: Iterable[Group] = ()
 
     def __post_init__(self) -> None:
-        axes, margins = make_axes(self.axes), checked_margins(self.margins)
-        state = vars(self)
+        state, margins = vars(self), checked_margins(self.margins)
+        state["groups"] = checked_groups(self.groups)
+        axes = with_groups(make_axes(self.axes), state["groups"])
         for flag in ("integer", "maximize"):
             if not isinstance(state[flag], bool | np.bool_):
                 raise ProblemError(f"{flag} must be True or False, not {state[flag]!r}")
@@ -71,7 +76,7 @@ class Problem:
         state["axes"] = _FixedAxes({axis.name: axis.labels for axis in axes})
         state["margins"] = margins
         state["allowed"] = kept_allowed(self.allowed, axes)
-        state["_program"] = assemble(
+        state["_formulation"] = assemble(
             read_allowed(self.allowed, axes),
             margins,
             self.cost,
@@ -83,7 +88,7 @@ class Problem:
     @property
     def shape(self) -> tuple[int, ...]:
         """The number of labels on each axis."""
-        return program_of(self).cells.shape
+        return program_of(self).array.cells.shape
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed.
@@ -100,14 +105,18 @@ class Problem:
         return replace(self, **changes)
 
     def __repr__(self) -> str:
-        program = program_of(self)
+        program = formulation_of(self).stated
         grid = " × ".join(f"{axis.name} ({len(axis):,})" for axis in program.array.axes)
         margins = [margin.name for margin in program.margins]
         return f"<Problem: {count_text(program.cells.count)} cells over {grid}; margins {margins}>"
 
 
-def program_of(problem: Problem) -> Program:
+def formulation_of(problem: Problem) -> Formulation:
     if not isinstance(problem, Problem):
         raise ProblemError(f"expected a Problem, not {type(problem).__name__}")
-    program: Program = vars(problem)["_program"]
-    return program
+    formulation: Formulation = vars(problem)["_formulation"]
+    return formulation
+
+
+def program_of(problem: Problem) -> Program:
+    return formulation_of(problem).program

@@ -65,7 +65,7 @@ def read_allowed(allowed: Any, axes: Sequence[Axis], place: str = "allowed") -> 
         raise ProblemError(f"{place}: a table must be a single one, of True and False only")
     if isinstance(term, Keyed):
         term = replace(term, default=float(np.nan_to_num(term.default)))
-        if len(term.axes) == len(axes) and not term.default:
+        if term.spans(len(axes)) and not term.default:
             return _listed(axes, term.keys.coords[np.argsort(term.axes)][:, term.values != 0])
     return grid.barring([grid.table(term, place) == 0])
 

@@ -8,28 +8,39 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, align, gather, group, ravel
-from mitp_pyomo.core.axes import Axis, axis_numbers, describe
-from mitp_pyomo.core.cells import Cells, Grid, Listed
+from mitp_pyomo.core.axes import Axis, View, axis_numbers, describe, view_of
+from mitp_pyomo.core.cells import Cells, Grid, Listed, coords_at
 from mitp_pyomo.core.labelled import Labelled, stored, unstored
 from mitp_pyomo.core.limits import require_room
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.frames import read_frame
 from mitp_pyomo.tables.snapshots import frozen_array, is_frame
-from mitp_pyomo.tables.table import Table, terms_of
+from mitp_pyomo.tables.table import Table, Term, terms_of
 
 
 @dataclass(frozen=True, eq=False)
 class Keyed:
-    """Values at listed positions on some axes. A default of NaN marks the others as missing."""
+    """Values at listed positions on some axes. A default of NaN marks the others as missing.
+
+    If some of those are groups, `views` says how the cells' own axes map to each.
+    """
 
     axes: tuple[int, ...]
     keys: Listed
     values: Array
     default: float
+    views: tuple[View, ...] = ()
+
+    def spans(self, count: int) -> bool:
+        """Whether each key is one cell of a grid with this many axes."""
+        return len(self.axes) == count and not self.views
 
     def at(self, coords: Array) -> Array:
-        index, found = self.keys.locate(coords[list(self.axes)])
+        own = (
+            np.stack([v.at(coords) for v in self.views]) if self.views else coords[list(self.axes)]
+        )
+        index, found = self.keys.locate(own)
         values = np.full(len(found), self.default)
         values[found] = self.values[index[0, found]]
         return values
@@ -39,12 +50,38 @@ def read_numbers(values: Any, axes: Sequence[Axis], place: str) -> list[Array | 
     """The terms that sum to `values`: tables over the grid of `axes`, or keyed values."""
     if not isinstance(values, Table):
         return [_read_term(values, axes, tuple(range(len(axes))), None, place, ordered=False)]
-    return [
-        _read_term(
-            t.values, axes, axis_numbers(axes, t.axes, place), t.default, place, ordered=True
+    return [_scaled(_read_named(term, axes, place), term.factor) for term in terms_of(values)]
+
+
+def _read_named(term: Term, axes: Sequence[Axis], place: str) -> Array | Keyed:
+    views = [view_of(axes, name, place) for name in term.axes]
+    if all(view.codes is None for view in views):
+        numbers = tuple(view.number for view in views)
+        return _read_term(term.values, axes, numbers, term.default, place, ordered=True)
+    own, numbers = [view.axis for view in views], tuple(range(len(views)))
+    read = _read_term(term.values, own, numbers, term.default, place, ordered=True)
+    if not isinstance(read, Keyed):
+        coords = coords_at(Grid(tuple(map(len, own))))
+        read = _keyed(own, numbers, coords, gather(read, coords).astype(float), None, place)
+    spanned = tuple(views[number] for number in read.axes)
+    return replace(read, axes=tuple(view.number for view in spanned), views=spanned)
+
+
+def _scaled(term: Array | Keyed, factor: float) -> Array | Keyed:
+    """An infinite value keeps its meaning, such as a forbidden cell, under a factor of 0."""
+
+    def times(values: Array) -> Array:
+        scaled = np.array(values, dtype=float)
+        np.multiply(scaled, factor, out=scaled, where=np.isfinite(scaled) | (factor != 0))
+        return scaled
+
+    if factor == 1:
+        return term
+    if isinstance(term, Keyed):
+        return replace(
+            term, values=times(term.values), default=float(times(np.array(term.default)))
         )
-        for t in terms_of(values)
-    ]
+    return times(term)
 
 
 def _read_term(
@@ -133,7 +170,7 @@ def _relabel(values: Labelled, axes: Sequence[Axis], place: str) -> tuple[tuple[
 def read_plan(values: Any, axes: Sequence[Axis], place: str) -> Plan:
     """The nonzero cells of numbers over all the axes. A cell that is not given is zero."""
     (term, *others), shape = read_numbers(values, axes, place), tuple(map(len, axes))
-    if isinstance(term, Keyed) and len(term.axes) == len(axes) and not others:
+    if isinstance(term, Keyed) and term.spans(len(axes)) and not others:
         plan = Plan(term.keys.coords[np.argsort(term.axes)], term.values)
         return Plan.total([plan], shape)
     if isinstance(term, Keyed) or others:
@@ -193,6 +230,13 @@ class Layout:
             table = table[(slice(1),) * table.ndim]
         return table
 
+    def positions(self, view: View) -> Array:
+        """A table of each cell's position on an axis or a group."""
+        if isinstance(self.cells, Listed):
+            return view.at(self.cells.coords)
+        own = np.arange(self.cells.shape[view.number]) if view.codes is None else view.codes
+        return align(own, (view.number,), len(self.axes))
+
     def merged(self, terms: Sequence[Array | Keyed], place: str) -> Array:
         """The sum of terms as one table of doubles."""
         tables = [self.table(term, place) for term in terms]
@@ -203,7 +247,7 @@ class Layout:
         self.refuse(np.isnan(total), place, "inf and -inf are added")
         return total
 
-    def refuse(self, wrong: Array, place: str, cause: str) -> None:
+    def refuse(self, wrong: Array, place: str, cause: str, remedy: str = "") -> None:
         """Raise for the first cell that exists and is `wrong`, if there is one."""
         if not wrong.any():
             return
@@ -217,7 +261,8 @@ class Layout:
         if isinstance(self.cells, Listed) and shown:
             shown = list(range(len(self.axes)))
         where = describe([self.axes[n] for n in shown], coords[shown])
-        raise ProblemError(f"{place}: {cause}" + (f" for {where}" if where else ""))
+        where, remedy = f" for {where}" if where else "", f"; {remedy}" if remedy else ""
+        raise ProblemError(f"{place}: {cause}{where}{remedy}")
 
     def _require_numbers(self, table: Array, place: str) -> None:
         if table.dtype.kind == "f" and np.isnan(table.min()):
@@ -232,7 +277,10 @@ class Layout:
             require_room(prod(shape), 8, place, "list the cells that exist with allowed=")
             flat = np.full(prod(shape), term.default)
             flat[ravel(term.keys.coords, shape)] = term.values
-            table = align(flat.reshape(shape), term.axes, len(self.axes))
+            if term.views:
+                table = flat.reshape(shape)[tuple(map(self.positions, term.views))]
+            else:
+                table = align(flat.reshape(shape), term.axes, len(self.axes))
         missing = np.isnan(table)
         self.refuse(missing, place, "no value")
         return np.asarray(np.where(missing, 0.0, table), order="C")

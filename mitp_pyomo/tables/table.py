@@ -1,7 +1,8 @@
 """Numbers over some of the axes, as users state them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import isfinite
 from numbers import Real
 from typing import Any
 
@@ -15,12 +16,14 @@ class Term:
     axes: tuple[str, ...]
     values: Any
     default: float | None
+    factor: float = 1.0
 
 
 class Table:
     """Numbers over some of the axes, in the order named, never expanded to the full grid.
 
-    A missing label is an error unless `default` is given. `a + b` keeps both terms apart.
+    A missing label is an error unless `default` is given. `a + b` and `a - b` keep both terms
+    apart, and a table can be multiplied or divided by a number. A group may stand for an axis.
 
     >>> import mitp_pyomo as mitp
     >>> making = mitp.Table("plant", {"P": 4}, default=1)
@@ -46,16 +49,45 @@ class Table:
     def __add__(self, other: "Table | float") -> "Table":
         if isinstance(other, Real):
             other = Table((), other)
-        if not isinstance(other, Table):
-            return NotImplemented
-        total = object.__new__(Table)
-        total._terms = self._terms + other._terms
-        return total
+        return (
+            _with_terms(self._terms + other._terms) if isinstance(other, Table) else NotImplemented
+        )
 
     __radd__ = __add__
 
+    def __mul__(self, factor: float) -> "Table":
+        if not isinstance(factor, Real):
+            return NotImplemented
+        if not isfinite(factor):
+            raise ProblemError(f"a Table can be multiplied only by a finite number, not {factor}")
+        return _with_terms(tuple(replace(t, factor=t.factor * float(factor)) for t in self._terms))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Table":
+        if not isinstance(divisor, Real):
+            return NotImplemented
+        if divisor == 0:
+            raise ProblemError("a Table cannot be divided by 0")
+        return self * (1 / float(divisor))
+
+    def __neg__(self) -> "Table":
+        return self * -1
+
+    def __sub__(self, other: "Table | float") -> "Table":
+        return self + -other if isinstance(other, Table | Real) else NotImplemented
+
+    def __rsub__(self, other: float) -> "Table":
+        return (-self).__add__(other)
+
     def __repr__(self) -> str:
         return " + ".join(f"Table({list(term.axes)}, ...)" for term in self._terms)
+
+
+def _with_terms(terms: tuple[Term, ...]) -> Table:
+    table = object.__new__(Table)
+    table._terms = terms
+    return table
 
 
 def terms_of(table: Table) -> tuple[Term, ...]:

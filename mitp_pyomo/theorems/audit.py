@@ -23,7 +23,7 @@ def audit(program: Program, lower: Array, upper: Array) -> dict[str, Any]:
                 (~program.array.barred_in(box), lower, upper), sums, strict=True
             ):
                 block.collect(np.add, table, box, total)
-    rows = (count > 0) & np.isfinite(high)
+    rows = (count > 0) & np.isfinite(high) & np.isfinite(low)
     count, low, high, limits = count[rows], low[rows], high[rows], program.limits[:, rows]
     slack = np.stack(
         [low + (count - 1) * high - count * limits[0], count * limits[1] - high - (count - 1) * low]

@@ -61,6 +61,11 @@ def on_slices(program: Program, theorem: Callable[[Program], Decision]) -> Decis
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
+class SmallSolver(Protocol):
+    def __call__(self, program: Program, *, thorough: bool = False) -> Proof | None:
+        """A plan, a conflict, or nothing. Only if `thorough` is a search run to its end."""
+
+
 class Tools(Protocol):
     """The means for a theorem's smaller problems, with a budget that they draw on."""
 

@@ -60,6 +60,8 @@ def failed_hypothesis(program: Program, blocks: list[Block]) -> str | None:
     for block in blocks:
         if not is_constant(block.weight, 1):
             return f"margin {block.name!r} has weights other than 1"
+    if not program.array.starts_at_zero:
+        return "some cells have no lower bound"
     if not is_constant(program.array.upper, np.inf):
         return "cells have upper bounds"
     if program.array.barred or not isinstance(program.array.cells, Grid):

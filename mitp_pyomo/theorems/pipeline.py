@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
@@ -16,17 +15,19 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
 from mitp_pyomo.theorems.convex_combination import mix_slices
 from mitp_pyomo.theorems.cut import feasible_slice, slice_at
-from mitp_pyomo.theorems.decision import Decision, Mapper, feasible, from_zero, infeasible
+from mitp_pyomo.theorems.decision import (
+    Decision,
+    Mapper,
+    SmallSolver,
+    feasible,
+    from_zero,
+    infeasible,
+)
 from mitp_pyomo.theorems.glue import glue
 from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
 _MOST_BALANCED_CELLS = 2**22  # a sweep over more takes longer than sifting them
 _SLICES_PER_BATCH = 6  # enough for a cut and a mix in each, when the budget is spent
-
-
-class SmallSolver(Protocol):
-    def __call__(self, program: Program, *, thorough: bool = False) -> Proof | None:
-        """A plan, a conflict, or nothing. Only if `thorough` is a search run to its end."""
 
 
 @dataclass

@@ -1,67 +1,52 @@
-"""Theorem 4 on any columns: bound propagation, rounded inwards for those that are whole numbers.
+"""Theorem 4 for a program that is more than one array under its margins."""
 
-A row Σ a·x ≤ b holds each of its terms to b less the least that its other terms can add.
-"""
+from dataclasses import replace
 
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind, Proof
-from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.arrays import ravel
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.tolerance import ROUNDING, finite_sizes
-from mitp_pyomo.runtime import clock
-from mitp_pyomo.theorems.decision import Decision
+from mitp_pyomo.core.propagation import BYTES_PER_COLUMN, MOST_SWEEPS, Propagation
+from mitp_pyomo.core.tolerance import OUTWARDS
+from mitp_pyomo.theorems.decision import Decision, SmallSolver
 
-_MOST_SWEEPS = 200  # each follows a chain of implications one row further
-_LEAST_GAIN = 1e-6  # relative; continuous bounds can creep for ever
-
-
-def propagate(program: Program) -> Decision:
-    """Checked steps that lead to a contradiction, if sweeping all rows finds one."""
-    columns = program.columns(program.existing_cells("propagating bounds", "solve it"))
-    matrix = columns.matrix.without_zeros()
-    # Each entry comes twice: for its row's upper limit, and negated for the lower.
-    sides = np.append(matrix.rows, matrix.rows + program.row_count)
-    weights, owners = np.append(matrix.weights, -matrix.weights), np.tile(matrix.owners, 2)
-    limits = np.append(program.loose_limits[1], -program.loose_limits[0])
-    tops = np.append(columns.upper, -columns.lower)  # the most that x, and that -x, can be
-    raised, lowered = (owners + len(columns) * flag for flag in (weights < 0, weights > 0))
-    whole = columns.integer[owners]
-    gains: list[Array] = []
-    for _ in range(_MOST_SWEEPS):
-        clock.check()
-        room, broken = _room(sides, -np.abs(weights) * tops[lowered], limits)
-        if broken.any():
-            rows = _needed(gains, sides, raised, lowered, int(broken.argmax())) % program.row_count
-            proof = Proof(Kind.INFEASIBLE, steps=rows)
-            return Decision("balance_bounds", "the bounds cross", proof).checked(program)
-        bounds = room / np.abs(weights)
-        bounds = np.where(whole, np.floor(bounds), bounds)
-        better = bounds + np.where(whole, 0, _LEAST_GAIN * finite_sizes(bounds)) < tops[raised]
-        if not better.any():
-            break
-        np.minimum.at(tops, raised[better], bounds[better])
-        gains.append(np.flatnonzero(better & (bounds == tops[raised])))
-    return Decision("balance_bounds", "the bounds do not cross")
+_NAME = "balance_bounds"
 
 
-def _room(sides: Array, least: Array, limits: Array) -> tuple[Array, Array]:
-    """The most that each term can be, and which sides of rows cannot be met at all."""
-    infinite, count = np.isinf(least), len(limits)
-    finite, unbounded = np.where(infinite, 0.0, least), sum_by(sides, infinite, count)
-    size = sum_by(sides, np.abs(finite), count) + finite_sizes(limits)
-    # More cautious than the checker, so that its replay gets at least as far.
-    spare = limits - sum_by(sides, finite, count) + 4 * ROUNDING * size
-    room = np.where(unbounded[sides] > infinite, np.inf, spare[sides] + finite)
-    return room, (spare < 0) & (unbounded == 0)
+def propagate(
+    program: Program, sweeps: int = MOST_SWEEPS, solve_lp: SmallSolver | None = None
+) -> Decision:
+    """A checked contradiction, or the bounds on the first set's columns.
 
-
-def _needed(gains: list[Array], sides: Array, raised: Array, lowered: Array, last: int) -> Array:
-    """The sides of rows whose gains lead to the last one's contradiction, in order."""
-    steps, wanted = [np.array([last])], lowered[sides == last]
-    for entries in reversed(gains):
-        entries = entries[np.isin(raised[entries], wanted)]
-        _, first = np.unique(raised[entries], return_index=True)
-        steps.append(np.unique(sides[entries[first]]))
-        wanted = np.union1d(wanted, lowered[np.isin(sides, steps[-1])])
-    return np.concatenate(steps[::-1])
+    With `solve_lp`, the rows of a contradiction are also tried for multipliers.
+    """
+    instead = "list the cells that exist with allowed="
+    columns = program.columns(program.existing_cells("balancing", instead, BYTES_PER_COLUMN))
+    found = Propagation(columns, program.loose_limits).run(sweeps)
+    if found.broken is not None:
+        steps, details = found.steps(), {"sweeps": found.sweeps, "stopped": "crossing"}
+        proof: Proof | None = None
+        if solve_lp is not None:
+            limits = np.where(
+                np.isin(np.arange(program.row_count), steps), program.limits, OUTWARDS * np.inf
+            )
+            proof = solve_lp(replace(program, limits=limits).without_cost().relaxed())
+        if proof is None or proof.plan is not None:
+            proof = Proof(Kind.INFEASIBLE, steps=steps)
+        reason = f"the bounds cross at {program.describe_row(int(steps[-1]))}"
+        return Decision(_NAME, reason, proof, details).checked(program)
+    layout = program.sets[0].cells.layout
+    bounds = np.zeros((2, program.sets[0].cells.count))
+    for _, places, index in (
+        part for part in program.cells.split_index(columns.index) if not part[0]
+    ):
+        bounds[:, ravel(index, layout)] = found.bounds[:, places]
+    stopped = "tolerance" if found.settled else "cap"
+    how = "balanced to within the tolerance" if found.settled else "still moving"
+    # Theorem 5 is about rows of an array alone, so there is nothing for it to audit.
+    details = {"sweeps": found.sweeps, "stopped": stopped, "audit_holds": True, "audit_slack": None}
+    reason = f"the bounds are {how}, which does not prove feasibility"
+    return Decision(
+        _NAME, reason, None, details, (bounds[0].reshape(layout), bounds[1].reshape(layout))
+    )

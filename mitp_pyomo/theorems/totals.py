@@ -65,7 +65,7 @@ def _excess(
     count: int,
 ) -> Array | None:
     (needs, need_places, need_factor), (caps, cap_places, cap_factor) = needing, allowing
-    floor = 0.0 if needs.weight_range[0] >= 0 else -np.inf
+    floor = 0.0 if needs.weight_range[0] >= 0 and program.array.starts_at_zero else -np.inf
     lower = program.loose_limits[0, needs.span]
     needed = need_factor * sum_by(need_places, np.maximum(lower, floor), count)
     allowed = cap_factor * sum_by(cap_places, program.loose_limits[1, caps.span], count)

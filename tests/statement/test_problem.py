@@ -94,7 +94,7 @@ def test_limits_follow_the_order_of_per():
         ({"cost": {"P": 1}}, "cost: 'P' needs one label for each of ['plant', 'market']"),
         ({"cost": Table("plants", [1, 2])}, "did you mean 'plant'?"),
         ({"lower": 3, "upper": [[3, 3, 2], [3, 3, 3]]}, "above upper for plant 'P', market 'C'"),
-        ({"lower": -INF}, "lower: the bound is not finite"),
+        ({"lower": INF}, "lower: the bound is not finite"),
         ({"allowed": [("P", "Z")]}, "allowed: axis 'market' has no label 'Z'"),
         ({"allowed": Table("plant", [1, 2])}, "True and False only"),
         ({"allowed": np.eye(2, 3)}, "could be a table or labels"),

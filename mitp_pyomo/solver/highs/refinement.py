@@ -102,12 +102,17 @@ class RefinedLP:
             self.engine.set(simplex_strategy=DUAL_SIMPLEX)
         return numbers
 
-    def change(self, cost: Array, unit: float, upper: Array | None = None) -> None:
-        """Take other costs, of about this size, and perhaps other upper bounds."""
+    def change(
+        self, cost: Array, unit: float, upper: Array | None = None, lower: Array | None = None
+    ) -> None:
+        """Take other costs, of about this size, and perhaps other bounds."""
         frame = self._frame
         bounds = upper is not None or frame.x0 is not None
         frame.columns = replace(
-            self.columns, cost=cost, upper=self.columns.upper if upper is None else upper
+            self.columns,
+            cost=cost,
+            lower=self.columns.lower if lower is None else lower,
+            upper=self.columns.upper if upper is None else upper,
         )
         self.cost_unit = frame.price = unit
         self._rescaled_to = np.inf

@@ -1,0 +1,153 @@
+"""The range of a cost over which a given plan stays optimal.
+
+It does so as long as no direction d that it can move in pays. So the cost of column j can fall by
+the least c·d with d_j = 1, and rise by the least with d_j = -1. Each is an LP on the cone of such
+directions, whose columns are brought in by pricing.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mitp_pyomo.certificates.feasibility import room_and_rounding
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.arrays import Array, ravel
+from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
+from mitp_pyomo.errors import SolverError
+from mitp_pyomo.solver.answers import Trouble
+from mitp_pyomo.solver.highs.refinement import RefinedLP
+from mitp_pyomo.solver.methods.working_set import always_held
+from mitp_pyomo.solver.pricing import LeastSaving, price
+from mitp_pyomo.solver.session import Session
+from mitp_pyomo.solver.solved import Solved
+from mitp_pyomo.solver.workers import Workers
+
+_FEW_COLUMNS = 20_000  # all of so few are held at once, which saves pricing after every LP
+_PROBED = 2**17  # columns of a random mix, which stands for them all
+
+
+class CostRanges:
+    def __init__(self, solved: Solved) -> None:
+        assert solved.duals is not None
+        self._solved, self._duals, program, plan = solved, solved.duals, solved.program, solved.plan
+        room, rounding = room_and_rounding(
+            program, program.columns_of(plan), plan.values, program.limits
+        )
+        reached = (OUTWARDS * room <= rounding) | (program.limits[0] == program.limits[1])
+        zeros, exact = np.zeros(program.limits.shape), np.zeros(program.row_count, dtype=bool)
+        limits = np.where(reached, 0.0, OUTWARDS * np.inf)
+        self._cone = replace(program, limits=limits, give=zeros, exact=exact)
+        self._lp: RefinedLP | None = None
+
+    def end(self, end: int, index: Array) -> Array:
+        """The low (0) or the high (1) end for columns of the first set, in the user's sense."""
+        program = self._solved.program
+        index, ends = program.cells.index_from(0, index), np.full(index.shape[1], np.nan)
+        exists = program.exists(index)
+        columns = self._directions(program.columns(index[:, exists]))
+        way = 1.0 if (end == 0) == (program.sign > 0) else -1.0  # in which the column would move
+        can_move = np.isinf(columns.upper if way > 0 else columns.lower)
+        least, wanted = np.full(len(columns), np.inf), can_move.copy()
+        at_bound = np.isfinite(columns.lower) | np.isfinite(columns.upper)
+        if (simple := can_move & at_bound).any() and self._duals_are_unique:
+            least[simple], wanted[simple] = (
+                way * columns[simple].exactly_reduced(self._duals),
+                False,
+            )
+        for number in np.flatnonzero(wanted).tolist():
+            least[number] = self._least(columns[number : number + 1], way)
+        ends[exists] = program.sign * (columns.cost - way * least.clip(min=0))
+        return ends
+
+    def _directions(self, columns: Columns) -> Columns:
+        """The columns, bounded at 0 on each side where the plan is at a bound."""
+        program, plan = self._solved.program, self._solved.plan
+        flat, order = np.unique(ravel(columns.index, program.cells.layout), return_inverse=True)
+        distinct = np.zeros((len(columns.index), len(flat)), dtype=np.int64)
+        distinct[:, order] = columns.index
+        values = program.values_at(distinct, plan)[order]
+        near = ROUNDING * np.abs(values)
+        lower = np.where(values - near <= columns.lower, 0.0, -np.inf)
+        upper = np.where(values + near >= columns.upper, 0.0, np.inf)
+        return replace(columns, lower=lower, upper=upper)
+
+    @cached_property
+    def _used(self) -> Columns:
+        program = self._solved.program
+        return self._directions(
+            program.columns_with(always_held(program), [self._solved.plan.coords])
+        )
+
+    @cached_property
+    def _duals_are_unique(self) -> bool:
+        """Whether the columns between their bounds span the others, and each tight row's slack.
+
+        Then a column at a bound moves at just its reduced cost. A random mix tests all at once.
+        """
+        program, cone = self._solved.program, self._cone
+        if program.cells.count > _PROBED:
+            return False
+        columns, random = (
+            program.columns(program.existing_cells("ranges", "")),
+            np.random.default_rng(0),
+        )
+        mix = columns.matrix.times(random.uniform(1, 2, len(columns)), program.row_count)
+        reached = np.isfinite(cone.limits).any(axis=0)
+        mix += (cone.limits[0] != cone.limits[1]) * random.uniform(1, 2, len(mix))
+        free = self._used[np.isinf(self._used.lower) & np.isinf(self._used.upper)]
+        spanned = replace(cone, limits=np.where(reached, mix, OUTWARDS * np.inf))
+        try:
+            lp = RefinedLP(spanned, replace(free, cost=0 * free.cost), Session().aside())
+            return lp.solve(rows=False) is Kind.OPTIMAL
+        except Trouble:
+            return False
+
+    def _least(self, column: Columns, way: float) -> float:
+        try:
+            return self._least_by_pricing(column, way)
+        except Trouble as trouble:
+            self._lp = None
+            name = self._cone.describe_column(self._cone.cells.coords_of(column.index)[:, 0])
+            raise SolverError(f"the range of the cost of {name}: {trouble}") from None
+
+    def _least_by_pricing(self, column: Columns, way: float) -> float:
+        cone, few = self._cone, self._cone.cells.count <= _FEW_COLUMNS
+        if self._lp is None:
+            held = (
+                self._directions(cone.columns(cone.existing_cells("ranges", "")))
+                if few
+                else self._used
+            )
+            self._lp = RefinedLP(cone, held, Session().aside())
+        lp = self._lp
+        found = np.flatnonzero((lp.columns.index == column.index).all(axis=0))
+        number = int(found[0] if len(found) else lp.add(column)[0])
+        self._bound(number, way, way)
+        try:
+            while True:
+                kind = lp.solve()
+                if kind is Kind.UNBOUNDED:
+                    raise Trouble("the plan is optimal only within the tolerance")
+                costed, duals = kind is Kind.OPTIMAL, lp.duals
+                if not (few or costed):
+                    duals = lp.ray()
+                saving = lp.least_saving if costed else LeastSaving(float(np.abs(duals).max()))
+                known, wanted = lp.columns.index[:, lp.is_own], cone.row_count
+                paying = (
+                    None
+                    if few
+                    else price(cone, Workers(), duals, saving, wanted, known, costed=costed)
+                )
+                if paying is None or not len(paying.columns):
+                    return float(lp.columns.cost @ lp.values) if costed else np.inf
+                lp.add(self._directions(cone.columns(paying.columns.index)))
+        finally:
+            self._bound(number, column.lower[0], column.upper[0])
+
+    def _bound(self, number: int, low: float, high: float) -> None:
+        assert self._lp is not None
+        lower, upper = self._lp.columns.lower.copy(), self._lp.columns.upper.copy()
+        lower[number], upper[number] = low, high
+        self._lp.change(self._lp.columns.cost, self._lp.cost_unit, upper, lower)

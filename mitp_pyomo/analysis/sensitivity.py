@@ -1,0 +1,69 @@
+"""`sensitivity`: how far a limit or a cost can move before the prices or the plan must change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mitp_pyomo.analysis.cost_ranges import CostRanges
+from mitp_pyomo.analysis.limit_ranges import LimitRanges
+from mitp_pyomo.core.arrays import Array, ravel
+from mitp_pyomo.core.labelled import Labelled, OnDemand
+from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.solver.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """`limits[name]` and `costs` are each a (low, high). An entry is worked out when first read."""
+
+    limits: Mapping[str, tuple[Labelled, Labelled]]
+    costs: tuple[Labelled, Labelled]
+
+
+def sensitivity(result: Result) -> Sensitivity:
+    """The range of each limit over which the prices stay optimal, and of each cost for the plan.
+
+    Each moves alone. The ranges are the true ones, which for a degenerate plan are wider than those
+    of one basis. For a row with two limits it is the one that binds, or else the nearer. Rows with
+    an opening cost, and a model's integer variables, stay as they are.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"plant": ["P", "Q"], "market": ["A"]}, [
+    ...     mitp.Margin("supply", per="plant", at_most=[5, 9]),
+    ...     mitp.Margin("demand", per="market", at_least=8)], cost=[[1], [3]])
+    >>> ranges = mitp.sensitivity(mitp.solve(problem))
+    >>> [side["A"] for side in ranges.limits["demand"]], [side["Q", "A"] for side in ranges.costs]
+    ([5.0, 14.0], [1.0, inf])
+    """
+    if not isinstance(result, Result):
+        raise ProblemError(f"sensitivity needs the Result of a solve, not {type(result).__name__}")
+    solved = result._solved
+    if solved is None or not solved.optimal:
+        raise ProblemError(
+            f"sensitivity needs the optimum of a linear problem; the status is {result.status}"
+        )
+    if solved.program.sets[0].integer.all() or solved.priced is None:
+        raise ProblemError(
+            "whole numbers have no such ranges; solve with integer=False for the relaxation's"
+        )
+    limits, costs, own = (
+        LimitRanges(solved.priced),
+        CostRanges(solved.priced),
+        solved.program.sets[0],
+    )
+
+    def of_rows(margin: RowSet, end: int, index: Array) -> Array:
+        rows = margin.start + ravel(index, margin.rows.layout)
+        return np.array([limits.of(row)[end] for row in rows.tolist()])
+
+    def both(margin: RowSet) -> tuple[Labelled, Labelled]:
+        low, high = (
+            OnDemand(margin.axes, margin.rows, partial(of_rows, margin, end)) for end in (0, 1)
+        )
+        return low, high
+
+    low, high = (OnDemand(own.axes, own.cells, partial(costs.end, end)) for end in (0, 1))
+    return Sensitivity({m.name: both(m) for m in solved.formulation.stated.margins}, (low, high))

@@ -1,0 +1,314 @@
+"""Penalties, stock and opening costs, as more columns and rows beside an array's own.
+
+For a row with total T, stated limits l and u, a switch z, and stock s out of it and s' into it:
+
+    l·z  ≤  T + short - over ± (s - s')  ≤  u·z          least·z  ≤  T  ≤  most·z
+
+Stock has the sign + under an upper limit, and - under a lower one alone. Without an opening cost z
+is 1, and the rows on the right do not exist. They keep a closed row's total at 0 where those on
+the left do not, and Theorem 4 gives `least` and `most`.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.activity import greatest_term, least_term, row_ranges, whole_rows
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.axes import Axis
+from mitp_pyomo.core.column_sets import SparseColumns
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.propagation import BYTES_PER_COLUMN, Propagation
+from mitp_pyomo.core.rows import RowSet, named_rows
+from mitp_pyomo.core.sums import Entries, matrix_of
+from mitp_pyomo.core.tolerance import OUTWARDS
+from mitp_pyomo.errors import ProblemError
+
+KINDS = SHORT, OVER, CARRIED, OPEN = "short", "over", "carried", "open"
+_NO_LIMITS = OUTWARDS * np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class RowTerms:
+    """For each stated row. NaN marks one with no opening cost, and -1 one that carries nothing."""
+
+    penalty: Array
+    opening_cost: Array
+    next_row: Array
+    carrying_cost: Array
+    most_carried: Array
+    carry_sign: Array
+
+    @staticmethod
+    def none(count: int) -> "RowTerms":
+        values = np.inf, np.nan, -1, 0.0, 0.0, 0.0
+        return RowTerms(*(np.full(count, value) for value in values))
+
+    @property
+    def soft(self) -> Array:
+        """The rows whose total need not lie within their stated limits, even if they are open."""
+        return np.asarray(np.isfinite(self.penalty) | (self.carry_sign != 0))
+
+    @property
+    def switched(self) -> Array:
+        return np.asarray(~np.isnan(self.opening_cost))
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """`program` is what is solved. Its first rows are the `stated` ones, in the same order.
+
+    `leeway` is how far each stated limit may yet be moved, which the big Ms must then allow for.
+    A row as the user wrote it is `factors` times the stated one, plus `constants`.
+    """
+
+    stated: Program
+    terms: RowTerms | None = None
+    leeway: Array | None = None
+    factors: Array | float = 1.0
+    constants: Array | float = 0.0
+
+    @property
+    def program(self) -> Program:
+        return self.stated if self.terms is None else self._built.program
+
+    @property
+    def has_switches(self) -> bool:
+        return self.terms is not None and bool(self.terms.switched.any())
+
+    @property
+    def limit_rows(self) -> Array:
+        """For each stated limit, as two lines, the row of `program` that holds it."""
+        if self.terms is None:
+            return np.tile(np.arange(self.stated.row_count), (2, 1))
+        return self._built.limit_rows
+
+    @property
+    def links(self) -> list[tuple[Array, Array, Array]]:
+        """For `least` and for `most`: the stated rows that have one, its row, and its big M."""
+        return [] if self.terms is None else self._built.links
+
+    @cached_property
+    def unswitched(self) -> "Formulation":
+        """The relaxation in which a row with an opening cost is anywhere from closed to open."""
+        if self.terms is None or not self.has_switches:
+            return self
+        limits, switched = self.stated.limits, self.terms.switched
+        hull = np.stack([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
+        terms = replace(self.terms, opening_cost=np.full(len(switched), np.nan))
+        stated = replace(self.stated, limits=np.where(switched, hull, limits))
+        return Formulation(stated, terms if terms.soft.any() else None)
+
+    @cached_property
+    def cell_bounds(self) -> tuple[Array, Array]:
+        """The index of all cells, and as two lines the bounds on them that Theorem 4 gives."""
+        program, instead = self.unswitched.program, "list the cells that exist with allowed="
+        columns = program.columns(
+            program.existing_cells("opening costs", instead, BYTES_PER_COLUMN)
+        )
+        limits = program.loose_limits + (0.0 if self.leeway is None else self.leeway * OUTWARDS)
+        bounds = Propagation(columns, limits).run().bounds
+        count = int((columns.index[0] < self.stated.cells.layout[0]).sum())
+        return columns.index[: len(self.stated.cells.layout), :count], bounds[:, :count]
+
+    def extras(self, plan: Plan) -> dict[str, Array]:
+        """For each kind of extra column, a plan's value in each stated row."""
+        values = np.zeros((len(KINDS), self.stated.row_count))
+        if self.terms is not None and len(self.program.sets) > 1:
+            part, labels = self.program.part_of(plan, 1), self._built.labels
+            values[labels.kinds[part.coords[0]], labels.rows[part.coords[0]]] = part.values
+        return dict(zip(KINDS, values, strict=True))
+
+    def totals(self, cells: Plan) -> Array:
+        """Each stated row's total, for a plan of the array."""
+        zeros = np.zeros(self.stated.row_count)
+        return np.asarray(0.0 - self.stated.columns_of(cells).room(cells.values, zeros)[0])
+
+    def completed(self, cells: Plan) -> Plan:
+        """A plan of the array, with the rows that it uses open and those that it misses paying."""
+        if self.terms is None or len(self.program.sets) == 1:
+            return cells
+        totals, (lower, upper), labels = self.totals(cells), self.stated.limits, self._built.labels
+        is_open = ~self.terms.switched | (totals != 0)
+        misses = np.maximum([lower - totals, totals - upper], 0) * 1.0
+        by_kind = np.vstack([np.where(is_open, misses, 0.0), 0 * totals, is_open])
+        values = by_kind[labels.kinds, labels.rows]
+        return self.program.plan_from(
+            [cells, Plan(np.flatnonzero(values)[None], values[values != 0])]
+        )
+
+    def columns_of_kind(self, kind: str) -> tuple[Array, Array]:
+        """The stated rows that have an extra column of this kind, and those columns' numbers."""
+        if self.terms is None:
+            return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
+        numbers = np.flatnonzero(self._built.labels.kinds == KINDS.index(kind))
+        return self._built.labels.rows[numbers], numbers
+
+    @cached_property
+    def _built(self) -> "_Builder":
+        assert self.terms is not None
+        return _Builder(self, self.terms)
+
+
+@dataclass(frozen=True, eq=False)
+class ExtraLabels(Sequence[Any]):
+    """Each extra column's margin and kind, and then its row's labels. They are made on demand."""
+
+    margins: tuple[RowSet, ...]
+    rows: Array
+    kinds: Array
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, position: Any) -> Any:
+        return self._labels[position]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._labels)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ExtraLabels) and np.array_equal(
+            [self.rows, self.kinds], [other.rows, other.kinds]
+        )
+
+    __hash__ = None  # type: ignore[assignment]
+
+    @cached_property
+    def _labels(self) -> list[tuple[Any, ...]]:
+        named = zip(named_rows(self.margins, self.rows), self.kinds.tolist(), strict=True)
+        return [(f"{name}_{KINDS[kind]}", *labels) for (name, labels), kind in named]
+
+
+@dataclass
+class _Extras:
+    """The extra columns so far, in parts."""
+
+    rows: list[Array] = field(default_factory=list)
+    kinds: list[Array] = field(default_factory=list)
+    costs: list[Array] = field(default_factory=list)
+    uppers: list[Array] = field(default_factory=list)
+    entries: list[Entries] = field(default_factory=list)
+
+    def add(self, kind: str, rows: Array, cost: Array, upper: Array | float) -> Array:
+        numbers = sum(map(len, self.rows)) + np.arange(len(rows))
+        self.rows.append(rows)
+        self.kinds.append(np.full(len(rows), KINDS.index(kind)))
+        self.costs.append(cost)
+        self.uppers.append(np.broadcast_to(upper, len(rows)))
+        return numbers
+
+
+class _Builder:
+    def __init__(self, formulation: Formulation, terms: RowTerms) -> None:
+        self._formulation, self._terms, self._extras = formulation, terms, _Extras()
+        self.program = stated = formulation.stated
+        self.limit_rows = np.tile(np.arange(stated.row_count), (2, 1))
+        self.links: list[tuple[Array, Array, Array]] = []
+        if terms.switched.any():
+            self._add_switches()
+        for side, (kind, sign) in enumerate(((SHORT, 1.0), (OVER, -1.0))):
+            rows = np.flatnonzero(np.isfinite(terms.penalty) & np.isfinite(stated.limits[side]))
+            columns = self._extras.add(kind, rows, terms.penalty[rows], np.inf)
+            self._extras.entries.append(
+                (self.limit_rows[side, rows], columns, np.full(len(rows), sign))
+            )
+        rows = np.flatnonzero(terms.next_row >= 0)
+        columns = self._extras.add(
+            CARRIED, rows, terms.carrying_cost[rows], terms.most_carried[rows]
+        )
+        self._extras.entries.append((rows, columns, terms.carry_sign[rows]))
+        self._extras.entries.append((terms.next_row[rows], columns, -terms.carry_sign[rows]))
+        self._finish()
+
+    def _add_switches(self) -> None:
+        stated, terms, extras = self._formulation.stated, self._terms, self._extras
+        (lower, upper), rows = stated.limits, np.flatnonzero(terms.switched)
+        cost, switch = terms.opening_cost[rows], np.full(stated.row_count, -1)
+        switch[rows] = extras.add(
+            OPEN, rows, np.where(np.isinf(cost), 0.0, cost), 1.0 * np.isfinite(cost)
+        )
+        ranges = terms.switched & np.isfinite(stated.limits).all(axis=0) & (lower < upper)
+        self.limit_rows[0, ranges] = self._twins(ranges, "at_least", 0)
+        limits = self.program.limits.copy()
+        limits[:, rows] = _NO_LIMITS
+        for side in (0, 1):
+            own = np.flatnonzero(terms.switched & np.isfinite(stated.limits[side]))
+            limits[side, self.limit_rows[side, own]] = 0.0
+            own = own[lower[own] < upper[own]] if side else own  # an equality has one entry
+            extras.entries.append(
+                (self.limit_rows[side, own], switch[own], -stated.limits[side, own])
+            )
+        self.program = replace(self.program, limits=limits)
+        leeway = self._formulation.leeway
+        loose = terms.soft if leeway is None else terms.soft | (leeway > 0)
+        for side, (name, reach) in enumerate(
+            zip(("least", "most"), row_ranges(stated), strict=True)
+        ):
+            wanted = terms.switched & (loose | np.isinf(stated.limits[side]))
+            wanted &= OUTWARDS[side] * reach > 0
+            if wanted.any():
+                own, big = np.flatnonzero(wanted), self._big_m(wanted, side)
+                self.links.append((own, self._twins(wanted, name, side, gives=False), big))
+                extras.entries.append((self.links[-1][1], switch[own], -big))
+
+    def _big_m(self, rows: Array, side: int) -> Array:
+        stated, (index, bounds) = self._formulation.stated, self._formulation.cell_bounds
+        matrix, term = stated.array.entries(index), (least_term, greatest_term)[side]
+        terms = term(matrix.weights, *map(matrix.spread, bounds))
+        reach = OUTWARDS[side] * sum_by(matrix.rows, terms, stated.row_count)
+        leeway = 0.0 if self._formulation.leeway is None else self._formulation.leeway
+        own = OUTWARDS[side] * stated.loose_limits[side] + leeway
+        reach = np.where(self._terms.soft, reach, np.minimum(reach, own))
+        if (endless := rows & np.isinf(reach)).any():
+            row = int(endless.argmax())
+            limit, bound = (("at_least", "lower"), ("at_most", "upper"))[side]
+            raise ProblemError(
+                f"margin {stated.margins[stated.margin_numbers[row]].name!r}, opening_cost: "
+                f"nothing bounds the total of {stated.describe_row(row)}; give the cells a finite "
+                f"{bound}=, or a margin over them an {limit}= with no penalty"
+            )
+        # A whole M keeps whole data exact, unless that would make it far larger than it need be.
+        reach = np.maximum(reach[rows], 0)
+        return np.asarray(OUTWARDS[side] * np.where(reach >= 1, np.ceil(reach), reach))
+
+    def _twins(self, rows: Array, suffix: str, side: int, *, gives: bool = True) -> Array:
+        """More rows with the same totals as these stated ones, and a limit of 0 on one side."""
+        stated, twins = self._formulation.stated, np.zeros(len(rows), dtype=np.int64)
+        for number in np.unique(stated.margin_numbers[rows]).tolist():
+            margin, program = stated.margins[number], self.program
+            twin = replace(margin, name=f"{margin.name} ({suffix})", start=program.row_count)
+            twins[margin.span] = np.arange(twin.span.start, twin.span.stop)
+            own = (block for block in stated.array.blocks if block.name == margin.name)
+            blocks = (*program.array.blocks, *(b.moved(twin.name, twin.start) for b in own))
+            limits = np.tile(_NO_LIMITS, margin.rows.count)
+            limits[side, rows[margin.span]] = 0.0
+            self.program = replace(
+                program.with_array(blocks=blocks),
+                margins=(*program.margins, twin),
+                limits=np.hstack([program.limits, limits]),
+                give=np.hstack([program.give, stated.give[:, margin.span] * gives]),
+                exact=np.append(program.exact, stated.exact[margin.span]),
+            )
+        return np.asarray(twins[rows])
+
+    def _finish(self) -> None:
+        stated, extras = self._formulation.stated, self._extras
+        rows, kinds, cost, upper = map(
+            np.concatenate, (extras.rows, extras.kinds, extras.costs, extras.uppers)
+        )
+        self.labels = ExtraLabels(stated.margins, rows, kinds)
+        if not len(rows):
+            return
+        # Beside whole totals and limits these are whole at an optimum, and saying so keeps the
+        # program all whole numbers, whose LP can prove it optimal.
+        whole = whole_rows(stated) & stated.exact & stated.integer
+        whole = sum_by(stated.margin_numbers, ~whole, len(stated.margins)) == 0
+        integer = (kinds == KINDS.index(OPEN)) | whole[stated.margin_numbers[rows]]
+        matrix = matrix_of(extras.entries, len(rows))
+        columns = SparseColumns.of(Axis("variable", self.labels), matrix, cost, 0.0, upper, integer)
+        self.program = replace(self.program, sets=(self.program.sets[0], columns))

@@ -1,0 +1,94 @@
+"""How a plan uses each margin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
+from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.core.tolerance import ROUNDING
+from mitp_pyomo.extras import require
+
+
+@dataclass(frozen=True, eq=False)
+class MarginUse:
+    """For each row of one margin. What does not apply to it is None.
+
+    `slack` is the room left to the nearer limit, once stock is counted, and 0 for a closed row.
+    `price` is the shadow price. `missed` is how far the row is past a limit, `carried` what leaves
+    it for the next, and `open` is 1 or 0.
+    """
+
+    total: Labelled
+    slack: Labelled
+    price: Labelled | None
+    missed: Labelled | None = None
+    carried: Labelled | None = None
+    open: Labelled | None = None
+
+    def to_pandas(self) -> Any:
+        """One DataFrame, with a column for each of these that applies."""
+        pandas = require("pandas", "pandas")
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        table = pandas.DataFrame(
+            {k: part.to_pandas() for k, part in parts.items() if part is not None}
+        )
+        return table.astype({"open": bool}) if "open" in table else table
+
+
+def uses_of_rows(
+    margins: Sequence[RowSet], totals: Array, limits: Array, prices: Array | None
+) -> dict[str, MarginUse]:
+    """For rows with hard limits and nothing else."""
+    slack = _slack(totals, limits)
+    return {m.name: MarginUse(_of(m, totals), _of(m, slack), _maybe(m, prices)) for m in margins}
+
+
+def margin_uses(formulation: Formulation, plan: Plan, prices: Array | None) -> dict[str, MarginUse]:
+    """`prices` has one for each stated row, in the user's sense."""
+    stated, terms = formulation.stated, formulation.terms
+    totals = formulation.totals(formulation.program.part_of(plan, 0))
+    if terms is None:
+        constants = formulation.constants
+        return uses_of_rows(stated.margins, totals + constants, stated.limits + constants, prices)
+    extras = formulation.extras(plan)
+    stock, leaving = extras[CARRIED].copy(), terms.next_row >= 0
+    stock[terms.next_row[leaving]] -= extras[CARRIED][leaving]
+    # Where opening is free, a row with nothing in it is as good as closed.
+    idle = (terms.opening_cost == 0) & (totals == 0) & (stock == 0)
+    is_open = np.where(terms.switched, (extras[OPEN] > 0) & ~idle, True)
+    counted = totals + terms.carry_sign * stock
+    slack = np.where(is_open, _slack(counted, stated.limits), 0.0)
+    # With no penalty to pay, the columns for it could hold more than is really missed.
+    past = np.maximum(stated.limits[0] - counted, counted - stated.limits[1]).clip(min=0)
+    missed = np.where(is_open, np.minimum(extras[SHORT] + extras[OVER], past), 0.0)
+    missed = np.where(terms.penalty > 0, extras[SHORT] + extras[OVER], missed)
+    return {
+        m.name: MarginUse(
+            _of(m, totals),
+            _of(m, slack),
+            _maybe(m, None if prices is None else prices * is_open),
+            _maybe(m, missed if np.isfinite(terms.penalty[m.span]).any() else None),
+            _maybe(m, extras[CARRIED] if terms.carry_sign[m.span].any() else None),
+            _maybe(m, 1.0 * is_open if terms.switched[m.span].any() else None),
+        )
+        for m in stated.margins
+    }
+
+
+def _slack(totals: Array, limits: Array) -> Array:
+    slack = np.minimum(totals - limits[0], limits[1] - totals)
+    return np.where(slack > ROUNDING * np.abs(totals), slack, 0.0)
+
+
+def _of(margin: RowSet, values: Array) -> Labelled:
+    return Labelled(margin.axes, margin.rows, values[margin.span])
+
+
+def _maybe(margin: RowSet, values: Array | None) -> Labelled | None:
+    return None if values is None else _of(margin, values)

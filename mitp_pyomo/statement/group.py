@@ -1,0 +1,136 @@
+"""Groups of labels, as users state them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.axes import Axis, Grouping, label_key, make_axes, plain
+from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.extras import is_instance
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Gathers the labels of an axis, or of another group: markets to regions, weeks to months.
+
+    `labels` maps each label of `of` to its group, as a dict or a Series; a list gives them in the
+    order of `of`. The group's name may then stand wherever an axis's may. Its labels are in order
+    of first appearance.
+
+    >>> import mitp_pyomo as mitp
+    >>> region = mitp.Group("region", "shop", {"A": "coast", "B": "hills", "C": "hills"})
+    >>> need = mitp.Margin("need", per="region", equals={"coast": 5, "hills": 7})
+    >>> problem = mitp.Problem({"shop": ["A", "B", "C"]}, [need], [1, 3, 2], groups=[region])
+    >>> list(mitp.solve(problem).plan.items())
+    [(('A',), 5.0), (('C',), 7.0)]
+    """
+
+    name: str
+    of: str
+    labels: Any
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise ProblemError(f"a group's name must be text, not {self.name!r}")
+        if not isinstance(self.of, str):
+            raise ProblemError(
+                f"group {self.name!r}: of must name one axis or group, not {self.of!r}"
+            )
+        object.__setattr__(self, "labels", _kept(self.labels, self.name, self.of))
+
+
+def _kept(labels: Any, name: str, of: str) -> dict[Any, Any] | tuple[Any, ...]:
+    if is_instance(labels, "pandas", "DataFrame") and name in labels.columns:
+        labels = (labels.set_index(of) if of in labels.columns else labels)[name]
+    if is_instance(labels, "xarray", "DataArray") and labels.ndim == 1:
+        labels = labels.to_series()
+    if is_instance(labels, "pandas", "Series"):
+        pairs, found = list(labels.items()), dict(labels.items())
+        for label, group in pairs:
+            if group == group and found[label] != group:
+                raise ProblemError(
+                    f"group {name!r}: {of} {label!r} is in both {group!r} and {found[label]!r}"
+                )
+        return found
+    if isinstance(labels, Mapping):
+        return dict(labels)
+    if isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str | bytes):
+        return tuple(labels)
+    raise ProblemError(
+        f"group {name!r}: labels must map each {of} to its {name}, as a dict or a Series, "
+        f"not {labels!r:.60}"
+    )
+
+
+def checked_groups(groups: Any) -> tuple[Group, ...]:
+    listed = (groups,) if isinstance(groups, Group) else groups or ()
+    own = tuple(listed) if isinstance(listed, Iterable) else (listed,)
+    if not all(isinstance(group, Group) for group in own):
+        raise ProblemError(f"groups must be a list of Group, not {groups!r:.80}")
+    return own
+
+
+def with_groups(axes: tuple[Axis, ...], groups: tuple[Group, ...]) -> tuple[Axis, ...]:
+    """The axes, each knowing the groups of its labels."""
+    names, of = [axis.name for axis in axes], {group.name: group.of for group in groups}
+    for group in groups:
+        if group.name in names:
+            raise ProblemError(
+                f"group {group.name!r}: an axis or a group has that name already; choose another"
+            )
+        names.append(group.name)
+    for group in groups:
+        if group.of not in names:
+            hint = suggestion(group.of, names) or f"; it must be one of {names}"
+            raise ProblemError(
+                f"group {group.name!r}: there is no axis or group {group.of!r}{hint}"
+            )
+        chain = [group.name]
+        while chain[-1] in of and chain.count(chain[-1]) == 1:
+            chain.append(of[chain[-1]])
+        if chain[-1] in of:
+            raise ProblemError(
+                f"group {group.name!r}: the groups form a cycle ({' of '.join(chain)}); "
+                "make one of them a group of an axis"
+            )
+    return tuple(_grouped(axis, groups) for axis in axes)
+
+
+def _grouped(axis: Axis, groups: tuple[Group, ...]) -> Axis:
+    own = [_grouping(axis, group, groups) for group in groups if group.of == axis.name]
+    return replace(axis, groups=tuple(own)) if own else axis
+
+
+def _grouping(axis: Axis, group: Group, groups: tuple[Group, ...]) -> Grouping:
+    place = f"group {group.name!r}"
+    if isinstance(group.labels, dict):
+        members, names = axis.positions(list(group.labels), place), list(group.labels.values())
+    else:
+        members, names = np.arange(len(group.labels)), list(group.labels)
+        if len(names) != len(axis):
+            raise ProblemError(
+                f"{place}: {len(names)} labels for the {len(axis)} of {axis.name!r}; "
+                "give one for each, or a dict"
+            )
+    named = np.array([_is_label(name, place, axis, group) for name in names], dtype=bool)
+    missing = np.setdiff1d(np.arange(len(axis)), members[named])
+    if len(missing):
+        more = f", nor are {len(missing) - 1:,} more" * (len(missing) > 1)
+        raise ProblemError(
+            f"{place}: {axis.name} {axis.labels[missing[0]]!r} is in no group{more}; "
+            "add it to labels, if need be in a group of its own"
+        )
+    (own,) = make_axes({group.name: list({label_key(n): plain(n) for n in names}.values())})
+    codes = np.empty(len(axis), dtype=np.int64)
+    codes[members] = own.positions(names, place)
+    return Grouping(_grouped(own, groups), codes)
+
+
+def _is_label(name: Any, place: str, axis: Axis, group: Group) -> bool:
+    if isinstance(name, list | set | dict | np.ndarray):
+        raise ProblemError(
+            f"{place}: labels maps each {axis.name} to one {group.name}, not to {name!r:.60}"
+        )
+    return name is not None and type(name).__name__ != "NAType" and bool(name == name)

@@ -1,0 +1,83 @@
+"""The theorems for a problem with groups, flow balance, penalties, stock or opening costs.
+
+They work on the array under the margins that are plain sums. Without those that are not hard
+limits, that is a relaxation, whose conflicts hold for the whole. Any plan that they find, with
+or without those, counts only if it can be completed to one that passes the check on the whole.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mitp_pyomo.core.blocks import Block
+from mitp_pyomo.core.derived import Part, keeping
+from mitp_pyomo.core.formulation import Formulation
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import OUTWARDS
+from mitp_pyomo.theorems.decision import Decision, feasible, infeasible
+
+
+def on_plain_margins(
+    formulation: Formulation, program: Program, theorem: Callable[[Program], Decision]
+) -> Decision:
+    """`program` is the formulation's, at the tolerance in use. What comes back is checked on it."""
+    if program.is_one_array:
+        return theorem(program)
+    reasons = []
+    for part, relaxed in _parts(formulation):
+        decision = theorem(replace(part.program, tolerance=program.tolerance))
+        proof = None
+        if decision.plan is not None:
+            proof = feasible(formulation.completed(decision.plan))
+        elif relaxed and decision.proof and decision.proof.multipliers is not None:
+            own = part.lift(decision.proof.multipliers, formulation.stated.row_count)
+            multipliers = np.zeros(program.row_count)
+            multipliers[formulation.limit_rows[(own < 0) * 1, np.arange(len(own))]] = own
+            proof = infeasible(multipliers)
+        if proof is not None and (checked := replace(decision, proof=proof).checked(program)).proof:
+            return checked
+        reasons.append(decision.reason if decision.proof is None else None)
+    hindrances = "; ".join(_hindrances(formulation))
+    if reasons[0] is None:
+        return Decision(
+            decision.theorem, f"{hindrances}, and its plan for the rest does not fit that"
+        )
+    parting = "\n" if "\n" in reasons[0] else " "
+    return Decision(decision.theorem, f"{hindrances}. For the rest:{parting}{reasons[0]}")
+
+
+def _parts(formulation: Formulation) -> Iterator[tuple[Part, bool]]:
+    """The relaxation; and then the array with every plain margin open and met as it is stated."""
+    terms, stated = formulation.terms, formulation.unswitched.stated
+    if terms is None:
+        yield _plain(stated), True
+        return
+    yield (
+        _plain(replace(stated, limits=np.where(terms.soft, OUTWARDS * np.inf, stated.limits))),
+        True,
+    )
+    yield _plain(formulation.stated), False
+
+
+def _plain(program: Program) -> Part:
+    def counts(block: Block) -> bool:
+        return block.row_table is None and bool(np.isfinite(program.limits[:, block.span]).any())
+
+    return keeping(program, filter(counts, program.array.blocks))
+
+
+def _hindrances(formulation: Formulation) -> Iterator[str]:
+    terms, blocks = formulation.terms, formulation.stated.array.blocks
+    for margin in formulation.stated.margins:
+        own = [block for block in blocks if block.name == margin.name]
+        features = {
+            "balances flows": len(own) > 1,
+            "sums over groups": own[0].row_table is not None and len(own) == 1,
+        }
+        if terms is not None:
+            features["has a penalty"] = bool(np.isfinite(terms.penalty[margin.span]).any())
+            features["carries stock"] = bool(terms.carry_sign[margin.span].any())
+            features["has an opening cost"] = bool(terms.switched[margin.span].any())
+        if found := [feature for feature, has in features.items() if has]:
+            yield f"margin {margin.name!r} {' and '.join(found)}"
