@@ -42,3 +42,9 @@ def test_table_audit(capsys):
     assert (names["lower"].to_numpy() <= names["counts"]).all()
     assert (names["counts"] <= names["upper"].to_numpy()).all()
     assert "narrow" in capsys.readouterr().out
+
+
+def test_network(capsys):
+    problem = run("network")["problem"]
+    assert ("optimal", mitp.solve(problem).objective) == stock(mitp.build_model(problem))
+    assert "open: North South" in capsys.readouterr().out

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -10,6 +11,7 @@ import pytest
 import mitp_pyomo as mitp
 
 SAVED = Path(__file__).parent / "released" / "v1"
+PLANNING = SAVED.with_name("v2")
 SIGNATURES = {
     "Problem": "axes, margins, cost=0, *, lower=0, upper=inf, allowed=None, "
     "integer=False, maximize=False, groups=()",
@@ -102,3 +104,24 @@ def test_version_1_certificates_open_whole_and_hold(name):
     certificate = mitp.Certificate.from_json(text)
     assert certificate.kind == re.sub("-.*", "", name) and certificate.to_json() == text
     assert mitp.verify(certified_problems()[name], certificate)
+
+
+def test_a_problem_file_with_the_planning_keys_opens():
+    result = mitp.solve(mitp.read_problem(PLANNING / "problem.toml"))
+    assert result.objective == pytest.approx(24 * (1 + 1.75) + 24 + 20 + 11 * 0.5)
+
+
+@pytest.mark.parametrize("kind", ["feasible", "optimal", "infeasible", "unbounded"])
+def test_certificates_with_extra_columns_open_whole_and_hold(kind):
+    problem = mitp.read_problem(PLANNING / "problem.toml")
+    balance = problem.margins[0]
+    changes = {
+        "feasible": {},
+        "optimal": {"margins": [balance]},
+        "infeasible": {"margins": [replace(balance, penalty=float("inf"))]},
+        "unbounded": {"margins": [replace(balance, penalty=0.5)], "cost": -1},
+    }
+    text = (PLANNING / f"{kind}.json").read_text()
+    certificate = mitp.Certificate.from_json(text)
+    assert certificate.kind == kind and certificate.to_json() == text
+    assert mitp.verify(problem.replace(**changes[kind]), certificate)

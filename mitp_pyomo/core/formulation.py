@@ -88,8 +88,8 @@ class Formulation:
         return self._built.limit_rows
 
     @property
-    def links(self) -> list[tuple[Array, Array, Array]]:
-        """For `least` and for `most`: the stated rows that have one, its row, and its big M."""
+    def links(self) -> list[tuple[int, Array, Array, Array]]:
+        """For `least` (0) and `most` (1): the stated rows that have one, its row, and its big M."""
         return [] if self.terms is None else self._built.links
 
     @cached_property
@@ -208,7 +208,7 @@ class _Builder:
         self._formulation, self._terms, self._extras = formulation, terms, _Extras()
         self.program = stated = formulation.stated
         self.limit_rows = np.tile(np.arange(stated.row_count), (2, 1))
-        self.links: list[tuple[Array, Array, Array]] = []
+        self.links: list[tuple[int, Array, Array, Array]] = []
         if terms.switched.any():
             self._add_switches()
         for side, (kind, sign) in enumerate(((SHORT, 1.0), (OVER, -1.0))):
@@ -253,8 +253,8 @@ class _Builder:
             wanted &= OUTWARDS[side] * reach > 0
             if wanted.any():
                 own, big = np.flatnonzero(wanted), self._big_m(wanted, side)
-                self.links.append((own, self._twins(wanted, name, side, gives=False), big))
-                extras.entries.append((self.links[-1][1], switch[own], -big))
+                self.links.append((side, own, self._twins(wanted, name, side, gives=False), big))
+                extras.entries.append((self.links[-1][2], switch[own], -big))
 
     def _big_m(self, rows: Array, side: int) -> Array:
         stated, (index, bounds) = self._formulation.stated, self._formulation.cell_bounds

@@ -79,6 +79,6 @@ class Solved:
                 lower, upper = (np.where(own.integer, values, b) for b in (own.lower, own.upper))
                 sets[number] = replace(own, lower=lower, upper=upper)
         limits, is_open = program.limits.copy(), self.formulation.extras(self.plan)[OPEN] > 0
-        for stated, rows, _ in self.formulation.links:  # a big M must not take a row's price
+        for _, stated, rows, _ in self.formulation.links:  # a big M must not take a row's price
             limits[:, rows[is_open[stated]]] = OUTWARDS * np.inf
         return replace(program, sets=tuple(sets), limits=limits).relaxed()

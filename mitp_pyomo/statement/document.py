@@ -15,7 +15,7 @@ _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "the file": {
         "version": (int,),
         "axes": (list, dict),
-        "margin": (list,),
+        **dict.fromkeys(("margin", "group", "groups"), (list,)),
         "allowed": (str, dict),
         **dict.fromkeys(("cost", "lower", "upper"), _NUMBERS),
         **dict.fromkeys(("integer", "maximize"), (bool,)),
@@ -23,15 +23,25 @@ _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     },
     "a margin": {
         "name": (str,),
-        "per": (str, list),
+        **dict.fromkeys(("per", "minus"), (str, list)),
         **dict.fromkeys(("equals", "at_most", "at_least", "weight"), _NUMBERS),
+        **dict.fromkeys(("penalty", "opening_cost"), _NUMBERS),
+        "carry": (str, dict),
     },
+    "a carry": {"along": (str,), "cost": _NUMBERS, "at_most": _NUMBERS},
+    "a group": {"name": (str,), "of": (str,), "labels": (str, dict, list)},
     "a table": {
-        "default": (int, float),
+        **dict.fromkeys(("default", "times"), (int, float)),
         **dict.fromkeys(("file", "sheet", "column", "rows", "decimal", "encoding"), (str,)),
     },
 }
-_REQUIRED = {"the file": ("axes",), "a margin": ("name", "per"), "a table": ("file",)}
+_REQUIRED = {
+    "the file": ("axes",),
+    "a margin": ("name", "per"),
+    "a table": ("file",),
+    "a carry": ("along",),
+    "a group": ("name", "of", "labels"),
+}
 _WORDS = {
     int: "a number",
     float: "a number",
@@ -56,17 +66,26 @@ class Document:
             )
             raise self.error("version", cause)
         self.check(self.data, "the file")
-        for margin in self.data.get("margin", []):
-            if not isinstance(margin, dict):
-                raise self.error("margin", "each margin must be a [[margin]] section")
-            self.check(margin, "a margin")
+        self.margins, self.groups = self._sections("margin"), self._sections("group", "groups")
+        for margin in (margin for margin in self.margins if "carry" in margin):
+            if isinstance(margin["carry"], str):
+                margin["carry"] = {"along": margin["carry"]}
+            self.check(margin["carry"], "a carry")
+
+    def _sections(self, *keys: str) -> list[dict[str, Any]]:
+        sections = [section for key in keys for section in self.data.get(key, [])]
+        for section in sections:
+            if not isinstance(section, dict):
+                raise self.error(keys[0], f"each {keys[0]} must be a [[{keys[0]}]] section")
+            self.check(section, f"a {keys[0]}")
+        return sections
 
     def check(self, section: Mapping[str, Any], kind: str) -> None:
         keys = _KEYS[kind]
         for key, value in section.items():
             if key not in keys:
                 hint = suggestion(key, keys) or f"; the keys are {', '.join(keys)}"
-                if kind == "a margin" and key in _KEYS["the file"]:
+                if kind in ("a margin", "a group") and key in _KEYS["the file"]:
                     hint = "; move it above the first section, since TOML puts it in the last one"
                 raise self.error(key, f"{kind} has no key {key!r}{hint}")
             if type(value) not in keys[key]:

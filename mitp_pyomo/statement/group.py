@@ -74,7 +74,13 @@ def checked_groups(groups: Any) -> tuple[Group, ...]:
 
 def with_groups(axes: tuple[Axis, ...], groups: tuple[Group, ...]) -> tuple[Axis, ...]:
     """The axes, each knowing the groups of its labels."""
-    names, of = [axis.name for axis in axes], {group.name: group.of for group in groups}
+    chains([axis.name for axis in axes], groups)
+    return tuple(_grouped(axis, groups) for axis in axes)
+
+
+def chains(axes: Sequence[str], groups: Sequence[Any]) -> dict[str, list[str]]:
+    """For each group, by its `name` and `of`, all that it gathers: down to an axis."""
+    names, of, found = list(axes), {group.name: group.of for group in groups}, {}
     for group in groups:
         if group.name in names:
             raise ProblemError(
@@ -95,7 +101,8 @@ def with_groups(axes: tuple[Axis, ...], groups: tuple[Group, ...]) -> tuple[Axis
                 f"group {group.name!r}: the groups form a cycle ({' of '.join(chain)}); "
                 "make one of them a group of an axis"
             )
-    return tuple(_grouped(axis, groups) for axis in axes)
+        found[group.name] = chain[1:]
+    return found
 
 
 def _grouped(axis: Axis, groups: tuple[Group, ...]) -> Axis:

@@ -1,5 +1,6 @@
 """`read_problem`: a TOML file and the tables beside it, as a `Problem`."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 from mitp_pyomo.core.axes import axis_names, make_axes
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.document import Document
-from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.statement.group import chains
+from mitp_pyomo.statement.group_sources import GroupSource
+from mitp_pyomo.statement.margin import Carry, Margin
 from mitp_pyomo.statement.problem import Problem
 from mitp_pyomo.statement.sources import Source
 from mitp_pyomo.tables.decoding import as_unicode
@@ -15,6 +18,7 @@ from mitp_pyomo.tables.labels import Labels
 from mitp_pyomo.tables.table import Table
 
 _LIMITS = ("equals", "at_most", "at_least")
+_OTHER_NUMBERS = ("weight", "penalty", "opening_cost", "carry")
 
 
 def read_problem(path: str | PathLike[str]) -> Problem:
@@ -35,41 +39,53 @@ def read_problem(path: str | PathLike[str]) -> Problem:
     return _Reader(Document(Path(path))).problem()
 
 
+def _margin(carry: dict[str, Any] | None = None, **keys: Any) -> Margin:
+    return Margin(**keys, carry=None if carry is None else Carry(**carry))
+
+
 class _Reader:
     def __init__(self, document: Document) -> None:
         self.document, self.sources = document, list[Source]()
+        self._read = list[Source]()
         self.labels = self._declared_labels()
+        self.axes = list(self.labels)
+        self.groups = [GroupSource(document, section) for section in document.groups]
+        try:
+            self.gathered = chains(self.axes, self.groups)
+        except ProblemError as error:
+            raise document.error("of", str(error)) from None
+        self.labels |= {group.name: Labels() for group in self.groups}
 
     def problem(self) -> Problem:
-        data, axes = self.document.data, list(self.labels)
-        margins = [dict(margin) for margin in data.get("margin", [])]
-        for keys in (_LIMITS, ("weight",)):  # limits first, since the labels come from them
+        data, margins = self.document.data, self.document.margins
+        for keys in (_LIMITS, _OTHER_NUMBERS):  # limits first, since the labels come from them
             for margin in margins:
-                over = self._per(margin) if keys is _LIMITS else axes
-                for key in (key for key in keys if key in margin):
-                    margin[key] = self._planned(
-                        margin[key], over, f"margin {margin['name']!r}, {key}"
-                    )
+                self._plan(margin, keys)
         tables = {
-            k: self._planned(data[k], axes, k)
+            k: self._planned(data[k], list(self.labels), k)
             for k in ("cost", "lower", "upper", "allowed")
             if k in data
         }
         self._read_sources()
-        margins = [{key: self._numbers(value) for key, value in m.items()} for m in margins]
-        tables = {key: self._numbers(value) for key, value in tables.items()}
+        groups = [group.group(self.labels[group.of]) for group in self.groups]
+        margins, tables = [self._numbers(margin) for margin in margins], self._numbers(tables)
         try:
             return Problem(
-                {axis: labels.all for axis, labels in self.labels.items()},
-                [Margin(**margin) for margin in margins],
+                {axis: self.labels[axis].all for axis in self.axes},
+                [_margin(**margin) for margin in margins],
                 **tables,
                 **{flag: data[flag] for flag in ("integer", "maximize") if flag in data},
+                groups=groups,
             )
         except ProblemError as error:
-            own = [source for source in self.sources if str(error).startswith(f"{source.place}:")]
+            own = [s for s in self._all_sources if str(error).startswith(f"{s.place}:")]
             files = ", ".join(source.layout.sheet.name for source in own) or self.document.path
             hint = "; add it, or give the table a default" * (": no value" in str(error))
             raise type(error)(f"{files}: {error}{hint}") from None
+
+    @property
+    def _all_sources(self) -> list[Source]:
+        return self.sources + [group.source for group in self.groups if group.source]
 
     def _declared_labels(self) -> dict[str, Labels]:
         axes = self.document.data["axes"]
@@ -84,15 +100,37 @@ class _Reader:
             hint = "; keys below [axes] are read as axes" * isinstance(axes, dict)
             raise self.document.error("axes", f"{error}{hint}") from None
 
-    def _per(self, margin: dict[str, Any]) -> list[str]:
-        per = [margin["per"]] if isinstance(margin["per"], str) else margin["per"]
-        for axis in per:
+    def _names(self, margin: dict[str, Any], key: str) -> list[str]:
+        names = [margin[key]] if isinstance(margin.get(key), str) else margin.get(key, [])
+        for axis in names:
             if not isinstance(axis, str) or axis not in self.labels:
                 cause = f"margin {margin['name']!r}: there is no axis {axis!r}"
                 raise self.document.error(str(axis), cause + suggestion(axis, self.labels))
-        return list(per)
+        return list(names)
 
-    def _planned(self, spec: Any, axes: list[str], place: str) -> Any:
+    def _plan(self, margin: dict[str, Any], keys: Sequence[str]) -> None:
+        """Put sources in place of the files that a margin names under these keys."""
+        per, place = self._names(margin, "per"), f"margin {margin['name']!r}"
+        minus = {a: b for a, b in zip(per, self._names(margin, "minus"), strict=False) if a != b}
+        for axis, other in minus.items():
+            self.labels[axis].twins.append(self.labels[other])
+            self.labels[other].twins.append(self.labels[axis])
+        plain = set(per) - set(minus)
+        per += [g for g, finer in self.gathered.items() if plain & set(finer) and g not in per]
+        for key in (key for key in keys if key in margin):
+            own = f"{place}, {key}"
+            if key == "weight":
+                margin[key] = self._planned(margin[key], list(self.labels), own)
+            elif key == "carry":
+                for name in (name for name in ("cost", "at_most") if name in margin[key]):
+                    spec = margin[key][name]
+                    margin[key][name] = self._planned(spec, per, f"{own}, {name}", minus)
+            else:
+                margin[key] = self._planned(margin[key], per, own, minus)
+
+    def _planned(
+        self, spec: Any, axes: list[str], place: str, minus: dict[str, str] | None = None
+    ) -> Any:
         """Numbers as they are, and files as a tuple of terms that `_numbers` will add up."""
         terms = spec if isinstance(spec, list) else [spec]
         if not any(isinstance(term, str | dict) for term in terms):
@@ -100,7 +138,7 @@ class _Reader:
         planned: list[Any] = []
         for term in terms:
             if isinstance(term, str | dict):
-                self.sources.append(Source(self.document, term, axes, place))
+                self.sources.append(Source(self.document, term, axes, place, minus))
                 planned.append(self.sources[-1])
             elif type(term) in (int, float):
                 planned.append(Table((), term))
@@ -111,6 +149,8 @@ class _Reader:
         return tuple(planned)
 
     def _numbers(self, planned: Any) -> Any:
+        if isinstance(planned, dict):
+            return {key: self._numbers(value) for key, value in planned.items()}
         if not isinstance(planned, tuple):
             return planned
         first, *rest = (t.table(self.labels) if isinstance(t, Source) else t for t in planned)
@@ -118,18 +158,33 @@ class _Reader:
 
     def _read_sources(self) -> None:
         """An axis takes its labels from the first table that must have them all."""
-        texts = [as_unicode(source.data) for source in self.sources]
+        texts = [as_unicode(source.data) for source in self._all_sources]
         known_text = " ".join(filter(None, [self.document.text, *texts])) if None in texts else ""
-        for source in self.sources:
-            source.open(known_text)
-        for source in sorted(self.sources, key=lambda source: not source.is_long):
+        for source in self._all_sources:
+            source.open(known_text, self.gathered)
+        for group in self.groups:
+            group.read(self.labels[group.name])
+        self._teach([source for source in self.sources if not source.minus])
+        # A balance's table does not say which end of a flow each of its labels is at.
+        self._teach_otherwise([axis for axis in self.axes if self.labels[axis].twins])
+        self._teach([source for source in self.sources if source.minus])
+        self._teach_otherwise(self.axes)
+
+    def _teach(self, sources: list[Source]) -> None:
+        for source in sorted(sources, key=lambda source: not source.is_long):
             source.read(self.labels)
+            self._read.append(source)
             for axis in source.entries.axes:
                 if source.default is None and not self.labels[axis].all:
                     source.teach(axis, self.labels[axis])
-        for axis in [axis for axis, labels in self.labels.items() if not labels.all]:
+
+    def _teach_otherwise(self, axes: list[str]) -> None:
+        """Axes that have no labels yet take all that the groups and the tables so far have."""
+        for axis in [axis for axis in axes if not self.labels[axis].all]:
+            for group in (group for group in self.groups if group.of == axis):
+                self.labels[axis].learn(group.members or [])
             for source in self.sources:
-                if axis in source.entries.axes:
+                if source in self._read and axis in source.entries.axes:
                     source.teach(axis, self.labels[axis])
             if not self.labels[axis].all:
                 raise self.document.error(

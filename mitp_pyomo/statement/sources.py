@@ -17,11 +17,20 @@ _TOTALS = ("total", "totals", "sum", "grand total", "all")
 
 
 class Source:
-    """`place` is how a `Problem` names this table in errors. It may depend on `axes`."""
+    """`place` is how a `Problem` names this table in errors. It may depend on `axes`.
+
+    `minus` pairs some of those with the axis or group whose labels it may have as well.
+    """
 
     def __init__(
-        self, document: Document, spec: str | dict[str, Any], axes: Sequence[str], place: str
+        self,
+        document: Document,
+        spec: str | dict[str, Any],
+        axes: Sequence[str],
+        place: str,
+        minus: Mapping[str, str] | None = None,
     ) -> None:
+        self.minus = minus or {}
         self.options: dict[str, Any] = {"file": spec} if isinstance(spec, str) else spec
         document.check(self.options, "a table")
         self.options = {
@@ -35,13 +44,21 @@ class Source:
         self.axes, self.place, self.data = axes, place, read_bytes(self.path)
         self.default: float | None = 0.0 if place == "allowed" else self.options.get("default")
 
-    def open(self, known_text: str) -> None:
+    def open(self, known_text: str, gathered: Mapping[str, Sequence[str]]) -> None:
         if is_workbook(self.path):
             sheet = workbook_sheet(self.path, self.data, self.options.get("sheet"))
         else:
             text = decode(self.path, self.data, self.options.get("encoding"), known_text)
             sheet = csv_sheet(self.path, text, self.axes)
-        self.layout = Layout(sheet, self.axes)
+        self.layout = Layout(
+            sheet,
+            self.axes,
+            {
+                g: gathered[g]
+                for g in self.axes
+                if g in gathered and set(gathered[g]) & set(self.axes)
+            },
+        )
 
     @property
     def is_long(self) -> bool:
@@ -49,6 +66,7 @@ class Source:
 
     def read(self, labels: Mapping[str, Labels]) -> None:
         column, rows = self.options.get("column"), self.options.get("rows")
+        labels = self._spanned(labels)
         entries = self.layout.entries(labels, column, rows, valued=self.place != "allowed")
         if entries.is_matrix and self.default is not None:  # its gaps are what a default is for
             kept = [n for n, cell in enumerate(entries.cells) if cell != ""]
@@ -62,6 +80,8 @@ class Source:
 
     def teach(self, axis: str, labels: Labels) -> None:
         """Add this table's labels to an axis. A line of totals must not pass for one."""
+        if axis in self.minus:
+            return
         texts = self.entries.labels[self.entries.axes.index(axis)]
         if len(set(texts)) > 2 and folded(texts[-1]) in _TOTALS:
             total = sum(v for text, v in zip(texts, self.values, strict=True) if text == texts[-1])
@@ -71,7 +91,7 @@ class Source:
         labels.learn(texts)
 
     def table(self, labels: Mapping[str, Labels]) -> Table:
-        entries, sheet, columns = self.entries, self.layout.sheet, []
+        entries, sheet, columns, labels = self.entries, self.layout.sheet, [], self._spanned(labels)
         for axis, texts in zip(entries.axes, entries.labels, strict=True):
             found = {text: labels[axis].find(text) for text in dict.fromkeys(texts)}
             for text, label in found.items():
@@ -91,4 +111,11 @@ class Source:
                 )
                 cause = f"{row or 'the value'} is already given on line {entries.lines[first[key]]}"
                 raise sheet.error(entries.lines[number], cause)
-        return Table(entries.axes, dict(zip(keys, self.values, strict=True)), default=self.default)
+        table = Table(entries.axes, dict(zip(keys, self.values, strict=True)), default=self.default)
+        return table * float(self.options.get("times", 1))
+
+    def _spanned(self, labels: Mapping[str, Labels]) -> dict[str, Labels]:
+        return dict(labels) | {
+            axis: Labels(list(dict.fromkeys([*labels[axis].all, *labels[other].all])))
+            for axis, other in self.minus.items()
+        }

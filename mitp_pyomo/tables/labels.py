@@ -20,10 +20,10 @@ class Labels:
 
     def __init__(self, labels: Sequence[Any] = ()) -> None:
         self.declared = labels
+        self.twins: list[Labels] = []  # the other ends of a flow, whose spelling is to be kept
         self._exact: dict[str, Any] = {}
         self._loose: dict[str, list[Any]] = {}
-        for label in () if isinstance(labels, range) else labels:
-            self._add(label)
+        self.extend(() if isinstance(labels, range) else labels)
 
     @property
     def all(self) -> Sequence[Any]:
@@ -39,10 +39,16 @@ class Labels:
         near = self._loose.get(folded(unguarded(text)), [])
         return near[0] if len(near) == 1 else None
 
+    def extend(self, labels: Iterable[Any]) -> None:
+        for label in labels:
+            self._add(label)
+
     def learn(self, texts: Iterable[str]) -> None:
         for text in dict.fromkeys(texts):
             if self.find(text) is None:
-                self._add(" ".join(unicodedata.normalize("NFC", unguarded(text)).split()))
+                known = (own for twin in self.twins if (own := twin.find(text)) is not None)
+                tidy = " ".join(unicodedata.normalize("NFC", unguarded(text)).split())
+                self._add(next(known, tidy))
 
     def _add(self, label: Any) -> None:
         text = label_text(label, quoted=False)

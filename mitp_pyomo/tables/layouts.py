@@ -26,9 +26,14 @@ class Entries:
 
 
 class Layout:
-    """A sheet's header and body. `axes` are those that the table may depend on."""
+    """A sheet's header and body. `axes` are those that the table may depend on.
 
-    def __init__(self, sheet: Sheet, axes: Sequence[str]) -> None:
+    Some may be groups: `gathered` gives, for each, the axis and the groups that it gathers.
+    """
+
+    def __init__(
+        self, sheet: Sheet, axes: Sequence[str], gathered: Mapping[str, Sequence[str]]
+    ) -> None:
         if not sheet.lines:
             raise ProblemError(f"{sheet.name}: it is empty")
         self.sheet, self.axes = sheet, axes
@@ -47,9 +52,12 @@ class Layout:
                 self.keys[axis] = column
             elif name or any(cell != "" for cell in self._column(column)):
                 self.others.append(column)
+        for group in [g for g in self.keys if not self.keys.keys().isdisjoint(gathered.get(g, ()))]:
+            del self.keys[group]  # the finer column beside it settles it
         if self.keys and self.others and self._is_row_count(self.others[0]):
             del self.others[0]
-        if len(self.keys) == len(axes):  # then a named column of text can only be remarks
+        covered = {axis for key in self.keys for axis in (key, *gathered.get(key, ()))}
+        if covered >= set(axes) - set(gathered):  # then a named column of text can only be remarks
             self.others = [c for c in self.others if not self._is_remarks(c)] or self.others
 
     def is_long(self, column: str | None) -> bool:
@@ -76,6 +84,15 @@ class Layout:
         cells = self._column(self._value_column(column)) if self.others else [1.0] * len(self.body)
         labels = [self._labels(place, axis) for axis, place in self.keys.items()]
         return Entries(tuple(self.keys), [line for line, _ in self.body], labels, list(cells))
+
+    def mapping(self, axis: str, column: str) -> tuple[list[int], list[str], list[str]]:
+        """The lines, the labels of an axis, and the text beside each in a named column."""
+        if axis not in self.keys:
+            cause = f"there is no column {axis!r}" + suggestion(axis, self.header)
+            raise self.sheet.error(self.line, cause)
+        self.others = [c for c, name in enumerate(self.header) if name and c != self.keys[axis]]
+        texts = self._labels(self._value_column(column), column)
+        return [line for line, _ in self.body], self._labels(self.keys[axis], axis), texts
 
     def _header_position(self) -> int:
         """The line that names most axes; or else the first as wide as the table. Titles go."""

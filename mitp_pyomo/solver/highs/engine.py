@@ -14,6 +14,7 @@ from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.limits import MOST_HIGHS_ENTRIES, count_text
+from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.errors import ProblemError, TooLargeError, suggestion
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.runtime.threads import Background
@@ -95,6 +96,14 @@ class Engine:
             len(columns), columns.cost, *bounds, len(rows), start, rows, weights
         )
         self._done(status, "add columns")
+
+    def add_rows(self, by_row: Matrix, limits: Array) -> None:
+        """`by_row` is the transpose: it has a column for each new row."""
+        starts, columns = (a.astype(np.int32) for a in (by_row.starts[:-1], by_row.rows))
+        status = self._highs.addRows(
+            len(by_row), *limits, len(columns), starts, columns, by_row.weights
+        )
+        self._done(status, "add rows")
 
     def set_offset(self, offset: float) -> None:
         self._done(self._highs.changeObjectiveOffset(offset), "take an offset")

@@ -22,6 +22,7 @@ from mitp_pyomo.solver.answers import Answer, ObjectiveLimit, StoppedEarly, Trou
 from mitp_pyomo.solver.highs.engine import Engine
 from mitp_pyomo.solver.highs.mip_scaling import CostScale, ScaledMIP, without_penalties
 from mitp_pyomo.solver.highs.refinement import RefinedLP
+from mitp_pyomo.solver.methods.implied_bounds import ImpliedBounds
 from mitp_pyomo.solver.session import Session
 
 _CORE_NODES = 200  # a search that need not finish has found most of what it will by then
@@ -78,8 +79,11 @@ class Search:
         counted = self._options.relative_gap is not None or self._gap > program.tolerance
         shown = best if guide is None else guide
         scale = CostScale.first(mip, shown, accuracy, program.offset, counted)
+        if cuts := ImpliedBounds.of(mip.columns, mip.limits):
+            lp = Engine(self._session.aside())
+            cuts = cuts.needed(lp, replace(mip.columns, cost=scale.costs), mip.limits)
         for _ in range(_MOST_RUNS):
-            engine = self._engine(mip, scale, best, tolerances[0], reports_bounds)
+            engine = self._engine(mip, cuts, scale, best, tolerances[0], reports_bounds)
             kind = engine.run()
             self._session.record.rounds += 1
             if kind is Kind.UNBOUNDED and scale.cuts_costs:
@@ -159,6 +163,7 @@ class Search:
     def _engine(
         self,
         mip: ScaledMIP,
+        cuts: ImpliedBounds,
         scale: CostScale,
         best: Array | None,
         tolerance: float,
@@ -176,6 +181,7 @@ class Search:
         if not self._exhaustive:
             engine.set(mip_max_nodes=_CORE_NODES)
         engine.load(replace(mip.columns, cost=scale.costs), mip.limits)
+        cuts.add_to(engine)
         engine.set_offset(scale.constant)
         if best is not None:
             engine.set_plan(best / mip.scales)

@@ -1,0 +1,198 @@
+"""Random problems that mix every feature, and each as a Pyomo model written without the package."""
+
+from dataclasses import dataclass, field
+from itertools import product
+from math import inf
+
+import numpy as np
+import pyomo.environ as pyo
+
+import mitp_pyomo as mitp
+
+BIG = 4000  # above any total, since no cell passes 12 in size
+
+
+@dataclass
+class Rows:
+    """A margin, with each number as a dict by row."""
+
+    name: str
+    per: tuple
+    minus: tuple | None
+    weight: dict
+    limits: dict
+    penalty: dict | None = None
+    opening: dict | None = None
+    carry: tuple | None = None  # along, cost, cap
+
+
+@dataclass
+class Planning:
+    axes: dict
+    groups: dict  # name: (of, {label: group})
+    cost: dict
+    lower: float
+    upper: dict
+    integer: bool
+    maximize: bool
+    margins: list = field(default_factory=list)
+
+    def label(self, cell, name):
+        if name in self.axes:
+            return cell[list(self.axes).index(name)]
+        of, mapping = self.groups[name]
+        return mapping[self.label(cell, of)]
+
+    def labels(self, name):
+        return self.axes.get(name) or list(dict.fromkeys(self.groups[name][1].values()))
+
+    def row_labels(self, per, minus):
+        pairs = zip(per, minus or per, strict=True)
+        return [list(dict.fromkeys(self.labels(a) + self.labels(b))) for a, b in pairs]
+
+    def terms(self, rows, key):
+        """A row's weight on each cell."""
+        for cell in self.cost:
+            adds = tuple(self.label(cell, name) for name in rows.per) == key
+            takes = bool(rows.minus) and tuple(self.label(cell, n) for n in rows.minus) == key
+            if adds != takes:
+                yield cell, (adds - takes) * rows.weight[cell]
+
+    def problem(self):
+        margins = []
+        for rows in self.margins:
+
+            def stated(numbers):
+                return numbers.get((), numbers)
+
+            options = {key: stated(numbers) for key, numbers in rows.limits.items()}
+            for key, numbers in (("penalty", rows.penalty), ("opening_cost", rows.opening)):
+                if numbers:
+                    options[key] = stated(numbers)
+            if rows.carry:
+                along, cost, cap = rows.carry
+                options["carry"] = mitp.Carry(along, cost=cost, at_most=cap)
+            margins.append(
+                mitp.Margin(rows.name, rows.per, weight=rows.weight, minus=rows.minus, **options)
+            )
+        return mitp.Problem(
+            self.axes,
+            margins,
+            self.cost,
+            lower=self.lower,
+            upper=self.upper,
+            allowed=list(self.cost),
+            integer=self.integer,
+            maximize=self.maximize,
+            groups=[mitp.Group(name, *own) for name, own in self.groups.items()],
+        )
+
+    def model(self, moving=()):
+        """The limits of the margins in `moving` can move, by `m.moves` in all."""
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(list(self.cost), domain=pyo.Integers if self.integer else pyo.Reals)
+        m.more, m.rows, charges, moves = pyo.VarList(), pyo.ConstraintList(), [], []
+        m.zero = pyo.Var(bounds=(0, 0))
+
+        def new(price, most=inf, domain=pyo.NonNegativeReals, account=charges):
+            if price == inf:
+                return 0
+            variable = m.more.add()
+            variable.domain, variable.ub = domain, None if most == inf else most
+            account.append(price * variable)
+            return variable
+
+        for cell in self.cost:
+            m.x[cell].bounds = None if self.lower == -inf else self.lower, self.upper[cell]
+        for rows in self.margins:
+            labels, stock = self.row_labels(rows.per, rows.minus), {}
+            for key in product(*labels):
+                total = m.zero + sum(w * m.x[cell] for cell, w in self.terms(rows, key))
+                is_open, counted = 1, total
+                if rows.opening:
+                    is_open = new(rows.opening[key], 1, pyo.Binary)
+                    m.rows.add(total <= BIG * is_open)
+                    m.rows.add(total >= -BIG * is_open)
+                if rows.carry:
+                    at = rows.per.index(rows.carry[0])
+                    later = labels[at][labels[at].index(key[at]) + 1 :]
+                    out = new(rows.carry[1][key], rows.carry[2][key]) if later else 0
+                    stock[(*key[:at], *later[:1], *key[at + 1 :])] = out
+                    counted += (out - stock.get(key, 0)) * (-1 if "at_least" in rows.limits else 1)
+                if rows.penalty:
+                    counted += new(rows.penalty[key]) - new(rows.penalty[key])
+                if rows.name in moving:
+                    counted += new(1, account=moves) - new(1, account=moves)
+                for kind, numbers in rows.limits.items():
+                    if kind != "at_least" and numbers[key] < inf:
+                        m.rows.add(counted <= numbers[key] * is_open)
+                    if kind != "at_most":
+                        m.rows.add(counted >= numbers[key] * is_open)
+        sign = -1 if self.maximize else 1
+        m.moves = pyo.Expression(expr=m.zero + sum(moves))
+        value = m.zero + sum(c * m.x[cell] for cell, c in self.cost.items()) + sign * sum(charges)
+        m.objective = pyo.Objective(expr=value, sense=sign)
+        return m
+
+
+def planning_case(seed, *, integer=None, opening=True):
+    """Limits lie near the totals of a random table, so that most cases have a plan."""
+    rng = np.random.default_rng(seed)
+
+    def chance(share):
+        return bool(rng.random() < share)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    axes = {"a": list("pqr")[: pick(2, 3)], "b": list("rsqt")[: pick(2, 3, 4)], "t": [1, 2, 3]}
+    region = {label: pick("p", "north", "south") for label in axes["b"]}
+    zone = {label: pick("east", "west") for label in dict.fromkeys(region.values())}
+    groups = {
+        "region": ("b", region),
+        "zone": ("region", zone),
+        "season": ("t", {1: "early", 2: "early", 3: "late"}),
+    }
+    sparse, step = chance(0.4), pick(1, 1, 0.25)
+    cells = [c for c in product(*axes.values()) if not sparse or chance(0.7)] or [("p", "r", 1)]
+    case = Planning(
+        axes,
+        groups,
+        {cell: round(rng.uniform(-2, 9), 2) for cell in cells},
+        pick(0, 0, 0, 0, -3, -inf),
+        {cell: pick(7, 12) for cell in cells},
+        chance(0.25) if integer is None else integer,
+        chance(0.25),
+    )
+    table = {cell: int(rng.integers(7)) * chance(0.7) for cell in cells}
+    for number in range(pick(2, 3)):
+        per = pick(
+            ("a",), ("b",), ("a", "t"), ("b", "t"), ("t", "region"), ("zone",), ("a", "season"), ()
+        )
+        minus = None
+        if "a" in per and chance(0.35):
+            minus = (pick("b", "region"), *per[1:])
+        weighted = chance(0.3)
+        weight = {cell: pick(1, 2, 3 * step) if weighted else 1 for cell in cells}
+        rows = Rows(f"m{number}", per, minus, weight, {})
+        keys = list(product(*case.row_labels(per, minus)))
+
+        def by_row(*options, keys=keys):
+            return {key: pick(*options) for key in keys}
+
+        totals = {key: sum(w * table[c] for c, w in case.terms(rows, key)) for key in keys}
+        kinds = pick(["equals"], ["at_most"], ["at_least"], ["at_least", "at_most"])
+        for kind in kinds:
+            side = {"equals": 0, "at_most": 1, "at_least": -1}[kind]
+            rows.limits[kind] = {k: t + side * step * pick(0, 1, 5) for k, t in totals.items()}
+        if len(kinds) == 1 and chance(0.3):
+            rows.limits[kinds[0]][keys[0]] += pick(-9, 9, 30)
+        if chance(0.35):
+            rows.penalty = by_row(0, 1.5, 4, 20, inf)
+        if chance(0.35) and opening and case.lower > -inf:
+            rows.opening = by_row(0, 3, 25, 25)
+        along = [name for name in per if name in ("t", "season")]
+        if along and len(kinds) == 1 and chance(0.6):
+            rows.carry = along[0], by_row(0, 0.5, 2), by_row(inf, inf, 3 * step, 0)
+        case.margins.append(rows)
+    return case
