@@ -92,7 +92,7 @@ def repair(
     *,
     executor: Any = None,
 ) -> Repair:
-    """The least total change of limits that makes a problem feasible; whole, if its plans are.
+    """The least total change of limits that makes a problem feasible; whole, with `integer=True`.
 
     Among the least changes it takes one whose best plan is cheapest.
 

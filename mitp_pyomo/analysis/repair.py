@@ -83,7 +83,7 @@ def repair_problem(problem: Problem, margins: Any, executor: Any) -> Repair:
     for name, price in priced(margins, program):
         margin = program.margins[program.margin_number(name)]
         prices[margin.span] = row_prices(margin, price)
-    moves = least_moves(formulation, prices, executor)
+    moves = least_moves(formulation, prices, executor, whole=problem.integer)
     if not len(moves.rows):
         return Repair(problem, (), 0.0)
     limits, numbers = program.limits.copy(), program.margin_numbers[moves.rows]
@@ -114,19 +114,19 @@ def row_prices(margin: RowSet, price: Any) -> Array:
     return np.broadcast_to(table, margin.rows.layout).ravel()
 
 
-def least_moves(formulation: Formulation, prices: Array, executor: Any) -> Moves:
+def least_moves(formulation: Formulation, prices: Array, executor: Any, *, whole: bool) -> Moves:
     """`prices` has one for each row, where inf holds a row still."""
 
     def solve(program: Program, start: Plan | None) -> Plan | None:
         answer = solve_to_the_end(program, Settings(executor=executor), start)
         return answer.plan if answer.kind is Kind.OPTIMAL else None
 
-    program, limits = formulation.stated, least_limits(formulation, prices, solve)
+    program, limits = formulation.stated, least_limits(formulation, prices, solve, whole=whole)
     if limits is None:
         numbers = np.unique(program.margin_numbers[np.isfinite(prices)])
         names = series([repr(program.margins[number].name) for number in numbers]) or "no margin"
-        whole = " by whole amounts" if program.sets[0].integer.all() else ""
-        raise NoPlanError(f"no change{whole} to the limits of {names} makes it feasible")
+        how = " by whole amounts" * whole
+        raise NoPlanError(f"no change{how} to the limits of {names} makes it feasible")
     rows, sides = np.nonzero((limits != program.limits).T)
     sizes = np.abs(limits[sides, rows] - program.limits[sides, rows])
     if len(rows) and _feasible_within_tolerance(formulation.program, sizes):

@@ -143,7 +143,8 @@ class Conflict:
         allow = f"{'allow' if caps_many else 'allows'} at most {_rounded(allowed)}"
         if not needs and not caps:
             rows = self.names.rows(self.between)[0]
-            return self._framed(f"{rows} cannot hold within the {noun}s' bounds", between=False)
+            by = f": off by {gap}" * _alike(np.abs(y[y != 0]))
+            return self._framed(f"{rows} cannot hold within the {noun}s' bounds{by}", between=False)
         if self.weighted and self._measure is None:
             body = f"{needs} cannot be met within {caps}" if needs and caps else None
             body = body or f"{needs or caps} cannot all be met within the {noun}s' bounds"

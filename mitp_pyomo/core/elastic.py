@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mitp_pyomo.core.activity import whole_rows
 from mitp_pyomo.core.arrays import Array, is_whole
 from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.cells import Grid
@@ -17,18 +18,23 @@ from mitp_pyomo.core.rows import RowSet
 class Elastic:
     """`program` has one more set of columns, each of which moves one limit outwards."""
 
-    def __init__(self, original: Program, prices: Array) -> None:
-        """`prices` has one for each row or each limit, per unit of change; inf holds it still."""
+    def __init__(self, original: Program, prices: Array, *, whole: bool = False) -> None:
+        """`prices` has one for each row or each limit, per unit of change; inf holds it still.
+
+        With `whole`, limits move by whole amounts even where they or their totals are fractions.
+        """
         prices = np.broadcast_to(prices, original.limits.shape)
         self._original = original
         self._sides, self._rows = np.nonzero(np.isfinite(original.limits) & np.isfinite(prices))
         self._signs = 1.0 - 2 * self._sides
-        self.whole = bool(original.sets[0].integer.all())
+        # Beside whole totals and limits a move is whole anyway, and HiGHS gains by knowing it.
+        anyway = original.integer and (whole_rows(original) & original.exact)[self._rows]
+        self._whole = whole
         moves = SparseColumns.of(
             Axis("move", range(len(self._rows))),
             Matrix.uniform(self._rows[:, None], self._signs),
             prices[self._sides, self._rows],
-            integer=self.whole,
+            integer=whole or anyway,
         )
         self.program = replace(
             original, sets=(*original.without_cost().sets, moves), sign=1.0, offset=0.0
@@ -62,5 +68,5 @@ class Elastic:
         moved = limits[sides, rows] - self._signs[chosen] * moving.values
         # Rounding error in a limit near zero would break its row. Only a whole move overshoots.
         reached = np.abs(moved - totals[rows]) <= original.tolerance * moving.values
-        limits[sides, rows] = np.where(reached | (not self.whole), totals[rows], moved)
+        limits[sides, rows] = np.where(reached | (not self._whole), totals[rows], moved)
         return limits

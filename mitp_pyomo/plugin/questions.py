@@ -1,9 +1,11 @@
 """`verify` and `repair` for a Pyomo model, which neither of them changes."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from mitp_pyomo.analysis.repair import Repair, least_moves, priced, row_prices
 from mitp_pyomo.certificates.certificate import Certificate
@@ -42,7 +44,8 @@ def repair_model(model: Any, margins: Any, executor: Any) -> Repair:
     reading = read(model, thrifty=True)
     require_linear(reading.linear, objective=False)
     form, linear = reading.form, reading.linear
-    moves = least_moves(Formulation(form.program), _prices(model, form, margins), executor)
+    prices = _prices(model, form, margins)
+    moves = least_moves(Formulation(form.program), prices, executor, whole=False)
     if not len(moves.rows):
         return Repair(model, (), 0.0)
     rows = form.rows[moves.rows]
@@ -63,7 +66,9 @@ def _prices(model: Any, form: NumericForm, margins: Any) -> Array:
     program, prices = form.program, np.full(form.program.row_count, np.inf)
     names, constraints = {margin.name for margin in program.margins}, form.linear.constraints
     row_of = {id(constraints[own]): row for row, own in enumerate(form.rows.tolist())}
-    for given, price in priced(margins, program):
+    if isinstance(margins, IndexedComponent_slice):
+        margins = [margins]
+    for given, price in _unsliced(priced(margins, program)):
         part = given
         if isinstance(given, str) and given not in names:
             part = model.find_component(given) if given.strip() else None
@@ -75,3 +80,9 @@ def _prices(model: Any, form: NumericForm, margins: Any) -> Array:
             margin = program.margins[program.margin_number(given)]
             prices[margin.span] = row_prices(margin, price)
     return prices
+
+
+def _unsliced(pairs: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
+    for given, price in pairs:
+        members = given if isinstance(given, IndexedComponent_slice) else [given]
+        yield from ((member, price) for member in members)

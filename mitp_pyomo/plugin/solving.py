@@ -10,7 +10,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import coords_at
 from mitp_pyomo.core.formulation import Formulation
-from mitp_pyomo.core.labelled import label_plan, label_rows
+from mitp_pyomo.core.labelled import Labelled, label_plan, label_rows
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.plugin.diagnosis import require_linear
@@ -106,11 +106,27 @@ def _solve_array(reading: Reading, settings: Settings, start: Any) -> _Solved:
     uses = _constraint_uses(linear, values, duals)
     result = replace(result, _constraints=uses)
     if solved.duals is not None:
-        # Some constraints may have become bounds, or share a margin.
         prices = {name: use.price for name, use in uses.items() if use.price is not None}
         own = label_rows(program, linear.sign * solved.duals / structure.factors)
-        result = replace(result, duals=prices | own)
+        result = replace(result, duals=_DualsByConstraint(prices, own))
     return result, values, None if program.integer else duals
+
+
+class _DualsByConstraint(dict[str, Labelled]):
+    """A recognised margin stands in where it says the same, since its axes are the plan's.
+
+    One that is only part of a constraint is not listed, but can be looked up.
+    """
+
+    def __init__(self, prices: dict[str, Labelled], margins: dict[str, Labelled]) -> None:
+        super().__init__(prices)
+        self._margins = margins
+        for name in prices.keys() & margins.keys():
+            if dict(margins[name].items()) == dict(prices[name].items()):
+                self[name] = margins[name]
+
+    def __missing__(self, name: str) -> Labelled:
+        return self._margins[name]
 
 
 def _constraint_uses(

@@ -21,7 +21,12 @@ _GROWTH = 1e3  # of the leeway, after a round with no plan
 
 
 def least_limits(
-    formulation: Formulation, prices: Array, solve: Solver, *, cheapest: bool = True
+    formulation: Formulation,
+    prices: Array,
+    solve: Solver,
+    *,
+    whole: bool = False,
+    cheapest: bool = True,
 ) -> Array | None:
     """New stated limits, or None if no change helps. A price of inf holds its row still."""
     leeway = np.isfinite(prices) * finite_sizes(formulation.stated.limits).sum().clip(min=1)
@@ -30,7 +35,7 @@ def least_limits(
         own = replace(formulation, leeway=leeway) if formulation.has_switches else formulation
         by_limit = np.full(own.program.limits.shape, np.inf)
         by_limit[[[0], [1]], own.limit_rows] = prices
-        elastic = Elastic(own.program, by_limit)
+        elastic = Elastic(own.program, by_limit, whole=whole)
         plan = solve(elastic.program, None)
         needed = _GROWTH * leeway if plan is None else elastic.program.cost_of(plan) / prices
         if not formulation.has_switches or (needed <= leeway).all():

@@ -12,7 +12,7 @@ from mitp_pyomo.core.cells import flat_span, index_in, inside
 from mitp_pyomo.core.column_sets import ColumnSet
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.tolerance import EPSILON, ROUNDING
+from mitp_pyomo.core.tolerance import EPSILON, ROUNDING, finite_sizes
 from mitp_pyomo.solver.workers import Workers
 
 _FOUND_PER_WANTED = 8  # so that each row's best are likely to be among those found
@@ -120,7 +120,9 @@ def best_cells(columns: Columns, keys: Array, count: int, served: Array, depth: 
     chosen = np.zeros(len(keys), dtype=bool)
     chosen[np.argpartition(keys, count)[:count]] = True
     # So that tied rows do not all name the same few columns.
-    keys = keys + _TIE_NOISE * np.abs(keys).mean() * np.random.default_rng(0).random(len(keys))
+    keys = keys + _TIE_NOISE * finite_sizes(keys).mean() * np.random.default_rng(0).random(
+        len(keys)
+    )
     matrix = columns.matrix
     left = np.where((matrix.weights != 0) & served[matrix.rows], matrix.spread(keys), np.inf)
     for _ in range(depth):

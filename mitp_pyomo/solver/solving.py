@@ -167,7 +167,7 @@ class _Call:
 
     def _suggested_repair(self) -> str:
         """With no proof to explain, the limits that would have to move say where the trouble is."""
-        stated, which = self.formulation.stated, ["The least repair"]
+        stated, which = self.formulation.stated, ["A least repair"]
 
         def solve(program: Program, _: Plan | None) -> Plan | None:
             session = Session(Options({"mip_max_nodes": _REPAIR_NODES}))

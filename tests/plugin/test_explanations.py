@@ -187,3 +187,30 @@ def test_with_conflicts_in_several_arrays_one_shortfall_is_not_called_the_whole(
         ("north.grind", ("M1",), "at_most", 30, 40),
         ("south.grind", ("M2",), "at_most", 90, 100),
     }
+
+
+def test_duals_of_a_recognised_array_are_labelled_as_its_constraints_are():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), range(2), range(2), domain=pyo.NonNegativeReals)
+    m.x[1, 1, 1].fix(0)  # which leaves a row on a single cell
+    m.need = pyo.Constraint(range(2), range(2), rule=lambda m, t, j: sum(m.x[:, j, t]) >= 1)
+    m.rules = pyo.ConstraintList()
+    for plant in range(2):
+        m.rules.add(sum(m.x[plant, :, :]) <= 3.5)
+    m.cost = pyo.Objective(
+        expr=sum((1 + 5 * i + 10 * j + 100 * t) * m.x[i, j, t] for i, j, t in m.x)
+    )
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    duals = mitp.solve(m).duals
+    assert list(duals) == ["need", "rules"] and duals["need"][0, 1] == 16
+    for constraint in (m.need, m.rules):
+        assert all(duals[constraint.name][key] == m.dual[row] for key, row in constraint.items())
+
+
+def test_a_model_in_whole_numbers_is_repaired_by_fractions_where_that_is_least():
+    m = pyo.ConcreteModel()
+    m.y = pyo.Var(range(3), domain=pyo.Binary)
+    m.budget = pyo.Constraint(expr=0.12 * m.y[0] + 0.25 * m.y[1] + 0.31 * m.y[2] <= 0.35)
+    m.pick = pyo.Constraint([0], rule=lambda m, _: sum(m.y.values()) >= 2)
+    assert mitp.repair(m).total == pytest.approx(0.02)
+    assert mitp.repair(m, m.pick[:]).total == mitp.repair(m, [m.pick[:]]).total == 1
