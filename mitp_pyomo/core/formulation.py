@@ -245,7 +245,8 @@ class _Builder:
             )
         self.program = replace(self.program, limits=limits)
         leeway = self._formulation.leeway
-        loose = terms.soft if leeway is None else terms.soft | (leeway > 0)
+        # What a limit gives is in proportion to it, and would be there for a closed row too.
+        loose = terms.soft | stated.give.any(axis=0) | (leeway is not None and leeway > 0)
         for side, (name, reach) in enumerate(
             zip(("least", "most"), row_ranges(stated), strict=True)
         ):

@@ -56,6 +56,9 @@ def solve_checked(method: str, program: Program, session: Session, start: Start)
         except TooLargeError:
             if attempt.method == method:
                 raise
+    if not program.integer:  # far bounds can defeat HiGHS, and the search for a ray has none
+        with suppress(Trouble, SolverError):
+            return _unbounded(method, program, session)
     raise SolverError(
         f"no answer passed the check: {failure}. The data may span too many orders of magnitude; "
         "rescale them, or allow a larger tolerance"

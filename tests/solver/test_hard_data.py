@@ -145,7 +145,7 @@ def test_gaussian_histograms_are_met_to_their_tails(dimensions, bins, dtype):
         assert result.plan.to_numpy().sum(axis) == pytest.approx(totals, rel=3e-7, abs=0)
 
 
-@pytest.mark.parametrize("seed", [59, 485, 1050, 4006, 6804])
+@pytest.mark.parametrize("seed", [59, 485, 1050, 4006, 6804, 7545])
 def test_hard_small_cases_in_exact_arithmetic(seed):
     case = small_case(seed)
     judge(case, seed, ExactReferee(case))

@@ -17,6 +17,7 @@ _LARGEST_WHOLE_WEIGHT = 1e9  # beyond it, HiGHS cannot tell totals that differ b
 _LARGEST_COST = 2.0**26  # costs are cut to this; HiGHS's cuts and pruning fail on wider ranges
 _OBJECTIVE_TOLERANCE, _DUAL_TOLERANCE = 1e-6, 1e-7  # HiGHS's own
 _MARGIN = 2.0**4  # a new unit is this much finer than needed, as the next plan will be cheaper
+_RISE = 2.0**10  # of the least unit, after an optimum that took a cut cost for a bargain
 _PENALTY_JUMP = 2.0**8  # between neighbouring costs in a plan, from routes to penalties
 _PENALTY_SHARE = 100  # times the other costs' total, from which the penalties hide them
 
@@ -84,15 +85,16 @@ class CostScale:
         if values is None:  # a plan tends to use costs far below the median
             fine = min(accuracy / _DUAL_TOLERANCE * typical / _MARGIN**2, unit)
             return replace(scale, unit=float(power_of_two(fine)))
-        return scale.after(values, values) or scale
+        fitted = scale.after(values, values) or scale
+        return replace(fitted, least_unit=0.0)  # only an optimum shows that a cut cost is needed
 
     def after(self, found: Array, best: Array) -> "CostScale | None":
         """A scale that suits the plans in hand; None if this one does."""
         cost, (found, best) = self.mip.columns.cost, (v / self.mip.scales for v in (found, best))
         amount = float(np.abs(best).sum())
         if (moved := (self._excess != 0) & (found != self._anchors)).any():
-            least = _uncutting(np.abs(cost[moved]).max())
-            return replace(self, unit=least, least_unit=least, amount=amount)
+            unit = _uncutting(np.abs(cost[moved]).max())
+            return replace(self, unit=unit, least_unit=min(unit, _RISE * self.unit), amount=amount)
         size, total = float(np.abs(cost) @ np.abs(best)), float(cost @ best)
         with_constant = abs(total + self.offset)
         counted = self.counted or with_constant < abs(total) / 2

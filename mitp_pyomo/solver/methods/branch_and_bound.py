@@ -14,6 +14,8 @@ import numpy as np
 from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import Axis
+from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
 from mitp_pyomo.core.plans import Plan
@@ -22,7 +24,7 @@ from mitp_pyomo.solver.answers import Answer, ObjectiveLimit, StoppedEarly, Trou
 from mitp_pyomo.solver.highs.engine import Engine
 from mitp_pyomo.solver.highs.mip_scaling import CostScale, ScaledMIP, without_penalties
 from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.methods.implied_bounds import ImpliedBounds
+from mitp_pyomo.solver.methods.switches import ImpliedBounds, tightened
 from mitp_pyomo.solver.session import Session
 
 _CORE_NODES = 200  # a search that need not finish has found most of what it will by then
@@ -75,11 +77,12 @@ class Search:
             values = self._completed(columns, np.zeros(0))
             return Kind.INFEASIBLE if values is None else Kind.OPTIMAL, values, 0.0
         program, accuracy = self._program, max(self._gap, self._program.tolerance)
+        columns, cuts = tightened(columns, program.limits)
         mip, tolerances = ScaledMIP(program, columns), list(_TOLERANCES)
         counted = self._options.relative_gap is not None or self._gap > program.tolerance
         shown = best if guide is None else guide
         scale = CostScale.first(mip, shown, accuracy, program.offset, counted)
-        if cuts := ImpliedBounds.of(mip.columns, mip.limits):
+        if cuts := cuts.scaled(mip.scales):
             lp = Engine(self._session.aside())
             cuts = cuts.needed(lp, replace(mip.columns, cost=scale.costs), mip.limits)
         for _ in range(_MOST_RUNS):
@@ -100,6 +103,7 @@ class Search:
             if not engine.has_plan():
                 return kind, best, -inf
             seen, bound = mip.values(engine.solution()[0]), scale.cost_of(engine.dual_bound())
+            seen = seen.clip(columns.lower, columns.upper)  # a penalty makes much of noise below 0
             values = self._completed(columns, seen, give=len(tolerances) == 1)
             if values is not None and (best is None or columns.cost @ (values - best) <= 0):
                 best = values
@@ -113,7 +117,7 @@ class Search:
                 return self._split(columns, seen, best)
             assert best is not None
             if (better := scale.after(values, best)) is None:
-                return kind, best, bound
+                return kind, best, bound - scale.blur * (scale.blur > accuracy * size > 0)
             scale = better
         raise Trouble("the unit of cost for branch and bound did not settle")
 
@@ -209,7 +213,10 @@ class Search:
             )
             held = (lower != 0) | (upper != 0)
             fixed = replace(columns, lower=lower, upper=upper)[held]
-            lp = RefinedLP(program, fixed, Session(record=self._session.record))
+            # It must be scaled by these weights, and not by big Ms that have been tightened.
+            own = SparseColumns.of(Axis("column", range(len(fixed))), fixed.matrix, fixed.cost)
+            session = Session(record=self._session.record)
+            lp = RefinedLP(replace(program, sets=(own,)), fixed, session)
             lp.engine.set(presolve="on")
             self._session.record.columns -= len(fixed)
             if lp.solve() is Kind.OPTIMAL:
