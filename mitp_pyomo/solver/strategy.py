@@ -9,11 +9,13 @@ from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.derived import Shift
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.kernels import available
 from mitp_pyomo.solver.answers import Answer, Start
 from mitp_pyomo.solver.methods.batches import solve_parts, split
 from mitp_pyomo.solver.methods.cliques import CliqueLP, small_cliques
 from mitp_pyomo.solver.methods.direct import few_cells, solve_directly
 from mitp_pyomo.solver.methods.integer import after_relaxation, search_directly
+from mitp_pyomo.solver.methods.network import is_network, solve_network
 from mitp_pyomo.solver.methods.sifting import sift
 from mitp_pyomo.solver.session import Session
 
@@ -62,7 +64,7 @@ def _from_zero(method: str, program: Program, session: Session, start: Start) ->
 def _in_one_piece(method: str, program: Program, session: Session, start: Start) -> Answer:
     sifted = method == "sifting" or is_wide(program)
     session.record.method = "sifting" if sifted else "direct"
-    solve_lp = partial(sift, insist=method == "sifting") if sifted else solve_directly
+    solve_lp = partial(_solve_lp, method, sifted)
     lean = start
     if start.basis is None:  # a plan from an earlier solve is a vertex, however many cells it has
         lean = Start(_if_few(program, start.feasible), _if_few(program, start.hint))
@@ -72,6 +74,20 @@ def _in_one_piece(method: str, program: Program, session: Session, start: Start)
     if relaxed.kind is not Kind.OPTIMAL:
         return relaxed
     return after_relaxation(program, relaxed, session, start)
+
+
+def _solve_lp(
+    method: str, sifted: bool, program: Program, session: Session, start: Start
+) -> Answer:
+    ours = program.cells.count >= _FEWEST_SIFTED and not session.options.passed and available()
+    if ours and is_network(program):
+        if isinstance(found := solve_network(program, session, start, sifted=sifted), Answer):
+            session.record.method = "sifting"
+            return found
+        start = found
+    if sifted:
+        return sift(program, session, start, insist=method == "sifting")
+    return solve_directly(program, session, start)
 
 
 def _if_few(program: Program, plan: Plan | None) -> Plan | None:

@@ -12,6 +12,7 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.kernels import available, compiled
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.estimates.seeding import Seed
 from mitp_pyomo.solver.highs.scaling import cost_unit, row_scales
@@ -19,7 +20,8 @@ from mitp_pyomo.solver.pricing import best_cells, price
 from mitp_pyomo.solver.session import Session
 
 _FIRST_STEPS, _MOST_STEPS = 100, 500  # between restarts
-_KEPT_PER_ROW = 1.45
+_ENTRIES_BETWEEN_CHECKS = 2**24  # some tens of milliseconds
+_KEPT_PER_ROW = 1.45  # columns; with fewer, another round of sifting is likely
 _LEAST_SIZE = 1e-9  # keeps the step of an empty row or column finite
 _LONG_WALK = 5000  # cells per column in hand, from which a walk outweighs the steps between two
 _SETTLED = 0.002  # the share of the basis that may still be changing
@@ -89,26 +91,44 @@ class _Stepper:
         self.cell_steps = balance / np.maximum(matrix.fold(np.add, sizes), _LEAST_SIZE)
         row_sizes = np.maximum(sum_by(lines, sizes, len(self.rows)), _LEAST_SIZE)
         self.row_steps = scales[self.rows] ** 2 / (balance * row_sizes)
-        self.matrix = replace(matrix, rows=lines).for_many_products()
+        self.matrix = replace(matrix, rows=lines)
 
     def run(self, plan: Array, all_duals: Array, steps: int) -> tuple[Array, Array]:
+        """`plan` has an entry for each column, and `all_duals` one for each row of the program."""
+        run = self._compiled if available() and len(self.rows) else self._in_numpy
+        all_duals = all_duals.copy()
+        plan, all_duals[self.rows] = run(plan, all_duals[self.rows], steps)
+        return plan, all_duals
+
+    def _compiled(self, plan: Array, duals: Array, steps: int) -> tuple[Array, Array]:
+        own, columns = self.matrix, self.columns
+        matrix = compiled.Sparse(own.starts, own.rows, own.weights, len(duals))
+        by_column = np.column_stack([columns.cost, columns.lower, columns.upper, self.cell_steps])
+        by_row = np.column_stack([*(self.limits * self.row_steps), self.row_steps])
+        plans, prices = np.tile(plan[:, None], 3), np.tile(duals, (3, 1))
+        at_once = _ENTRIES_BETWEEN_CHECKS // len(own.rows) + 1
+        for first in range(1, steps + 1, at_once):
+            clock.check()
+            last = min(first + at_once - 1, steps)
+            compiled.pdhg_steps(matrix, by_column, by_row, plans, prices, first, last)
+        return plans[:, 2].copy(), prices[2]
+
+    def _in_numpy(self, plan: Array, duals: Array, steps: int) -> tuple[Array, Array]:
+        matrix = self.matrix.for_many_products()
         cost, lower, upper = self.columns.cost, self.columns.lower, self.columns.upper
         floor, capped = lower if lower.any() else 0.0, np.isfinite(upper).any()
         low, high = self.limits * self.row_steps
-        duals = all_duals[self.rows]
         first_plan, first_duals = plan, duals
         for step in range(1, steps + 1):
             clock.check()
-            next_plan = plan + self.cell_steps * (self.matrix.payments(duals) - cost)
+            next_plan = plan + self.cell_steps * (matrix.payments(duals) - cost)
             next_plan = np.maximum(next_plan, floor)
             if capped:
                 next_plan = np.minimum(next_plan, upper)
             ahead = 2 * next_plan - plan
-            pulled = duals - self.row_steps * self.matrix.times(ahead, len(duals))
+            pulled = duals - self.row_steps * matrix.times(ahead, len(duals))
             next_duals = pulled + np.minimum(np.maximum(-pulled, low), high)
             kept = step / (step + 1)
             plan = kept * ahead + (1 - kept) * first_plan
             duals = kept * (2 * next_duals - duals) + (1 - kept) * first_duals
-        all_duals = all_duals.copy()
-        all_duals[self.rows] = next_duals
-        return next_plan, all_duals
+        return next_plan, next_duals

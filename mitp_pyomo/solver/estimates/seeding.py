@@ -15,10 +15,11 @@ from mitp_pyomo.core.cells import CHUNK
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ordinary_size
+from mitp_pyomo.solver.answers import Start
 from mitp_pyomo.solver.estimates.sampling import redrawn, uniform_pool
 from mitp_pyomo.solver.estimates.sinkhorn import Fitter, entries_by_margin
 from mitp_pyomo.solver.highs.scaling import row_scales
-from mitp_pyomo.solver.methods.direct import MANY_ROWS
+from mitp_pyomo.solver.methods.direct import MANY_ROWS, all_columns
 from mitp_pyomo.solver.pricing import best_cells, wanted_cells
 from mitp_pyomo.solver.session import Session
 
@@ -59,10 +60,10 @@ class Seed:
     suffices: bool = False  # whether the cells seem able to meet every row
 
 
-def seed(program: Program, session: Session) -> Seed:
+def seed(program: Program, session: Session, *, rough: bool = False) -> Seed:
     """Estimate duals for a program with x ≥ 0."""
     with np.errstate(all="ignore"):
-        annealing = _Annealing(program, session)
+        annealing = _Annealing(program, session, rough)
         annealing.run()
     pool, fit, eps = annealing.pool, annealing.fit, annealing.eps
     # Among tied cells, chance spreads the choice over the rows as the fitted plan does.
@@ -76,11 +77,38 @@ def seed(program: Program, session: Session) -> Seed:
     return Seed(fit.duals, columns, np.minimum(fit.plan[chosen], columns.upper), eps)
 
 
+def earlier_seed(program: Program, held: Array, start: Start) -> Seed:
+    """The cells, plan and duals of an earlier solve."""
+    assert start.duals is not None
+    columns = program.columns_with(held, start.coords)
+    plan = (
+        np.zeros(len(columns))
+        if start.hint is None
+        else program.values_at(columns.index, start.hint)
+    )
+    spread = float(np.abs(columns.reduced(start.duals)).mean()) if len(columns) else 0.0
+    return Seed(start.duals, columns, plan.clip(0, columns.upper), spread / 4 or 1.0, suffices=True)
+
+
+def plain_seed(program: Program) -> Seed:
+    """For a program with few columns to a row: the best of them, by the rows' least costs."""
+    columns = all_columns(program)
+    duals, eps = _first_guess(program, columns)
+    chosen = best_cells(
+        columns,
+        columns.reduced(duals),
+        wanted_cells(program, duals),
+        program.binding(duals),
+        depth=2,
+    )
+    return Seed(duals, columns[chosen], np.zeros(chosen.sum()), eps)
+
+
 class _Annealing:
-    def __init__(self, program: Program, session: Session) -> None:
+    def __init__(self, program: Program, session: Session, rough: bool) -> None:
         self.program, self.session, self.scales = program, session, row_scales(program)
         rows = max(int(program.forcing.sum()), program.row_count // 4)
-        self.effort = _THOROUGH if rows > MANY_ROWS else _QUICK
+        self.effort = _THOROUGH if rows > MANY_ROWS and not rough else _QUICK
         chunks = sum(len(own.chunks) for own in program.sets)
         self.size = int(max(_SMALLEST_POOL, _POOL_PER_ROW * rows, 4 * (chunks * CHUNK) ** 0.5))
         self.sampled = program.cells.count > 2 * self.size
@@ -161,7 +189,9 @@ def _first_guess(program: Program, columns: Columns) -> tuple[Array, float]:
     for _, rows, own, weights in entries_by_margin(program, columns.matrix):
         least, per_unit = np.full(program.row_count, np.inf), columns.reduced(duals)[own] / weights
         np.minimum.at(least, rows[weights > 0], per_unit[weights > 0])
-        duals += np.where(np.isfinite(least + paired_limits(program.limits, least)), least, 0.0)
+        duals += np.where(
+            np.isfinite(least) & np.isfinite(paired_limits(program.limits, least)), least, 0.0
+        )
     columns = columns[:: len(columns) // _SAMPLE + 1]
     left = np.abs(columns.reduced(duals))
     left[left <= 1e-9 * np.abs(columns.cost)] = 0.0

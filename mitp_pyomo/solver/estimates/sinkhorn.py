@@ -10,6 +10,7 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.kernels import available, compiled
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.estimates.sampling import Pool
 
@@ -52,8 +53,7 @@ class Fitter:
             boost = 0.0 if sweep < 1 else 0.5 if sweep < 6 else 0.8
             found = 0.0
             for line in self._lines:
-                held = plan if self._caps is None else np.minimum(plan, self._caps)
-                found = max(found, line.rescale(plan, held, duals, anchor, boost))
+                found = max(found, line.rescale(plan, self._caps, duals, anchor, boost))
             if anchor is None:
                 anchor = duals.copy()
             elif found < error:
@@ -108,17 +108,27 @@ class _Line:
         self.unseen = np.maximum(self.lower, 0) * (_UNSEEN + self.thin / (1 + counts) ** 2 / 2)
         self.least = np.where(np.isinf(self.upper), 0.0, -np.inf)
         self.most = np.where(np.isinf(self.lower), 0.0, np.inf)
+        sharing = np.ones(len(counts)) if self.sharing is None else self.sharing
+        by_row = self.lower, self.upper, self.unseen, self.reached, self.thin, sharing
+        self._by_row = np.stack(by_row) if available() else None
 
     def rescale(
-        self, plan: Array, held: Array, duals: Array, anchor: Array | None, boost: float
+        self, plan: Array, caps: Array | None, duals: Array, anchor: Array | None, boost: float
     ) -> float:
         """Move these rows' duals to meet them, in place. Return how far off they were.
 
         A row's dual moves by the s for which Σ w·x·exp(s·sign w) is its limit, and each x of
-        `plan` (one for each column of the pool, as is `held`) is multiplied by exp(s·w).
+        `plan` (one for each column of the pool, counted up to its cap) is multiplied by exp(s·w).
         The `anchor` is where the duals stood after the first sweep, which takes up the new ε.
         """
         own, count = duals[self.span], len(self.lower)
+        if self._by_row is not None:
+            columns = None if isinstance(self.columns, slice) else self.columns
+            data = self.rows, columns, self.weights, self._by_row, self.mixed, plan, caps, own
+            if anchor is None:
+                return compiled.rescale(*data, None, boost, _LARGEST_STEP)
+            return compiled.rescale(*data, anchor[self.span], boost, _LARGEST_DRIFT)
+        held = plan if caps is None else np.minimum(plan, caps)
         terms = held[self.columns] if self.weights is None else held[self.columns] * self.weights
         gives = sum_by(self.rows, np.maximum(terms, 0) if self.mixed else terms, count) + 1e-300
         takes = sum_by(self.rows, np.maximum(-terms, 0), count) + 1e-300 if self.mixed else None
@@ -153,9 +163,8 @@ class _Line:
 
 
 def _within(values: Array, most: float) -> Array:
-    return np.asarray(
-        np.minimum(np.maximum(values, -most), most)
-    )  # np.clip is slower on few values
+    """Like np.clip, which is slower on few values."""
+    return np.asarray(np.minimum(np.maximum(values, -most), most))
 
 
 def _step_to(limit: Array, gives: Array, takes: Array | None) -> Array:

@@ -1,8 +1,8 @@
 """Makes a switch's big M tight, by the standard means of Achterberg and others (2020).
 
 A *linking row* is Σ a·x ≤ M·z, with a > 0, x ≥ 0 and z binary. If some optimum has x ≤ u, then M
-can fall to Σ a·u (coefficient tightening), and x ≤ u·z holds (an implied bound cut). There is such a
-cut for every cell, so only those that the LP needs are found, a round at a time.
+can fall to Σ a·u (coefficient tightening), and x ≤ u·z holds (an implied bound cut). There is such
+a cut for every cell, so only those that the LP needs are found, a round at a time.
 """
 
 from dataclasses import dataclass, replace
@@ -116,7 +116,7 @@ def _upper_bounds(columns: Columns, limits: Array) -> Array:
     useful = np.where(columns.integer, np.ceil(useful), useful * (1 + ROUNDING))
     dominated = (columns.cost >= 0) & (columns.lower >= 0) & (useful < _ENDLESS**0.5)
     upper = np.minimum(Propagation(columns, limits).run(_SWEEPS).bounds[1], columns.upper)
-    return np.where(dominated, np.minimum(upper, useful), upper)
+    return np.asarray(np.where(dominated, np.minimum(upper, useful), upper))
 
 
 def _rounded_up(values: Array) -> Array:

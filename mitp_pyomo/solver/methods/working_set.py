@@ -4,10 +4,12 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.kernels import available
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Start
+from mitp_pyomo.solver.estimates.interior_point import InteriorPoint
 from mitp_pyomo.solver.estimates.pdhg import sharpened
-from mitp_pyomo.solver.estimates.seeding import Seed, seed
+from mitp_pyomo.solver.estimates.seeding import Seed, earlier_seed, seed
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.direct import MANY_ROWS, fills_in, restart
 from mitp_pyomo.solver.session import Session
@@ -36,9 +38,7 @@ def first_lp(
     """
     session.report("seeding")
     held = always_held(program)
-    estimate = (
-        seed(program, session) if start.basis is None else _earlier_seed(program, held, start)
-    )
+    estimate = seed(program, session) if start.basis is None else earlier_seed(program, held, start)
     binding = program.binding(estimate.duals)
     rows, dense = int(binding.sum()), fills_in(estimate.columns, binding)
     hard = rows > MANY_ROWS and max(own.most_entries for own in program.sets) > 2
@@ -48,6 +48,10 @@ def first_lp(
         restart(lp, start)
         lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX)
         return lp, estimate
+    if start.basis is None and (exact := _by_interior_point(program, estimate, session, rows)):
+        lp = RefinedLP(program, exact.columns, session, exact.duals)
+        lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX, presolve="on")
+        return lp, exact
     if hard:
         steps = min(rows, _MOST_STEPS) if dense else _FEW_STEPS
         estimate = sharpened(program, estimate, session, steps)
@@ -73,24 +77,19 @@ def first_lp(
     return lp, estimate
 
 
+def _by_interior_point(program: Program, seed: Seed, session: Session, rows: int) -> Seed | None:
+    if rows <= MANY_ROWS or not (available() and all(own.starts_at_zero for own in program.sets)):
+        return None
+    session.report("interior point")
+    with np.errstate(all="ignore"):
+        return InteriorPoint(program, seed, session).run()
+
+
 def _is_near(lp: RefinedLP, estimate: Seed, start: Start) -> bool:
     """Whether the user's plan is as good as the estimate. One that is not only costs pivots."""
     assert start.hint is not None
     reduced = lp.program.columns_of(start.hint).reduced(estimate.duals)
     return bool(reduced @ start.hint.values <= 2 * estimate.eps * np.abs(start.hint.values).sum())
-
-
-def _earlier_seed(program: Program, held: Array, start: Start) -> Seed:
-    """The cells, plan and duals of an earlier solve."""
-    assert start.duals is not None
-    columns = program.columns_with(held, start.coords)
-    plan = (
-        np.zeros(len(columns))
-        if start.hint is None
-        else program.values_at(columns.index, start.hint)
-    )
-    spread = float(np.abs(columns.reduced(start.duals)).mean()) if len(columns) else 0.0
-    return Seed(start.duals, columns, plan.clip(0, columns.upper), spread / 4 or 1.0, suffices=True)
 
 
 def _costs_stand(earlier: Seed) -> bool:

@@ -1,0 +1,36 @@
+"""Compiled inner loops. Without them the answers are the same, and take longer.
+
+Kernels only propose: the checker uses none. Each does a bounded amount of work without the GIL and
+then returns, so that its caller can look at the clock.
+"""
+
+import logging
+import os
+from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mitp_pyomo.kernels import _compiled as compiled
+else:
+    try:
+        from mitp_pyomo.kernels import _compiled as compiled
+    except ImportError:
+        compiled = None
+
+__all__ = ["available", "compiled"]
+
+
+def available() -> bool:
+    """Whether the kernels are built, and not turned off by MITP_KERNELS=off."""
+    if os.environ.get("MITP_KERNELS") == "off":
+        return False
+    return compiled is not None or _say_missing()
+
+
+@cache
+def _say_missing() -> bool:
+    logging.getLogger("mitp_pyomo").warning(
+        "mitp_pyomo was installed without its compiled kernels, so large problems take longer. "
+        "To build them, install a C compiler and then install mitp_pyomo again."
+    )
+    return False

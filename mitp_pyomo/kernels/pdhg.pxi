@@ -1,0 +1,38 @@
+def pdhg_steps(
+    Sparse matrix,
+    const double[:, ::1] by_column,
+    const double[:, ::1] by_row,
+    double[:, ::1] plans,
+    double[:, ::1] duals,
+    Py_ssize_t first,
+    Py_ssize_t last,
+):
+    """Steps `first` to `last` of solver/estimates/pdhg.py, in place, in one pass over A each.
+
+    `by_column` (columns, 4): cost, lower, upper, τ. `by_row` (rows, 3): σ·lower, σ·upper, σ.
+    `plans` (columns, 3) and `duals` (3, rows): the anchor, the iterate, and the last step's result.
+    """
+    cdef double[::1] all_totals = np.zeros(matrix.row_count)
+    cdef double *totals = &all_totals[0]
+    cdef double *y = &duals[1, 0]
+    cdef const int64_t *starts = &matrix.starts[0]
+    cdef const int32_t *rows = &matrix.rows[0]
+    cdef const double *weights = &matrix.weights[0]
+    cdef Py_ssize_t step, j, e, i
+    cdef double kept, paid, x, ahead, pulled
+    with nogil:
+        for step in range(first, last + 1):
+            kept = step / (step + 1.0)
+            for j in range(matrix.count):
+                paid = -by_column[j, 0]
+                for e in range(starts[j], starts[j + 1]):
+                    paid += weights[e] * y[rows[e]]
+                x = min(max(plans[j, 1] + by_column[j, 3] * paid, by_column[j, 1]), by_column[j, 2])
+                ahead = 2 * x - plans[j, 1]
+                plans[j, 1], plans[j, 2] = kept * ahead + (1 - kept) * plans[j, 0], x
+                for e in range(starts[j], starts[j + 1]):
+                    totals[rows[e]] += weights[e] * ahead
+            for i in range(matrix.row_count):
+                pulled, totals[i] = y[i] - by_row[i, 2] * totals[i], 0
+                duals[2, i] = pulled + min(max(-pulled, by_row[i, 0]), by_row[i, 1])
+                y[i] = kept * (2 * duals[2, i] - y[i]) + (1 - kept) * duals[0, i]

@@ -1,0 +1,87 @@
+from libc.math cimport exp, log
+
+cdef double SERIES = 0.25  # below this, five terms give exp to 1e-5, which is ample for an estimate
+
+cdef enum:  # the lines of `by_row`
+    LOWER, UPPER, UNSEEN, REACHED, THIN, SHARING
+
+
+cdef inline double quick_exp(double a) noexcept nogil:
+    if fabs(a) > SERIES:
+        return exp(a)
+    return 1 + a * (1 + a * (0.5 + a * (1.0 / 6 + a * (1.0 / 24))))
+
+
+cdef inline double within(double value, double most) noexcept nogil:
+    return min(max(value, -most), most)
+
+
+cdef inline double step_to(double limit, double gives, double takes, bint mixed) noexcept nogil:
+    if fabs(limit) == INFINITY:
+        return limit
+    if not mixed:
+        return log(max(limit, 0) / gives)
+    cdef double root = sqrt(limit * limit + 4 * gives * takes) + 1e-300
+    return log((limit + root) / (2 * gives) if limit >= 0 else 2 * takes / (root - limit))
+
+
+def rescale(
+    const int64_t[::1] rows,
+    const int64_t[::1] columns,
+    const double[::1] weights,
+    const double[:, ::1] by_row,
+    bint mixed,
+    double[::1] plan,
+    const double[::1] caps,
+    double[::1] duals,
+    const double[::1] anchor,
+    double boost,
+    double largest,
+):
+    """`_Line.rescale` of solver/estimates/sinkhorn.py, which has the formulas.
+
+    `columns`, `weights`, `caps` and `anchor` may be None. `largest` limits the step or the drift.
+    """
+    cdef Py_ssize_t count = duals.shape[0], e, i, j
+    cdef double[:, ::1] sums = np.full((3, count), 1e-300)
+    cdef double *gives = &sums[0, 0]
+    cdef double *takes = &sums[1, 0]
+    cdef double *steps = &sums[2, 0]
+    cdef bint listed = columns is not None, weighted = weights is not None
+    cdef bint capped = caps is not None, anchored = anchor is not None
+    cdef double term, step, drift = 0, thick = -INFINITY, miss = 0, total = 0
+    with nogil:
+        for e in range(rows.shape[0]):
+            j = columns[e] if listed else e
+            term = min(plan[j], caps[j]) if capped else plan[j]
+            term = term * weights[e] if weighted else term
+            if term >= 0:
+                gives[rows[e]] += term
+            else:
+                takes[rows[e]] -= term
+        for i in range(count):
+            if anchored:
+                drift = duals[i] - anchor[i]
+                gives[i] += by_row[UNSEEN, i] * quick_exp(drift)
+            step = step_to(by_row[UPPER, i], gives[i], takes[i], mixed)
+            if by_row[LOWER, i] < by_row[UPPER, i]:
+                step = min(max(-duals[i], step_to(by_row[LOWER, i], gives[i], takes[i], mixed)), step)
+            steps[i] = within(drift + step, largest) - drift
+            if not anchored:
+                steps[i] *= by_row[REACHED, i]
+                thick = thick if by_row[THIN, i] else max(thick, steps[i])
+        for i in range(count):
+            step = min(steps[i], thick) if by_row[THIN, i] and thick > -INFINITY else steps[i]
+            step /= by_row[SHARING, i]
+            miss, total = miss + min(step * step, 1) * gives[i], total + gives[i]
+            step += boost * min(max(step, -1), 0.3)
+            if by_row[UPPER, i] == INFINITY:
+                step = max(step, -duals[i])
+            if by_row[LOWER, i] == -INFINITY:
+                step = min(step, -duals[i])
+            duals[i] += step
+            steps[i] = step if weighted else quick_exp(step)
+        for e in range(rows.shape[0]):
+            j = columns[e] if listed else e
+            plan[j] *= quick_exp(steps[rows[e]] * weights[e]) if weighted else steps[rows[e]]
+    return sqrt(miss / total) if count else 0.0

@@ -1,0 +1,205 @@
+"""The network simplex method, for an LP whose columns each leave one row and enter another.
+
+It starts from estimated duals: each row has an artificial arc that costs a premium more than its
+estimate. Columns that price out are added, and the premium is raised until no artificial is used.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mitp_pyomo.certificates.bounds import usable
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.activity import largest_weights
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import EPSILON, ROUNDING, finite_sizes, ordinary_size
+from mitp_pyomo.kernels import compiled
+from mitp_pyomo.runtime import clock
+from mitp_pyomo.solver.answers import Answer, Basis, Start
+from mitp_pyomo.solver.estimates.seeding import Seed, earlier_seed, plain_seed, seed
+from mitp_pyomo.solver.highs.scaling import sampled
+from mitp_pyomo.solver.pricing import LeastSaving, best_cells, price, wanted_cells
+from mitp_pyomo.solver.session import Session
+
+_PREMIUM = 1024.0  # times the estimate's error, at first; less only takes more rounds
+_RISE, _MOST_RISES = 64.0, 3  # of the premium; artificials that outlast these suggest no plan
+_WORK_BETWEEN_CHECKS = 2**27  # nodes and arcs visited, at worst: a fraction of a second
+_MOST_PIVOTS_PER_ARC = 50  # far more than it takes, unless rounding has made it cycle
+_MOST_ROUNDS = 200
+_NEGLIGIBLE = 1e-3  # of the tolerance: what the rounding of the limits may be worth
+
+
+class NotSolved(Exception):
+    """The LP is no network, or is one that HiGHS must settle."""
+
+
+class Network:
+    """Row r is node r, and `signs[r]` times its weights are 1 on arcs out and -1 on arcs in.
+
+    An arc with one end goes to the root. If there is none such, the largest row is implied by the
+    others, and stands for the root: so it is the one that takes up the rounding of all the limits.
+    """
+
+    def __init__(self, program: Program, columns: Columns) -> None:
+        self._root, sizes = program.row_count, largest_weights(program)
+        self.signs = _orientation(program, columns) / np.where(sizes > 0, sizes, 1.0)
+        self.nodes = np.arange(self._root + 1)
+        lower, upper = np.sort(program.limits * self.signs, axis=0)
+        self.nodes[:-1][np.isinf(lower) & np.isinf(upper)] = self._root
+        self.implied: int | None = None
+        if (lower == upper).all() and (np.stack(self.ends(columns)) < self._root).all():
+            self.implied = int(np.abs(upper).argmax())
+            self.nodes[self.implied] = self._root
+        # A row starts at the limit that is furthest from 0, and its slack arc brings it back.
+        own = self.nodes[:-1] < self._root
+        at_upper = np.isfinite(upper) & (finite_sizes(upper) >= finite_sizes(lower))
+        self.supplies = np.where(own, np.where(at_upper, upper, lower), 0.0)
+        rows = self.slack_rows = np.flatnonzero(own & (lower < upper))
+        tails, heads = np.where([at_upper[rows], ~at_upper[rows]], rows, self._root)
+        self.slack_arcs = tails, heads, np.zeros(len(rows)), (upper - lower)[rows]
+
+    def ends(self, columns: Columns) -> tuple[Array, Array]:
+        """Each column's tail and head."""
+        matrix, ends = columns.matrix, np.full((2, len(columns)), self._root)
+        weights, placed = matrix.weights * self.signs[matrix.rows], 0
+        for own, weight in zip(ends, (1, -1), strict=True):
+            entries = np.flatnonzero(np.abs(weights - weight) <= 2 * EPSILON)
+            own[matrix.owners[entries]] = matrix.rows[entries]
+            placed += int(np.count_nonzero(own < self._root))
+        if placed < np.count_nonzero(weights):
+            raise NotSolved
+        return self.nodes[ends[0]], self.nodes[ends[1]]
+
+
+def is_network(program: Program) -> bool:
+    """Whether it seems one, from a sample. Each column is checked again as it is taken."""
+    if not all(own.most_entries <= 2 and own.starts_at_zero for own in program.sets):
+        return False
+    try:
+        Network(program, sample := program.columns(program.sample)).ends(sample)
+    except NotSolved:
+        return False
+    return True
+
+
+def _orientation(program: Program, columns: Columns) -> Array:
+    """1 or -1 for the rows of each margin, to give a column's two entries unlike signs."""
+    matrix = columns.matrix[sampled(np.arange(len(columns)))].without_zeros()
+    firsts, count = matrix.starts[:-1][matrix.counts == 2], len(program.margins)
+    one, other = (program.margin_numbers[matrix.rows[firsts + n]] for n in (0, 1))
+    alike = matrix.weights[firsts] * matrix.weights[firsts + 1] > 0
+    signs = np.zeros(count)
+    for code in np.unique((one * count + other) * 2 + alike).tolist():
+        (a, b), factor = divmod(code // 2, count), -1 if code % 2 else 1
+        signs[a] = signs[a] or factor * signs[b] or 1
+        signs[b] = signs[b] or factor * signs[a]
+    return np.where(signs, signs, 1.0)[program.margin_numbers]
+
+
+class NetworkLP:
+    def __init__(self, program: Program, seed: Seed, session: Session) -> None:
+        self._program, self._session = program, session
+        self._network = network = Network(program, seed.columns)
+        self._simplex = compiled.NetworkSimplex(network.supplies)
+        self._simplex.add(*network.slack_arcs)
+        self._first = program.row_count + len(network.slack_rows)  # the arc of the first column
+        self._columns, self._eps = seed.columns[:0], seed.eps
+        self._add(seed.columns)
+        self._saving = LeastSaving(ordinary_size(sampled(seed.columns.cost)))
+        estimate = seed.duals / network.signs
+        estimate -= 0.0 if network.implied is None else estimate[network.implied]
+        self._estimate = np.where(network.supplies >= 0, estimate, -estimate)
+
+    def solve(self) -> tuple[Answer, bool]:
+        """The optimum, and whether its rows are met closely enough to need no refinement."""
+        premium, rows = _PREMIUM * self._eps, self._program.row_count
+        for _ in range(_MOST_RISES):
+            self._simplex.price_artificials(self._estimate + premium)
+            self._converge()
+            used = np.abs(self._simplex.flows()[:rows]).sum()
+            if (
+                used
+                <= 4 * EPSILON * np.abs(self._network.supplies).sum() * ~self._program.exact.all()
+            ):
+                self._simplex.close_artificials()  # which takes their costs out of the duals
+                return self._answer(self._converge())
+            premium *= _RISE
+        raise NotSolved
+
+    def _add(self, columns: Columns) -> None:
+        self._simplex.add(*self._network.ends(columns), columns.cost, columns.upper)
+        self._columns = self._columns.joined(columns)
+        self._session.record.columns += len(columns)
+
+    def _converge(self) -> Array:
+        program, session = self._program, self._session
+        for _ in range(_MOST_ROUNDS):
+            duals = self._optimise()
+            session.record.rounds += 1
+            if len(self._columns) == program.cells.count:
+                return duals
+            wanted = int(program.binding(duals).sum())
+            found = price(
+                program, session.workers, duals, self._saving, wanted, self._columns.index
+            )
+            if not len(found.columns):
+                return duals
+            self._add(found.columns)
+        raise NotSolved
+
+    def _optimise(self) -> Array:
+        simplex, size = self._simplex, self._first + len(self._columns)
+        at_once, most = _WORK_BETWEEN_CHECKS // size + 1, _MOST_PIVOTS_PER_ARC * size
+        while made := simplex.run(at_once, self._saving.floor / 4):
+            self._session.record.iterations += made
+            if made < 0 or simplex.pivots > most:
+                raise NotSolved
+            clock.check()
+            self._session.report()
+        return np.asarray(-simplex.potentials[self._network.nodes[:-1]] * self._network.signs)
+
+    def _answer(self, duals: Array) -> tuple[Answer, bool]:
+        program, columns, matrix = self._program, self._columns, self._columns.matrix
+        values = self._simplex.flows()[self._first :].clip(0, columns.upper)
+        totals = replace(matrix, weights=np.abs(matrix.weights)).times(values, program.row_count)
+        if not program.exact.all():  # the limits' rounding leaves dust on degenerate arcs
+            share = np.abs(matrix.weights) * matrix.spread(values) > ROUNDING * totals[matrix.rows]
+            values[matrix.fold(np.maximum, share) == 0] = 0.0
+        duals = usable(program.limits, duals)
+        room, size = columns.room(values, program.limits)
+        leaning = np.where(duals > 0, room[0], np.where(duals < 0, room[1], 0.0))
+        error = np.maximum(np.maximum(room[0], -room[1]), np.abs(leaning))
+        allowed = _NEGLIGIBLE * program.tolerance
+        accurate = (error <= np.where(program.exact, 0.0, allowed * size)).all()
+        accurate &= np.abs(duals) @ error <= allowed * (np.abs(columns.cost) @ values)
+        plan = program.plan_at(columns.index, values)
+        return Answer(Kind.OPTIMAL, plan, duals, basis=self._basis(duals)), bool(accurate)
+
+    def _basis(self, duals: Array) -> Basis:
+        program, columns, network = self._program, self._columns, self._network
+        in_tree, count = np.zeros(self._first + len(columns), dtype=bool), program.row_count
+        in_tree[self._simplex.tree] = True
+        rows, basic = in_tree[:count], in_tree[self._first :]
+        rows[network.slack_rows] |= in_tree[count : self._first]
+        near = best_cells(columns, columns.reduced(duals), wanted_cells(program, duals), rows, 0)
+        kept = basic | near | (self._simplex.flows()[self._first :] != 0)
+        return Basis(program.cells.coords_of(columns.index[:, kept]), basic[kept], rows)
+
+
+def solve_network(
+    program: Program, session: Session, start: Start, *, sifted: bool
+) -> Answer | Start:
+    """The answer; or a start for HiGHS, if that must refine it or show that there is no plan."""
+    if start.basis is not None:
+        estimate = earlier_seed(program, program.cells.nowhere, start)
+    else:
+        session.report("seeding")
+        estimate = seed(program, session, rough=True) if sifted else plain_seed(program)
+    session.report("network simplex")
+    try:
+        answer, accurate = NetworkLP(program, estimate, session).solve()
+    except NotSolved:
+        return start
+    return answer if accurate else Start(None, answer.plan, answer.multipliers, answer.basis)
