@@ -45,6 +45,12 @@ def gather(table: Array, index: Array) -> Array:
     """A table's values at the cells that are the columns of `index`."""
     if table.size == 1:
         return np.full(index.shape[1], table.item())
+    if table.flags.c_contiguous:  # one flat index is several times quicker than one for each axis
+        own = [axis for axis, length in enumerate(table.shape) if length != 1]
+        flat = index[own[0]]
+        for axis in own[1:]:
+            flat = flat * table.shape[axis] + index[axis]
+        return np.asarray(table).reshape(-1).take(flat)
     positions = tuple(0 if n == 1 else i for i, n in zip(index, table.shape, strict=True))
     return np.asarray(table[positions])
 
@@ -132,3 +138,8 @@ def runs(starts: Array, lengths: Array) -> Array:
 def power_of_two(values: Any) -> Any:
     """The nearest powers of two: scaling by them is exact."""
     return np.exp2(np.rint(np.log2(values)))
+
+
+def inner(a: Array, b: Array) -> float:
+    """a·b, without waking BLAS's threads, which costs more than the sum on a busy machine."""
+    return float(np.einsum("i,i", a, b))

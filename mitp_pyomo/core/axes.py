@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,6 +90,9 @@ class Axis:
         return position
 
     def find_all(self, labels: Sequence[Any]) -> Array:
+        if set(map(type, labels)) <= {int, str} and len(self) <= 4 * len(labels):
+            found = map(self._position.get, labels, repeat(-1))  # these are their own keys
+            return np.fromiter(found, dtype=np.int64, count=len(labels))
         return np.fromiter(map(self.find, labels), dtype=np.int64, count=len(labels))
 
     def positions(self, labels: Sequence[Any], place: str) -> Array:

@@ -140,7 +140,8 @@ class EndToEnd:
         """The sorted flat positions, in one set's layout, of those cells that are in that set."""
         for own_number, _, own in self.split_index(index):
             if own_number == number:
-                return np.sort(ravel(own, self.parts[number].layout))
+                # A stable sort is the quickest where they come in a few sorted runs, as is usual.
+                return np.sort(ravel(own, self.parts[number].layout), kind="stable")
         return np.zeros(0, dtype=np.int64)
 
     def coords_of(self, index: Array) -> Array:

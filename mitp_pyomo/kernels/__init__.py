@@ -9,15 +9,17 @@ import os
 from functools import cache
 from typing import TYPE_CHECKING
 
+from mitp_pyomo.core.matrix import Matrix
+
 if TYPE_CHECKING:
-    from mitp_pyomo.kernels import _compiled as compiled
+    import mitp_pyomo.kernels._compiled as compiled
 else:
     try:
         from mitp_pyomo.kernels import _compiled as compiled
     except ImportError:
         compiled = None
 
-__all__ = ["available", "compiled"]
+__all__ = ["as_compiled", "available", "compiled"]
 
 
 def available() -> bool:
@@ -25,6 +27,10 @@ def available() -> bool:
     if os.environ.get("MITP_KERNELS") == "off":
         return False
     return compiled is not None or _say_missing()
+
+
+def as_compiled(matrix: Matrix, row_count: int) -> "compiled.Sparse":
+    return compiled.Sparse(matrix.starts, matrix.rows, matrix.weights, row_count)
 
 
 @cache

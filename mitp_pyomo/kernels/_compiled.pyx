@@ -5,7 +5,7 @@
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport int8_t, int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 from libc.stdlib cimport qsort
 
 include "sparse.pxi"
@@ -15,3 +15,4 @@ include "cholesky.pxi"
 include "network_simplex.pxi"
 include "shortest_paths.pxi"
 include "pricing.pxi"
+include "ejection_chains.pxi"

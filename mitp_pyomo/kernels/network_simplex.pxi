@@ -5,6 +5,10 @@ cdef enum:
 
 cdef double LAST_DIGITS = 2.0**-47  # of its terms: a reduced cost within this is zero
 cdef Py_ssize_t SMALLEST_BLOCK = 64  # arcs searched for each pivot
+# Candidates are this share of all arcs, and this many more for each one that saves. They are listed
+# anew after the work of some passes over all arcs, which is then most of the work.
+cdef Py_ssize_t SHARE_LISTED = 16, SPARE_LISTED = 4, PASSES = 12, LEAST_WORK = 2**18
+cdef Py_ssize_t SAMPLE = 2048  # arcs, for a quantile
 
 
 cdef class NetworkSimplex:
@@ -14,12 +18,17 @@ cdef class NetworkSimplex:
     root and carries its supply at first. The reduced cost is cost + potential[tail] -
     potential[head]. The tree is kept strongly feasible (Cunningham, 1976), and is stored by parent,
     depth and preorder thread. Entering arcs are found by block search (Grigoriadis, 1986).
+
+    Leaves are left out of the thread, so that a pivot in a tall network need not visit them. A node's
+    potential is `potential[anchor] + offset`: the anchor is a leaf's parent, and any other node itself.
     """
 
-    cdef int32_t[::1] tails, heads, parent, tree_arc, depth, after, before
-    cdef double[::1] costs, capacities, flow, potential, supply
+    cdef int32_t[::1] tails, heads, parent, tree_arc, depth, after, before, anchor, children
+    cdef double[::1] costs, capacities, flow, potential, offset, supply
+    cdef long double[::1] exact
     cdef int8_t[::1] state
-    cdef Py_ssize_t root, cursor
+    cdef int64_t[::1] candidates
+    cdef Py_ssize_t root, cursor, work
     cdef readonly Py_ssize_t pivots
 
     def __init__(self, supplies):
@@ -32,7 +41,9 @@ cdef class NetworkSimplex:
         self.state, self.supply = np.zeros(n, dtype=np.int8), np.append(supplies, 0.0)
         self.parent, self.tree_arc = np.full(n + 1, n, dtype=np.int32), nodes.copy()
         self.depth, self.potential = (nodes < n).astype(np.int32), np.zeros(n + 1)
-        self.after, self.before = np.roll(nodes, -1), np.roll(nodes, 1)
+        self.after, self.before, self.anchor = (np.array(self.parent) for _ in range(3))
+        self.children = np.where(nodes < n, 0, n).astype(np.int32)
+        self.offset, self.exact = np.zeros(n + 1), np.zeros(n + 1, dtype=np.longdouble)
 
     def add(self, tails, heads, costs, capacities):
         self.tails = np.append(self.tails, tails.astype(np.int32))
@@ -43,17 +54,20 @@ cdef class NetworkSimplex:
         self.state = np.append(self.state, (capacities > 0).astype(np.int8))
 
     def price_artificials(self, costs):
+        cdef Py_ssize_t node
         np.asarray(self.costs)[: self.root] = costs
+        for node in range(self.root):
+            self.offset[node] = self.rise(node) if self.anchor[node] != node else 0
 
     def close_artificials(self):
-        self.costs[: self.root] = 0
+        self.price_artificials(0.0)
         self.capacities[: self.root] = 0
         self.flow[: self.root] = 0
         self.state[: self.root] = IDLE
 
     @property
     def potentials(self):
-        return np.array(self.potential)
+        return np.asarray((np.asarray(self.exact)[self.anchor] + self.offset).astype(float))
 
     @property
     def tree(self):
@@ -65,57 +79,126 @@ cdef class NetworkSimplex:
         result = np.where(np.asarray(self.state) == AT_UPPER, self.capacities, 0.0)
         cdef double[::1] flow = result
         cdef long double[::1] excess = np.array(self.supply, dtype=np.longdouble)
-        cdef Py_ssize_t arc, node = self.before[self.root]
+        cdef Py_ssize_t arc, leaf, node = self.before[self.root]
         with nogil:
             for arc in range(flow.shape[0]):
                 excess[self.tails[arc]] -= flow[arc]
                 excess[self.heads[arc]] += flow[arc]
+            for leaf in range(self.root):
+                if self.anchor[leaf] != leaf:
+                    self.drain(leaf, &excess[0], &flow[0])
             while node != self.root:
-                arc = self.tree_arc[node]
-                flow[arc] = excess[node] if self.tails[arc] == node else -excess[node]
-                excess[self.parent[node]] += excess[node]
+                self.drain(node, &excess[0], &flow[0])
                 node = self.before[node]
         return result
 
-    def run(self, Py_ssize_t most_pivots, double least_saving):
-        """Returns the number of pivots made, which is 0 at an optimum; or -1 if it is unbounded."""
-        cdef long double[::1] exact = np.zeros(self.root + 1, dtype=np.longdouble)
-        cdef Py_ssize_t made = 0, arc, node = self.after[self.root]
+    cdef inline void drain(self, Py_ssize_t node, long double *excess, double *flow) noexcept nogil:
+        cdef Py_ssize_t arc = self.tree_arc[node]
+        flow[arc] = excess[node] if self.tails[arc] == node else -excess[node]
+        excess[self.parent[node]] += excess[node]
+
+    cdef inline double rise(self, Py_ssize_t node) noexcept nogil:
+        """A node's potential less its parent's."""
+        cdef Py_ssize_t arc = self.tree_arc[node]
+        return self.costs[arc] if self.heads[arc] == node else -self.costs[arc]
+
+    cdef inline void thread(self, Py_ssize_t node) noexcept nogil:
+        """Put a leaf into the thread, right after its parent."""
+        cdef Py_ssize_t parent = self.anchor[node]
+        if parent != node:
+            self.after[node], self.before[node] = self.after[parent], parent
+            self.before[self.after[node]] = self.after[parent] = node
+            self.potential[node] = self.potential[parent] + self.offset[node]
+            self.depth[node], self.anchor[node], self.offset[node] = self.depth[parent] + 1, node, 0
+
+    cdef inline void unthread(self, Py_ssize_t node) noexcept nogil:
+        """Take a node out of the thread, if it is a leaf."""
+        if self.children[node] == 0 and self.anchor[node] == node:
+            self.after[self.before[node]] = self.after[node]
+            self.before[self.after[node]] = self.before[node]
+            self.anchor[node], self.offset[node] = self.parent[node], self.rise(node)
+
+    def run(self, double least_saving):
+        """Pivot for a while. The number of pivots is 0 at an optimum, or -1 if it is unbounded."""
+        cdef Py_ssize_t made = 0, arc
+        self.renew_potentials()
+        self.list_candidates()
+        self.work, self.cursor = 0, 0
         with nogil:
-            while node != self.root:
-                arc = self.tree_arc[node]
-                exact[node] = exact[self.parent[node]] + (
-                    self.costs[arc] if self.heads[arc] == node else -self.costs[arc]
-                )
-                self.potential[node] = exact[node]
-                node = self.after[node]
-            while 0 <= made < most_pivots:
+            while made >= 0 and self.work < max(PASSES * self.costs.shape[0], LEAST_WORK):
                 arc = self.entering(least_saving)
                 if arc < 0:
                     break
-                made = made + 1 if self.pivot(arc) else -1
+                made = made + 1 if self.enter(arc) else -1
         self.pivots += max(made, 0)
         return made
 
+    def crash(self, const int64_t[::1] arcs, double least_saving):
+        """Bring in each of these arcs in turn, if it saves, which takes no search."""
+        cdef Py_ssize_t place
+        self.renew_potentials()
+        self.work = 0
+        with nogil:
+            for place in range(arcs.shape[0]):
+                if self.work < PASSES * self.costs.shape[0] and self.saves(arcs[place], least_saving):
+                    self.pivots += self.enter(arcs[place])
+
+    cdef void renew_potentials(self) noexcept nogil:
+        cdef Py_ssize_t node = self.after[self.root]
+        while node != self.root:
+            self.exact[node] = self.exact[self.parent[node]] + self.rise(node)
+            self.potential[node] = self.exact[node]
+            node = self.after[node]
+
+    cdef bint enter(self, Py_ssize_t arc) noexcept nogil:
+        """False if nothing limits the flow."""
+        self.thread(self.tails[arc])
+        self.thread(self.heads[arc])
+        cdef bint bounded = self.pivot(arc)
+        self.unthread(self.tails[arc])
+        self.unthread(self.heads[arc])
+        return bounded
+
+    cdef inline double saves(self, Py_ssize_t arc, double least) noexcept nogil:
+        """What a unit more or less on an arc saves; or 0, unless that is over `least` and noise."""
+        cdef double at_tail = self.level(self.tails[arc]), at_head = self.level(self.heads[arc])
+        cdef double saving = self.state[arc] * (at_head - (self.costs[arc] + at_tail))
+        if saving > least and saving > LAST_DIGITS * (fabs(at_tail) + fabs(at_head)):
+            return saving
+        return 0
+
+    cdef list_candidates(self):
+        """The arcs that save and those nearest to it: late on, a search of all finds only one."""
+        cdef Py_ssize_t count = self.costs.shape[0], arc, wanted = max(count // SHARE_LISTED, 1)
+        all_keys = np.empty(count)
+        cdef double[::1] keys = all_keys
+        with nogil:
+            for arc in range(count):
+                keys[arc] = INFINITY if self.state[arc] == IDLE else self.state[arc] * (
+                    self.costs[arc] + self.level(self.tails[arc]) - self.level(self.heads[arc])
+                )
+                wanted += SPARE_LISTED * (keys[arc] < 0)
+        sample = all_keys[:: (count // SAMPLE) | 1]
+        most = np.sort(sample)[min(wanted * len(sample) // count, len(sample) - 1)]
+        self.candidates = np.flatnonzero(all_keys <= max(most, 0))
+
+    cdef inline double level(self, Py_ssize_t node) noexcept nogil:
+        return self.potential[self.anchor[node]] + self.offset[node]
+
     cdef Py_ssize_t entering(self, double least_saving) noexcept nogil:
-        cdef Py_ssize_t count = self.costs.shape[0], searched = 0, best = -1, arc, stop
+        cdef Py_ssize_t count = self.candidates.shape[0], searched = 0, best = -1, place, arc, stop
         cdef Py_ssize_t block = max(<Py_ssize_t>sqrt(count), SMALLEST_BLOCK)
-        cdef const int32_t *tails = &self.tails[0]
-        cdef const int32_t *heads = &self.heads[0]
-        cdef const int8_t *state = &self.state[0]
-        cdef const double *costs = &self.costs[0]
-        cdef const double *potential = &self.potential[0]
-        cdef double least = -least_saving, reduced, terms
+        cdef double least = least_saving, saving
         while best < 0 and searched < count:
             stop = min(self.cursor + block, count)
-            for arc in range(self.cursor, stop):
-                reduced = state[arc] * (costs[arc] + potential[tails[arc]] - potential[heads[arc]])
-                if reduced < least:
-                    terms = fabs(potential[tails[arc]]) + fabs(potential[heads[arc]])
-                    if reduced < -LAST_DIGITS * terms:
-                        best, least = arc, reduced
+            for place in range(self.cursor, stop):
+                arc = self.candidates[place]
+                saving = self.saves(arc, least)
+                if saving:
+                    least, best = saving, arc
             searched += stop - self.cursor
             self.cursor = stop % count
+        self.work += searched
         return best
 
     cdef inline double room(self, Py_ssize_t node, bint upwards) noexcept nogil:
@@ -190,6 +273,11 @@ cdef class NetworkSimplex:
         cdef double *potential = &self.potential[0]
         cdef Py_ssize_t first = stem, ahead = before[top], parent = holder
         cdef Py_ssize_t last = -1, moved = -1, beyond = -1, node, old_depth, deeper, old_parent
+        cdef Py_ssize_t bereft = self.parent[top], visited = 0
+        self.children[bereft] -= 1
+        self.children[holder] += 1
+        self.children[stem] += 1
+        self.children[top] -= 1
         while moved != top:
             old_depth, deeper, node = depth[stem], depth[parent] + 1 - depth[stem], stem
             while True:
@@ -197,6 +285,7 @@ cdef class NetworkSimplex:
                     after[last], before[node] = node, last
                 depth[node] += deeper
                 potential[node] += shift
+                visited += 1
                 last, node = node, after[node]
                 if node == moved:
                     node = beyond
@@ -209,3 +298,6 @@ cdef class NetworkSimplex:
         after[ahead], before[beyond] = beyond, ahead
         after[last], before[after[holder]] = after[holder], last
         after[holder], before[first] = first, holder
+        self.work += visited
+        self.unthread(top)
+        self.unthread(bereft)

@@ -51,14 +51,20 @@ def rescale(
     cdef bint capped = caps is not None, anchored = anchor is not None
     cdef double term, step, drift = 0, thick = -INFINITY, miss = 0, total = 0
     with nogil:
-        for e in range(rows.shape[0]):
-            j = columns[e] if listed else e
-            term = min(plan[j], caps[j]) if capped else plan[j]
-            term = term * weights[e] if weighted else term
-            if term >= 0:
-                gives[rows[e]] += term
-            else:
-                takes[rows[e]] -= term
+        if listed or capped or mixed:
+            for e in range(rows.shape[0]):
+                j = columns[e] if listed else e
+                term = min(plan[j], caps[j]) if capped else plan[j]
+                term = term * weights[e] if weighted else term
+                if term >= 0:
+                    gives[rows[e]] += term
+                else:
+                    takes[rows[e]] -= term
+        else:  # neighbours often share a row, so they add to different sums and need not wait
+            for e in range(rows.shape[0]):
+                gives[rows[e] + count * (e & 1)] += plan[e] * weights[e] if weighted else plan[e]
+            for i in range(count):
+                gives[i] += takes[i]
         for i in range(count):
             if anchored:
                 drift = duals[i] - anchor[i]
@@ -81,7 +87,11 @@ def rescale(
                 step = min(step, -duals[i])
             duals[i] += step
             steps[i] = step if weighted else quick_exp(step)
-        for e in range(rows.shape[0]):
-            j = columns[e] if listed else e
-            plan[j] *= quick_exp(steps[rows[e]] * weights[e]) if weighted else steps[rows[e]]
+        if listed or weighted:
+            for e in range(rows.shape[0]):
+                j = columns[e] if listed else e
+                plan[j] *= quick_exp(steps[rows[e]] * weights[e]) if weighted else steps[rows[e]]
+        else:
+            for e in range(rows.shape[0]):
+                plan[e] *= steps[rows[e]]
     return sqrt(miss / total) if count else 0.0

@@ -23,18 +23,19 @@ cdef class Sparse:
                     totals[self.rows[e]] += self.weights[e] * values[j]
         return result
 
-    def payments(self, const double[::1] duals):
-        """Aᵀ·y."""
-        result = np.empty(self.count)
+    def payments(self, const double[::1] duals, Py_ssize_t first=0, Py_ssize_t stop=-1):
+        """Aᵀ·y, for all columns or a run of them."""
+        stop = self.count if stop < 0 else stop
+        result = np.empty(stop - first)
         cdef double[::1] paid = result
         cdef Py_ssize_t j, e
         cdef double total
         with nogil:
-            for j in range(self.count):
+            for j in range(first, stop):
                 total = 0
                 for e in range(self.starts[j], self.starts[j + 1]):
                     total += self.weights[e] * duals[self.rows[e]]
-                paid[j] = total
+                paid[j - first] = total
         return result
 
     def renumbered(self, const int64_t[::1] places):

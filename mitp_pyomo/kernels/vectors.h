@@ -3,8 +3,6 @@
 
 #include <math.h>
 #include <stddef.h>
-#include <stdint.h>
-#include <string.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define WIDE __attribute__((target_clones("arch=x86-64-v3", "default")))
@@ -44,4 +42,23 @@ WIDE static void subtract_dots(
     out[0] -= q0, out[1] -= q1, out[2] -= q2, out += stride;
     out[0] -= r0, out[1] -= r1, out[2] -= r2, out += stride;
     out[0] -= s0, out[1] -= s1, out[2] -= s2;
+}
+
+/* out = shift + a + b, where out may be a */
+WIDE static void sum_into(
+    double *out, double shift, const double *a, const double *b, ptrdiff_t count
+) {
+#pragma omp simd
+    for (ptrdiff_t k = 0; k < count; k++) out[k] = shift + a[k] + b[k];
+}
+
+WIDE static double least_of(const double *values, ptrdiff_t count) {
+    double least = INFINITY, other = INFINITY;
+    ptrdiff_t half = count / 2; /* two minima at once, as each step waits for the one before */
+#pragma omp simd reduction(min : least, other)
+    for (ptrdiff_t k = 0; k < count - half; k++) {
+        least = values[k] < least ? values[k] : least;
+        other = values[k + half] < other ? values[k + half] : other;
+    }
+    return other < least ? other : least;
 }

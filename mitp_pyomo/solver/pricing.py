@@ -13,6 +13,7 @@ from mitp_pyomo.core.column_sets import ColumnSet
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import EPSILON, ROUNDING, finite_sizes
+from mitp_pyomo.solver.scanning import scanner
 from mitp_pyomo.solver.workers import Workers
 
 _FOUND_PER_WANTED = 8  # so that each row's best are likely to be among those found
@@ -83,27 +84,29 @@ def price(
 def _pricer(
     duals: Array, below: float | LeastSaving, quota: int, known: Array, costed: bool, own: ColumnSet
 ) -> Callable[[Box], tuple[Array, float, bool]]:
-    own = own if costed else own.without_cost()
-    reduced_costs = own.reduced_costs(duals)
-    threshold = -below.floor if isinstance(below, LeastSaving) else below
+    scan, own = scanner(own, duals, costed=costed), own if costed else own.without_cost()
+    threshold = np.array([-below.floor if isinstance(below, LeastSaving) else below], dtype=float)
     noise = ROUNDING * own.largest_terms(duals) if isinstance(below, LeastSaving) else 0.0
 
     def cheapest(box: Box) -> tuple[Array, float, bool]:
-        reduced, span = reduced_costs(box).ravel(), flat_span(box, own.cells.layout)
-        if (least := float(reduced.min())) >= threshold:
-            return known[:0], least, True
-        wanted = reduced < threshold
-        wanted[inside(known, span)] = False
-        cells = np.flatnonzero(wanted)
-        if isinstance(below, LeastSaving) and len(cells) > quota and reduced[cells].min() > -noise:
+        (cells, reduced, least), span = scan(box, threshold), flat_span(box, own.cells.layout)
+        if not len(cells):
+            return cells, least, True
+        held = np.zeros(span.stop - span.start, dtype=bool)
+        held[inside(known, span)] = True
+        new = ~held[cells]
+        cells, reduced = cells[new], reduced[new]
+        if isinstance(below, LeastSaving) and len(cells) > quota and reduced.min() > -noise:
             # Rounding error on dear rows must not crowd out true savings on cheap ones.
-            cells = cells[below.pays(own.columns(index_in(box, cells)), duals)]
+            paying = below.pays(own.columns(index_in(box, cells)), duals)
+            cells, reduced = cells[paying], reduced[paying]
         if len(cells) <= quota:
             return span.start + cells, least, True
         # The best alone can all lie in a few rows, so half are taken from all over the chunk.
-        best = cells[np.argpartition(reduced[cells], quota // 2)[: quota // 2]]
-        scattered = cells[(np.arange(quota // 2) * _GOLDEN % 1 * len(cells)).astype(int)]
-        return span.start + np.union1d(best, scattered), least, False
+        taken = np.zeros(len(cells), dtype=bool)
+        taken[np.argpartition(reduced, quota // 2)[: quota // 2]] = True
+        taken[(np.arange(quota // 2) * _GOLDEN % 1 * len(cells)).astype(int)] = True
+        return span.start + cells[taken], least, False
 
     return cheapest
 

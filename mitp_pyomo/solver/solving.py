@@ -33,12 +33,12 @@ from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.shortfall import explain_stated
 from mitp_pyomo.solver.solved import Solved
 from mitp_pyomo.solver.starts import read_start
-from mitp_pyomo.solver.strategy import is_wide
 from mitp_pyomo.theorems.decision import Decision, from_zero
 from mitp_pyomo.theorems.relaxation import on_plain_margins
 from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
 _PRESOLVE_SECONDS = 0.25  # under any time limit, so that there is a plan of last resort
+_MOST_BALANCED = 20_000  # unbounded cells; beyond, Theorem 4 decides too seldom to repay its sweeps
 _COMPLETING_SECONDS = 2.0  # past the limit, to solve for a plan's continuous columns if need be
 _REPAIR_NODES = 200  # for the repair that an explanation suggests; `repair` itself has no limit
 _BY_SEARCH = "rests on HiGHS's branch and bound alone, and has no certificate."
@@ -112,9 +112,10 @@ class _Call:
         # A cheap plan matters only where it may be the answer, or an incumbent.
         pipeline.by_cost = limited or program.integer
         if program.has_cost and not limited:  # then a plan only steadies the first LP of sifting
-            pipeline.batches_left, pipeline.most_plan_cells = 0, few_cells(program)
-            if not is_wide(program):
-                pipeline.slices_left = pipeline.lp_cells_left = 0
+            pipeline.batches_left = pipeline.slices_left = pipeline.lp_cells_left = 0
+            pipeline.most_plan_cells = few_cells(program)
+            if program.array.is_plain and program.cells.count > _MOST_BALANCED:
+                pipeline.sweeps = 0
         return pipeline.decide(program)
 
     def finished(self, answer: Answer) -> Result:

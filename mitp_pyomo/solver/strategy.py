@@ -13,9 +13,11 @@ from mitp_pyomo.kernels import available
 from mitp_pyomo.solver.answers import Answer, Start
 from mitp_pyomo.solver.methods.batches import solve_parts, split
 from mitp_pyomo.solver.methods.cliques import CliqueLP, small_cliques
+from mitp_pyomo.solver.methods.commodities import Commodities
 from mitp_pyomo.solver.methods.direct import few_cells, solve_directly
 from mitp_pyomo.solver.methods.integer import after_relaxation, search_directly
 from mitp_pyomo.solver.methods.network import is_network, solve_network
+from mitp_pyomo.solver.methods.paths import solve_by_paths
 from mitp_pyomo.solver.methods.sifting import sift
 from mitp_pyomo.solver.session import Session
 
@@ -28,7 +30,10 @@ def optimise(method: str, program: Program, session: Session, start: Start) -> A
     mixed = program.integer and not all(own.integer.all() for own in program.sets)
     if method == "direct" or mixed:
         session.record.method = "direct"
-        return (search_directly if program.integer else solve_directly)(program, session, start)
+        if not program.integer:
+            return solve_directly(program, session, start)
+        solve_lp = None if method == "direct" else partial(optimise, "auto")
+        return search_directly(program, session, start, solve_lp)
     if program.cells.count < _FEWEST_SIFTED and not session.workers.given:
         return _in_one_piece(method, program, session, start)
     shift = Shift(program)
@@ -79,15 +84,26 @@ def _in_one_piece(method: str, program: Program, session: Session, start: Start)
 def _solve_lp(
     method: str, sifted: bool, program: Program, session: Session, start: Start
 ) -> Answer:
-    ours = program.cells.count >= _FEWEST_SIFTED and not session.options.passed and available()
+    # The user's HiGHS options, and a second attempt, are for HiGHS.
+    plain = not session.options.passed and session.sharpness == 1
+    ours = plain and program.cells.count >= _FEWEST_SIFTED and available()
     if ours and is_network(program):
         if isinstance(found := solve_network(program, session, start, sifted=sifted), Answer):
             session.record.method = "sifting"
             return found
         start = found
+    elif ours and start.basis is None and (answer := _by_paths(program, session)):
+        return answer
     if sifted:
         return sift(program, session, start, insist=method == "sifting")
     return solve_directly(program, session, start)
+
+
+def _by_paths(program: Program, session: Session) -> Answer | None:
+    if (flow := Commodities.of(program)) is None:
+        return None
+    session.record.method = "sifting"
+    return solve_by_paths(program, flow, session)
 
 
 def _if_few(program: Program, plan: Plan | None) -> Plan | None:

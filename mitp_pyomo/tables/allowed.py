@@ -42,6 +42,8 @@ def kept_allowed(allowed: Any, axes: Sequence[Axis], place: str = "allowed") -> 
         raise ProblemError(
             f"{place}: these 0s and 1s could be a table or labels; give True and False, or tuples"
         )
+    if set(map(type, cells)) <= {tuple}:
+        return tuple(cells)
     return tuple(tuple(cell) if isinstance(cell, list) else cell for cell in cells)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import prod
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from mitp_pyomo.core.limits import require_room
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.frames import read_frame
-from mitp_pyomo.tables.snapshots import frozen_array, is_frame
+from mitp_pyomo.tables.snapshots import frozen_array, is_frame, is_nested
 from mitp_pyomo.tables.table import Table, Term, terms_of
 
 
@@ -106,9 +107,11 @@ def _read_term(
             entries = frozen_array(entries, place)
             coords, entries = coords[:, ~np.isnan(entries)], entries[~np.isnan(entries)]
     elif isinstance(values, Mapping):
-        pairs = list(_flattened(values, len(own)))
-        spanned, entries = tuple(range(len(own))), [value for _, value in pairs]
-        coords = coords_of_labels([key for key, _ in pairs], own, place)
+        keys, entries = list(values), list(values.values())
+        if is_nested(values):
+            pairs = list(_flattened(values, len(own)))
+            keys, entries = [key for key, _ in pairs], [value for _, value in pairs]
+        spanned, coords = tuple(range(len(own))), coords_of_labels(keys, own, place)
     else:
         return _positional(frozen_array(values, place), axes, numbers, place)
     numbers = tuple(numbers[n] for n in spanned)
@@ -145,13 +148,14 @@ def coords_of_labels(keys: Sequence[Any], axes: Sequence[Axis], place: str) -> A
             else (key,)
             for key in keys
         ]
-    for key in keys:
+    sound = set(map(type, keys)) <= {tuple} and set(map(len, keys)) <= {len(axes)}
+    for key in () if sound else keys:
         if not isinstance(key, tuple | list) or len(key) != len(axes):
             names = [axis.name for axis in axes]
             raise ProblemError(f"{place}: {key!r} needs one label for each of {names}")
     coords = np.empty((len(axes), len(keys)), dtype=np.int64)
     for line, axis in enumerate(axes):
-        coords[line] = axis.positions([key[line] for key in keys], place)
+        coords[line] = axis.positions(list(map(itemgetter(line), keys)), place)
     return coords
 
 

@@ -17,9 +17,15 @@ def is_frame(values: Any) -> bool:
     )
 
 
+def is_nested(values: Mapping[Any, Any]) -> bool:
+    return any(issubclass(kind, Mapping) for kind in set(map(type, values.values())))
+
+
 def snapshot(values: Any, place: str) -> Any:
     if isinstance(values, Labelled | int | float):
         return values
+    if isinstance(values, Mapping) and not is_nested(values):
+        return dict(values)
     if isinstance(values, Mapping):
         return {
             key: snapshot(value, place) if isinstance(value, Mapping) else value

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.arrays import Array, inner
 from mitp_pyomo.core.matrix import Matrix
-from mitp_pyomo.kernels import compiled
+from mitp_pyomo.kernels import as_compiled, compiled
 
 _TO_BOUNDARY = 0.995  # of the longest step
+_MOST_FALL = 0.95  # of a value that is held back; nearer its bound, it would block the next step
 _SHORT_STEP = 0.3  # after a shorter predictor step, its second-order term is not to be trusted
 _LEAST_CENTRING = 0.02  # of μ: a faster fall would outrun the pricing of missing columns
 
@@ -45,7 +46,7 @@ class Normal:
     def __init__(self, matrix: Matrix, keys: Array, most_work: float) -> None:
         self._order = np.argsort(keys, kind="stable")
         self._place = np.argsort(self._order)
-        self.matrix = compiled.Sparse(matrix.starts, matrix.rows, matrix.weights, len(keys))
+        self.matrix = as_compiled(matrix, len(keys))
         self.factors = compiled.NormalEquations(self.matrix.renumbered(self._place), most_work)
 
     def factorise(self, scaling: Array, shifts: Array) -> None:
@@ -64,10 +65,15 @@ class Barrier:
     limits: Array
     sizes: Array
 
-    def step(self, point: Point, duals: Array, shifts: Array) -> tuple[Point, Array]:
-        """The next point and duals. `shifts` join the diagonal, and damp the duals' moves."""
+    def step(self, point: Point, duals: Array, shifts: Array, held: float) -> tuple[Point, Array]:
+        """The next point and duals. `shifts` join the diagonal, and damp the duals' moves.
+
+        In a tall problem some small row is always in the way. So the share `held` of the reduced
+        costs that block the step are held back alone, and later steps mend the error that this
+        makes. Doing so for x too upsets the coupling rows, and the method diverges.
+        """
         (x, z, all_s, all_v), matrix = point, self.normal.matrix
-        capped = np.flatnonzero(all_s < np.inf)
+        capped, fall = np.flatnonzero(all_s < np.inf), _MOST_FALL if held else _TO_BOUNDARY
         s, v, inverse = all_s[capped], all_v[capped], z / x
         inverse[capped] += v / s
         self.normal.factorise(scaling := 1 / inverse, shifts)
@@ -83,22 +89,21 @@ class Barrier:
             rate, room_rate = dx / x, dx[capped] / s
             dz, dv = by_x - z * (1 + rate), by_s - v * (1 - room_rate)
             primal = max(-rate.min(), room_rate.max(initial=0))
-            dual = max(-(dz / z).min(), -(dv / v).min(initial=0))
-            return dy, dx, dz, dv, 1 / np.maximum([primal, dual], _TO_BOUNDARY)
+            dual = _blocking(np.append(-dz / z, -dv / v), held)
+            return dy, dx, dz, dv, _TO_BOUNDARY / np.maximum([primal, dual], _TO_BOUNDARY)
 
-        _, dx, dz, dv, longest = direction(0.0, 0.0)
-        primal, dual = longest.clip(max=1)
-        now = inner(x, z) + inner(s, v)
-        then = inner(x + primal * dx, z + dual * dz) + inner(s - primal * dx[capped], v + dual * dv)
-        target = max((then / now) ** 2, _LEAST_CENTRING) * self.mu(point) * self.sizes
+        def moved(dx: Array, dz: Array, dv: Array, primal: float, dual: float) -> Point:
+            dx, next_v = primal * dx, all_v.copy()
+            next_v[capped] += np.maximum(dual * dv, -fall * v)
+            return Point(x + dx, z + np.maximum(dual * dz, -fall * z), all_s - dx, next_v)
+
+        _, dx, dz, dv, (primal, dual) = direction(0.0, 0.0)
+        now, then = self.mu(point), self.mu(moved(dx, dz, dv, primal, dual))
+        target = max((then / now) ** 2, _LEAST_CENTRING) * now * self.sizes
         damping = primal * dual if min(primal, dual) < _SHORT_STEP else 1.0
-        dy, dx, dz, dv, longest = direction(
-            target - damping * dx * dz, target[capped] + damping * dx[capped] * dv
-        )
-        (primal, dual), all_v = _TO_BOUNDARY * longest, all_v.copy()
-        all_v[capped] += dual * dv
-        moved = Point(x + primal * dx, z + dual * dz, all_s - primal * dx, all_v)
-        return moved, duals + dual * dy
+        below, above = target - damping * dx * dz, target[capped] + damping * dx[capped] * dv
+        dy, dx, dz, dv, (primal, dual) = direction(below, above)
+        return moved(dx, dz, dv, primal, dual), duals + dual * dy
 
     def mu(self, point: Point) -> float:
         capped = point.s < np.inf
@@ -106,6 +111,6 @@ class Barrier:
         return total / float(self.sizes.sum() + self.sizes[capped].sum())
 
 
-def inner(a: Array, b: Array) -> float:
-    """a·b, without waking BLAS's threads, which costs more than the sum on a busy machine."""
-    return float(np.einsum("i,i", a, b))
+def _blocking(rates: Array, held: float) -> float:
+    place = len(rates) - 1 - int(held * len(rates))
+    return float(np.partition(rates, place)[place])

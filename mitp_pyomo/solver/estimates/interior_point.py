@@ -23,16 +23,21 @@ from mitp_pyomo.solver.pricing import best_cells, price
 from mitp_pyomo.solver.session import Session
 
 _FIRST_MU = 4.0  # times the seed's ε, which understates how far off its duals are
-_LAST_MU = 1e-6  # of the first: by then the support is clear
-_MOST_STEPS = 100  # it takes 20 to 60
-_PATIENCE = 30  # steps in which μ must fall tenfold, or there is probably no plan
+_LAST_MU = 2e-5  # of the first: by then the support is clear
+_FAIR_MU = 1e-3  # of the first: a support from there is still a better seed than the first
+_MOST_STEPS = 150  # it takes 20 to 80
+_PATIENCE = 25  # steps in which μ must fall threefold, or there is probably no plan
+# If μ has hardly fallen in the first few steps, the method starts again from a larger one.
+_TRIAL_STEPS, _STALLED, _REHEATING, _MOST_STARTS = 3, 0.8, 5.0, 4
+_HELD_BACK = 0.005  # of the reduced costs; with more, their errors fall more slowly than μ does
 _NEAR = 4.0  # times μ: a column with a smaller reduced cost joins
-_FAR = 30.0  # times the geometric mean of μ and the first μ: one with a larger is dropped
+_FAR = 12.0  # times the geometric mean of μ and the first μ: one with a larger is dropped
 _IDLE = 0.01  # of its size: a column that holds more is never dropped
 _BLOCKING, _SHORT_OF = 0.2, 0.8  # the duals stop this short of that share of those in the way
 _WORTH_JOINING, _WORTH_DROPPING = 0.01, 0.15  # shares of the columns that repay a new analysis
 _LONGEST_MOVE = 1e4  # times the first μ: that of the dual of a row which no column can help
-_SUPPORT = 1e-2  # a column stays if its share of its size passes this times its z over the first μ
+_SUPPORT = 1.0  # a column stays if its share of its size passes this times its z over the first μ
+_MANY_TIES = 4  # columns for each binding row; more slow the simplex method, and a vertex needs one
 _BARRED = 1e30  # times the first μ: a dual that keeps all of its row's columns out
 # Multiplications in a factorisation: for each entry of A, and whatever its size. With more, PDHG
 # and the simplex method finish sooner.
@@ -40,13 +45,32 @@ _WORK_PER_ENTRY, _LITTLE_WORK = 120, 4e6
 _WORK_GROWTH = 8  # what the columns that join may multiply that by
 
 
-class InteriorPoint:
+def coupling_rows(program: Program) -> int:
+    """The rows outside the largest margin."""
+    return program.row_count - max((margin.rows.count for margin in program.margins), default=0)
+
+
+def by_interior_point(program: Program, seed: Seed, session: Session) -> Seed | None:
+    """None if it is too dear, or does not converge."""
+    session.report("interior point")
+    most_work = max(_WORK_PER_ENTRY * len(seed.columns.matrix.rows), _LITTLE_WORK)
+    grown = 2 * most_work + _WORK_GROWTH * _LITTLE_WORK
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_STARTS):
+            found = _InteriorPoint(program, seed, session, most_work, grown).run()
+            if found is None or found.suffices:
+                return found
+            seed, most_work = found, grown
+    return None
+
+
+class _InteriorPoint:
     """Each row is an equality at the limit that is furthest from 0, with a slack column if need be.
 
     A row that must be 0 leaves no interior, so it and its columns are left out.
     """
 
-    def __init__(self, program: Program, seed: Seed, session: Session) -> None:
+    def __init__(self, program: Program, seed: Seed, session: Session, most_work: float, grown: float) -> None:
         self._program, self._session = program, session
         self._mu = self._first_mu = _FIRST_MU * seed.eps
         (lower, upper), (adds, takes) = program.limits, weight_signs(program)
@@ -71,26 +95,32 @@ class InteriorPoint:
         signs = np.where(at_upper[rows], 1.0, -1.0)
         slacks = own.singletons(rows, signs, 0 * signs, (upper - lower)[rows])
         self._take(slacks, slacks.reduced(self._duals), scales[rows])
-        self._most_work = max(_WORK_PER_ENTRY * len(own.matrix.rows), _LITTLE_WORK)
+        self._most_work = most_work
         self._barrier = self._prepared()
-        self._most_work *= _WORK_GROWTH
+        self._most_work = grown
 
     def run(self) -> Seed | None:
-        """None if it is too dear, or does not converge."""
-        history = [self._mu]
+        """The support; or a seed to start again from, if μ began too small for the duals' error."""
+        history, held = [self._mu], _HELD_BACK
         while self._barrier.normal.factors.work < np.inf and len(history) <= _MOST_STEPS:
             clock.check()
             self._session.report()
-            point, duals = self._barrier.step(self._point, self._duals, self._shifts)
+            point, duals = self._barrier.step(self._point, self._duals, self._shifts, held)
             if not (0 < self._barrier.mu(point) < np.inf and np.isfinite(duals).all()):
                 return None
             blocked = self._advance(point, duals)
             if self._mu < _LAST_MU * self._first_mu and not blocked:
                 return self._support()
+            if self._mu > 2 * min(history):
+                held = 0.0
             history.append(self._mu)
-            if len(history) > _PATIENCE and 10 * self._mu > history[-_PATIENCE]:
-                return None
-        return None
+            if len(history) == _TRIAL_STEPS + 1 and self._mu > _STALLED * self._first_mu:
+                own = self._columns[self._columns.index[0] >= 0]
+                eps = _REHEATING * self._first_mu / _FIRST_MU
+                return Seed(self._duals, own, np.zeros(len(own)), eps)
+            if len(history) > _PATIENCE and 3 * self._mu > history[-_PATIENCE]:
+                break
+        return self._support() if self._mu < _FAIR_MU * self._first_mu else None
 
     def _advance(self, point: Point, duals: Array) -> bool:
         """Go as far as the other columns allow, and exchange some. True if any was in the way."""
@@ -136,13 +166,18 @@ class InteriorPoint:
         weights = matrix.weights * ~self._left_out[matrix.rows]
         counts = sum_by(matrix.rows, weights != 0, len(margins))
         means = np.bincount(margins, counts) / np.bincount(margins, counts > 0).clip(min=1)
-        keys = np.where(counts <= 2, 0, means[margins])  # a row this small makes no fill
+        # A row of two entries makes no fill, and one far above its margin's mean makes much.
+        keys = np.where(counts <= 2, 0, np.maximum(means[margins], counts / 2))
         normal = Normal(replace(matrix, weights=weights), keys, self._most_work)
         return Barrier(normal, self._columns.cost, self._limits, self._sizes)
 
     def _support(self) -> Seed:
         x, z = self._point.x / self._sizes, self._point.z / self._first_mu
         kept = (self._columns.index[0] >= 0) & (x > _SUPPORT * z)
+        binding = self._program.binding(self._duals)
+        if (kept & (self._point.x < self._point.s)).sum() > _MANY_TIES * binding.sum():
+            keys = np.where(kept, -x, np.inf)  # ties make the whole optimal face the support
+            kept &= best_cells(self._columns, keys, 0, binding, _MANY_TIES) | (x > 0.5)
         full = self._point.s / self._sizes < self._point.v / self._first_mu
         plan = np.where(full, self._columns.upper, np.where(x > z, self._point.x, 0.0))
         eps = float(np.sqrt(self._mu * self._first_mu))

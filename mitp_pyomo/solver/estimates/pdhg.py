@@ -12,7 +12,7 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.kernels import available, compiled
+from mitp_pyomo.kernels import as_compiled, available, compiled
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.estimates.seeding import Seed
 from mitp_pyomo.solver.highs.scaling import cost_unit, row_scales
@@ -102,7 +102,7 @@ class _Stepper:
 
     def _compiled(self, plan: Array, duals: Array, steps: int) -> tuple[Array, Array]:
         own, columns = self.matrix, self.columns
-        matrix = compiled.Sparse(own.starts, own.rows, own.weights, len(duals))
+        matrix = as_compiled(own, len(duals))
         by_column = np.column_stack([columns.cost, columns.lower, columns.upper, self.cell_steps])
         by_row = np.column_stack([*(self.limits * self.row_steps), self.row_steps])
         plans, prices = np.tile(plan[:, None], 3), np.tile(duals, (3, 1))

@@ -11,6 +11,7 @@ from mitp_pyomo.core.cells import CHUNK, flat_span
 from mitp_pyomo.core.column_sets import ColumnSet
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.solver.scanning import scanner
 from mitp_pyomo.solver.workers import Workers
 
 _SAMPLE = 4096  # of the pool: enough to say how many cells a level would draw
@@ -75,14 +76,14 @@ def _noise() -> Array:
 def _drawer(
     duals: Array, eps: float, level: float, most: int, own: ColumnSet
 ) -> Callable[[Box], tuple[Array, int]]:
-    reduced_costs, thresholds = own.reduced_costs(duals), eps * (level + _noise())
+    scan, thresholds = scanner(own, duals), eps * (level + _noise())
 
     def draw(box: Box) -> tuple[Array, int]:
         """The cells drawn, of which every step-th is kept if they are too many; and that step."""
-        reduced, first = reduced_costs(box).ravel(), flat_span(box, own.cells.layout).start
-        start = hash((first, level)) % CHUNK
-        near = np.flatnonzero(reduced < thresholds[start : start + len(reduced)])
+        span = flat_span(box, own.cells.layout)
+        start = hash((span.start, level)) % CHUNK
+        near, _, _ = scan(box, thresholds[start : start + span.stop - span.start])
         step = len(near) // most + 1
-        return first + near[::step], step
+        return span.start + near[::step], step
 
     return draw

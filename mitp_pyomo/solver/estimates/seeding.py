@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mitp_pyomo.certificates.bounds import paired_limits
-from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.arrays import Array, inner
 from mitp_pyomo.core.cells import CHUNK
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
@@ -47,6 +47,7 @@ class _Effort:
 # With few rows another round of sifting is cheap, so rough fits will do. With many, it is not.
 _QUICK = _Effort(sweeps=12, error=0.06, stray=0.003)
 _THOROUGH = _Effort(sweeps=40, error=0.025, stray=0.04)
+_ROUGH = _Effort(sweeps=12, error=0.06, stray=0.1)  # before a method that mends the duals cheaply
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class _Annealing:
     def __init__(self, program: Program, session: Session, rough: bool) -> None:
         self.program, self.session, self.scales = program, session, row_scales(program)
         rows = max(int(program.forcing.sum()), program.row_count // 4)
-        self.effort = _THOROUGH if rows > MANY_ROWS and not rough else _QUICK
+        self.effort = _QUICK if rows <= MANY_ROWS else _ROUGH if rough else _THOROUGH
         chunks = sum(len(own.chunks) for own in program.sets)
         self.size = int(max(_SMALLEST_POOL, _POOL_PER_ROW * rows, 4 * (chunks * CHUNK) ** 0.5))
         self.sampled = program.cells.count > 2 * self.size
@@ -164,9 +165,12 @@ class _Annealing:
 
     def _is_sharp(self) -> bool:
         """Whether nearly all of the plan lies in the wanted cells of least reduced cost."""
-        order = np.argsort(self.pool.columns.reduced(self.fit.duals))
-        outside = order[np.cumsum(np.exp(self.pool.rarity[order])) > self.wanted]
-        return not self.fit.plan[outside].sum() > self.effort.stray * self.fit.plan.sum()
+        reduced, count = self.pool.columns.reduced(self.fit.duals), len(self.pool.rarity)
+        some = np.random.default_rng(0).integers(count, size=_SAMPLE) if count > _SAMPLE else None
+        order = np.argsort(reduced) if some is None else some[np.argsort(reduced[some])]
+        beyond = np.cumsum(np.exp(self.pool.rarity[order])) * count > self.wanted * len(order)
+        outside = reduced >= reduced[order[beyond]].min(initial=np.inf)
+        return not inner(self.fit.plan, outside) > self.effort.stray * self.fit.plan.sum()
 
     def _entropy(self) -> float:
         share = self.fit.plan / self.fit.plan.sum()

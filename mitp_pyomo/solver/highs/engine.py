@@ -23,6 +23,7 @@ from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.session import Session
 
 EITHER_SIMPLEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX = 0, 1, 4  # values of `simplex_strategy`
+DEVEX = 1  # of `simplex_dual_edge_weight_strategy`; exact weights cost a warm start too much
 _AT_LOWER, _BASIC, _AT_UPPER, _AT_ZERO = range(4)
 _BY_COLUMN, _MINIMISE = 1, 1
 _SMALLEST_ENTRY = 1e-12  # the least that HiGHS can be told to keep
@@ -175,6 +176,9 @@ class Engine:
 
     def has_plan(self) -> bool:
         return bool(self._highs.getSolution().value_valid)
+
+    def objective(self) -> float:
+        return float(self._highs.getObjectiveValue())
 
     def dual_bound(self) -> float:
         return float(self._highs.getInfo().mip_dual_bound)

@@ -84,7 +84,8 @@ class Search:
         scale = CostScale.first(mip, shown, accuracy, program.offset, counted)
         if cuts := cuts.scaled(mip.scales):
             lp = Engine(self._session.aside())
-            cuts = cuts.needed(lp, replace(mip.columns, cost=scale.costs), mip.limits)
+            note = partial(self._note_bound, scale, reports_bounds, constant=scale.constant)
+            cuts = cuts.needed(lp, replace(mip.columns, cost=scale.costs), mip.limits, note)
         for _ in range(_MOST_RUNS):
             engine = self._engine(mip, cuts, scale, best, tolerances[0], reports_bounds)
             kind = engine.run()
@@ -195,13 +196,14 @@ class Search:
             cost = self._cost(np.where(mip.columns.integer, np.rint(values), values))
             session.offer_later(partial(self._late_plan, values), cost + program.offset)
 
-        def on_bound(seen: float) -> None:
-            bound = min(scale.cost_of(seen) - scale.blur + program.offset, options.cutoff)
-            if reports_bounds:
-                session.raise_bound(min(bound, session.record.cost))
-
-        engine.follow(on_plan, on_bound)
+        engine.follow(on_plan, partial(self._note_bound, scale, reports_bounds))
         return engine
+
+    def _note_bound(self, scale: CostScale, holds: bool, seen: float, constant: float = 0) -> None:
+        """From a bound as HiGHS sees it, if it `holds` for the whole problem."""
+        bound = scale.cost_of(seen + constant) - scale.blur + self._program.offset
+        if holds:
+            self._session.raise_bound(min(bound, self._options.cutoff, self._session.record.cost))
 
     def _completed(self, columns: Columns, seen: Array, *, give: bool = False) -> Array | None:
         """Round the whole columns, and solve for the others. None if that leaves no plan."""

@@ -11,7 +11,10 @@ from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.kernels import available
 from mitp_pyomo.solver.answers import Answer, Start
+from mitp_pyomo.solver.heuristics.interchange import SolveLP, open_switches
+from mitp_pyomo.solver.heuristics.local_search import search_near
 from mitp_pyomo.solver.methods.branch_and_bound import Search
 from mitp_pyomo.solver.methods.direct import all_columns
 from mitp_pyomo.solver.methods.working_set import always_held
@@ -21,6 +24,8 @@ from mitp_pyomo.solver.session import Session
 _SMALLEST_CORE = 1000  # columns; HiGHS searches this many in moments
 _CORE_PER_USED_CELL = 6  # enough that the core nearly always holds a plan
 _CORE_SAVING = 16  # a core is tried only if all columns are this many times more
+# Columns. On fewer, HiGHS's own heuristics find good plans at once.
+_FEWEST_FOR_LOCAL_SEARCH, _FEWEST_FOR_INTERCHANGE = 2000, 10_000
 _NEARLY_WHOLE = 1e-5
 
 
@@ -40,6 +45,11 @@ def after_relaxation(program: Program, relaxed: Answer, session: Session, start:
     bound, best = cost_bound(program, duals), whole or _incumbent(program, session, start)
     session.raise_bound(bound + program.offset)
     core = max(_SMALLEST_CORE, _CORE_PER_USED_CELL * len(relaxed.plan.values))
+    if program.cells.count > _FEWEST_FOR_LOCAL_SEARCH and available():
+        found = price(program, workers, duals, _gap(program, best, bound), core)
+        near = best_cells(found.columns, found.reduced, core, program.binding(duals), depth=2)
+        columns = _with_plans(program, found.columns[near], relaxed.plan)
+        best = _cheapest(program, best, search_near(program, columns, relaxed.plan, duals, session))
     tried, answer = None, Answer(Kind.INFEASIBLE)
     while _CORE_SAVING * core < program.cells.count:
         found = price(program, workers, duals, _gap(program, best, bound), core)
@@ -60,8 +70,18 @@ def after_relaxation(program: Program, relaxed: Answer, session: Session, start:
     return replace(answer, multipliers=duals, basis=relaxed.basis) if answer.plan else answer
 
 
-def search_directly(program: Program, session: Session, start: Start) -> Answer:
-    return Search(program, all_columns(program), session).run(_incumbent(program, session, start))
+def search_directly(
+    program: Program, session: Session, start: Start, solve_lp: SolveLP | None = None
+) -> Answer:
+    """With `solve_lp`, a good choice of switches is looked for first."""
+    columns, best = all_columns(program), _incumbent(program, session, start)
+    if solve_lp and len(columns) > _FEWEST_FOR_INTERCHANGE:
+        best = _cheapest(program, best, open_switches(program, columns, solve_lp, session))
+    return Search(program, columns, session).run(best)
+
+
+def _cheapest(program: Program, *plans: Plan | None) -> Plan | None:
+    return min(filter(None, plans), key=program.cost_of, default=None)
 
 
 def _rounded(program: Program, plan: Plan) -> Plan | None:
@@ -92,11 +112,8 @@ def _incumbent(program: Program, session: Session, start: Start) -> Plan | None:
     at = np.rint(values).clip(columns.lower, columns.upper)
     lower, upper = (np.where(known, at, bound) for bound in (columns.lower, columns.upper))
     fixed = replace(columns, lower=lower, upper=upper)
-    plans = [
-        Search(program, fixed, session.aside(), exhaustive=False).run(None).plan,
-        start.feasible,
-    ]
-    best = min(filter(None, plans), key=program.cost_of, default=None)
+    completed = Search(program, fixed, session.aside(), exhaustive=False).run(None).plan
+    best = _cheapest(program, completed, start.feasible)
     if best is not None:
         session.offer(program, best)
     return best

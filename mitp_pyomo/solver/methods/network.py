@@ -18,6 +18,7 @@ from mitp_pyomo.core.tolerance import EPSILON, ROUNDING, finite_sizes, ordinary_
 from mitp_pyomo.kernels import compiled
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Answer, Basis, Start
+from mitp_pyomo.solver.estimates.interior_point import coupling_rows
 from mitp_pyomo.solver.estimates.seeding import Seed, earlier_seed, plain_seed, seed
 from mitp_pyomo.solver.highs.scaling import sampled
 from mitp_pyomo.solver.pricing import LeastSaving, best_cells, price, wanted_cells
@@ -25,9 +26,10 @@ from mitp_pyomo.solver.session import Session
 
 _PREMIUM = 1024.0  # times the estimate's error, at first; less only takes more rounds
 _RISE, _MOST_RISES = 64.0, 3  # of the premium; artificials that outlast these suggest no plan
-_WORK_BETWEEN_CHECKS = 2**27  # nodes and arcs visited, at worst: a fraction of a second
 _MOST_PIVOTS_PER_ARC = 50  # far more than it takes, unless rounding has made it cycle
 _MOST_ROUNDS = 200
+# In a tall network a pivot moves a dual past one leaf, so errors in the estimate cost many.
+_TALL, _MANY_LEAVES = 30, 10_000
 _NEGLIGIBLE = 1e-3  # of the tolerance: what the rounding of the limits may be worth
 
 
@@ -108,6 +110,9 @@ class NetworkLP:
         self._columns, self._eps = seed.columns[:0], seed.eps
         self._add(seed.columns)
         self._saving = LeastSaving(ordinary_size(sampled(seed.columns.cost)))
+        reduced = seed.columns.reduced(seed.duals)
+        best = np.flatnonzero(best_cells(seed.columns, reduced, 0, program.forcing))
+        self._likeliest = self._first + best[np.argsort(-seed.plan[best], kind="stable")]
         estimate = seed.duals / network.signs
         estimate -= 0.0 if network.implied is None else estimate[network.implied]
         self._estimate = np.where(network.supplies >= 0, estimate, -estimate)
@@ -115,6 +120,8 @@ class NetworkLP:
     def solve(self) -> tuple[Answer, bool]:
         """The optimum, and whether its rows are met closely enough to need no refinement."""
         premium, rows = _PREMIUM * self._eps, self._program.row_count
+        self._simplex.price_artificials(self._estimate + premium)
+        self._simplex.crash(self._likeliest, self._saving.floor)
         for _ in range(_MOST_RISES):
             self._simplex.price_artificials(self._estimate + premium)
             self._converge()
@@ -150,9 +157,8 @@ class NetworkLP:
         raise NotSolved
 
     def _optimise(self) -> Array:
-        simplex, size = self._simplex, self._first + len(self._columns)
-        at_once, most = _WORK_BETWEEN_CHECKS // size + 1, _MOST_PIVOTS_PER_ARC * size
-        while made := simplex.run(at_once, self._saving.floor / 4):
+        simplex, most = self._simplex, _MOST_PIVOTS_PER_ARC * (self._first + len(self._columns))
+        while made := simplex.run(self._saving.floor / 4):
             self._session.record.iterations += made
             if made < 0 or simplex.pivots > most:
                 raise NotSolved
@@ -196,7 +202,8 @@ def solve_network(
         estimate = earlier_seed(program, program.cells.nowhere, start)
     else:
         session.report("seeding")
-        estimate = seed(program, session, rough=True) if sifted else plain_seed(program)
+        rough = program.row_count < _TALL * coupling_rows(program) + _MANY_LEAVES
+        estimate = seed(program, session, rough=rough) if sifted else plain_seed(program)
     session.report("network simplex")
     try:
         answer, accurate = NetworkLP(program, estimate, session).solve()

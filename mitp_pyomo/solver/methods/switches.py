@@ -5,6 +5,7 @@ can fall to Σ a·u (coefficient tightening), and x ≤ u·z holds (an implied b
 a cut for every cell, so only those that the LP needs are found, a round at a time.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,14 +51,17 @@ class ImpliedBounds:
         )
         engine.add_rows(by_row, np.tile([[-np.inf], [0.0]], len(self)))
 
-    def needed(self, engine: Engine, columns: Columns, limits: Array) -> "ImpliedBounds":
+    def needed(
+        self, engine: Engine, columns: Columns, limits: Array, on_bound: Callable[[float], None]
+    ) -> "ImpliedBounds":
         """Those that bind once the LP, in a fresh engine, keeps them all."""
         engine.load(replace(columns, integer=np.zeros(len(columns), dtype=bool)), limits)
-        added, excess = np.zeros(len(self), dtype=bool), np.zeros(len(self))
+        added = np.zeros(len(self), dtype=bool)
         for _ in range(_MOST_ROUNDS):
             if engine.run_lp() is not Kind.OPTIMAL:
                 break
             values = engine.solution()[0]
+            on_bound(engine.objective())
             excess = values[self.cells] / self.bounds - values[self.switches]
             if not (new := ~added & (excess > _VIOLATION)).any():
                 break
@@ -67,33 +71,51 @@ class ImpliedBounds:
         return self[added]
 
 
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Column `cells[k]` has the weight `weights[k]` in the linking row `rows[k]`.
+
+    That row's M, of size `big[k]`, is the matrix's entry `entries[k]`, in column `switches[k]`.
+    """
+
+    rows: Array
+    cells: Array
+    weights: Array
+    entries: Array
+    switches: Array
+    big: Array
+
+    @staticmethod
+    def of(columns: Columns, limits: Array) -> "Links":
+        matrix, count, found = columns.matrix, limits.shape[1], []
+        binary = columns.integer & (columns.lower >= 0) & (columns.upper <= 1)
+        rows, owners = matrix.rows, matrix.owners
+        for side, sign in enumerate((-1.0, 1.0)):
+            own = sign * matrix.weights
+            is_switch = (own < 0) & binary[owners]
+            other = ~is_switch & (own != 0) & ((own < 0) | (columns.lower[owners] < 0))
+            linking = (sum_by(rows, is_switch, count) == 1) & (sum_by(rows, other, count) == 0)
+            is_cell = (own > 0) & (linking & (limits[side] == 0))[rows]
+            entry = np.zeros(count, dtype=np.int64)
+            entry[rows[is_switch]] = np.flatnonzero(is_switch)
+            at = entry[rows[is_cell]]
+            found.append((rows[is_cell], owners[is_cell], own[is_cell], at, owners[at], -own[at]))
+        return Links(*map(np.concatenate, zip(*found, strict=True)))
+
+
 def tightened(columns: Columns, limits: Array) -> tuple[Columns, ImpliedBounds]:
     """The columns with smaller big Ms, and the cuts. Every choice of switches keeps its optimum."""
-    matrix, count = columns.matrix, limits.shape[1]
-    binary = columns.integer & (columns.lower >= 0) & (columns.upper <= 1)
-    rows, owners, weights, upper = matrix.rows, matrix.owners, matrix.weights.copy(), None
-    found = [(owners[:0], owners[:0], weights[:0])]
-    for side, sign in enumerate((-1.0, 1.0)):
-        own = sign * matrix.weights
-        is_switch = (own < 0) & binary[owners]
-        other = ~is_switch & (own != 0) & ((own < 0) | (columns.lower[owners] < 0))
-        linking = (sum_by(rows, is_switch, count) == 1) & (sum_by(rows, other, count) == 0)
-        linking &= limits[side] == 0
-        is_switch, is_cell = is_switch & linking[rows], (own > 0) & linking[rows]
-        if not is_cell.any():
-            continue
-        upper = _upper_bounds(columns, limits) if upper is None else upper
-        switch, big = np.zeros(count, dtype=np.int64), np.zeros(count)
-        switch[rows[is_switch]], big[rows[is_switch]] = owners[is_switch], -own[is_switch]
-        cells, places, own = owners[is_cell], rows[is_cell], own[is_cell]
-        enough = _rounded_up(sum_by(places, own * upper[cells], count))
-        big = np.where(np.isinf(limits[1 - side]), np.minimum(big, enough), big)
-        weights[is_switch] = -sign * big[rows[is_switch]]
-        cut = (upper[cells] > 0) & (own * upper[cells] < _WORTHWHILE * big[places])
-        found.append((cells[cut], switch[places[cut]], upper[cells[cut]]))
-    cuts = ImpliedBounds(*map(np.concatenate, zip(*found, strict=True)))
+    links, weights = Links.of(columns, limits), columns.matrix.weights.copy()
+    if not len(links.cells):
+        return columns, ImpliedBounds(links.cells, links.switches, links.big)
+    upper = _upper_bounds(columns, limits)[links.cells]
+    enough = _rounded_up(sum_by(links.rows, links.weights * upper, limits.shape[1]))[links.rows]
+    big = np.where(np.isinf(limits).any(axis=0)[links.rows], np.minimum(links.big, enough), links.big)
+    weights[links.entries] = np.sign(weights[links.entries]) * big
+    cut = (upper > 0) & (links.weights * upper < _WORTHWHILE * big)
+    cuts = ImpliedBounds(links.cells, links.switches, upper)[cut]
     _, distinct = np.unique(cuts.cells * len(columns) + cuts.switches, return_index=True)
-    return replace(columns, matrix=replace(matrix, weights=weights)), cuts[distinct]
+    return replace(columns, matrix=replace(columns.matrix, weights=weights)), cuts[distinct]
 
 
 def _upper_bounds(columns: Columns, limits: Array) -> Array:

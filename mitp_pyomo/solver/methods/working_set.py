@@ -7,14 +7,14 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Start
-from mitp_pyomo.solver.estimates.interior_point import InteriorPoint
+from mitp_pyomo.solver.estimates.interior_point import by_interior_point, coupling_rows
 from mitp_pyomo.solver.estimates.pdhg import sharpened
 from mitp_pyomo.solver.estimates.seeding import Seed, earlier_seed, seed
+from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.direct import MANY_ROWS, fills_in, restart
 from mitp_pyomo.solver.session import Session
 
-_DEVEX = 1  # exact steepest-edge weights cost more to set up than a warm start needs in all
 _QUICKLY_FACTORISED = 7000  # rows; HiGHS cannot be stopped while it completes a guessed basis
 _FEW_STEPS = 700  # of PDHG: enough to find the rows that lack cells
 _MOST_STEPS = 8000  # one for each row, up to where pivots are cheaper again
@@ -38,7 +38,12 @@ def first_lp(
     """
     session.report("seeding")
     held = always_held(program)
-    estimate = seed(program, session) if start.basis is None else earlier_seed(program, held, start)
+    interior = start.basis is None and available() and not held.size
+    if start.basis is None:
+        rough = interior and coupling_rows(program) <= MANY_ROWS
+        estimate = seed(program, session, rough=rough)
+    else:
+        estimate = earlier_seed(program, held, start)
     binding = program.binding(estimate.duals)
     rows, dense = int(binding.sum()), fills_in(estimate.columns, binding)
     hard = rows > MANY_ROWS and max(own.most_entries for own in program.sets) > 2
@@ -46,11 +51,11 @@ def first_lp(
     if start.basis is not None and (dense or not hard or _costs_stand(estimate)):
         lp = RefinedLP(program, estimate.columns, session)
         restart(lp, start)
-        lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX)
+        lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
         return lp, estimate
-    if start.basis is None and (exact := _by_interior_point(program, estimate, session, rows)):
+    if interior and rows > MANY_ROWS and (exact := by_interior_point(program, estimate, session)):
         lp = RefinedLP(program, exact.columns, session, exact.duals)
-        lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX, presolve="on")
+        lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX, presolve="on")
         return lp, exact
     if hard:
         steps = min(rows, _MOST_STEPS) if dense else _FEW_STEPS
@@ -62,7 +67,7 @@ def first_lp(
     known = start.coords if start.basis is None else []
     columns = program.columns_with(np.hstack([estimate.columns.index, held]), known)
     lp = RefinedLP(program, columns, session, estimate.duals)
-    lp.engine.set(simplex_dual_edge_weight_strategy=_DEVEX)
+    lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
     inside = (estimate.plan > 0) & (estimate.plan < estimate.columns.upper)
     nondegenerate = _BASIS_SIZES[0] * rows <= inside.sum() <= _BASIS_SIZES[1] * rows
     if start.basis is None and start.hint and start.feasible and _is_near(lp, estimate, start):
@@ -75,14 +80,6 @@ def first_lp(
     elif hard:
         lp.engine.set(presolve="on")  # most rows of a capacity margin hold one cell or none
     return lp, estimate
-
-
-def _by_interior_point(program: Program, seed: Seed, session: Session, rows: int) -> Seed | None:
-    if rows <= MANY_ROWS or not (available() and all(own.starts_at_zero for own in program.sets)):
-        return None
-    session.report("interior point")
-    with np.errstate(all="ignore"):
-        return InteriorPoint(program, seed, session).run()
 
 
 def _is_near(lp: RefinedLP, estimate: Seed, start: Start) -> bool:

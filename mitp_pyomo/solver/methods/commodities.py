@@ -1,0 +1,109 @@
+"""Recognises multi-commodity flow in which each commodity has one source, and finds its paths."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.matrix import Matrix
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import ROUNDING
+from mitp_pyomo.kernels import compiled
+from mitp_pyomo.runtime import clock
+
+_MOST_ARCS = 2**25  # they are written out, at some 100 bytes each
+_SOURCES_AT_ONCE = 256  # between looks at the clock
+
+
+@dataclass(frozen=True, eq=False)
+class Commodities:
+    """The equalities are the nodes, numbered as rows, and each column is an arc between two.
+
+    Times `sign`, a node's total is what arrives less what leaves. `coupling` has the arcs' weights
+    in the other rows, which are capacities.
+    """
+
+    arcs: Columns
+    sign: float
+    tails: Array
+    coupling: Matrix
+    sources: Array
+    sinks: Array
+    graph: "compiled.Graph"
+    row_count: int
+
+    @staticmethod
+    def of(program: Program) -> "Commodities | None":
+        lower, upper = program.limits
+        is_node = lower == upper
+        capacities = (upper[~is_node] >= 0).all() and (lower[~is_node] <= 0).all()
+        if not capacities or program.cells.count > _MOST_ARCS:
+            return None
+        if _ends(program.columns(program.sample), is_node) is None:
+            return None
+        arcs = program.columns(program.existing_cells("paths", "make the problem smaller"))
+        if (ends := _ends(arcs, is_node)) is None:
+            return None
+        amounts = np.where(is_node, upper, 0.0)
+        sign = 1.0 if (amounts < 0).sum() <= (amounts > 0).sum() else -1.0  # a sink will do too
+        tails, heads = ends if sign > 0 else ends[::-1]
+        weights = arcs.matrix.weights * ~is_node[arcs.matrix.rows]
+        found = Commodities(
+            arcs,
+            sign,
+            tails,
+            replace(arcs.matrix, weights=weights).without_zeros(),
+            np.flatnonzero(sign * amounts < 0),
+            np.flatnonzero(sign * amounts > 0),
+            compiled.Graph(tails, heads, program.row_count),
+            program.row_count,
+        )
+        return found if found._are_apart(heads, sign * amounts) else None
+
+    def shortest_paths(self, lengths: Array) -> tuple[Array, Array]:
+        """Each node's distance from its source, and the arc that it is reached by, or -1."""
+        distances, last = np.full(self.row_count, np.inf), np.full(self.row_count, -1)
+        for first in range(0, len(self.sources), _SOURCES_AT_ONCE):
+            clock.check()
+            sources = self.sources[first : first + _SOURCES_AT_ONCE]
+            self.graph.shortest_paths(lengths, sources, distances, last)
+        return distances, last
+
+    def traced(self, last: Array, ends: Array) -> Matrix:
+        """A column for the path to each of these nodes, whose `rows` are its arcs."""
+        paths, arcs, pieces = np.arange(len(ends)), last[ends], []
+        while len(paths):
+            pieces.append((arcs, paths))
+            arcs = last[self.tails[arcs]]
+            paths, arcs = paths[arcs >= 0], arcs[arcs >= 0]
+        arcs, paths = map(np.concatenate, zip(*pieces, strict=True))
+        return Matrix.from_entries(arcs, paths, np.ones(len(arcs)), len(ends))
+
+    def _are_apart(self, heads: Array, needs: Array) -> bool:
+        """Whether each source has nodes of its own, just supplies them, and meets no arc's bound."""
+        _, last = self.shortest_paths(np.ones(len(heads)))
+        origin = np.where(last < 0, np.arange(self.row_count), self.tails[last])
+        while ((further := origin[origin]) != origin).any():
+            origin = further
+        supply = np.maximum(-needs, 0)[origin[self.tails]]
+        excess = np.abs(sum_by(origin, needs, self.row_count))
+        return bool(
+            len(self.sinks)
+            and (origin[self.tails] == origin[heads])[supply > 0].all()
+            and (excess <= ROUNDING * np.abs(needs)).all()
+            and (self.arcs.upper >= supply).all()
+        )
+
+
+def _ends(arcs: Columns, is_node: Array) -> tuple[Array, Array] | None:
+    """Each column's node of weight -1 and of weight 1; or None, unless all are arcs that cost."""
+    matrix = arcs.matrix.without_zeros()
+    at_node = is_node[matrix.rows]
+    ends = [np.flatnonzero(at_node & (matrix.weights == weight)) for weight in (-1, 1)]
+    one_each = all(np.array_equal(matrix.owners[own], np.arange(len(arcs))) for own in ends)
+    if not one_each or at_node.sum() != 2 * len(arcs) or (matrix.weights[~at_node] < 0).any():
+        return None
+    if not len(arcs) or arcs.lower.any() or (arcs.cost < 0).any():
+        return None
+    return matrix.rows[ends[0]], matrix.rows[ends[1]]
