@@ -1,6 +1,5 @@
 """The ways to solve an instance. Each prepares, untimed, and returns the work to be timed."""
 
-import logging
 from collections.abc import Callable
 from itertools import product
 from typing import Any
@@ -10,20 +9,35 @@ import numpy as np
 import pyomo.environ as pyo
 
 import mitp_pyomo as mitp
-from benchmarks.instances import Instance, instance
+from benchmarks.field import shape
+from benchmarks.instances import FAMILIES, Instance, instance
 
 BASELINES = list(product(("ipm", "simplex"), ("off", "on")))
 Work = Callable[[], float]
 
 
+def named(name: str, *which: Any) -> Instance:
+    return (instance if name in FAMILIES else shape)(name, *which)
+
+
+def warm_up() -> None:
+    """Import HiGHS and all else that a solve needs, as the others have."""
+    mitp.solve(instance("axial-random", size=0.01).problem())
+
+
 def ours(*which: Any) -> Work:
-    mitp.solve(instance("axial-random", size=0.01).problem())  # imports HiGHS, as the others have
-    data = instance(*which)
+    warm_up()
+    data = named(*which)
     return lambda: mitp.solve(data.problem()).objective
 
 
 def baseline(setting: tuple[str, str], *which: Any) -> Work:
-    highs = whole_lp(instance(*which), solver=setting[0], presolve=setting[1])
+    return run(whole_lp(named(*which)), setting)
+
+
+def run(highs: highspy.Highs, setting: tuple[str, str]) -> Work:
+    for option in zip(("solver", "presolve"), setting, strict=True):
+        highs.setOptionValue(*option)
 
     def work() -> float:
         highs.run()
@@ -34,21 +48,29 @@ def baseline(setting: tuple[str, str], *which: Any) -> Work:
 
 
 def whole_lp(data: Instance, **options: Any) -> highspy.Highs:
-    """HiGHS holding the whole LP, for an instance with unit weights and x ≥ 0."""
-    count, cells = data.cost.size, np.indices(data.cost.shape, dtype=np.int32)
-    rows, lower, upper = [], [], []
+    """HiGHS holding the whole LP, for an instance with x ≥ 0."""
+    cells, rows, lower, upper = np.indices(data.cost.shape, dtype=np.int32), [], [], []
     for kept, sense, limits, _ in data.margins:
         rows.append(len(lower) + np.ravel_multi_index(cells[list(kept)], limits.shape).ravel())
         lower += [-np.inf] * limits.size if sense == "at_most" else limits.ravel().tolist()
         upper += [np.inf] * limits.size if sense == "at_least" else limits.ravel().tolist()
-    index = np.stack(rows, axis=1, dtype=np.int32).ravel()
+    weights = [np.ravel(margin.weight) for margin in data.margins]
+    return loaded(data.cost.ravel(), rows, weights, (lower, upper), **options)
+
+
+def loaded(
+    cost: np.ndarray, rows: list, weights: list, limits: tuple, **options: Any
+) -> highspy.Highs:
+    """Each column has an entry in each line of `rows` and `weights`."""
+    count, index = len(cost), np.stack(rows, axis=1).astype(np.int32).ravel()
+    values = np.stack([np.broadcast_to(line, count) for line in weights], axis=1, dtype=float)
     highs = highspy.Highs()
     for option in {"output_flag": False, **options}.items():
         highs.setOptionValue(*option)
     highs.passModel(
-        *(count, len(lower), len(index), 1, 1, 0.0),
-        *(data.cost.ravel(), np.zeros(count), np.full(count, np.inf), lower, upper),
-        *(np.arange(count, dtype=np.int32) * len(rows), index, np.ones(len(index))),
+        *(count, len(limits[0]), len(index), 1, 1, 0.0),
+        *(cost, np.zeros(count), np.full(count, np.inf), *limits),
+        *(np.arange(count, dtype=np.int32) * len(rows), index, values.ravel()),
         np.zeros(count, dtype=np.int32),
     )
     return highs
@@ -78,37 +100,17 @@ def solved_with(solver: str, model: pyo.ConcreteModel) -> float:
     return outcome.problem.upper_bound
 
 
-def hand_written(*which: Any) -> Work:
-    data = instance(*which)
-    return lambda: solved_with("highs", hand_written_model(data))
-
-
-def with_linopy(*which: Any) -> Work:
-    import linopy
-    import pandas as pd
-    import xarray as xr
-
-    logging.disable(logging.WARNING)
-    data = instance(*which)
-    coords = [pd.RangeIndex(length, name=name) for name, length in data.axes.items()]
-
-    def work() -> float:
-        model = linopy.Model()
-        x = model.add_variables(lower=0, coords=coords)
-        for kept, sense, limits, _ in data.margins:
-            total = x.sum([own.name for axis, own in enumerate(coords) if axis not in kept])
-            limit = xr.DataArray(limits, [coords[axis] for axis in kept])
-            model.add_constraints(total == limit if sense == "equals" else total <= limit)
-        model.add_objective((xr.DataArray(data.cost, coords) * x).sum())
-        model.solve("highs", io_api="direct", output_flag=False)
-        return model.objective.value
-
-    return work
-
-
 def with_pot(*which: Any) -> Work:
+    data = named(*which)
+    (first, second), cost = (margin.limits for margin in data.margins), data.cost
+    if data.margins[0].sense == "at_most":  # what is not sent goes to a customer that costs nothing
+        second = np.append(second, first.sum() - second.sum())
+        cost = np.pad(cost, ((0, 0), (0, 1)))
+    return pot_on(first, second, cost)
+
+
+def pot_on(first: np.ndarray, second: np.ndarray, cost: Any) -> Work:
     import ot
 
-    data = instance(*which)
-    first, second = (margin.limits for margin in data.margins)
-    return lambda: float(ot.emd2(first, second, data.cost, numItermax=10**9))
+    ot.emd2(np.ones(50), np.ones(50), np.random.default_rng(0).random((50, 50)))
+    return lambda: float(ot.emd2(first, second, cost, numItermax=10**9))

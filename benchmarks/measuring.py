@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 MEMORY_CAP = 18 * 2**30
@@ -65,6 +66,20 @@ def _child(pipe: Any, prepare: Callable[..., Callable[[], Any]], arguments: tupl
 def _peak(pid: int) -> int:
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return sum(1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM"))
+
+
+def middle(runs: list[Run]) -> Run:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
+def median_ratio(slower: list[Run], faster: list[Run]) -> float:
+    """Over runs on the same instances, which must have finished with the same objectives."""
+    pairs = list(zip(slower, faster, strict=True))
+    for one, other in pairs:
+        if not (one.finished and other.finished):
+            raise SystemExit(f"a run was stopped: {one} against {other}")
+        require_equal(one.value, other.value)
+    return median(one.seconds / other.seconds for one, other in pairs)
 
 
 def heading(*columns: str) -> None:

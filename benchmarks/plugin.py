@@ -1,6 +1,7 @@
 """Inside Pyomo: building a model, and solving one that the user wrote."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,11 +10,16 @@ import mitp_pyomo as mitp
 from benchmarks.contenders import Work, hand_written_model, solved_with
 from benchmarks.instances import instance
 from benchmarks.measuring import heading, isolated, require_equal, row
+from benchmarks.models import MODELS
 
 
 def building(ours: bool) -> Work:
     data = instance("axial-geometric")
     return lambda: len((mitp.build_model(data.problem()) if ours else hand_written_model(data)).x)
+
+
+def seeded(name: str) -> pyo.ConcreteModel:
+    return MODELS[name](np.random.default_rng(0))
 
 
 def axial() -> pyo.ConcreteModel:
@@ -48,6 +54,7 @@ def solving(make: Callable[[], pyo.ConcreteModel], ours: bool) -> Work:
 def main() -> None:
     heading("Task", "mitp", "Stock Pyomo", "Times faster")
     for name, prepare, *arguments in (
+        *((f"solve {name}", solving, partial(seeded, name)) for name in MODELS),
         ("build axial-geometric, 10^6 cells", building),
         ("solve it, as written by hand", solving, axial),
         ("solve a covering LP of 20,000 variables", solving, covering),

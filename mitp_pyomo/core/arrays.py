@@ -50,7 +50,7 @@ def gather(table: Array, index: Array) -> Array:
         flat = index[own[0]]
         for axis in own[1:]:
             flat = flat * table.shape[axis] + index[axis]
-        return np.asarray(table).reshape(-1).take(flat)
+        return np.asarray(table.reshape(-1).take(flat))
     positions = tuple(0 if n == 1 else i for i, n in zip(index, table.shape, strict=True))
     return np.asarray(table[positions])
 

@@ -70,7 +70,9 @@ class _InteriorPoint:
     A row that must be 0 leaves no interior, so it and its columns are left out.
     """
 
-    def __init__(self, program: Program, seed: Seed, session: Session, most_work: float, grown: float) -> None:
+    def __init__(
+        self, program: Program, seed: Seed, session: Session, most_work: float, grown: float
+    ) -> None:
         self._program, self._session = program, session
         self._mu = self._first_mu = _FIRST_MU * seed.eps
         (lower, upper), (adds, takes) = program.limits, weight_signs(program)

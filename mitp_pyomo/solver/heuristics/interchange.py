@@ -68,7 +68,10 @@ class _Interchange:
         filling[~(filling > 0)] = np.inf
         size = matrix.fold(np.minimum, filling, np.inf)
         first = (filling == matrix.spread(size)) & (filling < np.inf)
-        self._customer, self._size = np.full(count, program.row_count), np.where(size < np.inf, size, 0)
+        self._customer, self._size = (
+            np.full(count, program.row_count),
+            np.where(size < np.inf, size, 0),
+        )
         self._customer[matrix.owners[first]] = matrix.rows[first]
         self._switch, self._load = np.full(count, count), np.zeros(count)  # `count` stands for none
         self._switch[links.cells] = links.switches
@@ -129,7 +132,7 @@ class _Interchange:
                 yield flipped(switches)
 
     def _estimates(self, choice: _Choice) -> tuple[Array, Array, Array, Array]:
-        """The change in cost from dropping and from adding each column; some pairs, and their swaps."""
+        """What dropping and adding each column would cost; some pairs, and swapping those."""
         (_, values, reduced), switch, customer = choice, self._switch, self._customer
         count, customers = len(values), self._program.row_count + 1
         is_open = np.append(values > 0, True)[switch]
@@ -149,7 +152,9 @@ class _Interchange:
         # Customers of the switch that closes may go to the new one, and not to their second best.
         relief = second[customer] - extra.clip(min=0)
         helps = ~is_open & (relief > 0) & (server[customer] < count)
-        codes, numbers = np.unique(switch[helps] * count + server[customer[helps]], return_inverse=True)
+        codes, numbers = np.unique(
+            switch[helps] * count + server[customer[helps]], return_inverse=True
+        )
         pairs = np.stack(np.divmod(codes, count))
         swap = add[pairs[0]] + drop[pairs[1]] - sum_by(numbers, relief[helps], len(codes))
         return drop, add, pairs, swap

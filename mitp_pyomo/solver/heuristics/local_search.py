@@ -39,7 +39,9 @@ def search_near(
         as_compiled(others.without_zeros(), program.row_count),
         columns.cost,
         (columns.lower, columns.upper),
-        np.where(np.isin(np.arange(program.row_count), rows), [[-np.inf], [np.inf]], program.limits),
+        np.where(
+            np.isin(np.arange(program.row_count), rows), [[-np.inf], [np.inf]], program.limits
+        ),
         groups,
         _rounded(values, groups),
         _FIRST_PRICE * np.abs(duals) + least_price,

@@ -81,7 +81,7 @@ class Commodities:
         return Matrix.from_entries(arcs, paths, np.ones(len(arcs)), len(ends))
 
     def _are_apart(self, heads: Array, needs: Array) -> bool:
-        """Whether each source has nodes of its own, just supplies them, and meets no arc's bound."""
+        """Whether each source has nodes of its own, just supplies them, and fills no arc."""
         _, last = self.shortest_paths(np.ones(len(heads)))
         origin = np.where(last < 0, np.arange(self.row_count), self.tails[last])
         while ((further := origin[origin]) != origin).any():

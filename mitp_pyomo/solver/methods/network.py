@@ -14,7 +14,13 @@ from mitp_pyomo.core.activity import largest_weights
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.tolerance import EPSILON, ROUNDING, finite_sizes, ordinary_size
+from mitp_pyomo.core.tolerance import (
+    EPSILON,
+    ROUNDING,
+    finite_sizes,
+    ordinary_size,
+    rounding_allowance,
+)
 from mitp_pyomo.kernels import compiled
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Answer, Basis, Start
@@ -178,7 +184,8 @@ class NetworkLP:
         leaning = np.where(duals > 0, room[0], np.where(duals < 0, room[1], 0.0))
         error = np.maximum(np.maximum(room[0], -room[1]), np.abs(leaning))
         allowed = _NEGLIGIBLE * program.tolerance
-        accurate = (error <= np.where(program.exact, 0.0, allowed * size)).all()
+        rounding = rounding_allowance(size, program.exact, False, allowed) / 2
+        accurate = (error <= np.where(program.exact, rounding, allowed * size)).all()
         accurate &= np.abs(duals) @ error <= allowed * (np.abs(columns.cost) @ values)
         plan = program.plan_at(columns.index, values)
         return Answer(Kind.OPTIMAL, plan, duals, basis=self._basis(duals)), bool(accurate)

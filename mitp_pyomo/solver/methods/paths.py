@@ -5,8 +5,6 @@ Its capacities' duals lengthen the arcs, and a path joins if it is shorter than 
 In the end the nodes' distances are their duals in the LP on arcs.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
@@ -21,7 +19,7 @@ from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.core.tolerance import ordinary_size
 from mitp_pyomo.kernels import as_compiled
 from mitp_pyomo.solver.answers import Answer
-from mitp_pyomo.solver.highs.engine import DEVEX, DUAL_SIMPLEX
+from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.commodities import Commodities
 from mitp_pyomo.solver.session import Session
@@ -100,7 +98,9 @@ class _Master:
             duals = np.zeros(flow.row_count)
             duals[self._capacities] = lp.duals[len(flow.sinks) :].clip(max=0)
             distances, last = flow.shortest_paths(self._cost - self._coupling.payments(duals))
-            sinks = flow.sinks[distances[flow.sinks] < lp.duals[: len(flow.sinks)] - lp.least_saving.floor]
+            sinks = flow.sinks[
+                distances[flow.sinks] < lp.duals[: len(flow.sinks)] - lp.least_saving.floor
+            ]
             if len(sinks) and self._add(flow.traced(last, sinks), sinks):
                 refined = False
                 if self._degenerate and len(lp.columns) - held > _MANY_PATHS * rows:

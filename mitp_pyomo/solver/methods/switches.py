@@ -110,7 +110,9 @@ def tightened(columns: Columns, limits: Array) -> tuple[Columns, ImpliedBounds]:
         return columns, ImpliedBounds(links.cells, links.switches, links.big)
     upper = _upper_bounds(columns, limits)[links.cells]
     enough = _rounded_up(sum_by(links.rows, links.weights * upper, limits.shape[1]))[links.rows]
-    big = np.where(np.isinf(limits).any(axis=0)[links.rows], np.minimum(links.big, enough), links.big)
+    big = np.where(
+        np.isinf(limits[:, links.rows]).any(axis=0), np.minimum(links.big, enough), links.big
+    )
     weights[links.entries] = np.sign(weights[links.entries]) * big
     cut = (upper > 0) & (links.weights * upper < _WORTHWHILE * big)
     cuts = ImpliedBounds(links.cells, links.switches, upper)[cut]

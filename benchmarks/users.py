@@ -1,0 +1,90 @@
+"""Users' shapes: against release 1.0, against POT, and at ten times the customers."""
+
+import io
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from statistics import geometric_mean
+
+import numpy as np
+
+import mitp_pyomo as mitp
+from benchmarks import contenders
+from benchmarks.contenders import Work
+from benchmarks.field import PLANNING, TWO_INDEX
+from benchmarks.measuring import heading, isolated, median_ratio, middle, row
+
+_RELEASE = "62b494f"  # 1.0
+_SEEDS = range(3)
+_LIMIT = 90.0  # seconds
+
+
+@contextmanager
+def release_first() -> Iterator[None]:
+    """New processes import the released package, from this checkout's history."""
+    command = ["git", "archive", _RELEASE, "mitp_pyomo"]
+    archive = subprocess.run(command, capture_output=True, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        sys.path.insert(0, folder)
+        try:
+            yield
+        finally:
+            sys.path.remove(folder)
+
+
+def planning() -> None:
+    heading("Shape", "mitp", "Release 1.0", "Times faster")
+    ratios = []
+    for name in PLANNING:
+        ours = [isolated(contenders.ours, name, seed, limit=_LIMIT) for seed in _SEEDS]
+        with release_first():
+            old = [isolated(contenders.ours, name, seed, limit=_LIMIT) for seed in _SEEDS]
+        ratios.append(median_ratio(old, ours))
+        row(name, middle(ours), middle(old), ratios[-1])
+    row("geometric mean", "", "", geometric_mean(ratios))
+
+
+def neighbours(ours: bool, seed: int, count: int = 20_000) -> Work:
+    """Each point may go to the ten nearest of their shaken copies, or to its own."""
+    from scipy import sparse, spatial
+
+    rng, ones = np.random.default_rng(seed), np.ones(count)
+    points = rng.random((count, 2))
+    copies = points + rng.normal(0, 0.004, points.shape)
+    near = np.column_stack([spatial.KDTree(copies).query(points, 10)[1], np.arange(count)])
+    i, j = np.divmod(np.unique(np.arange(count)[:, None] * count + near), count)
+    cost = sparse.coo_array((((points[i] - copies[j]) ** 2).sum(axis=1), (i, j)), (count, count))
+    if not ours:
+        return contenders.pot_on(ones, ones, cost)
+    contenders.warm_up()
+    axes, margins = dict.fromkeys("ab", count), [mitp.Margin(a, a, equals=ones) for a in "ab"]
+    return lambda: mitp.solve(mitp.Problem(axes, margins, cost, allowed=cost)).objective
+
+
+def transport() -> None:
+    heading("Shape", "mitp", "POT", "Times faster")
+    for name in (*TWO_INDEX, "two-index"):
+        ours, pot = (
+            [isolated(contender, name, seed, limit=_LIMIT) for seed in _SEEDS]
+            for contender in (contenders.ours, contenders.with_pot)
+        )
+        row(name, middle(ours), middle(pot), median_ratio(pot, ours))
+    ours, pot = ([isolated(neighbours, f, s, limit=_LIMIT) for s in _SEEDS] for f in (True, False))
+    row("20,000 points, 10 neighbours", middle(ours), middle(pot), median_ratio(pot, ours))
+
+
+def growth() -> None:
+    heading("Shape", "Usual size", "Ten times the customers", "Times the time", "Times the memory")
+    for name in ("depots", "production", "lanes"):
+        usual, large = (isolated(contenders.ours, name, 0, size, limit=_LIMIT) for size in (1, 10))
+        row(name, usual, large, large.seconds / usual.seconds, large.peak / usual.peak)
+
+
+if __name__ == "__main__":
+    for part in (planning, transport, growth):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()
