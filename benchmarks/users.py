@@ -62,7 +62,9 @@ def neighbours(ours: bool, seed: int, count: int = 20_000) -> Work:
         return contenders.pot_on(ones, ones, cost)
     contenders.warm_up()
     axes, margins = dict.fromkeys("ab", count), [mitp.Margin(a, a, equals=ones) for a in "ab"]
-    return lambda: mitp.solve(mitp.Problem(axes, margins, cost, allowed=cost)).objective
+    return lambda: (
+        mitp.solve(mitp.Problem(axes, margins, cost, allowed=cost.astype(bool))).objective
+    )
 
 
 def transport() -> None:

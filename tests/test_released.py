@@ -41,7 +41,7 @@ ATTRIBUTES = {
     "margins reduced_cost total_by cost_by",
     "Finding": "verdict decided_by reason certificate start lower upper details",
     "Certificate": "kind rows steps plan ray objective margin_axes explanation to_json from_json",
-    "Labelled": "axes items to_numpy to_pandas to_xarray",
+    "Labelled": "axes items to_numpy to_sparse to_pandas to_xarray",
 }
 OTHERS = ["Status", "MitpError", "ProblemError", "TooLargeError", "SolverError", "InfeasibleError"]
 OPTIONS = {

@@ -76,7 +76,7 @@ def parser() -> ArgumentParser:
     command(commands.solve, "find the best plan, or say why there is none", solving)
     command(
         commands.check,
-        "ask the theorems if there is a plan, without solving",
+        "show what was read, and ask the theorems if there is a plan",
         "--certificate --tolerance",
     )
     verify = command(

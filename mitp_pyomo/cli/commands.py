@@ -12,17 +12,20 @@ from mitp_pyomo.analysis.repair import HEADER
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.names import amount, counted
 from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.cli import account
 from mitp_pyomo.cli.output import Output
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import require
 from mitp_pyomo.reports.plots import plotted_axes
 from mitp_pyomo.solver.presolving import presolve
 from mitp_pyomo.solver.result import Status
+from mitp_pyomo.statement.document import Document
 from mitp_pyomo.statement.problem import Problem, program_of
-from mitp_pyomo.statement.problem_file import read_problem
+from mitp_pyomo.statement.problem_file import Reader
 from mitp_pyomo.tables.decoding import decode, read_bytes
-from mitp_pyomo.tables.writing import require_writable
+from mitp_pyomo.tables.writing import require_apart, require_writable
 
+_OUTPUTS = ("out", "certificate", "plot", "report")
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -67,10 +70,12 @@ def solve(options: Namespace) -> Output:
 
 
 def check(options: Namespace) -> Output:
-    finding = presolve(_problem(options), tolerance=options.tolerance)
+    problem, reader = _read(options)
+    finding = presolve(problem, tolerance=options.tolerance)
     facts = {key: getattr(finding, key) for key in ("verdict", "decided_by", "reason")}
-    status = int(finding.verdict is Kind.INFEASIBLE)
-    return Output(status, str(finding), facts, files=_saved(options, finding.certificate))
+    facts |= account.facts(reader)
+    status, text = int(finding.verdict is Kind.INFEASIBLE), f"{finding}\n\n{account.text(facts)}"
+    return Output(status, text, facts, files=_saved(options, finding.certificate))
 
 
 def verify(options: Namespace) -> Output:
@@ -107,10 +112,16 @@ def bounds(options: Namespace) -> Output:
 
 
 def _problem(options: Namespace) -> Problem:
-    for name in ("out", "certificate", "plot"):
-        if (path := getattr(options, name, None)) is not None:
-            require_writable(path)
-    return read_problem(options.file)
+    return _read(options)[0]
+
+
+def _read(options: Namespace) -> tuple[Problem, Reader]:
+    outputs = [path for name in _OUTPUTS if (path := getattr(options, name, None)) is not None]
+    for path in outputs:
+        require_writable(path)
+    problem = (reader := Reader(Document(options.file))).problem()
+    require_apart(outputs, reader.paths)
+    return problem, reader
 
 
 def _header(axes: Collection[str], *names: str) -> list[str]:

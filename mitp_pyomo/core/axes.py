@@ -16,16 +16,20 @@ from mitp_pyomo.errors import LabelError, ProblemError, TooLargeError, suggestio
 
 def plain(label: Any) -> Any:
     """A numpy scalar as the Python value that it stands for."""
-    if isinstance(label, np.datetime64):
+    if isinstance(label, np.datetime64 | np.timedelta64):
         finer_than_python = np.datetime_data(label.dtype)[0] in ("ns", "ps", "fs", "as")
-        return (label.astype("datetime64[us]") if finer_than_python else label).item()
+        return (label.astype(f"{type(label).__name__}[us]") if finer_than_python else label).item()
     return label.item() if isinstance(label, np.generic) else label
 
 
 def label_key(label: Any) -> Any:
     """What a label is matched by: a date and its midnight are the same label."""
     label = plain(label)
-    if isinstance(label, datetime.datetime) and label == label and label.tzinfo is None:
+    if isinstance(label, datetime.datetime) and label == label:
+        if (
+            label.tzinfo is not None
+        ):  # in its own zone, a repeated hour equals its twin and no other
+            return label.astimezone(datetime.UTC)
         return label.date() if label.time() == datetime.time() else label
     return label
 
@@ -207,7 +211,9 @@ def labels_of(axes: Sequence[Axis], coords: Array) -> list[tuple[Any, ...]]:
 
 
 def label_text(label: Any, *, quoted: bool = True) -> str:
-    return repr(label) if quoted and not isinstance(label, datetime.date) else str(label_key(label))
+    if isinstance(label, datetime.date | datetime.timedelta):
+        return str(label if getattr(label, "tzinfo", None) else label_key(label))
+    return repr(label) if quoted else str(plain(label))
 
 
 def describe(axes: Sequence[Axis], coords: Iterable[int]) -> str:

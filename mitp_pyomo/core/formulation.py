@@ -99,6 +99,7 @@ class Formulation:
             return self
         limits, switched = self.stated.limits, self.terms.switched
         hull = np.stack([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
+        hull[:, self.terms.opening_cost == np.inf] = 0.0
         terms = replace(self.terms, opening_cost=np.full(len(switched), np.nan))
         stated = replace(self.stated, limits=np.where(switched, hull, limits))
         return Formulation(stated, terms if terms.soft.any() else None)

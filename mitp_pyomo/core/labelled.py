@@ -13,7 +13,7 @@ from mitp_pyomo.core.cells import Cells, Listed, coords_at
 from mitp_pyomo.core.limits import require_room
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.errors import LabelError
+from mitp_pyomo.errors import LabelError, ProblemError
 from mitp_pyomo.extras import require
 
 _BATCH = 4096
@@ -93,6 +93,22 @@ class Labelled:
         listed = isinstance(self._cells, Listed)
         dense[ravel(coords_at(self._cells), shape) if listed else slice(None)] = self._all()
         return dense.reshape(shape)
+
+    def to_sparse(self) -> Any:
+        """A SciPy `csr_array` of the stored entries, if there are two axes.
+
+        >>> import mitp_pyomo as mitp
+        >>> margins = [mitp.Margin(axis, axis, equals=1) for axis in "ab"]
+        >>> plan = mitp.solve(mitp.Problem({"a": 2, "b": 2}, margins, [[5, 1], [1, 5]])).plan
+        >>> plan.to_sparse().toarray().tolist()
+        [[0.0, 1.0], [1.0, 0.0]]
+        """
+        if len(self._axes) != 2:
+            raise ProblemError(
+                f"a sparse matrix has two axes, not {list(self.axes)}; use to_pandas()"
+            )
+        entries = self._all().copy(), tuple(coords_at(self._cells))
+        return require("scipy.sparse", "sparse").csr_array(entries, self._cells.shape)
 
     def to_pandas(self) -> Any:
         """A Series of the stored entries, with an index level for each axis."""

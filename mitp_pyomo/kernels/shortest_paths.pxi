@@ -27,7 +27,8 @@ cdef class Graph:
         with nogil:
             for number in range(sources.shape[0]):
                 node = sources[number]
-                distances[node], heap[1], place[node], size = 0, node, 1, 1
+                distances[node], last_arcs[node] = 0, -1  # though an earlier source may reach it
+                heap[1], place[node], size = node, 1, 1
                 while size:
                     node, last, at = heap[1], heap[size], 1
                     size -= 1

@@ -60,16 +60,20 @@ def explain_stated(
     formulation: Formulation, program: Program, proof: Proof, names: Names | None, budget: Budget
 ) -> str:
     """The same, in terms of the stated limits where a switch stands for them."""
-    if formulation.has_switches and proof.multipliers is not None:
-        lower, upper = formulation.limit_rows
-        multipliers = proof.multipliers[upper] + proof.multipliers[lower] * (lower != upper)
-        plain = replace(formulation.unswitched.program, tolerance=program.tolerance)
-        if not conflict_fault(plain, multipliers):
-            relaxed = bool((formulation.stated.limits != plain.limits).any())  # by least lots
-            own = replace(proof, multipliers=multipliers)
-            return explain_infeasible(plain, own, Names(plain), budget, relaxed=relaxed)
-        budget = Budget(0, 0.0)  # the big Ms hold only for the limits as they are
-    return explain_infeasible(program, proof, names or Names(program), budget)
+    if not formulation.has_switches or proof.multipliers is None:
+        return explain_infeasible(program, proof, names or Names(program), budget)
+    assert formulation.terms is not None
+    lower, upper = formulation.limit_rows
+    multipliers = proof.multipliers[upper] + proof.multipliers[lower] * (lower != upper)
+    for _, stated, links, _ in formulation.links:
+        multipliers[stated] += proof.multipliers[links]
+    plain = replace(formulation.unswitched.program, tolerance=program.tolerance)
+    if conflict_fault(plain, multipliers):  # it rests on big Ms, so its gap is no shortfall
+        rows = Names(plain).rows(multipliers != 0)[0]
+        return f"No choice of what to open meets {rows}."
+    lots = (formulation.stated.limits != plain.limits) & (formulation.terms.opening_cost < np.inf)
+    own = replace(proof, multipliers=multipliers)
+    return explain_infeasible(plain, own, Names(plain), budget, relaxed=bool(lots.any()))
 
 
 def _ways_out(program: Program, conflict: Conflict) -> list[Array]:
@@ -99,5 +103,7 @@ def _prices(program: Program, rows: Array) -> Array:
     ends = [rows & (lower > 0), rows & (upper < 0)]
     if not ((rows & adds & takes).any() and ends[0].any() and ends[1].any()):
         return np.where(rows, 1.0, np.inf)
+    if (lower == upper)[rows].all() and not np.isclose(lower[ends[0]].sum(), -upper[ends[1]].sum()):
+        return np.where(rows, 1.0, np.inf)  # either end may be the one that is short
     counted = lower[ends[0]].sum() >= -upper[ends[1]].sum()
     return np.where(ends, [[float(counted)], [float(not counted)]], np.inf)

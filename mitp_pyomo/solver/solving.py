@@ -125,7 +125,8 @@ class _Call:
         if answer.plan is None or result.objective is None:
             if result.certificate is not None:
                 return self._explained(result, answer)
-            reason = f"No plan in whole numbers exists. This {_BY_SEARCH}{self._suggested_repair()}"
+            whole = "in whole numbers " * (self.formulation.stated.integer)
+            reason = f"No plan {whole}exists. This {_BY_SEARCH}{self._suggested_repair()}"
             return replace(result, reason=reason, stats=self.settings.stats())
         duals, reason = answer.multipliers, result.reason
         if answer.searched:

@@ -32,7 +32,8 @@ _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "a group": {"name": (str,), "of": (str,), "labels": (str, dict, list)},
     "a table": {
         **dict.fromkeys(("default", "times"), (int, float)),
-        **dict.fromkeys(("file", "sheet", "column", "rows", "decimal", "encoding"), (str,)),
+        **dict.fromkeys(("file", "sheet", "decimal", "encoding"), (str,)),
+        **dict.fromkeys(("column", "row", "rows", "repeated"), (str,)),
     },
 }
 _REQUIRED = {
@@ -96,6 +97,10 @@ class Document:
                 raise self.error(str(section.get("name", "")), f"{kind} needs the key {key!r}")
         if section.get("decimal", ".") not in (".", ","):
             raise self.error("decimal", 'decimal must be "." or ","')
+        if section.get("repeated", "sum") != "sum":
+            raise self.error("repeated", 'repeated must be "sum", or be left out')
+        if "row" in section and "column" in section:
+            raise self.error("row", "a table takes row or column, not both")
 
     def error(self, word: str, cause: str) -> ProblemError:
         """An error at the first line that has this key, or else this word."""

@@ -7,7 +7,10 @@ from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.document import Document
 from mitp_pyomo.statement.group import Group
 from mitp_pyomo.statement.sources import Source
+from mitp_pyomo.tables.decoding import folded
 from mitp_pyomo.tables.labels import Labels
+from mitp_pyomo.tables.layouts import filled_down
+from mitp_pyomo.tables.sheets import Sheet, as_text
 
 
 class GroupSource:
@@ -19,16 +22,24 @@ class GroupSource:
         in_file = isinstance(self._given, str) or (
             isinstance(self._given, dict) and "file" in self._given
         )
-        self.source = Source(document, self._given, [self.of], self._place) if in_file else None
+        self.source = (
+            Source(document, self._given, [self.of], self._place, self.name) if in_file else None
+        )
         self.members: list[str] | None = None
 
     def read(self, labels: Labels) -> None:
         """Read the group, and add its own labels to `labels`."""
         if self.source is not None:
-            column = self.source.options.get("column", self.name)
-            self._lines, self.members, texts = self.source.layout.mapping(self.of, column)
-            labels.learn(texts)
-            self._groups = [labels.find(text) for text in texts]
+            sheet, column = self.source.sheet, self.source.request.column or self.name
+            keys = {name: _column(sheet, name) for name in (self.of, column)}
+            members, groups = (own.distinct for own in filled_down(sheet, keys).values())
+            self._lines, self.members = (
+                sheet.lines,
+                [as_text(members.at(n)) for n in range(len(members))],
+            )
+            texts = list(map(as_text, groups.cells))
+            labels.learn(texts, sheet.place.name)
+            self._groups = [labels.all[n] for n in labels.positions(texts)[groups.codes]]
             return
         self._groups = self._given
         if isinstance(self._given, dict):
@@ -37,17 +48,18 @@ class GroupSource:
             if isinstance(label, list | dict):
                 cause = f"{self._place}: labels maps each {self.of} to one {self.name}"
                 raise self._document.error("labels", f"{cause}, not to {label!r:.60}")
-        labels.extend(dict.fromkeys(self._groups))
+        labels.extend(dict.fromkeys(self._groups), self._place)
 
     def group(self, labels: Labels) -> Group:
         """`labels` are those of `of`."""
         if self.members is None:
             return Group(self.name, self.of, self._groups)
         mapping: dict[Any, Any] = {}
-        for number, (text, own) in enumerate(zip(self.members, self._groups, strict=True)):
-            if (member := labels.find(text)) is None:
-                hint = suggestion(text, labels.all)
-                raise self._error(number, f"there is no {self.of} {text!r}{hint}")
+        places = labels.positions(self.members).tolist()
+        for number, (place, own) in enumerate(zip(places, self._groups, strict=True)):
+            if place < 0:
+                raise self._error(number, labels.why_not(self.of, self.members[number], place))
+            member = labels.all[place]
             if mapping.setdefault(member, own) != own:
                 cause = f"{self.of} {member!r} is in both {mapping[member]!r} and {own!r}"
                 raise self._error(number, cause)
@@ -56,4 +68,11 @@ class GroupSource:
     def _error(self, number: int, cause: str) -> ProblemError:
         if self.source is None:
             return self._document.error("labels", f"{self._place}: {cause}")
-        return self.source.layout.sheet.error(self._lines[number], cause)
+        return self.source.sheet.place.error(int(self._lines[number]), cause)
+
+
+def _column(sheet: Sheet, wanted: str) -> int:
+    for number, heading in enumerate(sheet.headings):
+        if folded(heading) == folded(wanted):
+            return number
+    raise sheet.error(f"there is no column {wanted!r}" + suggestion(wanted, sheet.headings))

@@ -1,5 +1,6 @@
 """A margin's rows: their labels, how the cells meet them, and the numbers given for each."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
@@ -59,6 +60,7 @@ class MarginRows:
                 f"{carry.along!r}{hint}"
             )
         along, coords = names.index(carry.along), self.labels.coords.copy()
+        self._question_order(self._sides[0][along])
         coords[along] += 1
         cost = self._numbers(carry.cost, "carry, cost")
         most = self._numbers(carry.at_most, "carry, at_most", signed=False)
@@ -85,6 +87,18 @@ class MarginRows:
         return np.broadcast_to(
             np.where(table > LARGEST, np.inf, table), layout.cells.layout
         ).ravel()
+
+    def _question_order(self, view: View) -> None:
+        """A group takes its order from its own listing, which may be in no order at all."""
+        if view.codes is not None:
+            firsts = np.unique(view.codes, return_index=True)[1]
+            if (back := np.flatnonzero(np.diff(firsts) < 0)).size:
+                first, second = (view.axis.labels[back[0] + step] for step in (0, 1))
+                warnings.warn(
+                    f"{self._place}, carry: stock goes from {first!r} to {second!r}, as the group "
+                    "lists them, although the axis has them the other way round",
+                    stacklevel=2,
+                )
 
     def _views(self) -> list[list[View]]:
         """How the cells are summed by `per`, and by `minus`, onto the labels of both."""

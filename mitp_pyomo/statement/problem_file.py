@@ -8,6 +8,7 @@ from typing import Any
 from mitp_pyomo.core.axes import axis_names, make_axes
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.document import Document
+from mitp_pyomo.statement.doubts import question_labels, question_units
 from mitp_pyomo.statement.group import chains
 from mitp_pyomo.statement.group_sources import GroupSource
 from mitp_pyomo.statement.margin import Carry, Margin
@@ -36,14 +37,14 @@ def read_problem(path: str | PathLike[str]) -> Problem:
     """
     if not isinstance(path, str | PathLike):
         raise ProblemError(f"read_problem needs the path of a TOML file, not {path!r}")
-    return _Reader(Document(Path(path))).problem()
+    return Reader(Document(Path(path))).problem()
 
 
 def _margin(carry: dict[str, Any] | None = None, **keys: Any) -> Margin:
     return Margin(**keys, carry=None if carry is None else Carry(**carry))
 
 
-class _Reader:
+class Reader:
     def __init__(self, document: Document) -> None:
         self.document, self.sources = document, list[Source]()
         self._read = list[Source]()
@@ -62,11 +63,14 @@ class _Reader:
             for margin in margins:
                 self._plan(margin, keys)
         tables = {
-            k: self._planned(data[k], list(self.labels), k)
+            k: self._planned(data[k], list(self.labels), k, k)
             for k in ("cost", "lower", "upper", "allowed")
             if k in data
         }
         self._read_sources()
+        for axis in self.axes:
+            question_labels(axis, self.labels[axis], self.sources)
+        question_units(self.sources)
         groups = [group.group(self.labels[group.of]) for group in self.groups]
         margins, tables = [self._numbers(margin) for margin in margins], self._numbers(tables)
         try:
@@ -79,9 +83,14 @@ class _Reader:
             )
         except ProblemError as error:
             own = [s for s in self._all_sources if str(error).startswith(f"{s.place}:")]
-            files = ", ".join(source.layout.sheet.name for source in own) or self.document.path
+            files = ", ".join(source.sheet.place.name for source in own) or self.document.path
             hint = "; add it, or give the table a default" * (": no value" in str(error))
             raise type(error)(f"{files}: {error}{hint}") from None
+
+    @property
+    def paths(self) -> list[Path]:
+        """All the files that it has read."""
+        return [self.document.path, *(source.path for source in self._all_sources)]
 
     @property
     def _all_sources(self) -> list[Source]:
@@ -95,7 +104,7 @@ class _Reader:
                     axis.name: Labels()
                     for axis in make_axes(dict.fromkeys(axis_names(axes, "axes"), 1))
                 }
-            return {axis.name: Labels(axis.labels) for axis in make_axes(axes)}
+            return {axis.name: Labels(axis.labels, "[axes]") for axis in make_axes(axes)}
         except ProblemError as error:
             hint = "; keys below [axes] are read as axes" * isinstance(axes, dict)
             raise self.document.error("axes", f"{error}{hint}") from None
@@ -118,18 +127,21 @@ class _Reader:
         plain = set(per) - set(minus)
         per += [g for g, finer in self.gathered.items() if plain & set(finer) and g not in per]
         for key in (key for key in keys if key in margin):
-            own = f"{place}, {key}"
+            own, first = f"{place}, {key}", len(self.sources)
+            name = margin["name"] if key in _LIMITS else key
             if key == "weight":
-                margin[key] = self._planned(margin[key], list(self.labels), own)
+                margin[key] = self._planned(margin[key], list(self.labels), own, name)
             elif key == "carry":
-                for name in (name for name in ("cost", "at_most") if name in margin[key]):
-                    spec = margin[key][name]
-                    margin[key][name] = self._planned(spec, per, f"{own}, {name}", minus)
+                for part in (part for part in ("cost", "at_most") if part in margin[key]):
+                    spec = margin[key][part]
+                    margin[key][part] = self._planned(spec, per, f"{own}, {part}", part, minus)
             else:
-                margin[key] = self._planned(margin[key], per, own, minus)
+                margin[key] = self._planned(margin[key], per, own, name, minus)
+            for source in self.sources[first:]:
+                source.counts_cells = key in _LIMITS and "weight" not in margin
 
     def _planned(
-        self, spec: Any, axes: list[str], place: str, minus: dict[str, str] | None = None
+        self, spec: Any, axes: list[str], place: str, name: str, minus: dict[str, str] | None = None
     ) -> Any:
         """Numbers as they are, and files as a tuple of terms that `_numbers` will add up."""
         terms = spec if isinstance(spec, list) else [spec]
@@ -138,7 +150,7 @@ class _Reader:
         planned: list[Any] = []
         for term in terms:
             if isinstance(term, str | dict):
-                self.sources.append(Source(self.document, term, axes, place, minus))
+                self.sources.append(Source(self.document, term, axes, place, name, minus))
                 planned.append(self.sources[-1])
             elif type(term) in (int, float):
                 planned.append(Table((), term))
@@ -160,8 +172,14 @@ class _Reader:
         """An axis takes its labels from the first table that must have them all."""
         texts = [as_unicode(source.data) for source in self._all_sources]
         known_text = " ".join(filter(None, [self.document.text, *texts])) if None in texts else ""
+        sheets: dict[Any, list[Source]] = {}
         for source in self._all_sources:
-            source.open(known_text, self.gathered)
+            sheets.setdefault(source.origin, []).append(source)
+        for sharers in sheets.values():
+            rows = sharers[0].rows(known_text, list(self.labels))
+            for source in sharers:
+                others = [other for other in sharers if other is not source]
+                source.open(rows, self.gathered, list(self.labels), others)
         for group in self.groups:
             group.read(self.labels[group.name])
         self._teach([source for source in self.sources if not source.minus])
@@ -169,22 +187,37 @@ class _Reader:
         self._teach_otherwise([axis for axis in self.axes if self.labels[axis].twins])
         self._teach([source for source in self.sources if source.minus])
         self._teach_otherwise(self.axes)
+        for source in (source for source in self.sources if source.has_guessed):
+            source.read(self.labels)  # a column that it set aside may prove to be an axis's
 
     def _teach(self, sources: list[Source]) -> None:
-        for source in sorted(sources, key=lambda source: not source.is_long):
-            source.read(self.labels)
+        """A table that cannot be read yet is tried again, for as long as others add labels."""
+        waiting, errors = [], []
+        for source in sorted(sources, key=lambda source: source.doubt):
+            try:
+                source.read(self.labels)
+            except ProblemError as error:
+                waiting.append(source)
+                errors.append(error)
+                continue
             self._read.append(source)
-            for axis in source.entries.axes:
-                if source.default is None and not self.labels[axis].all:
+            for axis in source.entries.labels:
+                if source.request.default is None and not self.labels[axis].all:
                     source.teach(axis, self.labels[axis])
+        if waiting and len(waiting) == len(sources):
+            raise errors[0]
+        if waiting:
+            self._teach(waiting)
 
     def _teach_otherwise(self, axes: list[str]) -> None:
         """Axes that have no labels yet take all that the groups and the tables so far have."""
         for axis in [axis for axis in axes if not self.labels[axis].all]:
             for group in (group for group in self.groups if group.of == axis):
-                self.labels[axis].learn(group.members or [])
+                self.labels[axis].learn(
+                    list(dict.fromkeys(group.members or [])), f"group {group.name!r}"
+                )
             for source in self.sources:
-                if source in self._read and axis in source.entries.axes:
+                if source in self._read and axis in source.entries.labels:
                     source.teach(axis, self.labels[axis])
             if not self.labels[axis].all:
                 raise self.document.error(

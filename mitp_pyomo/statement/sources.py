@@ -1,25 +1,31 @@
 """One table that a problem file refers to, from its bytes to a `Table`."""
 
 from collections.abc import Mapping, Sequence
-from math import isclose
+from dataclasses import replace
 from typing import Any
 
+from mitp_pyomo.core.axes import Axis
+from mitp_pyomo.core.cells import Listed
+from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.errors import suggestion
 from mitp_pyomo.statement.document import Document
+from mitp_pyomo.tables.csv_files import csv_rows
 from mitp_pyomo.tables.decoding import decode, folded, read_bytes
+from mitp_pyomo.tables.entries import Request
+from mitp_pyomo.tables.headings import sheet_of
 from mitp_pyomo.tables.labels import Labels
-from mitp_pyomo.tables.layouts import Entries, Layout
-from mitp_pyomo.tables.numerals import read_numerals
-from mitp_pyomo.tables.sheets import csv_sheet, is_workbook, workbook_sheet
+from mitp_pyomo.tables.layouts import read_entries
+from mitp_pyomo.tables.roles import Roles
+from mitp_pyomo.tables.sheets import Place, Rows
 from mitp_pyomo.tables.table import Table
-
-_TOTALS = ("total", "totals", "sum", "grand total", "all")
+from mitp_pyomo.tables.workbooks import is_workbook, require_known_format, workbook_rows
 
 
 class Source:
-    """`place` is how a `Problem` names this table in errors. It may depend on `axes`.
+    """`place` is how a `Problem` names this table in errors, and `name` is its margin's or its key.
 
-    `minus` pairs some of those with the axis or group whose labels it may have as well.
+    It may depend on `axes`. `minus` pairs some of those with the axis or group whose labels it may
+    have as well. It `counts_cells` if it is in the cells' own unit.
     """
 
     def __init__(
@@ -28,94 +34,116 @@ class Source:
         spec: str | dict[str, Any],
         axes: Sequence[str],
         place: str,
+        name: str,
         minus: Mapping[str, str] | None = None,
     ) -> None:
-        self.minus = minus or {}
-        self.options: dict[str, Any] = {"file": spec} if isinstance(spec, str) else spec
-        document.check(self.options, "a table")
-        self.options = {
-            k: document.data[k] for k in ("decimal", "encoding") if k in document.data
-        } | self.options
-        if (rows := self.options.get("rows")) is not None and rows not in axes:
+        self.minus, self.counts_cells = minus or {}, place in ("lower", "upper")
+        options: dict[str, Any] = {"file": spec} if isinstance(spec, str) else spec
+        document.check(options, "a table")
+        shared = {
+            key: document.data[key] for key in ("decimal", "encoding") if key in document.data
+        }
+        self.options = shared | options
+        if (rows := options.get("rows")) is not None and rows not in axes:
+            cause = f"{rows!r} is not one of {list(axes)}" + suggestion(rows, axes)
             raise document.error(
-                "rows", f"{rows!r} is not one of {list(axes)}" + suggestion(rows, axes)
+                "rows", cause + '; to read one row, the key is "row"' * (not suggestion(rows, axes))
             )
-        self.path = document.path.parent / self.options["file"].replace("\\", "/")
-        self.axes, self.place, self.data = axes, place, read_bytes(self.path)
-        self.default: float | None = 0.0 if place == "allowed" else self.options.get("default")
-
-    def open(self, known_text: str, gathered: Mapping[str, Sequence[str]]) -> None:
-        if is_workbook(self.path):
-            sheet = workbook_sheet(self.path, self.data, self.options.get("sheet"))
-        else:
-            text = decode(self.path, self.data, self.options.get("encoding"), known_text)
-            sheet = csv_sheet(self.path, text, self.axes)
-        self.layout = Layout(
-            sheet,
-            self.axes,
-            {
-                g: gathered[g]
-                for g in self.axes
-                if g in gathered and set(gathered[g]) & set(self.axes)
-            },
+        self.path = document.path.parent / options["file"].replace("\\", "/")
+        self.place, self.data = place, read_bytes(self.path)
+        require_known_format(self.path, self.data)
+        self.request = Request(
+            name,
+            tuple(axes),
+            default=0.0 if place == "allowed" else options.get("default"),
+            adds_up="repeated" in options,
+            column=options.get("column"),
+            row=options.get("row"),
+            rows=rows,
+            decimal=self.options.get("decimal"),
         )
 
     @property
-    def is_long(self) -> bool:
-        return self.layout.is_long(self.options.get("column"))
+    def origin(self) -> tuple[Any, ...]:
+        """The same for all that read one sheet."""
+        return (
+            self.path.resolve(),
+            folded(self.options.get("sheet", "")),
+            self.options.get("encoding"),
+        )
+
+    def rows(self, known_text: str, axes: Sequence[str]) -> Rows:
+        if is_workbook(self.path):
+            return workbook_rows(self.path, self.data, self.options.get("sheet"))
+        text = decode(self.path, self.data, self.options.get("encoding"), known_text)
+        return csv_rows(Place(str(self.path)), text, axes)
+
+    def open(
+        self,
+        rows: Rows,
+        gathered: Mapping[str, list[str]],
+        axes: Sequence[str],
+        sharers: Sequence["Source"],
+    ) -> None:
+        """`axes` are all of the problem's, and `sharers` the others that read this sheet."""
+        own = self.request.axes
+        self.request = replace(
+            self.request,
+            gathered={g: gathered[g] for g in own if set(gathered.get(g, ())) & set(own)},
+            foreign=tuple(axis for axis in axes if axis not in own),
+            taken_columns=frozenset(folded(s.request.column) for s in sharers if s.request.column),
+            taken_rows=frozenset(folded(s.request.row) for s in sharers if s.request.row),
+        )
+        self.sheet = sheet_of(rows, axes if sharers else own)
+
+    @property
+    def doubt(self) -> int:
+        """Tables are read in this order, since the labels of the plain ones settle the others."""
+        roles, request = Roles(self.sheet, self.request), self.request
+        single = request.column is not None or sum(map(roles.is_numeric, roles.spare)) < 2
+        if roles.keys and single and request.row is None:
+            return 0
+        return 1 if len(request.axes) - len(request.gathered) < 2 else 2
 
     def read(self, labels: Mapping[str, Labels]) -> None:
-        column, rows = self.options.get("column"), self.options.get("rows")
-        labels = self._spanned(labels)
-        entries = self.layout.entries(labels, column, rows, valued=self.place != "allowed")
-        if entries.is_matrix and self.default is not None:  # its gaps are what a default is for
-            kept = [n for n, cell in enumerate(entries.cells) if cell != ""]
-            lines, cells = [entries.lines[n] for n in kept], [entries.cells[n] for n in kept]
-            entries = Entries(
-                entries.axes, lines, [[own[n] for n in kept] for own in entries.labels], cells
-            )
-        written = list(zip(entries.lines, entries.cells, strict=True))
-        self.entries = entries
-        self.values = read_numerals(self.layout.sheet, written, self.options.get("decimal"))
+        spanned = self._spanned(labels)
+        self.entries = read_entries(self.sheet, self.request, spanned).without_gaps()
+        self.has_guessed = len(self.sheet.columns) > len(self.entries.labels) + 1 and not all(
+            len(spanned[axis].all) for axis in self.request.axes if axis not in self.entries.labels
+        )
 
     def teach(self, axis: str, labels: Labels) -> None:
-        """Add this table's labels to an axis. A line of totals must not pass for one."""
-        if axis in self.minus:
-            return
-        texts = self.entries.labels[self.entries.axes.index(axis)]
-        if len(set(texts)) > 2 and folded(texts[-1]) in _TOTALS:
-            total = sum(v for text, v in zip(texts, self.values, strict=True) if text == texts[-1])
-            if isclose(2 * total, sum(self.values), rel_tol=1e-3):
-                cause = f"{texts[-1]!r} looks like a total; remove it, or list the labels in [axes]"
-                raise self.layout.sheet.error(self.entries.lines[-1], cause)
-        labels.learn(texts)
+        if axis not in self.minus:
+            labels.learn(self.entries.labels[axis].distinct.cells, self.sheet.place.name)
 
     def table(self, labels: Mapping[str, Labels]) -> Table:
-        entries, sheet, columns, labels = self.entries, self.layout.sheet, [], self._spanned(labels)
-        for axis, texts in zip(entries.axes, entries.labels, strict=True):
-            found = {text: labels[axis].find(text) for text in dict.fromkeys(texts)}
-            for text, label in found.items():
-                if label is None:
-                    across = entries.is_matrix and axis == entries.axes[-1]
-                    line = self.layout.line if across else entries.lines[texts.index(text)]
-                    raise sheet.error(
-                        line, f"there is no {axis} {text!r}" + suggestion(text, labels[axis].all)
-                    )
-            columns.append([found[text] for text in texts])
-        keys = list(zip(*columns, strict=True)) if columns else [()] * len(entries.lines)
-        first: dict[tuple[Any, ...], int] = {}
-        for number, key in enumerate(keys):
-            if first.setdefault(key, number) != number:
-                row = ", ".join(
-                    f"{axis} {label!r}" for axis, label in zip(entries.axes, key, strict=True)
-                )
-                cause = f"{row or 'the value'} is already given on line {entries.lines[first[key]]}"
-                raise sheet.error(entries.lines[number], cause)
-        table = Table(entries.axes, dict(zip(keys, self.values, strict=True)), default=self.default)
+        labels = self._spanned(labels)
+        coords, values = self.entries.placed(labels)
+        axes = [Axis(name, labels[name].all) for name in self.entries.labels]
+        found: Any = Labelled(axes, Listed(tuple(map(len, axes)), coords), values, float("nan"))
+        if not axes:
+            found = dict.fromkeys([()] * len(values), values.sum())
+        table = Table(list(self.entries.labels), found, default=self.request.default)
         return table * float(self.options.get("times", 1))
+
+    def account(self) -> dict[str, Any]:
+        """What was read, and what was set aside."""
+        entries = self.entries
+        return {
+            "table": self.place,
+            "file": self.sheet.place.name,
+            "values": len(entries.lines),
+            "axes": list(entries.labels),
+            "from": entries.source,
+            "unit": entries.numbers.unit,
+            "inferred": entries.inferred,
+            "set_aside": entries.aside,
+        }
 
     def _spanned(self, labels: Mapping[str, Labels]) -> dict[str, Labels]:
         return dict(labels) | {
-            axis: Labels(list(dict.fromkeys([*labels[axis].all, *labels[other].all])))
+            axis: Labels(
+                list(dict.fromkeys([*labels[axis].all, *labels[other].all])), labels[axis].origin
+            )
             for axis, other in self.minus.items()
         }

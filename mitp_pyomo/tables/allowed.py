@@ -13,7 +13,7 @@ from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
 from mitp_pyomo.tables.numbers import Keyed, Layout, coords_of_labels, read_numbers
-from mitp_pyomo.tables.snapshots import is_frame
+from mitp_pyomo.tables.snapshots import is_frame, is_sparse
 from mitp_pyomo.tables.table import Table, kept
 
 
@@ -26,7 +26,13 @@ def kept_allowed(allowed: Any, axes: Sequence[Axis], place: str = "allowed") -> 
     names = {axis.name for axis in axes}
     if is_instance(allowed, "pandas", "DataFrame") and set(allowed.columns) <= names:
         return allowed.drop_duplicates().set_index(list(allowed.columns)).assign(**{"": True})[""]
-    if allowed is None or isinstance(allowed, Table | Mapping | Labelled) or is_frame(allowed):
+    labelled = isinstance(allowed, Table | Mapping | Labelled) or is_frame(allowed)
+    if (
+        allowed is None
+        or labelled
+        or is_sparse(allowed)
+        or is_instance(allowed, "polars", "DataFrame")
+    ):
         return kept(allowed, place)
     if isinstance(allowed, str) or not isinstance(allowed, Iterable):
         raise ProblemError(f"{place} must be label tuples or a boolean table, not {allowed!r}")

@@ -1,13 +1,32 @@
-"""The labels of each axis in a problem file, and how text in a table is matched to them."""
+"""The labels of an axis, and how the cells of a table are matched to them."""
 
+import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import Axis, label_text
+from mitp_pyomo.errors import suggestion
+from mitp_pyomo.tables import dates
 from mitp_pyomo.tables.decoding import folded
+from mitp_pyomo.tables.sheets import Cell, as_text
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+UNKNOWN, IN_DOUBT = -1, -2  # in place of a position; the second for a date such as 01/02/2030
+
+_WHOLE = re.compile(r"([+-]?\d+)[.,]0{1,2}")
+_TOTAL = (
+    r"(?:(?:sub|grand)[ -]?)?totals?|(?:zwischen|gesamt)?summe|gesamt|totale|totaal"
+    r"|итого|всего|[合总總小][计計]"
+)
+_SURE_TOTAL = re.compile(
+    rf"\W*(.* )?\(?({_TOTAL})\W*|({_TOTAL})( (for|of|all) | ?[:(-]).*|sub[ -]?total .*"
+)
 
 
 def unguarded(text: str) -> str:
@@ -15,42 +34,113 @@ def unguarded(text: str) -> str:
     return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
 
 
+def says_total(text: str) -> bool:
+    """As `Coast total` and `Total:` do, but not `Total Energies`."""
+    return bool(_SURE_TOTAL.fullmatch(folded(text)))
+
+
+def loose(text: str) -> str:
+    return folded(unguarded(text))
+
+
+def whole(text: str) -> str:
+    """`1001.0` as `1001`, which it was before it went through a column of floats."""
+    return found[1] if (found := _WHOLE.fullmatch(text)) else text
+
+
+_FORMS: tuple[Callable[[str], str], ...] = (str, loose, whole)
+
+
 class Labels:
-    """Exact text wins; otherwise letter case and stray spaces are overlooked."""
+    """Exact text wins. Then case and stray spaces are overlooked, then a `.0`, then a date's form.
 
-    def __init__(self, labels: Sequence[Any] = ()) -> None:
-        self.declared = labels
+    `origin` says what defined them.
+    """
+
+    def __init__(self, labels: Sequence[Any] = (), origin: str = "") -> None:
+        self.all, self.origin, self.declared = labels, origin, bool(len(labels))
         self.twins: list[Labels] = []  # the other ends of a flow, whose spelling is to be kept
-        self._exact: dict[str, Any] = {}
-        self._loose: dict[str, list[Any]] = {}
-        self.extend(() if isinstance(labels, range) else labels)
-
-    @property
-    def all(self) -> Sequence[Any]:
-        return self.declared or list(self._exact.values())
 
     def find(self, text: str) -> Any:
         """The label, or None."""
-        if isinstance(self.declared, range):
-            whole = text.isascii() and text.isdigit() and len(text) < 12
-            return int(text) if whole and Axis("", self.declared).find(int(text)) >= 0 else None
-        if text in self._exact:
-            return self._exact[text]
-        near = self._loose.get(folded(unguarded(text)), [])
-        return near[0] if len(near) == 1 else None
+        return self.all[place] if (place := int(self.positions([text])[0])) >= 0 else None
 
-    def extend(self, labels: Iterable[Any]) -> None:
-        for label in labels:
-            self._add(label)
+    def positions(self, cells: Sequence[Cell]) -> Array:
+        """For the distinct cells of one column."""
+        found = self._axis.find_all(cells)
+        if (found >= 0).all() or not len(self.all):
+            return found
+        left = np.flatnonzero(found < 0)
+        found[left] = [self._by_text(as_text(cells[number])) for number in left.tolist()]
+        if (found < 0).any() and not isinstance(self.all, range) and self._dates:
+            for number, (one, other) in enumerate(dates.settled(map(as_text, cells))):
+                if one is not None and other is not None:
+                    places = {self._dates.get(one, UNKNOWN), self._dates.get(other, UNKNOWN)}
+                    if one == other and IN_DOUBT not in places:
+                        found[number] = places.pop()  # the same text may mean another day here
+                    elif found[number] < 0 and places != {UNKNOWN}:
+                        found[number] = IN_DOUBT
+        return found
 
-    def learn(self, texts: Iterable[str]) -> None:
-        for text in dict.fromkeys(texts):
-            if self.find(text) is None:
-                known = (own for twin in self.twins if (own := twin.find(text)) is not None)
-                tidy = " ".join(unicodedata.normalize("NFC", unguarded(text)).split())
-                self._add(next(known, tidy))
+    def learn(self, cells: Sequence[Cell], origin: str) -> None:
+        """Add those of one column's distinct cells that are new."""
+        texts = list(map(as_text, cells))
+        new = [
+            texts[number] for number in np.flatnonzero(self.positions(texts) == UNKNOWN).tolist()
+        ]
+        spelled: dict[str, Any] = {}
+        for text in new:
+            known = (own for twin in self.twins if (own := twin.find(text)) is not None)
+            tidy = " ".join(unicodedata.normalize("NFC", unguarded(text)).split())
+            spelled.setdefault(loose(text), next(known, tidy))
+        self.extend(spelled.values(), origin)
 
-    def _add(self, label: Any) -> None:
-        text = label_text(label, quoted=False)
-        self._exact[text] = label
-        self._loose.setdefault(folded(text), []).append(label)
+    def extend(self, labels: Iterable[Any], origin: str) -> None:
+        if new := list(labels):
+            self.all = [*self.all, *new]
+            self.origin = " and ".join(filter(None, [self.origin, origin]))
+            for kept in ("_axis", "_texts", "_dates"):
+                vars(self).pop(kept, None)
+
+    def why_not(self, axis: str, cell: Cell, code: int) -> str:
+        if code == IN_DOUBT:
+            return (
+                f"cannot tell which {axis} {cell!r} is: dates here or in {self.origin} are "
+                "ambiguous, with either the day or the month first; write them as 2030-12-31"
+            )
+        hint = suggestion(cell, self.all)
+        if says_total(as_text(cell)):
+            hint = "; it looks like a total, so remove it"
+        return f"there is no {axis} {cell!r} in {self.origin}{hint}"
+
+    @cached_property
+    def _axis(self) -> Axis:
+        return Axis("", self.all)
+
+    @cached_property
+    def _texts(self) -> list[dict[str, int]]:
+        """Positions by ever looser forms of the text. A form that two labels share matches none."""
+        forms, texts = [], [label_text(label, quoted=False) for label in self.all]
+        for form in _FORMS:
+            texts, places = list(map(form, texts)), dict[str, int]()
+            for place, text in enumerate(texts):
+                places[text] = UNKNOWN if text in places else place
+            forms.append(places)
+        return forms
+
+    def _by_text(self, text: str) -> int:
+        if isinstance(self.all, range):
+            digits = (text := whole(text)).isascii() and text.isdigit() and len(text) < 12
+            return self._axis.find(int(text)) if digits else UNKNOWN
+        for form, places in zip(_FORMS, self._texts, strict=True):
+            if (text := form(text)) in places:
+                return places[text]
+        return UNKNOWN
+
+    @cached_property
+    def _dates(self) -> dict[datetime, int]:
+        places: dict[datetime, int] = {}
+        for place, both in enumerate(dates.settled(map(as_text, self.all))):
+            for moment in set(filter(None, both)):
+                places[moment] = IN_DOUBT if both[0] != both[1] or moment in places else place
+        return places

@@ -1,205 +1,319 @@
-"""Finds the table in a sheet: in long form with a column per axis, or laid out as a matrix."""
+"""Finds a sheet's entries: in long form, as a matrix, or as one row across."""
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.tables import contents
 from mitp_pyomo.tables.decoding import folded
-from mitp_pyomo.tables.labels import Labels
-from mitp_pyomo.tables.numerals import is_number
-from mitp_pyomo.tables.sheets import Cell, Line, Sheet, as_text
-
-_MOST_TITLE_LINES = 50
-
-
-@dataclass(frozen=True)
-class Entries:
-    """For each entry: its line, the text of its label on each axis, and its value as written."""
-
-    axes: tuple[str, ...]
-    lines: list[int]
-    labels: list[list[str]]  # a list for each axis
-    cells: list[Cell]
-    is_matrix: bool = False
+from mitp_pyomo.tables.entries import Entries, Request
+from mitp_pyomo.tables.labels import UNKNOWN, Labels
+from mitp_pyomo.tables.numerals import FLAGS, is_number, split_unit, unsaved
+from mitp_pyomo.tables.roles import Roles
+from mitp_pyomo.tables.sheets import Column, Sheet, Unsaved, as_text
 
 
-class Layout:
-    """A sheet's header and body. `axes` are those that the table may depend on.
+def read_entries(sheet: Sheet, request: Request, known: Mapping[str, Labels]) -> Entries:
+    """An axis may have no labels yet. Where only one such is left to a column, it is that one's."""
+    return _Layout(_chosen_lines(sheet, request), request, known).entries()
 
-    Some may be groups: `gathered` gives, for each, the axis and the groups that it gathers.
-    """
 
-    def __init__(
-        self, sheet: Sheet, axes: Sequence[str], gathered: Mapping[str, Sequence[str]]
-    ) -> None:
-        if not sheet.lines:
-            raise ProblemError(f"{sheet.name}: it is empty")
-        self.sheet, self.axes = sheet, axes
-        self._axis_named = {folded(axis): axis for axis in axes}
-        top = self._header_position()
-        (self.line, header), self.body = sheet.lines[top], sheet.lines[top + 1 :]
-        width = max(len(cells) for _, cells in sheet.lines[top:])
-        self.header = [as_text(cell) for cell in header] + [""] * (width - len(header))
-        self.keys: dict[str, int] = {}
-        self.others: list[int] = []
-        for column, name in enumerate(self.header):
-            axis = name if name in axes else self._axis_named.get(folded(name))
-            if axis in self.keys:
-                raise sheet.error(self.line, f"there are two columns for axis {axis!r}")
-            if axis is not None:
-                self.keys[axis] = column
-            elif name or any(cell != "" for cell in self._column(column)):
-                self.others.append(column)
-        for group in [g for g in self.keys if not self.keys.keys().isdisjoint(gathered.get(g, ()))]:
-            del self.keys[group]  # the finer column beside it settles it
-        if self.keys and self.others and self._is_row_count(self.others[0]):
-            del self.others[0]
-        covered = {axis for key in self.keys for axis in (key, *gathered.get(key, ()))}
-        if covered >= set(axes) - set(gathered):  # then a named column of text can only be remarks
-            self.others = [c for c in self.others if not self._is_remarks(c)] or self.others
+def _chosen_lines(sheet: Sheet, request: Request) -> Sheet:
+    """In a tableau, the row that is asked for; or else all but those asked for elsewhere."""
+    wanted = request.taken_rows if request.row is None else {folded(request.row)}
+    if not wanted:
+        return sheet
+    named = np.zeros(len(sheet.lines), dtype=bool)
+    for column in sheet.columns[: 1 + len(request.axes) + len(request.foreign)]:
+        named |= column.where([folded(as_text(cell)) in wanted for cell in column.distinct.cells])
+    aside = [f"line {line}, which is read as a row of its own" for line in sheet.lines[named]]
+    if request.row is not None:
+        if named.sum() != 1:
+            hint = suggestion(request.row, sheet.columns[0].distinct.cells) * (not named.any())
+            raise sheet.error(f"{named.sum() or 'no'} lines begin with {request.row!r}{hint}")
+        aside = [f"the other lines, since row = {request.row!r}"] * (len(named) > 1)
+    kept = named if request.row is not None else ~named
+    columns = [column[kept] for column in sheet.columns]
+    return replace(sheet, columns=columns, lines=sheet.lines[kept], aside=sheet.aside + aside)
 
-    def is_long(self, column: str | None) -> bool:
-        return column is not None or (len(self.others) < 2 and bool(self.keys or not self.axes))
 
-    def entries(
-        self,
-        known: Mapping[str, Labels],
-        column: str | None,
-        rows: str | None,
-        *,
-        valued: bool = True,
-    ) -> Entries:
-        """`column` chooses among columns of values, and `rows` names a matrix's row axis."""
-        if not self.axes and len(self.sheet.lines[-1][1]) == 1 and len(self.sheet.lines) < 3:
-            return Entries((), [self.sheet.lines[-1][0]], [], [self.sheet.lines[-1][1][0]])
+def filled_down(sheet: Sheet, keys: Mapping[str, int]) -> dict[str, Column]:
+    """Columns of labels. A blank is the label above, where each is written once for its lines."""
+    labels, later = {}, np.zeros(len(sheet.lines), dtype=bool)
+    for axis in sorted(keys, key=lambda axis: -keys[axis]):
+        column = sheet.columns[keys[axis]].distinct
+        blank, codes = column.blank, column.codes
+        for number, cell in enumerate(column.cells):
+            if isinstance(cell, Unsaved):
+                raise sheet.place.error(int(sheet.lines[(codes == number).argmax()]), unsaved(cell))
+        if blank.any():
+            written = codes[~blank]
+            wrong = blank if blank[0] or (written[1:] == written[:-1]).any() else blank & ~later
+            if wrong.any():
+                cause = f"the {axis} is empty; fill it in, or remove the line if it is a total"
+                raise sheet.place.error(int(sheet.lines[wrong.argmax()]), cause)
+            column = column[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
+        labels[axis], later = column, later | ~blank
+    return {axis: labels[axis] for axis in keys}
+
+
+class _Layout:
+    def __init__(self, sheet: Sheet, request: Request, known: Mapping[str, Labels]) -> None:
+        self._sheet, self._request, self._known = sheet, request, known
+        self._roles = Roles(sheet, request)
+        self._headings, self._top = self._roles.headings, list[str]()
+
+    def entries(self) -> Entries:
+        sheet, request, roles = self._sheet, self._request, self._roles
+        if not request.axes and len(sheet.columns) == 1 and len(sheet.lines) < 2:
+            column = sheet.columns[0] if len(sheet.lines) else Column.of(self._headings)
+            return self._made(np.append(sheet.line, sheet.lines)[-1:], {}, column)
+        roles.drop_row_count(self._known)
         self._require_headings()
-        if not self.is_long(column):
-            return self._matrix(known, rows)
-        if not self.others and valued:
-            raise self.sheet.error(self.line, "there is no column of values")
-        if column is None and self.others and self._axes_of_heading(known, self.others[0]):
-            return self._matrix(known, rows)
-        cells = self._column(self._value_column(column)) if self.others else [1.0] * len(self.body)
-        labels = [self._labels(place, axis) for axis, place in self.keys.items()]
-        return Entries(tuple(self.keys), [line for line, _ in self.body], labels, list(cells))
-
-    def mapping(self, axis: str, column: str) -> tuple[list[int], list[str], list[str]]:
-        """The lines, the labels of an axis, and the text beside each in a named column."""
-        if axis not in self.keys:
-            cause = f"there is no column {axis!r}" + suggestion(axis, self.header)
-            raise self.sheet.error(self.line, cause)
-        self.others = [c for c, name in enumerate(self.header) if name and c != self.keys[axis]]
-        texts = self._labels(self._value_column(column), column)
-        return [line for line, _ in self.body], self._labels(self.keys[axis], axis), texts
-
-    def _header_position(self) -> int:
-        """The line that names most axes; or else the first as wide as the table. Titles go."""
-        lines = self.sheet.lines[:_MOST_TITLE_LINES]
-        named = [
-            len(self._axis_named.keys() & {folded(as_text(c)) for c in cells}) for _, cells in lines
-        ]
-        width = Counter(len(cells) for _, cells in reversed(lines)).most_common(1)[0][0]
-        wide = [len(cells) >= min(width, 2) for _, cells in lines]
-        if best := max(count for count, is_wide in zip(named, wide, strict=True) if is_wide):
-            return next(n for n, count in enumerate(named) if count == best and wide[n])
-        return next(n for n, (_, cells) in enumerate(lines) if len(cells) >= width)
-
-    def _column(self, column: int, body: Sequence[Line] | None = None) -> list[Cell]:
-        return [cells[column] if column < len(cells) else "" for _, cells in body or self.body]
-
-    def _labels(self, column: int, axis: str) -> list[str]:
-        labels = list(map(as_text, self._column(column)))
-        if "" in labels:
-            raise self.sheet.error(self.body[labels.index("")][0], f"the {axis} is empty")
-        return labels
-
-    def _is_remarks(self, column: int) -> bool:
-        return bool(self.header[column]) and not any(map(is_number, self._column(column)))
-
-    def _is_row_count(self, column: int) -> bool:
-        """An unnamed column that numbers the lines, as pandas and R write it."""
-        if self.header[column] or column > min(self.keys.values()):
-            return False
-        texts = list(map(as_text, self._column(column)))
-        return any(texts == [str(n + first) for n in range(len(texts))] for first in (0, 1))
+        if request.column is None:
+            taken = [n for n in roles.spare if folded(self._headings[n]) in request.taken_columns]
+            if any(roles.is_numeric(number) for number in roles.spare if number not in taken):
+                for number in taken:
+                    roles.set_aside(number, "which is read as a column of its own")
+            self._read_corner()
+            if across := self._columns_across():
+                return self._matrix(across)
+        return self._long()
 
     def _require_headings(self) -> None:
-        for column in self.others[0 if self.keys else 1 :]:
-            if not self.header[column]:
-                line, cells = next(
-                    x for x in self.body if column < len(x[1]) and x[1][column] != ""
+        """A value under no heading is most often the half of a number with a comma in it."""
+        sheet, roles = self._sheet, self._roles
+        first = min((n for n, heading in enumerate(self._headings) if heading), default=0)
+        for number in (n for n in roles.spare if not self._headings[n] and n > first):
+            if (filled := ~sheet.columns[number].blank).any():
+                cause = (
+                    f"{sheet.columns[number].at(int(filled.argmax()))!r:.60} is under no heading"
                 )
-                hint = "; quote numbers and labels that hold a comma" * (
-                    self.sheet.delimiter == ","
-                )
-                raise self.sheet.error(line, f"{cells[column]!r:.60} is under no heading{hint}")
+                hint = "; quote numbers and labels that hold a comma" * (sheet.delimiter == ",")
+                raise sheet.place.error(int(sheet.lines[filled.argmax()]), cause + hint)
 
-    def _value_column(self, wanted: str | None) -> int:
-        if wanted is None:
-            return self.others[0]
-        headings = [self.header[column] for column in self.others]
-        for column, heading in zip(self.others, headings, strict=True):
-            if folded(heading) == folded(wanted):
-                return column
-        raise self.sheet.error(
-            self.line, f"there is no column {wanted!r}" + suggestion(wanted, headings)
-        )
+    def _read_corner(self) -> None:
+        """`plant\\market` in the top left cell, or the key `rows`, says which axis runs down."""
+        roles = self._roles
+        if roles.keys or not roles.spare or self._request.row is not None:
+            return
+        names = {folded(axis): axis for axis in self._request.axes}
+        parts = re.split(r"[\\/|×]", self._headings[roles.spare[0]])
+        down, top = (names.get(folded(part)) for part in (parts[0], parts[-1]))
+        if axis := self._request.rows or down:
+            roles.keys[axis] = roles.spare.pop(0)
+        self._top = [top] if top in roles.free else []
 
-    def _axes_of_heading(self, known: Mapping[str, Labels], column: int) -> list[str]:
-        free = (axis for axis in self.axes if axis not in self.keys)
-        return [axis for axis in free if known[axis].find(self.header[column]) is not None]
+    # A matrix, or one row across
 
-    def _matrix(self, known: Mapping[str, Labels], rows: str | None) -> Entries:
-        keys, across = dict(self.keys), self.others[0 if self.keys else 1 :]
-        if not across or len(self.axes) <= max(len(keys), 1):
-            raise self._not_a_table()
-        labelled = [c for c in across if not self._is_remarks(c) or self._axes_of_heading(known, c)]
-        if not labelled or (labelled != across and not self._axes_of_heading(known, labelled[0])):
-            raise self._not_a_table()
-        across = labelled
-        headings, named = [self.header[column] for column in across], []
-        if not keys:
-            corner = re.split(r"[\\/|×]", self.header[self.others[0]])
-            named = [self._axis_named.get(folded(part)) for part in corner]
-            down = list(map(as_text, self._column(self.others[0])))
-            keys[rows or named[0] or self._axis_of(down, self.axes, known)] = self.others[0]
-        free = [axis for axis in self.axes if axis not in keys]
-        top = named[-1] if named and named[-1] in free else self._axis_of(headings, free, known)
-        labels = [self._labels(place, axis) for axis, place in keys.items()]
-        return Entries(
-            (*keys, str(top)),
-            [line for line, _ in self.body for _ in across],
-            [*([x for x in own for _ in across] for own in labels), headings * len(self.body)],
-            [cells[c] if c < len(cells) else "" for _, cells in self.body for c in across],
-            is_matrix=True,
-        )
+    def _columns_across(self) -> list[int]:
+        """Those whose headings are labels; or would be, of an axis that has none yet."""
+        roles, request, one_line = self._roles, self._request, len(self._sheet.lines) == 1
+        spare = [n for n in roles.spare if n not in roles.foreign and self._headings[n]]
+        if request.row is not None:
+            roles.aside |= dict.fromkeys(roles.keys.values(), "which names the row")
+            roles.keys.clear()
+        elif one_line and len(roles.keys) == 1 and not roles.free and len(spare) > 1:
+            (axis,) = roles.keys  # `market, North, South` over `tons, 30, 40`
+            if self._are_labels(spare, [axis]).all():
+                roles.aside[roles.keys.pop(axis)] = "which names the row"
+        labels = self._are_labels(spare, self._top or roles.free)
+        if any(roles.keys or roles.is_numeric(number) for number in np.array(spare)[labels]):
+            first = spare[labels.argmax()]
+            numeric = [n for n in spare if roles.is_numeric(n) and (n > first or self._is_stray(n))]
+            return sorted({*numeric, *np.array(spare)[labels].tolist()})
+        unknown = [axis for axis in roles.free if not len(self._known[axis].all)]
+        named = roles.nearly_named(spare).values()
+        numeric = [number for number in spare if roles.is_numeric(number) and number not in named]
+        if not (roles.keys or one_line):
+            numeric = [number for number in numeric if number != roles.spare[0]]
+        room = len(roles.free) > 1 or bool(roles.keys) or (one_line and not roles.foreign)
+        wide = len(numeric) > 1 and bool(unknown) and room
+        return numeric if wide or self._top or request.row is not None else []
 
-    def _axis_of(self, texts: list[str], axes: Sequence[str], known: Mapping[str, Labels]) -> str:
-        """The one axis that most of these labels belong to."""
-        found = {axis: sum(known[axis].find(text) is not None for text in texts) for axis in axes}
-        best = [axis for axis in axes if found[axis] == max(found.values())]
-        if not found[best[0]]:
-            best = [axis for axis in axes if not known[axis].all]
-        if not best:
-            raise self._not_a_table()
+    def _is_stray(self, number: int) -> bool:
+        """Whether numbers before the first label across are values too, and not an axis's labels."""
+        roles, column = self._roles, self._sheet.columns[number]
+        fits = (contents.share_known(column, self._known[axis]) == 1 for axis in roles.free)
+        return bool(roles.keys) and not (roles.free[1:] and any(fits))
+
+    def _are_labels(self, numbers: list[int], axes: list[str]) -> Array:
+        cells = [self._sheet.headings[number] for number in numbers]
+        found = [self._known[axis].positions(cells) != UNKNOWN for axis in axes]
+        return np.asarray(np.any([np.zeros(len(cells), dtype=bool), *found], axis=0))
+
+    def _matrix(self, across: list[int]) -> Entries:
+        sheet, roles = self._sheet, self._roles
+        leading = [n for n in roles.spare if n < across[0] and n not in roles.foreign]
+        if self._request.row is None and roles.free[1:]:
+            roles.find_axes(leading, self._known, sure=not roles.keys)
+            if not roles.keys and leading and len(sheet.lines) > 1:
+                roles.take(self._axis_of(sheet.columns[leading[0]], roles.free), leading[0])
+        if not roles.keys and len(sheet.lines) > 1:
+            self._require_own_axes()
+            remedy = sheet.place.setting("row", '"..." to choose one', "keep one, or label them")
+            raise sheet.error(f"labels run across the top, but there are several lines; {remedy}")
+        headings = Column.of([sheet.headings[number] for number in across])
+        if len(headings.cells) < len(across):
+            twice = headings.cells[np.bincount(headings.codes).argmax()]
+            cause = f"the heading {twice!r} comes twice, and only one line of headings is read"
+            raise sheet.error(f"{cause}; give each axis but one a column")
+        top = self._axis_of(headings, self._top or roles.free)
+        roles.spare = [number for number in roles.spare if number not in across]
+        labels, roles.keys[top] = filled_down(sheet, roles.keys), across[0]
+        self._set_the_rest_aside()
+        down, along = np.indices((len(sheet.lines), len(across))).reshape(2, -1)
+        labels = {axis: column.distinct[down] for axis, column in labels.items()}
+        cells = Column.woven([sheet.columns[number] for number in across])
+        made = self._made(sheet.lines[down], labels | {top: headings[along]}, cells)
+        source = "a matrix" if labels else "one row across"
+        return replace(made, source=source, across=(top, sheet.line))
+
+    def _axis_of(self, column: Column, axes: list[str]) -> str:
+        """The one axis that most of these labels belong to; or else that has none yet."""
+        shares = {axis: contents.share_known(column, self._known[axis]) for axis in axes}
+        best = [axis for axis in axes if shares[axis] and shares[axis] == max(shares.values())]
+        best = best or [axis for axis in axes if not len(self._known[axis].all)] or self._top
         if len(best) > 1:
-            raise self.sheet.error(
-                self.line,
-                f"cannot tell which of the axes {best} the labels {texts[:3]} belong to; "
-                f"write the axes in the top left cell, as {best[0]}\\{best[1]} for rows\\columns",
-            )
+            raise self._roles.which_axis(best, column)
+        if not best:
+            raise self._no_labels(column)
         return best[0]
 
-    def _not_a_table(self) -> ProblemError:
-        strays = [self.header[column] for column in self.others]
-        free = [axis for axis in self.axes if axis not in self.keys]
-        for heading in strays:
-            if hint := suggestion(heading, free):
-                return self.sheet.error(self.line, f"column {heading!r} is not an axis{hint}")
-        return self.sheet.error(
-            self.line,
-            f"expected a heading for some of the axes {list(self.axes)} and one column of values, "
-            f'but found {strays[:8]} besides; to choose among columns, set column = "..."',
+    # Long form
+
+    def _long(self) -> Entries:
+        sheet, request, roles = self._sheet, self._request, self._roles
+        chosen = self._named_column()
+        own = [number for number in roles.spare if number not in roles.foreign and number != chosen]
+        numeric = [number for number in own if roles.is_numeric(number)]
+        alone = (
+            numeric if len(numeric) == 1 and chosen is None and request.name != "allowed" else []
+        )
+        roles.find_axes([number for number in own if number not in alone], self._known, sure=False)
+        if request.axes and not roles.keys and (request.column is None or len(sheet.lines) > 1):
+            self._require_own_axes()
+            raise self._no_labels(sheet.columns[next((n for n in own if n not in alone), 0)])
+        chosen = self._only_values() if chosen is None else chosen
+        if roles.keys.keys() == roles.inferred.keys() and chosen is not None:
+            self._require_heading_line(chosen)
+        if chosen is not None:
+            roles.spare.remove(chosen)
+        self._set_the_rest_aside()
+        if chosen is None:
+            return self._made(
+                sheet.lines, filled_down(sheet, roles.keys), Column.of(np.ones(len(sheet.lines)))
+            )
+        made = self._made(sheet.lines, filled_down(sheet, roles.keys), sheet.columns[chosen])
+        others = {roles.foreign.get(n, self._headings[n]): sheet.columns[n] for n in roles.aside}
+        return replace(made, source=f"column {self._headings[chosen]!r}", others=others)
+
+    def _named_column(self) -> int | None:
+        if (wanted := self._request.column) is None:
+            return None
+        found = [n for n in self._roles.spare if folded(self._headings[n]) == folded(wanted)]
+        if len(found) == 1:
+            return found[0]
+        spare = [self._headings[number] for number in self._roles.spare]
+        hint = "" if found else suggestion(wanted, spare) or f"; it has {spare[:8]}"
+        raise self._sheet.error(
+            f"there {'are two columns' if found else 'is no column'} {wanted!r}{hint}"
+        )
+
+    def _only_values(self) -> int | None:
+        """The one column that could be the values. A list of what is allowed needs none."""
+        sheet, roles = self._sheet, self._roles
+        own = [number for number in roles.spare if number not in roles.foreign]
+        numeric = [number for number in own if roles.is_numeric(number)]
+        if len(numeric) > 1:
+            for number in numeric:
+                if contents.resembled(self._headings[number], roles.free):
+                    roles.require_no_axis(number, self._known)
+            names = [self._headings[number] for number in numeric[:8]]
+            remedy = sheet.place.setting("column", '"..." to choose', "keep one of values")
+            raise sheet.error(
+                f"the columns {names} are not axes, and each could be the values; {remedy}"
+            )
+        texts = [number for number in own if not contents.is_remarks(self._headings[number])]
+        flags = [
+            n
+            for n in texts
+            if as_text(next(iter(sheet.columns[n].distinct.cells), "")).lower() in FLAGS
+        ]
+        if found := numeric or (flags if len(flags) == 1 else texts):
+            return found[-1]  # if it is text, it is refused for its first cell
+        if self._request.name == "allowed":
+            return None
+        if len(numbers := [number for number in roles.spare if roles.is_numeric(number)]) == 1:
+            return numbers[0]
+        raise sheet.error("there is no column of values")
+
+    def _require_heading_line(self, chosen: int) -> None:
+        """With no axis named, the first line may be data, which must not be lost."""
+        roles, heading = self._roles, self._sheet.headings[chosen]
+        labelled = any(self._are_labels([n], [axis]).all() for axis, n in roles.keys.items())
+        filled = all(self._headings[number] for number in roles.keys.values())
+        amount = isinstance(heading, str) and is_number(split_unit(heading)[0])
+        if labelled or (filled and amount):
+            example = ", ".join([*roles.keys, self._request.name])
+            raise self._sheet.error(
+                f"this looks like data; put headings above it, such as: {example}"
+            )
+
+    # Both
+
+    def _set_the_rest_aside(self) -> None:
+        roles, request = self._roles, self._request
+        for number in list(roles.spare):
+            heading, reason = self._headings[number], "which is text"
+            if number in roles.foreign:
+                reason = f"since {request.name} does not depend on that axis"
+                if request.default is not None and request.column is None and request.row is None:
+                    raise self._sheet.error(
+                        f"there is a column {heading!r}, but per lacks that axis; "
+                        "add it to per, or remove the column"
+                    )
+            elif roles.is_numeric(number) and request.column is None and request.row is None:
+                raise self._sheet.error(
+                    f"column {heading!r} has numbers, but is no axis and no label; remove it"
+                )
+            elif request.row is None:
+                roles.require_no_axis(number, self._known)
+                reason = (
+                    f"since column = {request.column!r}" if roles.is_numeric(number) else reason
+                )
+            roles.set_aside(number, reason)
+
+    def _made(self, lines: Array, labels: dict[str, Column], cells: Column) -> Entries:
+        sheet, roles = self._sheet, self._roles
+        entries = Entries(sheet.place, self._request, lines, labels, cells, sheet.delimiter == ",")
+        return replace(entries, inferred=roles.inferred, aside=roles.account())
+
+    def _require_own_axes(self) -> None:
+        if foreign := list(self._roles.foreign.values()):
+            raise self._sheet.error(
+                f"it has a column for {foreign[0]!r}, but {self._request.name} is per "
+                f"{list(self._request.axes)}; check that the files are not swapped, and check per"
+            )
+
+    def _no_labels(self, column: Column) -> ProblemError:
+        request, sample = self._request, column.distinct.cells[:3]
+        for axis in request.foreign:
+            if contents.share_known(column, self._known[axis]) == 1:
+                return self._sheet.error(
+                    f"{sample} are labels of {axis!r}, but {request.name} is per "
+                    f"{list(request.axes)}; check that the files are not swapped"
+                )
+        for heading in self._headings:
+            if axes := contents.resembled(heading, self._roles.free):
+                return self._sheet.error(
+                    f"column {heading!r} is not an axis; did you mean {axes[0]!r}?"
+                )
+        return self._sheet.error(
+            f"the headings {self._headings[:8]} are not axes or their labels, nor are {sample}; "
+            f"head a column with one of {list(request.axes)}"
         )

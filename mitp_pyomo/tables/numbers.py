@@ -16,7 +16,7 @@ from mitp_pyomo.core.limits import require_room
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.frames import read_frame
-from mitp_pyomo.tables.snapshots import frozen_array, is_frame, is_nested
+from mitp_pyomo.tables.snapshots import frozen_array, is_frame, is_nested, is_sparse
 from mitp_pyomo.tables.table import Table, Term, terms_of
 
 
@@ -102,10 +102,14 @@ def _read_term(
         (spanned, coords), entries = _relabel(values, own, place), stored(values)[1].values
         default = unstored(values) if default is None else default
     elif is_frame(values):
-        spanned, coords, entries = read_frame(values, own, place, ordered=ordered)
-        if default is not None:  # in a frame, NaN is how a label goes missing
-            entries = frozen_array(entries, place)
-            coords, entries = coords[:, ~np.isnan(entries)], entries[~np.isnan(entries)]
+        spanned, coords, entries = read_frame(values, own, place, default, ordered=ordered)
+    elif is_sparse(values):
+        if values.shape != (shape := tuple(map(len, own))):
+            raise ProblemError(
+                f"{place}: shape {values.shape}, but {[a.name for a in own]} need {shape}"
+            )
+        spanned, coords = tuple(range(len(own))), np.array(values.coords, dtype=np.int64)
+        entries, default = values.data, default or 0.0
     elif isinstance(values, Mapping):
         keys, entries = list(values), list(values.values())
         if is_nested(values):

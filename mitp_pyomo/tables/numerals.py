@@ -1,13 +1,45 @@
-"""Numbers as people write them. One table uses one decimal mark throughout."""
+"""Numbers as people write them. One table has one decimal mark and one unit throughout."""
 
 import re
-from collections.abc import Sequence
-from math import inf
+from contextlib import suppress
+from functools import lru_cache
+from math import inf, nan
+from typing import NamedTuple
 
-from mitp_pyomo.tables.sheets import Cell, Sheet
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.tables.dates import MONTHS
+from mitp_pyomo.tables.sheets import Cell, Column, Place, Unsaved
+
+GAPS = frozenset(["", "-", "--", "–", "—", "−", "n/a", "n.a.", "na", "nan", "null", "none"])
+FLAGS = dict.fromkeys(["yes", "y", "true"], 1.0) | dict.fromkeys(["no", "n", "false"], 0.0)
 
 _INFINITY = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 _SPACES = " \u00a0\u202f\u2009'’"
+_SIGNS = "$¢£¥€₹₽₩₺₪₫₴₦฿"
+_CURRENCY = (
+    rf"[A-Z]{{0,2}}[{_SIGNS}]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|Rs\.?|kr\.?"
+)
+_QUANTITY = re.compile(
+    rf"(?P<sign>[+-]?)\s*(?P<before>{_CURRENCY})?\s*(?P<digits>[+-]?[\d.,][\d.,{_SPACES}]*(?:[eE][+-]?\d+)?)"
+    rf"\s*(?P<after>(?:[^\W\d]|[%/.{_SIGNS} ])*(?:(?<=m)[23])?)"
+)
+_SCALES = frozenset(
+    ["k", "m", "mn", "mm", "mio", "mln", "b", "bn", "tsd", "thousand", "million", "billion"]
+)
+_SAME_UNITS = {
+    "usd": "$",
+    "us$": "$",
+    "eur": "€",
+    "gbp": "£",
+    "ton": "t",
+    "tonne": "t",
+    "hour": "h",
+    "hr": "h",
+}
+_PLAIN_TEXT = re.compile(r"[\d.eE+-]*", re.ASCII)
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -30,35 +62,137 @@ def parse(text: str, decimal: str) -> float | None:
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or any(parse(cell, mark) is not None for mark in _FORMS)
+    """Whether it is a bare number."""
+    if not isinstance(cell, str):
+        return hasattr(cell, "__float__")
+    return any(parse(cell, mark) is not None for mark in _FORMS)
 
 
-def read_numerals(
-    sheet: Sheet, cells: Sequence[tuple[int, Cell]], decimal: str | None
-) -> list[float]:
-    """The values of (line, cell) pairs. Without `decimal`, the cells themselves must settle it."""
-    lines = {cell: line for line, cell in reversed(cells) if isinstance(cell, str)}
-    texts = sorted(lines, key=lines.__getitem__)
-    if decimal is None and sheet.delimiter == "," and not any("," in text for text in texts):
-        decimal = "."
-    readings = {mark: [parse(text, mark) for text in texts] for mark in decimal or _FORMS}
-    valid = [values for values in readings.values() if None not in values]
-    if not valid:
-        wrong = max(values.index(None) for values in readings.values())
-        text = texts[wrong]
-        cause = f"{text!r:.60} is not a number"
-        if not text:
-            cause = "a value is empty"
-        elif is_number(text):
-            other = f"decimal = {decimal!r}" if decimal else "the numbers before it"
-            cause = f"the decimal mark of {text!r} does not agree with {other}"
-        raise sheet.error(lines[text], cause)
-    for text, first, second in zip(texts, valid[0], valid[-1], strict=True):
-        if first != second:
-            raise sheet.error(
-                lines[text],
-                f"{text!r} could be {first:g} or {second:g}; "
-                'set decimal = "." or decimal = "," in the problem file',
-            )
-    known = dict(zip(texts, valid[0], strict=True))
-    return [known[cell] or 0.0 if isinstance(cell, str) else cell for _, cell in cells]
+def is_gap(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.strip(f"{_SIGNS} ").lower() in GAPS
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """The number and its unit, as in `-$1.50/t`; or the text as it is. `(5)` is -5 in accounts."""
+    owed = "(" in text[:4] and text.endswith(")")
+    inner = text.replace("(", "", 1)[:-1] if owed else text
+    if not (found := _QUANTITY.fullmatch(inner.replace("\u2212", "-"))):
+        return text, ""
+    unit = _unit((found["before"] or "") + found["after"])
+    return (
+        ("-" * owed + found["sign"] + found["digits"].strip(), unit)
+        if unit not in MONTHS
+        else (text, "")
+    )
+
+
+@lru_cache(maxsize=256)
+def _unit(text: str) -> str:
+    words = re.findall(r"[^\s./]+", text.lower().replace(" per ", " "))
+    singular = (word.removesuffix("s") if len(word) > 2 else word for word in words)
+    return " ".join(_SAME_UNITS.get(word, word) for word in singular)
+
+
+class Numbers(NamedTuple):
+    """A gap is NaN."""
+
+    values: Array
+    unit: str = ""
+
+
+class NumberReader:
+    """Without `decimal`, the cells themselves must settle the mark."""
+
+    def __init__(
+        self, place: Place, column: Column, lines: Array, decimal: str | None, by_commas: bool
+    ) -> None:
+        self._place, self._column, self._lines = place, column, lines
+        self._decimal, self._by_commas = decimal, by_commas
+
+    def read(self) -> Numbers:
+        if self._column.is_numeric:
+            return Numbers(self._column.cells[self._column.codes].astype(float))
+        column = self._column.distinct
+        values = self._plain(column.cells)
+        values, unit = self._one_by_one(column.cells) if values is None else (values, "")
+        return Numbers(values[column.codes], unit)
+
+    def _plain(self, cells: list[Cell]) -> Array | None:
+        """The usual large table, in one step: nothing but digits and points, with no doubt."""
+        with suppress(TypeError, ValueError):
+            if self._decimal != "," and _PLAIN_TEXT.fullmatch(joined := "".join(cells)):
+                settled = self._decimal or self._by_commas or "." not in joined
+                if settled or any(cell and parse(cell, ",") is None for cell in cells):
+                    values = np.array([float(cell or nan) for cell in cells])
+                    return None if np.isinf(values).any() else values
+        return None
+
+    def _one_by_one(self, cells: list[Cell]) -> tuple[Array, str]:
+        values, texts, units = np.full(len(cells), nan), dict[int, str](), dict[int, str]()
+        for number, cell in enumerate(cells):
+            if isinstance(cell, Unsaved):
+                raise self._error(number, unsaved(cell))
+            if not isinstance(cell, str):
+                values[number] = self._number(number, cell)
+            elif cell.lower() in FLAGS:
+                values[number], units[number] = FLAGS[cell.lower()], "yes or no"
+            elif not is_gap(cell):
+                texts[number], units[number] = split_unit(cell)
+        values[list(texts)] = self._parsed(texts)
+        unit = self._one_unit(values, units)
+        return values / (100 if unit == "%" else 1) + 0.0, unit
+
+    def _number(self, number: int, cell: Cell) -> float:
+        try:
+            return float(cell if not isinstance(cell, bytes) else "")
+        except (TypeError, ValueError, OverflowError):
+            raise self._error(number, f"{cell!r:.60} is not a number") from None
+
+    def _parsed(self, texts: dict[int, str]) -> list[float | None]:
+        decimal, numbers, written = self._decimal, list(texts), self._column.distinct.cells
+        if decimal is None and self._by_commas and not any("," in text for text in texts.values()):
+            decimal = "."
+        readings = [[parse(text, mark) for text in texts.values()] for mark in decimal or _FORMS]
+        if not (valid := [values for values in readings if None not in values]):
+            wrong = numbers[max(values.index(None) for values in readings)]
+            cause = f"{written[wrong]!r:.60} is not a number"
+            if is_number(texts[wrong]):
+                other = f"decimal = {decimal!r}" if self._decimal else "the numbers before it"
+                cause = f"the decimal mark of {written[wrong]!r} does not agree with {other}"
+            raise self._error(wrong, cause)
+        for number, first, second in zip(numbers, valid[0], valid[-1], strict=True):
+            if first != second:
+                remedy = self._place.setting("decimal", '"." or decimal = ","', "give numbers")
+                cause = f"{written[number]!r} could be {first:g} or {second:g}"
+                raise self._error(number, f"{cause}; {remedy}")
+        return valid[0]
+
+    def _one_unit(self, values: Array, units: dict[int, str]) -> str:
+        """A bare 0 or infinity is the same in any unit, and a bare 1 may stand for yes."""
+        written = self._column.distinct.cells
+        first = next((number for number, unit in units.items() if unit), None)
+        if first is None:
+            return ""
+        unit = units[first]
+        if _SCALES.intersection(unit.split()):
+            remedy = "write the number out, or put its unit in the heading"
+            raise self._error(first, f"the letters in {written[first]!r} may be a scale; {remedy}")
+        neutral = ~np.isfinite(values) | (values == 0) | ((values == 1) & (unit == "yes or no"))
+        for number in range(len(values)):
+            if (own := units.get(number, "")) != unit and (own or not neutral[number]):
+                where = self._place.at(self._line(first))
+                cause = (
+                    f"{written[number]!r} is not in the same unit as {written[first]!r} on {where}"
+                )
+                raise self._error(number, f"{cause}; write them all in one unit")
+        return unit
+
+    def _line(self, number: int) -> int:
+        return int(self._lines[(self._column.distinct.codes == number).argmax()])
+
+    def _error(self, number: int, cause: str) -> ProblemError:
+        return self._place.error(self._line(number), cause)
+
+
+def unsaved(cell: Unsaved) -> str:
+    return f"the formula {cell:.60} has no saved value; open the workbook, and save it again"

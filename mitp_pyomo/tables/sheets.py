@@ -1,129 +1,152 @@
-"""CSV files and workbooks as rows of cells, with the line that each came from."""
+"""A table from any source as columns under headings, with the line that each cell came from."""
 
-import csv
-import datetime
-import io
-import re
-import warnings
-import zipfile
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import label_text
-from mitp_pyomo.errors import MitpError, ProblemError, suggestion
-from mitp_pyomo.extras import require
-from mitp_pyomo.tables.decoding import folded, require_readable_size
+from mitp_pyomo.errors import ProblemError
 
-Cell = str | float
-Line = tuple[int, list[Cell]]
-
-_DELIMITERS = "\t;,|"
-_LINES_TRIED = 200
+Cell = Any  # stripped text, which is empty for a blank; a number; or a frame's own object
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """Text is stripped, empty lines are gone, and no line ends in an empty cell."""
-
-    name: str
-    lines: list[Line]
-    delimiter: str | None = None
-
-    def error(self, line: int, cause: str) -> ProblemError:
-        return ProblemError(f"{self.name}, line {line}: {cause}")
-
-
-def is_workbook(path: Path) -> bool:
-    return path.suffix.lower() in (".xlsx", ".xlsm")
+class Unsaved(str):
+    """A formula for which its workbook holds no value."""
 
 
 def as_text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, float):
+        return repr(float(cell)).removesuffix(".0")
+    return label_text(cell, quoted=False)
 
 
-def csv_sheet(path: Path, text: str, axes: Collection[str]) -> Sheet:
-    text = text.rstrip("\x1a\x00")
-    if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):  # as spreadsheets write it
-        delimiter, text = declared[1], text[declared.end() :]
-    else:
-        delimiter = max(_DELIMITERS, key=lambda mark: _fitness(text[:100_000], mark, axes))
-    try:
-        return Sheet(str(path), list(_tidy(_records(text, delimiter))), delimiter)
-    except (csv.Error, ValueError, TypeError) as error:
-        raise ProblemError(f"{path}: {error}") from None
+class Numbering(dict[Hashable, int]):
+    """Gives each new key the next number."""
+
+    def __missing__(self, key: Hashable) -> int:
+        number = self[key] = len(self)
+        return number
+
+    def of(self, keys: Any) -> Array:
+        return np.fromiter(map(self.__getitem__, keys), dtype=np.int64)
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    stream = io.StringIO(text, newline=None)
-    reader, line = csv.reader(stream, delimiter=delimiter, skipinitialspace=delimiter != " "), 1
-    for record in reader:
-        if line < reader.line_num and any(cell.count("\n") > 2 for cell in record):
-            raise csv.Error(f"a quotation mark on line {line} is never closed")
-        yield line, record
-        line = reader.line_num + 1
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Entry i is `cells[codes[i]]`, so that each text is worked on once however often it comes.
+
+    `cells` is a list, or an array of numbers.
+    """
+
+    cells: Any
+    codes: Array
+
+    @staticmethod
+    def of(cells: Sequence[Cell] | Array) -> "Column":
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
+            return Column(cells, np.arange(len(cells)))
+        codes = (numbering := Numbering()).of(cells)
+        return Column(list(numbering), codes)
+
+    @staticmethod
+    def woven(columns: Sequence["Column"]) -> "Column":
+        """A matrix's columns as one, a line at a time."""
+        if all(own.cells is columns[0].cells for own in columns):
+            return Column(columns[0].cells, np.column_stack([own.codes for own in columns]).ravel())
+        if all(own.is_numeric for own in columns):
+            return Column.of(np.column_stack([own.cells[own.codes] for own in columns]).ravel())
+        parts = [own.distinct for own in columns]
+        starts = np.cumsum([0, *(len(own.cells) for own in parts)])[:-1]
+        codes = np.column_stack([own.codes for own in parts]) + starts
+        return Column([cell for own in parts for cell in own.cells], codes.ravel())
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, chosen: Array | slice) -> "Column":
+        return Column(self.cells, self.codes[chosen])
+
+    def at(self, entry: int) -> Cell:
+        cell = self.cells[self.codes[entry]]
+        return cell.item() if self.is_numeric else cell
+
+    @property
+    def is_numeric(self) -> bool:
+        return isinstance(self.cells, np.ndarray)
+
+    @cached_property
+    def distinct(self) -> "Column":
+        """The same, with a list of only the cells that it has, in order of first appearance."""
+        keys = self.cells[self.codes] if self.is_numeric else self.codes
+        used, first, codes = np.unique(keys, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        cells = used[order].tolist()
+        if self.is_numeric:
+            cells = [cell if cell == cell else "" for cell in cells]
+        else:
+            cells = list(map(self.cells.__getitem__, cells))
+        return Column(cells, np.argsort(order)[codes])
+
+    def where(self, passed: Sequence[bool] | Array) -> Array:
+        """A mask of the entries, from one of the distinct cells."""
+        return np.asarray(np.asarray(passed, dtype=bool)[self.distinct.codes])
+
+    @property
+    def blank(self) -> Array:
+        return self.where([isinstance(cell, str) and not cell for cell in self.distinct.cells])
 
 
-def _fitness(text: str, delimiter: str, axes: Collection[str]) -> tuple[int, int]:
-    """How many axes a line names when split so, and how many lines split into equal parts."""
-    records: list[list[str]] = []
-    try:
-        records.extend(record for _, record in islice(_records(text, delimiter), _LINES_TRIED))
-    except csv.Error:
-        records.append([])
-    names = {folded(axis) for axis in axes}
-    named = max((len(names & set(map(folded, record))) for record in records), default=0)
-    widths = Counter(len(record) for record in records if len(record) > 1)
-    return named, max(widths.values(), default=int(delimiter == ","))
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Where a table is from. A file has lines, and a frame has rows, which count from 0."""
+
+    name: str
+    is_file: bool = True
+
+    def at(self, line: int) -> str:
+        return f"line {line}" if self.is_file else f"row {line}"
+
+    def error(self, line: int, cause: str, kind: type[ProblemError] = ProblemError) -> ProblemError:
+        """A line below 0 stands for the whole table."""
+        return kind(f"{self.name}{f', {self.at(line)}' * (line >= 0)}: {cause}")
+
+    def setting(self, key: str, value: str, otherwise: str) -> str:
+        """A remedy: a key in the problem file, or what to do with a frame."""
+        return f"set {key} = {value}" if self.is_file else otherwise
 
 
-def _tidy(records: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Line]:
-    for line, record in records:
-        cells: list[Cell] = [c.strip() if isinstance(c, str) else _from_workbook(c) for c in record]
-        while cells and cells[-1] == "":
-            cells.pop()
-        if cells:
-            yield line, cells
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`line` is that of the headings. `aside` says what has been left out, and why."""
+
+    place: Place
+    line: int
+    headings: list[Cell]
+    columns: list[Column]
+    lines: Array
+    delimiter: str | None = None
+    aside: list[str] = field(default_factory=list)
+
+    def error(self, cause: str) -> ProblemError:
+        return self.place.error(self.line, cause)
 
 
-def _from_workbook(cell: Any) -> Cell:
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
-        return float(cell)
-    return (
-        ""
-        if cell is None
-        else label_text(cell, quoted=False)
-        if isinstance(cell, datetime.date)
-        else str(cell)
-    )
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A file's lines that are not empty. `codes` has a row for each, and 0 stands for a blank."""
 
+    place: Place
+    cells: list[Cell]
+    codes: Array
+    lines: Array
+    delimiter: str | None = None
 
-def workbook_sheet(path: Path, data: bytes, sheet: str | None) -> Sheet:
-    openpyxl = require("openpyxl", "excel")
-    try:
-        require_readable_size(
-            path, sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about styles and the like, which we skip
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            chosen = _chosen_sheet(path, [own.title for own in book.worksheets], sheet)
-            book[chosen].reset_dimensions()  # those stored in the file are often wrong
-            lines = list(_tidy(enumerate(book[chosen].iter_rows(values_only=True), start=1)))
-    except MitpError:
-        raise
-    except Exception as error:  # a damaged workbook fails in many ways
-        raise ProblemError(f"{path}: it cannot be read as a workbook ({error})") from None
-    return Sheet(f"{path}, sheet {chosen!r}", lines)
-
-
-def _chosen_sheet(path: Path, names: list[str], wanted: str | None) -> str:
-    if wanted is None and len(names) != 1:
-        raise ProblemError(f'{path}: it has the sheets {names}; choose one with sheet = "..."')
-    for name in names:
-        if wanted is None or folded(name) == folded(wanted):
-            return name
-    raise ProblemError(f"{path}: it has no sheet {wanted!r}" + suggestion(wanted, names))
+    def row(self, number: int) -> list[Cell]:
+        """Up to its last cell that is not blank."""
+        return [self.cells[code] for code in np.trim_zeros(self.codes[number], "b").tolist()]

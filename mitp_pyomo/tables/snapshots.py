@@ -10,11 +10,22 @@ from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
 
+_FRAMES = {
+    "pandas": ("Series", "DataFrame"),
+    "xarray": ("DataArray",),
+    "polars": ("LazyFrame",),
+    "pyarrow": ("Table", "RecordBatch"),
+}
+
 
 def is_frame(values: Any) -> bool:
-    return is_instance(values, "pandas", "Series", "DataFrame") or is_instance(
-        values, "xarray", "DataArray"
-    )
+    if is_instance(values, "polars", "DataFrame"):  # one made from a bare array has no labels
+        return bool(values.columns != [f"column_{n}" for n in range(values.width)])
+    return any(is_instance(values, module, *classes) for module, classes in _FRAMES.items())
+
+
+def is_sparse(values: Any) -> bool:
+    return is_instance(values, "scipy.sparse", "sparray", "spmatrix")
 
 
 def is_nested(values: Mapping[Any, Any]) -> bool:
@@ -31,8 +42,14 @@ def snapshot(values: Any, place: str) -> Any:
             key: snapshot(value, place) if isinstance(value, Mapping) else value
             for key, value in values.items()
         }
+    if is_sparse(values):
+        values = values.tocoo(copy=True)
+        values.sum_duplicates()
+        return values
+    if is_instance(values, "polars", "DataFrame", "LazyFrame"):
+        values = values.lazy().collect()
     if is_frame(values):
-        return values.copy(deep=True)
+        return values.copy(deep=True) if hasattr(values, "copy") else values  # Arrow's are fixed
     return frozen_array(values, place)
 
 

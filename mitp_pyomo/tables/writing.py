@@ -12,7 +12,8 @@ from uuid import uuid4
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import require
 from mitp_pyomo.tables.labels import FORMULA_STARTS
-from mitp_pyomo.tables.sheets import as_text, is_workbook
+from mitp_pyomo.tables.sheets import as_text
+from mitp_pyomo.tables.workbooks import is_workbook
 
 _MOST_SHEET_ROWS = 2**20
 
@@ -24,6 +25,20 @@ def require_writable(path: Path) -> None:
         raise ProblemError(f"cannot write {path}: {cause}")
     if is_workbook(path):
         require("openpyxl", "excel")
+
+
+def require_apart(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    """No output may replace an input or another output, under whatever name."""
+    for number, path in enumerate(outputs):
+        for other in (*inputs, *outputs[:number]):
+            same = (
+                path.samefile(other)
+                if path.is_file() and other.exists()
+                else path.resolve() == other.resolve()
+            )
+            if same and (path.is_file() or not path.exists()):
+                what = "the problem is read from it" if other in inputs else "it is named twice"
+                raise ProblemError(f"cannot write {path}: {what}; choose another name")
 
 
 def write_bytes(path: Path, data: bytes) -> None:

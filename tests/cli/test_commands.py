@@ -52,9 +52,9 @@ def test_without_an_optimum_it_exits_1_and_keeps_the_old_plan(mitp, tmp_path):
 
 
 def test_check_repair_and_bounds(mitp):
-    assert mitp("check", CANNING)[:2] == (
-        0,
-        "feasible (by glue): the margins are acyclic and consistent\n",
+    code, out, _ = mitp("check", CANNING)
+    assert code == 0 and out.startswith(
+        "feasible (by glue): the margins are acyclic and consistent"
     )
     assert mitp("check", SHORTAGE)[0] == mitp("bounds", SHORTAGE)[0] == 1
     changes = json.loads(mitp("repair", SHORTAGE, "--margin", "supply=2", "--json")[1])

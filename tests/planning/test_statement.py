@@ -180,3 +180,31 @@ def test_forms_of_a_file_that_mean_the_same(tmp_path, changes):
 def test_faults_in_a_file_are_placed(tmp_path, changes, message):
     with pytest.raises(mitp.ProblemError, match=message):
         edited(tmp_path, **changes)
+
+
+def test_a_site_that_is_kept_closed_adds_nothing_to_what_there_is():
+    site = mitp.Margin("site", "mill", at_most=25, opening_cost=[5, float("inf")])
+    problem = mitp.Problem(
+        {"mill": 2, "shop": 3}, [site, mitp.Margin("need", "shop", equals=20)], 1
+    )
+    assert mitp.solve(problem).reason.endswith("at most 25: 35 short.")
+
+
+def test_a_conflict_over_a_minimum_lot_claims_no_amount():
+    lot = mitp.Margin("lot", "mill", at_least=70, opening_cost=5)
+    problem = mitp.Problem({"mill": 2, "shop": 3}, [lot, mitp.Margin("need", "shop", equals=20)], 1)
+    assert mitp.solve(problem).reason.startswith("No choice of what to open meets lot")
+
+
+def test_every_month_of_an_unbalanced_network_is_counted():
+    net = mitp.Table(["month", "from"], [[-2, 1, 0], [2, -6, -1], [8, 6, 0]])
+    balance = mitp.Margin("balance", ["from", "month"], minus=["to", "month"], equals=net)
+    problem = mitp.Problem({"from": ["S", "Q"], "to": ["Q", "Y"], "month": 3}, [balance], 1)
+    assert "22 short in all" in mitp.solve(problem).reason and mitp.repair(problem).total == 22
+
+
+def test_carrying_against_the_order_of_the_axis_is_questioned():
+    quarter = mitp.Group("quarter", "month", {"apr": "Q2", "jan": "Q1"})
+    made = mitp.Margin("made", "quarter", at_most=5, carry=mitp.Carry("quarter"))
+    with pytest.warns(UserWarning, match="from 'Q2' to 'Q1'"):
+        mitp.Problem({"month": ["jan", "apr"]}, [made], groups=[quarter])

@@ -101,7 +101,7 @@ class Flow:
         rng, ring = np.random.default_rng(seed), np.arange(nodes)
         self.tails = np.tile(ring, 4)
         self.heads = (
-            self.tails + np.append(np.repeat([1, -1], nodes), rng.integers(2, 9, 2 * nodes))
+            self.tails + np.append(np.repeat([1, -1], nodes), rng.integers(2, 8, 2 * nodes))
         ) % nodes
         self.net = -rng.lognormal(1, 1, (nodes, goods)).round(seed % 2) * (
             rng.random((nodes, goods)) < 0.2
@@ -159,6 +159,14 @@ def test_what_paths_cannot_state_is_left_to_other_methods(change):
         flow.net[flow.net[:, 0].argmax(), 0] += 1
     assert Commodities.of(program_of(flow.problem())) is None
     assert_solved(flow.problem(), flow.optimum())
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("seed", seeds(12))
+def test_sources_that_reach_one_another_are_not_taken_for_commodities(seed):
+    flow, rng = Flow(seed, 1000, nodes=8, goods=3), np.random.default_rng(seed)
+    flow.net[:, 0] = rng.permutation([5, 5, -5, -3, -2, 0, 0, 0])
+    assert Commodities.of(program_of(flow.problem())) is None
 
 
 def test_ranges_and_restarts_follow_a_network_solve():

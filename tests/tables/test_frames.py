@@ -2,8 +2,11 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import xarray as xr
+from scipy import sparse
 
 import mitp_pyomo as mitp
 from mitp_pyomo import Margin, Problem, Table
@@ -33,6 +36,19 @@ def as_read(values, axes=AXES):
         LONG.astype({"plant": "category"}),
         LONG.set_index("market"),
         WIDE,
+        SERIES.rename_axis(["plants", "market"]),
+        LONG.rename(columns={"plant": "From", "market": "To"}),
+        LONG.assign(remark="late", tons=LONG.tons.map("${}.00".format)),
+        LONG.assign(plant=LONG.plant.mask(LONG.plant.duplicated())),
+        pl.from_pandas(LONG),
+        pl.from_pandas(LONG).lazy(),
+        pl.from_pandas(WIDE.reset_index()),
+        pl.DataFrame({"C": [3, 6], "A": [1, 4], "B": [2, 5]}),
+        pl.DataFrame(np.array(VALUES)),
+        pa.Table.from_pandas(LONG),
+        xr.DataArray(WIDE).drop_indexes("plant"),
+        xr.DataArray(WIDE).swap_dims(plant="n"),
+        sparse.csr_matrix(VALUES),
         WIDE.T,
         UNNAMED,
         UNNAMED.T,
@@ -65,13 +81,15 @@ def test_frames_serve_wherever_numbers_are_taken():
     ("values", "message"),
     [
         (SERIES.iloc[1:], "no value for plant 'Q', market 'C'"),
-        (pd.concat([SERIES, SERIES.iloc[:1]]), "more than one value for plant 'Q', market 'C'"),
+        (pd.concat([SERIES, SERIES.iloc[:1]]), "plant 'Q', market 'C' is already given"),
         (SERIES.where(SERIES != 2), "NaN for plant 'P', market 'B'"),
         (SERIES.astype("Int64").where(SERIES != 2), "NaN for plant 'P', market 'B'"),
-        (SERIES.rename({"Q": "Z"}), "axis 'plant' has no label 'Z'"),
-        (SERIES.rename_axis(["plants", "market"]), "did you mean 'plant'"),
+        (SERIES.rename({"Q": "Z"}), "there is no plant 'Z'"),
+        (SERIES.rename({"Q": "Z"}).rename_axis(["plants", "market"]), "did you mean 'plant'"),
         ([WIDE.loc["P"], WIDE.loc["Q"]], "would lose its items' labels"),
         (LONG.assign(note=1), "one of values"),
+        (pl.DataFrame({"x": [1, 4], "y": [2, 5], "z": [3, 6]}), "are not axes"),
+        (sparse.eye(2), "shape"),
         (pd.DataFrame(VALUES), "are not axes"),
         (xr.DataArray(VALUES, dims=list(AXES)), "dimension 'plant' has no labels"),
     ],
@@ -117,3 +135,32 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(mitp.MitpError, match=r'pip install ".\[xarray\]"'):
         plan.to_xarray()
+
+
+def test_a_sparse_matrix_gives_costs_bounds_and_cells_and_takes_the_plan():
+    cost = sparse.csr_array(np.array([[1.0, 0, 3], [0, 2, 5], [4, 0, 1]]))
+    problem = Problem({"a": 3, "b": 3}, [Margin(axis, axis, equals=1) for axis in "ab"], cost)
+    assert mitp.solve(problem).objective == 1  # what is not stored is 0
+    for listed in (
+        problem.replace(allowed=cost != 0),
+        problem.replace(upper=cost),
+        problem.replace(cost=Table(["a", "b"], cost, default=np.inf)),
+    ):
+        assert mitp.solve(listed).plan.to_sparse().toarray().tolist() == np.eye(3).tolist()
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.date_range("2024-10-27", periods=3, freq="h", tz="UTC").tz_convert("Europe/Berlin"),
+        pd.to_timedelta([1, 2, 3], unit="h"),
+        np.array([1, 2, 3], dtype="timedelta64[h]").astype("timedelta64[ns]"),
+    ],
+)
+def test_times_keep_their_meaning(labels):
+    load = pd.Series([3, 4, 5], pd.Index(labels, name="hour"))[::-1]
+    for values in (load, xr.DataArray(load), load.reset_index(name="load")):
+        problem = Problem({"hour": labels}, [Margin("load", "hour", equals=values)], 1)
+        result = mitp.solve(problem)
+        assert [result.plan[label] for label in load.index] == [5, 4, 3]
+        assert mitp.verify(problem, mitp.Certificate.from_json(result.certificate.to_json()))

@@ -1,0 +1,45 @@
+"""What was read from each file of a problem, and what was set aside."""
+
+from typing import Any
+
+from mitp_pyomo.certificates.names import counted
+from mitp_pyomo.statement.problem_file import Reader
+
+_LABELS_SHOWN = 4
+
+
+def facts(reader: Reader) -> dict[str, Any]:
+    axes = [
+        {
+            "axis": name,
+            "labels": len(own.all),
+            "first": list(own.all[:_LABELS_SHOWN]),
+            "from": own.origin,
+        }
+        for name, own in reader.labels.items()
+    ]
+    return {"axes": axes, "tables": [source.account() for source in reader.sources]}
+
+
+def text(found: dict[str, Any]) -> str:
+    lines = []
+    for axis in found["axes"]:
+        first = ", ".join([*map(str, axis["first"]), *["…"] * (axis["labels"] > _LABELS_SHOWN)])
+        lines.append(
+            f"{axis['axis']}: {counted(axis['labels'], 'label')} ({first}), from {axis['from']}"
+        )
+    for table in found["tables"]:
+        parts = [
+            counted(table["values"], "value")
+            + f" by {', '.join(table['axes'])}" * bool(table["axes"]),
+            table["unit"] and f"in {table['unit']}",
+            table["from"] and f"from {table['from']}",
+        ]
+        lines += [
+            "",
+            f"{table['file']} ({table['table']})",
+            f"  read: {', '.join(filter(None, parts))}",
+        ]
+        lines += [f"  taken as {axis}: column {own!r}" for axis, own in table["inferred"].items()]
+        lines += [f"  set aside: {what}" for what in table["set_aside"]]
+    return "\n".join(lines)

@@ -1,0 +1,139 @@
+"""Questions what each table could be read as, but was probably not meant to say.
+
+Listing an axis's labels in `axes` answers every doubt about them.
+"""
+
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.statement.sources import Source
+from mitp_pyomo.tables.labels import Labels, loose, says_total, whole
+
+_LIMITS = ("equals", "at_most", "at_least")
+_REMEDY = "or list the labels in [axes]"
+_MAY_BE_TOTAL = re.compile(r"\b(totals?|sum|all|overall)\b")
+_MOST_SUBTOTALLED = 100_000  # labels
+_SHORTEST_TYPO = 4  # letters; codes shorter than this differ by one on purpose
+
+
+def question_labels(axis: str, labels: Labels, sources: Sequence[Source]) -> None:
+    sources = [own for own in sources if axis in own.entries.labels and axis not in own.minus]
+    places = [source.entries.positions(axis, labels) for source in sources]
+    by_sheet = defaultdict(list)
+    for source, own in zip(sources, places, strict=True):
+        by_sheet[source.origin].append(own)
+    sheets = np.zeros(len(labels.all), dtype=np.int64)  # how many have each label
+    for own_places in by_sheet.values():
+        sheets[np.unique(np.concatenate(own_places))] += 1
+    for source, own in zip(sources, places, strict=True):
+        lone = (sheets[own] == 1) & (len(by_sheet) > 1)
+        if axis in source.entries.inferred and lone.all() and len(own):
+            cause = f"no other table has these labels for {axis!r}; check that the files are not"
+            raise source.sheet.error(f"{cause} swapped, or head their column {axis!r}")
+        if not labels.declared:
+            _question_totals(axis, source, sheets[own] == 1)
+    if not labels.declared and len(by_sheet) > 1 and (sheets == 1).any():
+        _question_spelling(axis, labels, sources, places, sheets == 1)
+
+
+def _error(source: Source, axis: str, number: int, cause: str) -> ProblemError:
+    return source.sheet.place.error(source.entries.line_of(axis, number), cause)
+
+
+def _question_totals(axis: str, source: Source, lone: Array) -> None:
+    """By its words; or by its sum, if it has some such word or no other table has it."""
+    column = source.entries.labels[axis].distinct
+    texts = list(map(str, column.cells))
+    found = next((n for n, text in enumerate(texts) if says_total(text)), None)
+    sums = sum_by(
+        column.codes, np.nan_to_num(source.entries.numbers.values, posinf=np.inf), len(texts)
+    )
+    is_limit, why = source.place.endswith(_LIMITS), ""
+    for numbers in _sums_of_others(sums) if found is None else ():
+        worded = all(_MAY_BE_TOTAL.search(loose(texts[number])) for number in numbers)
+        if worded or (is_limit and lone[numbers].all()):
+            found, why = numbers[0], ", as it is the sum of others"
+    if found is not None:
+        cause = f"{texts[found]!r} looks like a total{why}; remove it, {_REMEDY}"
+        raise _error(source, axis, found, cause)
+
+
+def _sums_of_others(sums: Array) -> Iterator[list[int]]:
+    """A last or first line that totals the rest; or subtotals that cover the whole table."""
+    if np.count_nonzero(sums) < 3 or not np.isfinite(sums).all():
+        return
+    near = 1e-9 if (sums == np.rint(sums)).all() else 1e-3  # rounded parts add up only nearly
+    for number in (len(sums) - 1, 0):
+        if sums[number] and abs(2 * sums[number] - sums.sum()) <= near * abs(sums[number]):
+            yield [number]
+    subtotals, run, count = list[int](), 0.0, 0
+    for number, value in enumerate(sums[:_MOST_SUBTOTALLED].tolist()):
+        if count > 1 and abs(value - run) <= 1e-9 * abs(value):
+            subtotals, run, count = [*subtotals, number], 0.0, 0
+        else:
+            run, count = run + value, count + (value != 0)
+    if len(subtotals) > 1 and (not count or (count == 1 and run == sums[subtotals].sum())):
+        yield subtotals
+
+
+def _question_spelling(
+    axis: str, labels: Labels, sources: Sequence[Source], places: list[Array], lone: Array
+) -> None:
+    """Two lines of one complete table may well be alike, so there it is only a warning."""
+    has = [set(own.tolist()) for own in places]
+    for pair in _alike([whole(loose(str(label))) for label in labels.all]):
+        for odd, usual in (pair, pair[::-1]):
+            others = [n for n, own in enumerate(has) if usual in own and odd not in own]
+            if not lone[odd] or not others:
+                continue
+            number = next(n for n, own in enumerate(has) if odd in own)
+            source, other = sources[number], sources[others[0]]
+            cause = (
+                f"only this table has the {axis} {labels.all[odd]!r}, and {other.sheet.place.name} "
+                f"has {labels.all[usual]!r}; spell them alike, {_REMEDY}"
+            )
+            error = _error(source, axis, int((places[number] == odd).argmax()), cause)
+            sparse = 2 * len(has[others[0]]) <= len(labels.all)
+            if usual not in has[number] or source.request.adds_up or not sparse:
+                raise error
+            warnings.warn(str(error), stacklevel=2)
+
+
+def _alike(texts: list[str]) -> Iterator[tuple[int, int]]:
+    """Pairs with the same digits that differ only in marks, or by one letter of a long word."""
+    by_digits, by_form = defaultdict(list), defaultdict(list)
+    for number, text in enumerate(texts):
+        by_digits[re.sub(r"\D+", " ", text).strip()].append(number)
+    for digits, numbers in by_digits.items():
+        for number in numbers if len(numbers) > 1 else ():
+            words = re.findall(r"[^\W\d_]+", texts[number])
+            forms, letters, start = {"".join(words)}, "".join(words), 0
+            for word in words:
+                places = range(start, start + len(word)) if len(word) >= _SHORTEST_TYPO else ()
+                forms |= {letters[:at] + letters[at + 1 :] for at in places}
+                start += len(word)
+            for form in forms:
+                by_form[digits, form].append(number)
+    for numbers in by_form.values():
+        yield from combinations(numbers, 2)
+
+
+def question_units(sources: Sequence[Source]) -> None:
+    """The terms of one sum must agree, and so must limits on the same amounts."""
+    first: dict[str, Source] = {}
+    for source in (
+        own for own in sources if own.entries.numbers.unit and "times" not in own.options
+    ):
+        other = first.setdefault("limits" if source.counts_cells else source.place, source)
+        if (unit := source.entries.numbers.unit) != other.entries.numbers.unit:
+            raise source.sheet.error(
+                f"its numbers are in {unit!r}, and those of {other.sheet.place.name} in "
+                f"{other.entries.numbers.unit!r}; set times = ... to convert, or 1 if they agree"
+            )

@@ -1,0 +1,78 @@
+"""What a column could be, going by its heading and its cells."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from mitp_pyomo.errors import suggestion
+from mitp_pyomo.tables.decoding import folded
+from mitp_pyomo.tables.labels import UNKNOWN, Labels
+from mitp_pyomo.tables.numerals import FLAGS, is_gap, is_number, split_unit
+from mitp_pyomo.tables.sheets import Cell, Column, Unsaved, as_text
+
+_SAMPLE = 50  # entries, which settle most columns without a look at the rest
+_REMARKS = re.compile(
+    r"(.*[ _])?(notes?|remarks?|comments?|names?|descriptions?|address|contact|phone|memo)( .*)?"
+)
+_COUNTING = re.compile(
+    r"|#|n[or°º]?\.?|№|s/n|(row|line)([ _]?(no\.?|nr|number|#))?|index|id|unnamed: 0"
+)
+_ROUGHLY = re.compile(r"(\W|ca\.|approx\.?|about|max\.?|up to)*\d(?!\d*[-/.]\d+[-/.]\d)")
+
+
+def is_remarks(heading: Cell) -> bool:
+    return bool(_REMARKS.fullmatch(folded(as_text(heading))))
+
+
+def is_row_count(heading: Cell, column: Column) -> bool:
+    """Whether it numbers the lines, as pandas, R and people do."""
+    if not _COUNTING.fullmatch(folded(as_text(heading))) or not len(column):
+        return False
+    first, cells = as_text(column.at(0)).rstrip("."), column.distinct.cells
+    counts = (
+        as_text(cell).rstrip(".") == str(n) for n, cell in enumerate(cells, int(first == "1"))
+    )
+    return len(cells) == len(column) and all(counts)
+
+
+def could_be_values(heading: Cell, column: Column, *, flags: bool) -> bool:
+    """Whether it has a bare number, or mostly amounts. With `flags`, yes and no count too."""
+    if column.is_numeric:
+        return bool((column.cells == column.cells).any())
+    if len(column) > _SAMPLE and all(map(is_number, column[:_SAMPLE].distinct.cells)):
+        return True
+    cells = [cell for cell in column.distinct.cells if not is_gap(cell)]
+    bare = sum(map(is_number, cells))
+    if is_remarks(heading):
+        return bare == len(cells) > 0
+    return bare > 0 or 2 * sum(_is_amount(cell, flags) for cell in cells) >= len(cells) > 0
+
+
+def _is_amount(cell: Cell, flags: bool) -> bool:
+    if not isinstance(cell, str):
+        return False
+    if isinstance(cell, Unsaved) or cell.startswith("#") or (flags and cell.lower() in FLAGS):
+        return True
+    return bool(_ROUGHLY.match(cell)) or is_number(split_unit(cell)[0])
+
+
+def share_known(column: Column, labels: Labels) -> float:
+    """The share of its distinct cells that are labels. A sample with none stands for the rest."""
+    for own in (column[:_SAMPLE], column):
+        cells = [cell for cell in own.distinct.cells if cell != ""]
+        if not (known := np.count_nonzero(labels.positions(cells) != UNKNOWN)):
+            return 0.0
+    return float(known / len(cells))
+
+
+def resembled(heading: Cell, axes: Collection[str]) -> list[str]:
+    """The axes whose names it has a word near to, as `markets` and `Plant ID` have."""
+    words = re.findall(r"[^\W_]+", folded(as_text(heading)))
+    return [
+        axis
+        for axis in axes
+        if any(
+            w[:2] == folded(axis)[:2] and suggestion(w, [axis]) for w in (*words, "".join(words))
+        )
+    ]

@@ -1,0 +1,99 @@
+"""CSV text as rows of cells, whatever its delimiter."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array, runs
+from mitp_pyomo.core.limits import require_room
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.tables.decoding import folded
+from mitp_pyomo.tables.numerals import is_number
+from mitp_pyomo.tables.sheets import Numbering, Place, Rows
+
+_DELIMITERS = "\t;,|"
+_LINES_TRIED = 200
+_AT_ONCE = 256  # records; holding many more wakes the garbage collector, which doubles the time
+_END = "\ue000"  # a last line of our own, which only a quotation that is still open can swallow
+
+
+def csv_rows(place: Place, text: str, axes: Collection[str]) -> Rows:
+    text = text.rstrip("\x1a\x00")
+    if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):  # as spreadsheets write it
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda mark: _fitness(text[:100_000], mark, axes))
+    numbering, pieces = Numbering({"": 0}), []
+    try:
+        for records, lines in _records(place, text, delimiter):
+            codes = numbering.of(map(str.strip, chain.from_iterable(records)))
+            pieces.append((codes, np.fromiter(map(len, records), dtype=np.int64), lines))
+    except (csv.Error, TypeError, ValueError) as error:
+        raise error if isinstance(error, ProblemError) else place.error(-1, str(error)) from None
+    codes, counts, lines = map(np.concatenate, zip(*pieces, strict=True))
+    width = int(counts.max())
+    require_room(len(counts) * width, 8, place.name, "shorten its longest line")
+    grid = np.zeros((len(counts), width), dtype=np.int64)
+    grid.reshape(-1)[runs(np.arange(len(counts)) * width, counts)] = codes
+    filled = np.flatnonzero(grid[:-1].any(axis=1))
+    return Rows(place, list(map(str, numbering)), grid[filled], lines[filled], delimiter)
+
+
+def _reader(text: str, delimiter: str) -> Any:
+    stream = io.StringIO(text, newline=None)
+    return csv.reader(stream, delimiter=delimiter, skipinitialspace=delimiter != " ")
+
+
+def _records(place: Place, text: str, delimiter: str) -> Iterator[tuple[list[list[str]], Array]]:
+    """Batches of records, with the line that each starts on."""
+    reader, first = _reader(f"{text}\n{_END}", delimiter), 1
+    while True:
+        records: list[list[str]] = []
+        try:
+            records.extend(islice(reader, _AT_ONCE))
+        except csv.Error as error:
+            if "field limit" not in str(error):
+                raise
+            records.append([f"\n{_END}"])
+            reader = _reader("", delimiter)
+        if not records:
+            return
+        lines = first + np.arange(len(records))
+        if reader.line_num != lines[-1]:
+            for number, record in enumerate(records):
+                if breaks := sum(cell.count("\n") for cell in record):
+                    _require_closed(place, record, int(lines[number]), delimiter)
+                    lines[number + 1 :] += breaks
+        first = reader.line_num + 1
+        yield records, lines
+
+
+def _require_closed(place: Place, record: list[str], line: int, delimiter: str) -> None:
+    """A remark may run over several lines, unless those look like lines of the table."""
+    for cell in record:
+        parts = [own.split(delimiter) for own in cell.split("\n")[1:]]
+        swallowed = any(
+            len(own) >= max(len(record) - 1, 2) and any(is_number(part.strip()) for part in own)
+            for own in parts
+        )
+        if swallowed or cell.endswith(f"\n{_END}"):
+            cause = "a quote is opened here and not closed on this line, so it takes in the next"
+            raise place.error(line, f"{cause}; close it, or remove the quotation mark")
+
+
+def _fitness(text: str, delimiter: str, axes: Collection[str]) -> tuple[int, int]:
+    """How many axes a line names when split so, and how many lines split into equal parts."""
+    records: list[list[str]] = []
+    with suppress(csv.Error):
+        records.extend(islice(_reader(text, delimiter), _LINES_TRIED))
+    names = {folded(axis) for axis in axes}
+    named = max((len(names & set(map(folded, record))) for record in records), default=0)
+    widths = Counter(len(record) for record in records if len(record) > 1)
+    return named, max(widths.values(), default=int(delimiter == ","))

@@ -1,0 +1,154 @@
+"""A table's entries as written, and how they become positions and numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array, group, sum_by
+from mitp_pyomo.errors import LabelError, ProblemError
+from mitp_pyomo.tables.labels import Labels
+from mitp_pyomo.tables.numerals import NumberReader, Numbers, is_gap, unsaved
+from mitp_pyomo.tables.sheets import Column, Place, Unsaved, as_text
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a table is read for. `name` is that of its margin, or `cost` and the like.
+
+    It may depend on `axes`, of which some may be groups: `gathered` has all that each gathers.
+    `foreign` are the problem's other axes. The `taken` columns and rows are read for another use.
+    """
+
+    name: str
+    axes: tuple[str, ...]
+    gathered: Mapping[str, list[str]] = field(default_factory=dict)
+    foreign: tuple[str, ...] = ()
+    default: float | None = None
+    column: str | None = None
+    row: str | None = None
+    rows: str | None = None
+    decimal: str | None = None
+    adds_up: bool = False
+    taken_columns: frozenset[str] = frozenset()
+    taken_rows: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Each entry has a line, a label on each axis and a value.
+
+    The labels of the axis `across` are headings. `others` are the columns that are set aside, and
+    `inferred` has the axes that were known by their labels and not by a heading.
+    """
+
+    place: Place
+    request: Request
+    lines: Array
+    labels: dict[str, Column]
+    cells: Column
+    by_commas: bool = False
+    source: str = ""
+    across: tuple[str, int] | None = None  # with the line of the headings
+    inferred: dict[str, str] = field(default_factory=dict)
+    others: dict[str, Column] = field(default_factory=dict)
+    aside: list[str] = field(default_factory=list)
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        decimal = self.request.decimal
+        return NumberReader(self.place, self.cells, self.lines, decimal, self.by_commas).read()
+
+    def without_gaps(self) -> "Entries":
+        """Gaps are what a default is for. Without one, they stay to be refused."""
+        if self.request.default is None or not (gaps := np.isnan(self.numbers.values)).any():
+            return self
+        return replace(
+            self,
+            lines=self.lines[~gaps],
+            labels={axis: column[~gaps] for axis, column in self.labels.items()},
+            cells=self.cells[~gaps],
+            others={heading: column[~gaps] for heading, column in self.others.items()},
+            aside=[*self.aside, f"gaps, which take the default: {gaps.sum():,}"],
+        )
+
+    def line_of(self, axis: str, number: int) -> int:
+        """Where one of an axis's distinct cells first stands."""
+        if self.across and axis == self.across[0]:
+            return self.across[1]
+        return int(self.lines[(self.labels[axis].distinct.codes == number).argmax()])
+
+    def positions(self, axis: str, labels: Labels) -> Array:
+        """Those of an axis's distinct cells."""
+        cells = self.labels[axis].distinct.cells
+        found = labels.positions(cells)
+        if (found < 0).any():
+            number = int((found < 0).argmax())
+            cause = labels.why_not(axis, cells[number], found[number])
+            cause = unsaved(cells[number]) if isinstance(cells[number], Unsaved) else cause
+            raise self.place.error(self.line_of(axis, number), cause, LabelError)
+        return found
+
+    def placed(self, labels: Mapping[str, Labels]) -> tuple[Array, Array]:
+        """Distinct coordinates in order, with a line for each axis; and the value at each."""
+        coords = np.empty((len(self.labels), len(self.lines)), dtype=np.int64)
+        for line, (axis, column) in zip(coords, self.labels.items(), strict=True):
+            line[:] = self.positions(axis, labels[axis])[column.distinct.codes]
+        keys, numbers = group(coords, tuple(len(labels[axis].all) for axis in self.labels))
+        values, count = self.numbers.values, keys.shape[1]
+        if self.request.adds_up:
+            self._require_values(np.isnan(values))
+            return keys, sum_by(numbers, values, count)
+        first = np.empty(count, dtype=np.int64)  # the first entry with a value, if one has
+        order = np.argsort(~np.isnan(values[::-1]), kind="stable")
+        first[numbers[::-1][order]] = len(values) - 1 - order
+        if count < len(values):
+            self._require_agreement(first[numbers], labels)
+        self._require_values(np.isnan(values[first])[numbers])
+        return keys, values[first]
+
+    def _require_agreement(self, first: Array, labels: Mapping[str, Labels]) -> None:
+        """One table may repeat a limit on every lane, if it is clear that it is that limit."""
+        values, request = self.numbers.values, self.request
+        named = (
+            request.column is not None or self.source.lower() == f"column {request.name.lower()!r}"
+        )
+        wrong = first != np.arange(len(first))
+        if request.name == "allowed":  # a list may name a route twice
+            wrong &= values != values[first]
+        if named and self.others:
+            lanes = np.stack([first, *(own.distinct.codes for own in self.others.values())])
+            _, numbers = group(lanes, (len(first),) * len(lanes))
+            same_line = np.bincount(numbers)[numbers] > 1
+            wrong &= same_line | ((values != values[first]) & ~np.isnan(values))
+        if not wrong.any():
+            return
+        entry = int(wrong.argmax())
+        cells = [(axis, labels[axis], column.at(entry)) for axis, column in self.labels.items()]
+        row = ", ".join(f"{a} {own.all[own.positions([c])[0]]!r}" for a, own, c in cells)
+        remedy = self.place.setting("repeated", '"sum" to add them up', "add them up first")
+        for heading, column in self.others.items():
+            if heading in request.foreign and column.at(entry) != column.at(first[entry]):
+                remedy = f"they differ in {heading!r}, which per lacks: add it to per, or {remedy}"
+                break
+        if not named and self.others and values[entry] == values[first[entry]]:
+            remedy += (
+                f", or {self.place.setting('column', '...', 'drop them')} if they only repeat it"
+            )
+        where = self.place.at(self.lines[first[entry]])
+        cause = f"{row or 'the value'} is already given on {where}"
+        raise self._error(entry, f"{cause}; {remedy}")
+
+    def _require_values(self, missing: Array) -> None:
+        if not missing.any():
+            return
+        cell = self.cells.at(entry := int(missing.argmax()))
+        row = ", ".join(f"{axis} {column.at(entry)!r}" for axis, column in self.labels.items())
+        cause = f"{as_text(cell)!r} is not a number" if is_gap(cell) else "NaN"
+        cause = "a value is empty" if cell == "" else cause
+        remedy = self.place.setting("default", "...", "give a Table a default")
+        raise self._error(entry, f"{cause}{f' for {row}' * bool(row)}; fill it in, or {remedy}")
+
+    def _error(self, entry: int, cause: str) -> ProblemError:
+        return self.place.error(int(self.lines[entry]), cause)

@@ -1,0 +1,61 @@
+"""Finds the line of headings in a file, and sets aside the titles above and the notes below."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+
+from mitp_pyomo.tables.decoding import folded
+from mitp_pyomo.tables.numerals import is_number
+from mitp_pyomo.tables.sheets import Cell, Column, Rows, Sheet, as_text
+
+_MOST_TITLE_LINES = 50
+_FOOTNOTE = re.compile(r"(sources?|notes?|remarks?)\s*:|(generated|exported|printed) \w|[*#†] ")
+
+
+def sheet_of(rows: Rows, axes: Collection[str]) -> Sheet:
+    if not len(rows.lines):
+        raise rows.place.error(-1, "it is empty")
+    first = [rows.row(number) for number in range(min(len(rows.lines), _MOST_TITLE_LINES))]
+    top, end = _position(first, axes), len(rows.lines)
+    while end > top + 1 and _is_footnote(rows.row(end - 1)):
+        end -= 1
+    header = first[top]
+    for number, above in enumerate(first[:top]):
+        same = zip(above, header, strict=False)
+        if len(above) == len(header) > 1 and any(is_number(a) and is_number(b) for a, b in same):
+            cause = f"this looks like data, but line {rows.lines[top]} looks like the headings"
+            remedy = f"put a line of headings that names one of {list(axes)} above the data"
+            raise rows.place.error(int(rows.lines[number]), f"{cause}; {remedy}")
+    aside = [
+        f"line {rows.lines[n]}, {why} ({' '.join(map(as_text, rows.row(n))).strip()!r:.50})"
+        for own, why in ((range(top), "a title"), (range(end, len(rows.lines)), "a footnote"))
+        for n in own
+    ]
+    used = np.flatnonzero(rows.codes[top:end].any(axis=0)).tolist()
+    return Sheet(
+        rows.place,
+        int(rows.lines[top]),
+        [as_text(rows.cells[code]) for code in rows.codes[top, used].tolist()],
+        [Column(rows.cells, rows.codes[top + 1 : end, column]) for column in used],
+        rows.lines[top + 1 : end],
+        rows.delimiter,
+        aside,
+    )
+
+
+def _position(lines: list[list[Cell]], axes: Collection[str]) -> int:
+    """The line that names most axes; or else the first as wide as the table."""
+    names = set(map(folded, axes))
+    named = [len(names & {folded(as_text(cell)) for cell in cells}) for cells in lines]
+    width = Counter(map(len, reversed(lines))).most_common(1)[0][0]
+    wide = [len(cells) >= min(width, 2) for cells in lines]
+    if best := max(count for count, is_wide in zip(named, wide, strict=True) if is_wide):
+        return next(n for n, count in enumerate(named) if count == best and wide[n])
+    return next(n for n, cells in enumerate(lines) if len(cells) >= width)
+
+
+def _is_footnote(cells: list[Cell]) -> bool:
+    filled = [cell for cell in cells if cell != ""]
+    return len(filled) == 1 and bool(_FOOTNOTE.match(folded(as_text(filled[0]))))

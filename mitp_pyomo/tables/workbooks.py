@@ -1,0 +1,118 @@
+"""A sheet of an Excel workbook as rows of cells."""
+
+import io
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.limits import require_room
+from mitp_pyomo.errors import MitpError, ProblemError, suggestion
+from mitp_pyomo.extras import require
+from mitp_pyomo.tables.decoding import folded, require_readable_size
+from mitp_pyomo.tables.sheets import Cell, Numbering, Place, Rows, Unsaved, as_text
+
+_OTHER_FORMATS = {  # by their first bytes
+    b"\xd0\xcf\x11\xe0": "it is an old .xls workbook, or one with a password",
+    b"PAR1": "it is a Parquet file",
+    b"%PDF": "it is a PDF",
+    b"\x1f\x8b": "it is compressed",
+    b"<html": "it is a web page",
+    b"<!doc": "it is a web page",
+    b"<?xml": "it is XML",
+}
+# openpyxl's quick mode tells of neither merged cells nor formulas, so these look in the XML.
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_FORMULA = re.compile(
+    rb"<(?:\w+:)?c ([^>/]*)>\s*<(?:\w+:)?f\b[^>]*?(?:/>|>([^<]*)</(?:\w+:)?f>)"
+    rb"\s*(?:<(?:\w+:)?v>([^<]*))?"
+)
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
+def require_known_format(path: Path, data: bytes) -> None:
+    kinds = (
+        kind for mark, kind in _OTHER_FORMATS.items() if data[:5].lower().startswith(mark.lower())
+    )
+    cause = next(kinds, None)
+    if data.startswith(b"PK\x03\x04") and not is_workbook(path):
+        cause = f"it is an archive or a workbook, but its name ends in {path.suffix!r}"
+    if cause:
+        raise ProblemError(f"{path}: {cause}; save it as a plain .xlsx or .csv file")
+
+
+def workbook_rows(path: Path, data: bytes, wanted: str | None) -> Rows:
+    openpyxl = require("openpyxl", "excel")
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        require_readable_size(path, sum(part.file_size for part in archive.infolist()))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about styles and the like, which we skip
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheet = book[_chosen_sheet(path, [own.title for own in book.worksheets], wanted)]
+            sheet.reset_dimensions()  # those stored in the file are often wrong
+            numbering = Numbering({"": 0})
+            rows = [numbering.of(map(_cell, row)) for row in sheet.iter_rows(values_only=True)]
+        place = Place(f"{path}, sheet {sheet.title!r}")
+        width = max(map(len, rows), default=0)
+        require_room(len(rows) * width, 8, place.name, "clear the cells outside the table")
+        grid = np.zeros((len(rows), width), dtype=np.int64)
+        for line, row in zip(grid, rows, strict=True):
+            line[: len(row)] = row
+        xml, cells = archive.read(sheet._worksheet_path), list[Cell](numbering)
+        stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+        _mark_unsaved(grid, cells, xml, stale)
+        _fill_merged(grid, xml)
+    except MitpError:
+        raise
+    except Exception as error:  # a damaged workbook fails in many ways
+        raise ProblemError(f"{path}: it cannot be read as a workbook ({error})") from None
+    filled = grid.any(axis=1)
+    return Rows(place, cells, grid[filled], 1 + np.flatnonzero(filled))
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else as_text(value).strip()
+
+
+def _box(reference: bytes) -> tuple[slice, slice]:
+    bounds = require("openpyxl.utils", "excel").range_boundaries(reference.decode())
+    return slice(bounds[1] - 1, bounds[3]), slice(bounds[0] - 1, bounds[2])
+
+
+def _mark_unsaved(grid: Array, cells: list[Cell], xml: bytes, stale: bool) -> None:
+    """A program that writes formulas leaves them no value, or 0 and a request to work them out."""
+    for found in _FORMULA.finditer(xml):
+        attributes, formula, value = found.groups()
+        unsaved = (stale and value == b"0") or (not value and b't="str"' not in attributes)
+        if unsaved and (reference := re.search(rb'\br="(\w+)"', attributes)):
+            grid[_box(reference[1])] = len(cells)
+            cells.append(Unsaved("=" + (formula or b"").decode()))
+
+
+def _fill_merged(grid: Array, xml: bytes) -> None:
+    """Each cell of a merged range gets its value; but a title alone on its line stays one cell."""
+    boxes = [_box(reference) for reference in _MERGED.findall(xml)]
+    alone = np.count_nonzero(grid, axis=1) < 2
+    for rows, columns in boxes:
+        if (box := grid[rows, columns]).size and not alone[rows].all():
+            box[:] = box[0, 0]
+
+
+def _chosen_sheet(path: Path, names: list[str], wanted: str | None) -> str:
+    if wanted is None and len(names) != 1:
+        raise ProblemError(f'{path}: it has the sheets {names}; choose one with sheet = "..."')
+    for name in names:
+        if wanted is None or folded(name) == folded(wanted):
+            return name
+    hint = suggestion(wanted, names) or f"; it has {names}"
+    raise ProblemError(f"{path}: it has no sheet {wanted!r}{hint}")

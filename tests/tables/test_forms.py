@@ -1,0 +1,253 @@
+"""Tables as people export them are read, and what could be misread is refused with its cause."""
+
+import json
+from math import inf
+
+import pytest
+
+import mitp_pyomo as mitp
+from mitp_pyomo.cli import main
+from tests.tables.forms import lanes, table, write
+
+COST = lanes("plant,market,cost", "{p},{m},{c}")
+CLOSED, SUMMED = table("cost.csv", default=inf), table("demand.csv", repeated="sum")
+MATRIX = "plant,North,South,West|Alder,2,4,5|Birch,3,1,7"
+ALL_IN_ONE = {key: table("t.csv", column=key) for key in ("cost", "supply", "demand")}
+ONE_TABLE = (
+    "plant,market,cost,supply,demand|Alder,North,2,50,30|Alder,South,4,50,40|Alder,West,5,50,20|"
+    "Birch,North,3,60,30|Birch,South,1,60,40|Birch,West,7,60,20"
+)
+TABLEAU = {
+    "cost": "'t.csv'",
+    "supply": table("t.csv", column="Supply"),
+    "demand": table("t.csv", row="Demand"),
+}
+
+
+def days(text, *dates):
+    for market, date in zip(("North", "South", "West"), dates, strict=True):
+        text = text.replace(market, date)
+    return text
+
+
+ORDINARY = {
+    "dollars": {"cost_csv": lanes("plant,market,cost", "{p},{m},${c}.00")},
+    "euros after": {"cost_csv": lanes("plant;market;cost", "{p};{m};{c},00 €/t")},
+    "percentages": {"cost_csv": lanes("plant,market,cost", "{p},{m},{c}00%")},
+    "accounts": {
+        "cost": table("cost.csv", times=-1),
+        "cost_csv": lanes("plant,market,cost", "{p},{m},(${c})"),
+    },
+    "beside km": {
+        "cost": table("cost.csv", column="cost"),
+        "cost_csv": lanes("plant,market,km,cost", "{p},{m},{km},${c}"),
+    },
+    "units": {"supply_csv": "plant,tons|Alder,50 t|Birch,60 tonnes"},
+    "converted": {
+        "supply_csv": "plant,x|Alder,50 t|Birch,60 t",
+        "demand": table("demand.csv", times=0.001),
+        "demand_csv": "market,x|North,30000 kg|South,40000 kg|West,20000 kg",
+    },
+    "row numbers": {"supply_csv": "No.,plant,tons|1,Alder,50|2,Birch,60"},
+    "row numbers in a matrix": {"cost_csv": "#,plant,North,South,West|1,Alder,2,4,5|2,Birch,3,1,7"},
+    "names": {"cost_csv": lanes("plant,plant name,market,cost", "{p},{p} Works,{m},{c}")},
+    "names in a matrix": {
+        "cost_csv": "plant,town,North,South,West|Alder,Ayr,2,4,5|Birch,Bude,3,1,7"
+    },
+    "a footnote": {"supply_csv": "plant,tons|Alder,50|Birch,60||Source: the ledger"},
+    "a long remark": {"supply_csv": 'plant,tons,note|Alder,50,"a|b|c|d"|Birch,60,2 shifts'},
+    "other headings": {"cost_csv": lanes("To,From,Rate", "{m},{p},{c}")},
+    "no axis named": {
+        "cost_csv": lanes("From,To,Rate", "{p},{m},{c}"),
+        "supply_csv": "Site,Capacity|Alder,50|Birch,60",
+        "demand_csv": "North,South,West|30,40,20",
+    },
+    "numbers for labels": {
+        "cost_csv": COST.replace("Alder", "1001.0").replace("Birch", "1002.0"),
+        "supply_csv": "Site,tons|1001,50|1002,60",
+    },
+    "one row, named": {"demand_csv": "market,North,South,West|tons,30,40,20"},
+    "gaps": {"cost": CLOSED, "cost_csv": MATRIX.replace("4", "-").replace("7", "N/A")},
+    "a blank": {"cost": CLOSED, "cost_csv": COST.replace("South,4", "South,")},
+    "yes and no": {
+        "more": "allowed = 'a.csv'",
+        "a_csv": "plant,North,South,West|Alder,yes,No,Y|Birch,TRUE,true,FALSE",
+    },
+    "blank under the first": {
+        "cost_csv": "plant,market,cost|Alder,North,2|,South,4|,West,5|Birch,North,3|,South,1|,West,7"
+    },
+    "merged cells": {
+        "cost": "'c.xlsx'",
+        "c_xlsx": [
+            ["Rates"],
+            "A1:C1",
+            ["market", "plant", "cost"],
+            ["North", "Alder", 2],
+            ["South", None, 4],
+            ["West", None, 5],
+            ["North", "Birch", 3],
+            ["South", None, 1],
+            ["West", None, 7],
+            "B3:B5",
+            "B6:B8",
+        ],
+    },
+    "dates": {
+        "cost_csv": days(COST, "01/02/2030", "02/01/2030", "13/01/2030"),
+        "demand_csv": "market,t|2030-02-01 00:00:00,30|2 Jan 2030,40|13.01.2030,20",
+    },
+    "dates in the other order": {
+        "cost_csv": days(COST, "01/02/2030", "02/01/2030", "13/01/2030"),
+        "demand_csv": "market,t|02/01/2030,30|01/02/2030,40|01/13/2030,20",
+    },
+    "one table": ALL_IN_ONE | {"t_csv": ONE_TABLE},
+    "tableau": TABLEAU
+    | {"t_csv": "plant,North,South,West,Supply|Alder,2,4,5,50|Birch,3,1,7,60|Demand,30,40,20,"},
+    "bare tableau": TABLEAU
+    | {"t_csv": ",North,South,West,Supply|Alder,2,4,5,50|Birch,3,1,7,60|Demand,30,40,20,110"},
+    "orders": {
+        "demand": SUMMED,
+        "demand_csv": "order,market,tons|a7,North,10|b2,South,40|c4,North,20|d9,West,20",
+    },
+    "a firm called Total": {
+        "cost_csv": COST.replace("Birch", "Total Oil"),
+        "supply_csv": "plant,t|Alder,50|Total Oil,60",
+    },
+    "a listed Total": {
+        "more": "axes = { plant = ['Alder', 'Total'], market = ['North', 'South', 'West'] }",
+        "cost_csv": COST.replace("Birch", "Total"),
+        "supply_csv": "plant,t|Alder,50|Total,60",
+    },
+}
+BY_PLANT = {"cost_csv": "plant,cost|Alder,2|Birch,3"}
+REFUSED = {
+    r"\['km', 'cost'\] .* could be the values": {
+        "cost_csv": lanes("plant,market,km,cost", "{p},{m},{km},${c}")
+    },
+    r"\['km', 'rate'\]": {"cost_csv": lanes("plant,market,km,rate", "{p},{m},{km},~{c}")},
+    r"\['km', 'Cost'\]": {"cost_csv": lanes("plant,market,km,Cost", "{p},{m},{km},")},
+    "line 3: '60000 kg' is not in the same unit": {
+        "supply_csv": "plant,x|Alder,50 t|Birch,60000 kg"
+    },
+    "line 3: '60' is not in the same unit": {"supply_csv": "plant,x|Alder,50%|Birch,60"},
+    "in 'kg', and those of .*supply.csv in 't'": {
+        "supply_csv": "plant,x|Alder,50 t|Birch,60 t",
+        "demand_csv": "market,x|North,1 kg|South,2 kg|West,5 kg",
+    },
+    "'50k' may be a scale": {"supply_csv": "plant,x|Alder,50k|Birch,60k"},
+    "line 2: '-' is not a number .* default": {"cost_csv": MATRIX.replace("4", "-")},
+    "'#N/A' is not a number": {"cost": CLOSED, "cost_csv": MATRIX.replace("4", "#N/A")},
+    "line 5: 'Total:' looks like a total": BY_PLANT
+    | {"demand_csv": "market,t|North,30|South,40|West,20|Total:,91"},
+    "line 4: 'Coast Total' looks": BY_PLANT
+    | {"demand_csv": "market,t|North,30|South,40|Coast Total,70|West,20"},
+    "line 5: 'Britain' looks like a total, as it is the sum": BY_PLANT
+    | {"demand_csv": "market,t|North,30|South,40|West,20|Britain,90"},
+    "line 4: 'Coast' looks": BY_PLANT
+    | {"demand_csv": "market,t|N,30|S,40|Coast,70|W,20|E,5|Inland,25"},
+    "no market 'Total' in .*demand.csv; it looks like a total": {
+        "cost_csv": "plant,North,South,West,Total|Alder,2,4,5,11|Birch,3,1,7,11"
+    },
+    "line 5: the market is empty": {
+        "demand": SUMMED,
+        "demand_csv": "market,t|North,30|South,40|West,20|,90",
+    },
+    "line 4: the plant is empty": {"cost": CLOSED, "cost_csv": COST.replace("Alder,West", ",West")},
+    "only this table has the plant 'Aldr'": {
+        "cost": CLOSED,
+        "supply": table("supply.csv", default=inf),
+        "supply_csv": "plant,t|Aldr,35|Birch,60",
+    },
+    "only this table has the market 'Nroth'": {
+        "cost": CLOSED,
+        "demand": SUMMED,
+        "demand_csv": "market,t|North,10|South,40|Nroth,20|West,21",
+    },
+    "'dest' could hold labels of 'market'": {
+        "more": f"upper = {table('u.csv', column='max', default=inf)}",
+        "u_csv": "plant,dest,max|Alder,North,10",
+    },
+    "line 3: a quote is opened": {
+        "cost": CLOSED,
+        "cost_csv": 'plant,market,cost,note|Birch,North,3,|Alder,North,2,"urgent|Alder,West,5,',
+    },
+    "line 2: a quote is opened": {
+        "cost": CLOSED,
+        "cost_csv": 'plant,market,cost,note|Birch,North,3,"a|Alder,North,2,"b"|Alder,West,5,',
+    },
+    r"line 2: the formula =1\+1 has no saved value": {
+        "cost": table("c.xlsx", default=inf),
+        "c_xlsx": [["plant", "North", "South", "West"], ["Alder", "=1+1", 4, 5]],
+    },
+    "'01/02/2030' is: .* ambiguous": {
+        "cost_csv": days(COST, "01/02/2030", "02/01/2030", "03/01/2030"),
+        "demand_csv": "market,t|2030-02-01,30|2030-01-02,40|2030-01-03,20",
+    },
+    "column for 'market', but supply is per .* swapped": {
+        "supply": "'demand.csv'",
+        "demand": "'supply.csv'",
+    },
+    "labels of 'market', but supply is per .* swapped": {
+        "supply_csv": "Name,t|North,1|South,2|West,9"
+    },
+    "old .xls workbook": {"supply": "'s.xls'", "s_xls": b"\xd0\xcf\x11\xe0\xa1\xb1"},
+    "differ in 'plant', which per lacks": {"demand_csv": lanes("plant,market,tons", "{p},{m},5")},
+    "line 3: plant 'Alder' is already given on line 2": ALL_IN_ONE
+    | {"t_csv": ONE_TABLE.replace("4,50", "4,55")},
+    "line 1: this looks like data": {"supply_csv": "Alder,50|Birch,60"},
+    "'North' comes twice": {
+        "cost": table("cost.csv", repeated="sum"),
+        "cost_csv": ",A,,,B|plant,North,South,West,North|Alder,1,2,3,4|Birch,1,2,3,4",
+    },
+    "no lines begin with 'Demand'; did you mean 'Demands'": TABLEAU
+    | {"t_csv": "plant,North,Supply|Alder,2,50|Demands,30,1"},
+    "there is no plant 'Cedar' in .*supply.csv": {"cost_csv": COST + "|Cedar,North,1"},
+}
+
+
+@pytest.mark.parametrize("name", ORDINARY)
+@pytest.mark.filterwarnings("error")
+def test_ordinary_forms_are_read(name, tmp_path):
+    assert mitp.solve(
+        mitp.read_problem(write(tmp_path, **ORDINARY[name]))
+    ).objective == pytest.approx(200)
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_each_refusal_names_its_own_cause(message, tmp_path):
+    with pytest.raises(mitp.ProblemError, match=message):
+        mitp.read_problem(write(tmp_path, **REFUSED[message]))
+
+
+def test_a_column_that_is_nearly_named_as_an_axis_is_that_axis(tmp_path):
+    more = f"upper = {table('u.csv', column='max', default=inf)}"
+    path = write(tmp_path, more=more, u_csv="plant,markets,max|Alder,North,10")
+    assert mitp.solve(mitp.read_problem(path)).objective == 220
+
+
+def test_check_shows_what_was_read_and_what_was_set_aside(tmp_path, capsys):
+    path = write(
+        tmp_path, supply_csv="Capacities|No.,Site,tons,note|1,Alder,50 t,new|2,Birch,60 t,"
+    )
+    assert main(["check", str(path)]) == 0
+    assert (
+        "  read: 2 values by plant, in t, from column 'tons'\n"
+        "  taken as plant: column 'Site'\n"
+        "  set aside: line 1, a title ('Capacities')\n"
+        "  set aside: column 'No.', which numbers the lines\n"
+        "  set aside: column 'note', which is text\n"
+    ) in capsys.readouterr().out
+    main(["check", str(path), "--json"])
+    assert [own["values"] for own in json.loads(capsys.readouterr().out)["tables"]] == [2, 3, 6]
+
+
+@pytest.mark.parametrize("target", ["book.xlsx", "link.xlsx", "problem.toml", "cost.csv"])
+@pytest.mark.parametrize("option", ["--out", "--certificate"])
+def test_no_output_replaces_an_input(tmp_path, capsys, option, target):
+    path = write(
+        tmp_path, supply="'book.xlsx'", book_xlsx=[["plant", "t"], ["Alder", 50], ["Birch", 60]]
+    )
+    (tmp_path / "link.xlsx").symlink_to(tmp_path / "book.xlsx")
+    before = (tmp_path / target).read_bytes()
+    assert main(["solve", str(path), option, str(tmp_path / target)]) == 2
+    assert (tmp_path / target).read_bytes() == before and "read from it" in capsys.readouterr().err
