@@ -9,7 +9,15 @@ from mitp_pyomo.analysis.sensitivity import sensitivity
 from mitp_pyomo.api import repair, solve, verify
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.core.labelled import Labelled
-from mitp_pyomo.errors import MitpError, ProblemError, SolverError, TooLargeError
+from mitp_pyomo.errors import (
+    LabelError,
+    MissingExtraError,
+    MitpError,
+    NoPlanError,
+    ProblemError,
+    SolverError,
+    TooLargeError,
+)
 from mitp_pyomo.plugin import solver as _solver  # noqa: F401  (it registers the solver)
 from mitp_pyomo.plugin.builder import build_model
 from mitp_pyomo.plugin.recognition import recognize
@@ -31,9 +39,12 @@ __all__ = [
     "Finding",
     "Group",
     "InfeasibleError",
+    "LabelError",
     "Labelled",
     "Margin",
+    "MissingExtraError",
     "MitpError",
+    "NoPlanError",
     "Problem",
     "ProblemError",
     "Result",

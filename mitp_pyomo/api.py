@@ -1,6 +1,7 @@
 """`solve`, `verify` and `repair`, for a problem or a Pyomo model."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from mitp_pyomo.analysis.repair import Repair, repair_problem
@@ -14,7 +15,7 @@ from mitp_pyomo.solver.progress import Progress
 from mitp_pyomo.solver.result import Result
 from mitp_pyomo.solver.settings import Settings
 from mitp_pyomo.solver.solving import solve_stated
-from mitp_pyomo.statement.problem import Problem, formulation_of, program_of
+from mitp_pyomo.statement.problem import Problem, formulation_of, inputs_of, program_of
 
 
 def solve(
@@ -60,7 +61,8 @@ def solve(
         highs_options=highs_options,
     )
     if isinstance(problem_or_model, Problem):
-        return solve_stated(formulation_of(problem_or_model), settings, start)
+        result = solve_stated(formulation_of(problem_or_model), settings, start)
+        return replace(result, _inputs=inputs_of(problem_or_model))
     result, solution = solve_model(problem_or_model, settings, start)
     solution.load()
     return result

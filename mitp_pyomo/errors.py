@@ -46,17 +46,35 @@ class SolverError(MitpError, RuntimeError):
 
 
 class NoPlanError(ProblemError):
-    """A question that only a feasible problem, or one that can be made so, has an answer to."""
+    """A question that only a feasible problem, or one that can be made so, has an answer to.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"item": 1}, [mitp.Margin("need", (), at_least=5)], upper=2)
+    >>> mitp.repair(problem, [])
+    Traceback (most recent call last):
+    mitp_pyomo.errors.NoPlanError: no change to the limits of no margin makes it feasible
+    """
 
 
 class LabelError(ProblemError, KeyError):
-    """A look-up by a label that does not exist."""
+    """A look-up by a label that does not exist.
+
+    >>> import mitp_pyomo as mitp
+    >>> mitp.Problem({"plant": ["Alder"]}, [], cost={"Aldr": 1})
+    Traceback (most recent call last):
+    mitp_pyomo.errors.LabelError: cost: axis 'plant' has no label 'Aldr'; did you mean 'Alder'?
+    """
 
     __str__ = ProblemError.__str__  # KeyError would put the message in quotes
 
 
 class MissingExtraError(MitpError, ImportError):
-    """An optional dependency is not installed."""
+    """An optional dependency is not installed. The message has the command that installs it.
+
+    >>> import mitp_pyomo as mitp
+    >>> issubclass(mitp.MissingExtraError, ImportError)
+    True
+    """
 
 
 def suggestion(wrong: object, valid: Iterable[object]) -> str:

@@ -12,7 +12,7 @@ def run(script):
     return runpy.run_path(f"models/{script}.py", run_name="__main__")
 
 
-@pytest.mark.parametrize("name", ["canning", "solid", "shortage"])
+@pytest.mark.parametrize("name", ["canning", "solid", "shortage", "brewery"])
 def test_problem_files(name):
     problem = mitp.read_problem(f"models/{name}/problem.toml")
     result = mitp.solve(problem)

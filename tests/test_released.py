@@ -38,12 +38,13 @@ SIGNATURES = {
 }
 ATTRIBUTES = {
     "Result": "status reason objective bound plan duals certificate decided_by stats plot "
-    "margins reduced_cost total_by cost_by",
+    "write_report margins reduced_cost total_by cost_by",
     "Finding": "verdict decided_by reason certificate start lower upper details",
     "Certificate": "kind rows steps plan ray objective margin_axes explanation to_json from_json",
     "Labelled": "axes items to_numpy to_sparse to_pandas to_xarray",
 }
 OTHERS = ["Status", "MitpError", "ProblemError", "TooLargeError", "SolverError", "InfeasibleError"]
+OTHERS += ["LabelError", "NoPlanError", "MissingExtraError"]
 OPTIONS = {
     "presolve": ["keep_duals"],
     "cut": ["axes", "at"],

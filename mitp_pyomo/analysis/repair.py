@@ -17,7 +17,7 @@ from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.rows import RowSet, named_rows
 from mitp_pyomo.errors import NoPlanError
-from mitp_pyomo.reports.summary import Listing
+from mitp_pyomo.reports.listings import aligned
 from mitp_pyomo.solver.least_change import least_limits
 from mitp_pyomo.solver.settings import Settings
 from mitp_pyomo.solver.solving import solve_to_the_end
@@ -49,7 +49,7 @@ class Repair:
         if not self.changes:
             return "The problem is feasible as it is."
         rows = [[*row[:3], *map(amount, row[3:])] for row in self._rows()]
-        return Listing("", HEADER, rows, numbers=2).text()
+        return aligned(HEADER, rows, numbers=2)
 
     def _rows(self) -> list[tuple[Any, ...]]:
         return [

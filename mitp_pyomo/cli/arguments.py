@@ -27,6 +27,7 @@ exit status:
 """
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--out": {"type": Path, "metavar": "FILE", "help": "write the table as .csv or .xlsx"},
+    "--report": {"type": Path, "metavar": "FILE", "help": "write a report as .html or .xlsx"},
     "--certificate": {"type": Path, "metavar": "FILE", "help": "write the certificate as JSON"},
     "--plot": {"type": Path, "metavar": "FILE", "help": "draw the plan, as .png, .svg or .pdf"},
     "--plot-axes": {"nargs": "+", "metavar": "AXIS", "help": "the one or two axes to draw it by"},
@@ -72,7 +73,7 @@ def parser() -> ArgumentParser:
         own.set_defaults(run=run)
         return own
 
-    solving = "--out --certificate --plot --plot-axes --time-limit --method --tolerance"
+    solving = "--out --report --certificate --plot --plot-axes --time-limit --method --tolerance"
     command(commands.solve, "find the best plan, or say why there is none", solving)
     command(
         commands.check,

@@ -1,10 +1,13 @@
 """What each subcommand does."""
 
 import io
+import re
+import sys
 from argparse import Namespace
 from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from mitp_pyomo import api
 from mitp_pyomo.analysis.cell_bounds import cell_bounds
@@ -16,16 +19,21 @@ from mitp_pyomo.cli import account
 from mitp_pyomo.cli.output import Output
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import require
+from mitp_pyomo.reports import summary
+from mitp_pyomo.reports.files import report_bytes, require_report
+from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.listings import Listing
 from mitp_pyomo.reports.plots import plotted_axes
 from mitp_pyomo.solver.presolving import presolve
 from mitp_pyomo.solver.result import Status
 from mitp_pyomo.statement.document import Document
-from mitp_pyomo.statement.problem import Problem, program_of
+from mitp_pyomo.statement.problem import Problem, inputs_of, program_of
 from mitp_pyomo.statement.problem_file import Reader
 from mitp_pyomo.tables.decoding import decode, read_bytes
 from mitp_pyomo.tables.writing import require_apart, require_writable
 
 _OUTPUTS = ("out", "certificate", "plot", "report")
+_UNDECIDED = "undecided: the quick checks found neither a plan nor a conflict; mitp solve decides"
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -36,6 +44,8 @@ def solve(options: Namespace) -> Output:
             raise ProblemError(f"--plot needs a file that ends in one of {', '.join(_PICTURES)}")
         require("matplotlib", "plot")
         plotted_axes(program_of(problem).array.axes, options.plot_axes)
+    if options.report is not None:
+        require_report(options.report)
     result = api.solve(
         problem,
         time_limit=options.time_limit,
@@ -55,7 +65,9 @@ def solve(options: Namespace) -> Output:
     output = Output(
         int(result.status is not Status.OPTIMAL),
         "\n".join(lines),
-        facts | {"stats": asdict(result.stats)},
+        facts
+        | {"stats": asdict(result.stats)}
+        | (_details(result._findings) if options.json else {}),
         _header(problem.axes, "value"),
         None
         if result.plan is None
@@ -66,7 +78,43 @@ def solve(options: Namespace) -> Output:
         picture = io.BytesIO()
         result.plot(options.plot_axes).savefig(picture, format=options.plot.suffix[1:].lower())
         output.files[options.plot] = picture.getvalue()
+    if options.report is not None:
+        output.files[options.report] = report_bytes(options.report, result._findings)
+    if sys.stdout.isatty() and not options.json:
+        output.screen = summary.text(
+            result._findings, _where_else(options, result.plan is not None)
+        )
     return output
+
+
+def _details(findings: Findings) -> dict[str, Any]:
+    def records(listing: Listing | None) -> list[dict[str, Any]]:
+        if listing is None:
+            return []
+        labels, numbers = (
+            [heading for heading, _ in own] for own in (listing.texts, listing.numbers)
+        )
+        keys = _header(
+            labels, *(re.sub(r", %", "_percent", own).replace(" ", "_") for own in numbers)
+        )
+        return [dict(zip(keys, row, strict=True)) for row in listing.rows()]
+
+    return {
+        "cost_parts": dict(findings.parts),
+        "bottlenecks": records(findings.bottlenecks),
+        "missed": records(findings.missed),
+        "margins": {name: records(findings.margin(name)) for name in findings.uses},
+    }
+
+
+def _where_else(options: Namespace, has_plan: bool) -> str:
+    if options.report is not None:
+        return f"The full report is in {options.report}."
+    hint = "For a full report, add --report NAME.html or NAME.xlsx."
+    if not has_plan:
+        return hint
+    plan = "For the whole plan, add --out NAME.csv."
+    return f"{f'The plan is in {options.out}.' if options.out else plan} {hint}"
 
 
 def check(options: Namespace) -> Output:
@@ -74,7 +122,8 @@ def check(options: Namespace) -> Output:
     finding = presolve(problem, tolerance=options.tolerance)
     facts = {key: getattr(finding, key) for key in ("verdict", "decided_by", "reason")}
     facts |= account.facts(reader)
-    status, text = int(finding.verdict is Kind.INFEASIBLE), f"{finding}\n\n{account.text(facts)}"
+    verdict = _UNDECIDED if finding.verdict is Kind.UNDECIDED else str(finding)
+    status, text = int(finding.verdict is Kind.INFEASIBLE), f"{verdict}\n\n{account.text(facts)}"
     return Output(status, text, facts, files=_saved(options, finding.certificate))
 
 
@@ -120,7 +169,7 @@ def _read(options: Namespace) -> tuple[Problem, Reader]:
     for path in outputs:
         require_writable(path)
     problem = (reader := Reader(Document(options.file))).problem()
-    require_apart(outputs, reader.paths)
+    require_apart(outputs, inputs_of(problem))
     return problem, reader
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mitp_pyomo.certificates.names import amount
-from mitp_pyomo.reports.summary import Listing
+from mitp_pyomo.reports.listings import aligned
 from mitp_pyomo.tables.writing import table_bytes, write_bytes
 
 _SHOWN_WITH_OUT = 20
@@ -26,6 +26,7 @@ class Output:
     rows: Sequence[Sequence[Any]] | None = None
     table_name: str = "plan"
     files: dict[Path, bytes] = field(default_factory=dict)
+    screen: str = ""  # for a terminal, in place of the text and the table
 
     def deliver(self, options: Namespace) -> int:
         out = getattr(options, "out", None)
@@ -44,12 +45,12 @@ class Output:
         return json.dumps(_finite(facts), default=str)
 
     def _text(self, out: Path | None) -> str:
-        if not self.rows:
-            return self.text
+        if self.screen or not self.rows:
+            return self.screen or self.text
         shown = self.rows[:_SHOWN_WITH_OUT] if out else self.rows
         cells = [[amount(c) if isinstance(c, float) else str(c) for c in row] for row in shown]
         numbers = sum(isinstance(cell, float) for cell in self.rows[0])
-        table = Listing("", self.header, cells, numbers).text()
+        table = aligned(self.header, cells, numbers)
         more = f"\n… all {len(self.rows):,} rows are in {out}" * (len(shown) < len(self.rows))
         return f"{self.text}\n\n{table}{more}"
 

@@ -77,8 +77,12 @@ def _array_conflict(reading: Reading, settings: Settings) -> Result | None:
             found = conflict_in(replace(structure.program, tolerance=settings.tolerance))
         if found and (proof := reading.conflict(structure, found, settings.budget_to_explain)):
             result = Result(Status.INFEASIBLE, str(proof), settings.stats(), certificate=proof)
-            return replace(result, decided_by=found.decided_by)
+            return replace(result, decided_by=found.decided_by, _infeasible=_whole(reading))
     return None
+
+
+def _whole(reading: Reading) -> Formulation:
+    return Formulation(reading.form.program, constants=reading.linear.constants[reading.form.rows])
 
 
 def _solve_array(reading: Reading, settings: Settings, start: Any) -> _Solved:
@@ -143,9 +147,8 @@ def _constraint_uses(
 
 def _solve_columns(reading: Reading, settings: Settings, start: Any) -> _Solved:
     form, structure = reading.form, reading.structure
-    formulation = Formulation(form.program, constants=reading.linear.constants[form.rows])
     own_start = _columns_start(reading, form, start)
-    result = solve_stated(formulation, settings, own_start, model_names(form), _STOCK_GAP)
+    result = solve_stated(_whole(reading), settings, own_start, model_names(form), _STOCK_GAP)
     if (solved := result._solved) is None:
         return result, None, None
     values = form.values_of(solved.plan)

@@ -1,7 +1,7 @@
 """How a plan uses each margin."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,12 @@ class MarginUse:
     missed: Labelled | None = None
     carried: Labelled | None = None
     open: Labelled | None = None
+    _limits: Array = field(kw_only=True, repr=False)  # lower and upper, as two lines
 
     def to_pandas(self) -> Any:
         """One DataFrame, with a column for each of these that applies."""
         pandas = require("pandas", "pandas")
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        parts = {own.name: getattr(self, own.name) for own in fields(self) if own.repr}
         table = pandas.DataFrame(
             {k: part.to_pandas() for k, part in parts.items() if part is not None}
         )
@@ -46,7 +47,12 @@ def uses_of_rows(
 ) -> dict[str, MarginUse]:
     """For rows with hard limits and nothing else."""
     slack = _slack(totals, limits)
-    return {m.name: MarginUse(_of(m, totals), _of(m, slack), _maybe(m, prices)) for m in margins}
+    return {
+        m.name: MarginUse(
+            _of(m, totals), _of(m, slack), _maybe(m, prices), _limits=limits[:, m.span]
+        )
+        for m in margins
+    }
 
 
 def margin_uses(formulation: Formulation, plan: Plan, prices: Array | None) -> dict[str, MarginUse]:
@@ -76,6 +82,7 @@ def margin_uses(formulation: Formulation, plan: Plan, prices: Array | None) -> d
             _maybe(m, missed if np.isfinite(terms.penalty[m.span]).any() else None),
             _maybe(m, extras[CARRIED] if terms.carry_sign[m.span].any() else None),
             _maybe(m, 1.0 * is_open if terms.switched[m.span].any() else None),
+            _limits=stated.limits[:, m.span],
         )
         for m in stated.margins
     }

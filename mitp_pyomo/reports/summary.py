@@ -1,95 +1,40 @@
-"""A short summary of a result, as text or HTML."""
+"""One screen on a result, as text or as HTML for a notebook."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from html import escape
 
-import numpy as np
-
 from mitp_pyomo.certificates.names import amount
-from mitp_pyomo.core.axes import label_text, labels_of
-from mitp_pyomo.core.labelled import Labelled, stored
+from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.listings import Listing, rounded
 
-_MOST_SHOWN = 8
-
-
-@dataclass(frozen=True)
-class Listing:
-    """A table whose last few columns hold numbers."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    numbers: int = 1
-
-    def text(self, indent: str = "") -> str:
-        lines = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        pads = [str.ljust] * (len(widths) - self.numbers) + [str.rjust] * self.numbers
-        return "\n".join(
-            indent
-            + "  ".join(pad(cell, n) for pad, cell, n in zip(pads, line, widths, strict=True))
-            for line in lines
-        )
-
-    def html(self) -> str:
-        lines = [_html_row("th", self.header), *(_html_row("td", row) for row in self.rows)]
-        return f"<table><caption>{escape(self.title)}</caption>{''.join(lines)}</table>"
+_ROWS = 5  # of each table, so that three fit on a screen
+_MOST_PARTS = 4
+_WIDTH = 60  # letters for all of a row's labels
 
 
-@dataclass(frozen=True)
-class Summary:
-    facts: Mapping[str, str]
-    reason: str
-    listings: Sequence[Listing]
-
-    def text(self) -> str:
-        parts = [
-            "\n".join([*(f"{name}: {fact}" for name, fact in self.facts.items()), self.reason])
-        ]
-        parts += [f"{listing.title}\n{listing.text('  ')}" for listing in self.listings]
-        return "\n\n".join(parts)
-
-    def html(self) -> str:
-        facts = "<br>".join(f"<b>{escape(k)}:</b> {escape(v)}" for k, v in self.facts.items())
-        tables = "".join(listing.html() for listing in self.listings)
-        return f"<div><p>{facts}</p><p>{escape(self.reason)}</p>{tables}</div>"
+def text(findings: Findings, where_else: str) -> str:
+    tables = [own.text(_WIDTH // max(len(own.texts), 2) + 4) for own in _listings(findings)]
+    return "\n\n".join(["\n".join(_lines(findings)), *tables, where_else])
 
 
-def summarise(
-    facts: Mapping[str, str | float | None],
-    reason: str,
-    plan: Labelled | None,
-    duals: Mapping[str, Labelled] | None,
-) -> Summary:
-    listings = []
-    if plan:
-        flows = [[*labels, amount(value)] for labels, value in _largest(plan)]
-        title = f"Largest flows ({len(flows)} of {len(plan):,})"
-        listings.append(Listing(title, [*plan.axes, "value"], flows))
-    prices = [(name, *row) for name, rows in (duals or {}).items() for row in _largest(rows)]
-    if prices:
-        prices.sort(key=lambda row: -abs(row[2]))
-        rows = [
-            [name, ", ".join(labels), amount(price)] for name, labels, price in prices[:_MOST_SHOWN]
-        ]
-        count = sum(np.count_nonzero(stored(own)[1].values) for own in (duals or {}).values())
-        title = f"Binding rows with a price ({len(rows)} of {count:,})"
-        listings.append(Listing(title, ["margin", "row", "price"], rows))
-    shown = {k: v if isinstance(v, str) else amount(v) for k, v in facts.items() if v is not None}
-    return Summary(shown, reason, listings)
+def html(findings: Findings) -> str:
+    tables = "".join(own.html() for own in _listings(findings))
+    return f"<div><p>{'<br>'.join(map(escape, _lines(findings)))}</p>{tables}</div>"
 
 
-def _largest(numbers: Labelled) -> list[tuple[list[str], float]]:
-    axes, entries = stored(numbers)
-    order = np.argsort(-np.abs(entries.values), kind="stable")[:_MOST_SHOWN]
-    order = order[entries.values[order] != 0]
-    labels = [
-        [label_text(x, quoted=False) for x in row]
-        for row in labels_of(axes, entries.coords[:, order])
-    ]
-    return list(zip(labels, entries.values[order].tolist(), strict=True))
+def _lines(findings: Findings) -> list[str]:
+    lines = [f"{k}: {v if isinstance(v, str) else amount(v)}" for k, v in findings.facts.items()]
+    if len(findings.parts) > 1:
+        parts = sorted(findings.parts.items(), key=lambda part: -abs(part[1]))
+        if rest := parts[_MOST_PARTS + 1 :]:
+            rest.append(parts[_MOST_PARTS])
+            parts[_MOST_PARTS:] = [(f"{len(rest)} others", sum(value for _, value in rest))]
+        lines.insert(2, "  " + "; ".join(f"{name} {rounded(value)}" for name, value in parts))
+    return [*lines, findings.reason]
 
 
-def _html_row(tag: str, cells: Sequence[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+def _listings(findings: Findings) -> list[Listing]:
+    listings = [findings.bottlenecks, findings.missed]
+    if plan := findings.plan:
+        listings.append(replace(plan, title="Largest flows", numbers=plan.numbers[::2]))
+    return [own.first(_ROWS) for own in listings if own]

@@ -3,19 +3,30 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.core.arrays import Array, ravel
 from mitp_pyomo.core.column_sets import CellArray
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.labelled import Labelled, OnDemand, stored
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.reports import plots, summary
+from mitp_pyomo.reports.files import report_bytes, require_report
+from mitp_pyomo.reports.findings import Findings
 from mitp_pyomo.reports.margins import MarginUse, margin_uses
 from mitp_pyomo.reports.totals import summed_by
+from mitp_pyomo.solver.reporting import cost_parts, least_repair, main_variable, other_variables
 from mitp_pyomo.solver.solved import Solved
+from mitp_pyomo.tables.writing import require_apart, require_writable, write_bytes
+
+_PROVED = "The plan is checked, and the shadow prices prove that none is better."
 
 
 class Status(StrEnum):
@@ -35,7 +46,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Stats:
-    """`method` is `presolve`, `direct`, `sifting` or `cliques`; `columns` is what HiGHS held."""
+    """`method` is `presolve`, `direct`, `sifting` or `cliques`; `columns` is what its LPs held."""
 
     method: str
     columns: int
@@ -72,6 +83,8 @@ class Result:
     decided_by: str | None = None
     _array: CellArray | None = None  # of the plan
     _solved: Solved | None = None
+    _infeasible: Formulation | None = None  # what has no plan, for a report to repair
+    _inputs: tuple[Path, ...] = ()  # the files that the problem was read from
     _stop: type[BaseException] | None = None
     _constraints: Mapping[str, MarginUse] | None = None  # of a model that was solved as an array
     _columns: Array | None = None  # in any other model, those of the array's cells
@@ -153,32 +166,71 @@ class Result:
         return self._array, stored(self.plan)[1]
 
     def plot(self, axes: str | Sequence[str] | None = None) -> Any:
-        """A matplotlib figure: the plan summed to one or two axes, and each margin's use.
+        """A matplotlib figure: the plan by one or two axes or groups, and what is full or missed.
 
         >>> import mitp_pyomo as mitp
-        >>> problem = mitp.Problem({"item": 3}, [mitp.Margin("each", per="item", equals=[1, 2, 3])])
-        >>> len(mitp.solve(problem).plot().axes)
-        2
+        >>> room = mitp.Margin("room", per="item", at_most=[1, 2, 3])
+        >>> figure = mitp.solve(mitp.Problem({"item": 3}, [room], [-1, -1, 1])).plot()
+        >>> [panel.get_title("left") for panel in figure.axes]
+        ['Plan by item', 'room: 2 of 3 full']
         """
-        (array, cells), solved = self._cells("plot"), self._solved
-        assert solved is not None
-        stated = solved.formulation.stated
-        totals = solved.formulation.totals(solved.program.part_of(solved.plan, 0))
-        return plots.draw(array.axes, cells, axes, (stated.margins, totals, stated.limits))
+        self._cells("plot")
+        return plots.draw(self._findings, axes)
 
-    def _summary(self) -> summary.Summary:
-        facts: dict[str, str | float | None] = {"status": self.status, "objective": self.objective}
-        if self.status is not Status.OPTIMAL:
-            facts["bound"] = self.bound
-        facts["feasibility by"] = self.decided_by
-        facts["method"] = f"{self.stats.method}, {self.stats.seconds:.3g} s"
-        return summary.summarise(facts, self.reason, self.plan, self.duals)
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """Write a page that needs no network if the name ends in .html, or a workbook if in .xlsx.
+
+        It has the cost by each axis and group, the flows, each margin's use, slack and shadow
+        price, and the plan; or if there is no plan, the conflicts and the least repair.
+
+        >>> import mitp_pyomo as mitp, pathlib, tempfile
+        >>> result = mitp.solve(mitp.Problem({"item": 2}, [mitp.Margin("one", (), equals=1)], 3))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.write_report(path := pathlib.Path(folder, "plan.html"))
+        ...     "<h2>Plan</h2>" in path.read_text(encoding="utf-8")
+        True
+        """
+        if not isinstance(path, str | PathLike):
+            raise ProblemError(f"write_report needs the path of a file, not {path!r}")
+        require_report(target := Path(path))
+        require_writable(target)
+        require_apart([target], self._inputs)
+        write_bytes(target, report_bytes(target, self._findings))
+
+    @cached_property
+    def _findings(self) -> Findings:
+        solved, own, cells, rates = self._solved, None, None, np.zeros(0)
+        if solved is not None:
+            own = self._array or solved.program.sets[0]
+            cells = solved.plan if self._array is None else self._cells("report")[1]
+            rates = own.sign * own.cost_at(own.cells.locate(cells.coords)[0])
+        axes = () if own is None else own.axes
+        infeasible, proof = self._infeasible, self.certificate
+        return Findings(
+            status=str(self.status),
+            reason=self.reason if self.duals is None else _PROVED,
+            objective=self.objective,
+            bound=self.bound,
+            maximize=solved is not None and solved.program.sign < 0,
+            parts={} if solved is None else cost_parts(solved),
+            axes=axes,
+            cells=cells,
+            variable=main_variable(solved, self._columns),
+            rates=rates,
+            uses=self.margins or {},
+            find_others=partial(other_variables, solved, self._columns),
+            conflict=proof.rows if proof and infeasible else (),
+            find_repair=partial(least_repair, infeasible),
+        )
 
     def __str__(self) -> str:
-        return self._summary().text()
+        rest = "result.margins, result.plan and " * (self.plan is not None)
+        return summary.text(
+            self._findings, f'For more, see {rest}result.write_report("NAME.html").'
+        )
 
     def __repr__(self) -> str:
         return f"<Result: {self.status}, objective {self.objective}>"
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return summary.html(self._findings)

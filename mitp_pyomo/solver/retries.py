@@ -1,5 +1,6 @@
 """From a program to an answer that the checker has accepted, with other attempts if it has not."""
 
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,10 +16,12 @@ from mitp_pyomo.core.activity import whole_rows
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.derived import as_written, widened
 from mitp_pyomo.core.limits import MOST_WALKED_CELLS, fits
+from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.propagation import BYTES_PER_COLUMN
 from mitp_pyomo.core.tolerance import whole_limits
 from mitp_pyomo.errors import SolverError, TooLargeError
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.negligible_rows import SHARES, NegligibleRows
@@ -32,6 +35,8 @@ from mitp_pyomo.theorems.pipeline import Pipeline
 from mitp_pyomo.theorems.propagation import propagate
 
 _SHARP = 64.0  # takes the least saving down to a few units in the last digit
+# Past a time limit, to solve for plans' continuous columns if need be: in all, and for each.
+_COMPLETING_SECONDS, _LEAST_SECONDS = 2.0, 0.25
 _SMALL_LP_NODES = 100  # a theorem's slice that needs more is better left to the whole search
 
 
@@ -75,6 +80,18 @@ def solve_small(program: Program, *, thorough: bool = False) -> Proof | None:
     except (SolverError, StoppedEarly):
         return None
     return Proof(Kind.FEASIBLE, proof.plan) if proof and proof.plan else proof
+
+
+def best_offered(program: Program, session: Session) -> Plan | None:
+    """The cheapest of the plans offered along the way that passes the check."""
+    deadline = time.monotonic() + _COMPLETING_SECONDS
+    for make in session.record.plans[::-1]:
+        with suppress(clock.OutOfTime, Trouble, StoppedEarly):
+            with clock.limited_to(max(deadline - time.monotonic(), _LEAST_SECONDS)):
+                plan = make()
+            if plan is not None and not plan_fault(program, plan):
+                return plan
+    return None
 
 
 def _attempts(method: str, program: Program) -> Iterator[_Attempt]:

@@ -1,7 +1,5 @@
 """One call of `solve`: presolve, optimise and check, within the time allowed."""
 
-import time
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -10,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.certificates.certificate import certify
-from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.certificates.names import Names, amount
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.wording import explain_changes
@@ -19,28 +16,24 @@ from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.labelled import label_rows
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
-from mitp_pyomo.solver.highs.options import Options
-from mitp_pyomo.solver.least_change import least_limits
+from mitp_pyomo.solver.answers import Answer, Start
 from mitp_pyomo.solver.methods.direct import few_cells
 from mitp_pyomo.solver.presolving import budgeted
 from mitp_pyomo.solver.result import Result, Status
-from mitp_pyomo.solver.retries import solve_checked
+from mitp_pyomo.solver.retries import best_offered, solve_checked
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.shortfall import explain_stated
 from mitp_pyomo.solver.solved import Solved
 from mitp_pyomo.solver.starts import read_start
+from mitp_pyomo.solver.suggestion import suggested_limits
 from mitp_pyomo.theorems.decision import Decision, from_zero
 from mitp_pyomo.theorems.relaxation import on_plain_margins
 from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
 _PRESOLVE_SECONDS = 0.25  # under any time limit, so that there is a plan of last resort
 _MOST_BALANCED = 20_000  # unbounded cells; beyond, Theorem 4 decides too seldom to repay its sweeps
-_COMPLETING_SECONDS = 2.0  # past the limit, to solve for a plan's continuous columns if need be
-_REPAIR_NODES = 200  # for the repair that an explanation suggests; `repair` itself has no limit
 _BY_SEARCH = "rests on HiGHS's branch and bound alone, and has no certificate."
 
 
@@ -147,7 +140,7 @@ class _Call:
 
     def stopped(self, stop: BaseException) -> Result:
         """The best plan so far that passes the check."""
-        program, plan = self.program, _best_offered(self.program, self.session)
+        program, plan = self.program, best_offered(self.program, self.session)
         status, reason = why_stopped(stop, has_plan=plan is not None)
         result = self._result(status, None if plan is None else Proof(Kind.FEASIBLE, plan))
         cost = inf if plan is None else program.cost_of(plan) + program.offset
@@ -169,24 +162,12 @@ class _Call:
 
     def _suggested_repair(self) -> str:
         """With no proof to explain, the limits that would have to move say where the trouble is."""
-        stated, which = self.formulation.stated, ["A least repair"]
-
-        def solve(program: Program, _: Plan | None) -> Plan | None:
-            session = Session(Options({"mip_max_nodes": _REPAIR_NODES}))
-            try:
-                with clock.limited_to(self.settings.budget_to_explain.seconds):
-                    return solve_checked("auto", program, session, Start()).plan
-            except (StoppedEarly, clock.OutOfTime):
-                which.append("found so far")
-                return _best_offered(program, session)
-
-        with suppress(SolverError, TooLargeError):
-            limits = least_limits(
-                self.formulation, np.ones(stated.row_count), solve, cheapest=False
-            )
-            if limits is not None and (moves := explain_changes(stated, limits, self.names)):
-                return f" {' '.join(which[:2])} moves {moves}."
-        return ""
+        seconds = self.settings.budget_to_explain.seconds
+        limits, is_least = suggested_limits(self.formulation, seconds, cheapest=False)
+        moves = (
+            "" if limits is None else explain_changes(self.formulation.stated, limits, self.names)
+        )
+        return moves and f" A least repair {'found so far ' * (not is_least)}moves {moves}."
 
     def _result(self, status: Status, proof: Proof | None) -> Result:
         program, plan = self.program, proof.plan if proof else None
@@ -200,17 +181,6 @@ class _Call:
             plan=certificate.plan if certificate else None,
             certificate=certificate,
             decided_by=self.decided_by,
+            _infeasible=self.formulation if status is Status.INFEASIBLE else None,
             _array=array if isinstance(array := program.sets[0], CellArray) else None,
         )
-
-
-def _best_offered(program: Program, session: Session) -> Plan | None:
-    """The cheapest of the plans offered along the way that passes the check."""
-    deadline = time.monotonic() + _COMPLETING_SECONDS
-    for make in session.record.plans[::-1]:
-        with suppress(clock.OutOfTime, Trouble, StoppedEarly):
-            with clock.limited_to(max(deadline - time.monotonic(), _PRESOLVE_SECONDS)):
-                plan = make()
-            if plan is not None and not plan_fault(program, plan):
-                return plan
-    return None

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from math import inf
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -102,7 +103,7 @@ class Problem:
         for name in changes:
             if name not in known:
                 raise ProblemError(f"a Problem has no {name!r}" + suggestion(name, known))
-        return replace(self, **changes)
+        return with_inputs(replace(self, **changes), inputs_of(self))
 
     def __repr__(self) -> str:
         program = formulation_of(self).stated
@@ -116,6 +117,16 @@ def formulation_of(problem: Problem) -> Formulation:
         raise ProblemError(f"expected a Problem, not {type(problem).__name__}")
     formulation: Formulation = vars(problem)["_formulation"]
     return formulation
+
+
+def inputs_of(problem: Problem) -> tuple[Path, ...]:
+    """The files that it was read from, which no output may replace."""
+    return tuple(vars(problem).get("_inputs", ()))
+
+
+def with_inputs(problem: Problem, paths: tuple[Path, ...]) -> Problem:
+    vars(problem)["_inputs"] = paths
+    return problem
 
 
 def program_of(problem: Problem) -> Program:

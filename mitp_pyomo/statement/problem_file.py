@@ -12,7 +12,7 @@ from mitp_pyomo.statement.doubts import question_labels, question_units
 from mitp_pyomo.statement.group import chains
 from mitp_pyomo.statement.group_sources import GroupSource
 from mitp_pyomo.statement.margin import Carry, Margin
-from mitp_pyomo.statement.problem import Problem
+from mitp_pyomo.statement.problem import Problem, with_inputs
 from mitp_pyomo.statement.sources import Source
 from mitp_pyomo.tables.decoding import as_unicode
 from mitp_pyomo.tables.labels import Labels
@@ -74,7 +74,7 @@ class Reader:
         groups = [group.group(self.labels[group.of]) for group in self.groups]
         margins, tables = [self._numbers(margin) for margin in margins], self._numbers(tables)
         try:
-            return Problem(
+            problem = Problem(
                 {axis: self.labels[axis].all for axis in self.axes},
                 [_margin(**margin) for margin in margins],
                 **tables,
@@ -86,11 +86,8 @@ class Reader:
             files = ", ".join(source.sheet.place.name for source in own) or self.document.path
             hint = "; add it, or give the table a default" * (": no value" in str(error))
             raise type(error)(f"{files}: {error}{hint}") from None
-
-    @property
-    def paths(self) -> list[Path]:
-        """All the files that it has read."""
-        return [self.document.path, *(source.path for source in self._all_sources)]
+        paths = self.document.path, *(source.path for source in self._all_sources)
+        return with_inputs(problem, tuple(path.resolve() for path in paths))
 
     @property
     def _all_sources(self) -> list[Source]:

@@ -136,7 +136,7 @@ class _Layout:
         return numeric if wide or self._top or request.row is not None else []
 
     def _is_stray(self, number: int) -> bool:
-        """Whether numbers before the first label across are values too, and not an axis's labels."""
+        """Whether numbers before the first label across are values, and not an axis's labels."""
         roles, column = self._roles, self._sheet.columns[number]
         fits = (contents.share_known(column, self._known[axis]) == 1 for axis in roles.free)
         return bool(roles.keys) and not (roles.free[1:] and any(fits))

@@ -3,8 +3,11 @@
 import csv
 import io
 import os
+import re
 import shutil
 from collections.abc import Iterable, Sequence
+from itertools import count
+from math import isfinite
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -15,7 +18,9 @@ from mitp_pyomo.tables.labels import FORMULA_STARTS
 from mitp_pyomo.tables.sheets import as_text
 from mitp_pyomo.tables.workbooks import is_workbook
 
-_MOST_SHEET_ROWS = 2**20
+MOST_SHEET_ROWS = 2**20 - 1  # under the headings
+_ROWS_MEASURED, _NARROWEST, _WIDEST = 200, 14, 70  # for a column's width, in letters
+_ILLEGAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
 def require_writable(path: Path) -> None:
@@ -61,8 +66,12 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 def table_bytes(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     """A workbook or CSV, by the file's ending. Text never becomes a formula."""
-    lines = [header, *rows]
-    return _workbook(path, lines) if is_workbook(path) else _csv(lines)
+    lines = list(rows)
+    if not is_workbook(path):
+        return _csv([header, *lines])
+    if len(lines) > MOST_SHEET_ROWS:
+        raise ProblemError(f"cannot write {path}: {len(lines):,} rows do not fit a sheet; use .csv")
+    return workbook_bytes([("Sheet", header, lines)])
 
 
 def _csv(lines: list[Sequence[Any]]) -> bytes:
@@ -76,17 +85,45 @@ def _csv(lines: list[Sequence[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _workbook(path: Path, lines: list[Sequence[Any]]) -> bytes:
-    if len(lines) > _MOST_SHEET_ROWS:
-        raise ProblemError(f"cannot write {path}: {len(lines):,} rows do not fit a sheet; use .csv")
-    book, data = require("openpyxl", "excel").Workbook(), io.BytesIO()
-    illegal = require("openpyxl.cell.cell", "excel").ILLEGAL_CHARACTERS_RE
-    for row, line in enumerate(lines, start=1):
-        for column, value in enumerate(line, start=1):
-            if not isinstance(value, int | float) or abs(value) == float("inf"):
-                cell = book.active.cell(row, column, illegal.sub("\ufffd", str(value)))
-                cell.data_type, cell.quotePrefix = "s", str(value).startswith(FORMULA_STARTS)
-            else:
-                book.active.cell(row, column, value)
+def workbook_bytes(sheets: Sequence[tuple[str, Sequence[str], Sequence[Sequence[Any]]]]) -> bytes:
+    """From each sheet's title, headings and rows. The headings stay in view, and have filters."""
+    openpyxl, titles = require("openpyxl", "excel"), set[str]()
+    book, data = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for title, headings, rows in sheets:
+        sheet = book.create_sheet(_free_title(title, titles))
+        for number, column in enumerate(
+            zip(headings, *rows[:_ROWS_MEASURED], strict=True), start=1
+        ):
+            texts = (cell for cell in column if isinstance(cell, str))
+            letter, width = openpyxl.utils.get_column_letter(number), max(map(len, texts))
+            sheet.column_dimensions[letter].width = min(max(width + 4, _NARROWEST), _WIDEST)
+        sheet.freeze_panes, sheet.auto_filter.ref = "A2", f"A1:{letter}{len(rows) + 1}"
+        cells = [_text_cell(openpyxl, sheet, heading) for heading in headings]
+        for cell in cells:
+            cell.font = openpyxl.styles.Font(bold=True)
+        sheet.append(cells)
+        for row in rows:
+            sheet.append([c if _is_plain(c) else _text_cell(openpyxl, sheet, str(c)) for c in row])
     book.save(data)
     return data.getvalue()
+
+
+def _is_plain(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return cell[:1].isalnum() and cell.isprintable()
+    return cell is None or (isinstance(cell, int | float) and isfinite(cell))
+
+
+def _text_cell(openpyxl: Any, sheet: Any, text: str) -> Any:
+    cell = openpyxl.cell.WriteOnlyCell(sheet, _ILLEGAL.sub("\ufffd", text))
+    cell.data_type, cell.quotePrefix = "s", text.startswith(FORMULA_STARTS)
+    return cell
+
+
+def _free_title(title: str, taken: set[str]) -> str:
+    """Excel allows 31 letters and few marks, and tells no two titles apart by their case."""
+    stem = re.sub(r"[][\\/*?:'\x00-\x1f]", " ", title).strip()[:28] or "Sheet"
+    titles = (f"{stem} {number}" if number > 1 else stem for number in count(1))
+    free = next(own for own in titles if own.lower() not in {*taken, "history"})
+    taken.add(free.lower())
+    return free

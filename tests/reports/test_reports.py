@@ -1,48 +1,162 @@
+"""The screen, the plot and the workbook, against figures that are worked out by hand."""
+
 import io
+import json
+import runpy
+import sys
 
 import numpy as np
+import openpyxl
 import pytest
 
 import mitp_pyomo as mitp
+from mitp_pyomo.cli import main
+from mitp_pyomo.reports.listings import shortened
+from tests.reports.cases import ODD, chain, customers, odd_labels, shortage
 from tests.support import canning, table_case, transport
 
 
-def test_the_summary_has_status_cost_theorem_flows_and_prices():
-    text = str(mitp.solve(canning()))
-    assert text.startswith("status: optimal\nobjective: 153.675\nfeasibility by: glue\n")
-    assert "  P      B         300\n" in text and "  demand  A    0.225" in text
+def sheets(result, folder):
+    result.write_report(folder / "report.xlsx")
+    return openpyxl.load_workbook(folder / "report.xlsx")
 
 
-def test_a_long_summary_stays_short():
-    assert len(str(mitp.solve(table_case(0, (50, 50), [(0,), (1,)]).problem())).splitlines()) < 30
+def test_the_screen_has_the_cost_in_parts_the_bottlenecks_what_is_missed_and_the_flows():
+    assert str(mitp.solve(shortage())).splitlines()[:-2] == [
+        "status: optimal",
+        "objective: 340",
+        "  demand penalties 200; flows 140",
+        "The plan is checked, and the shadow prices prove that none is better.",
+        "",
+        "Limits that bind hardest",
+        "  constraint  row  total  shadow price",
+        "  supply      P       40            -8",
+        "  supply      Q       30            -7",
+        "",
+        "Missed",
+        "  constraint  row  total  missed",
+        "  demand      B       40      20",
+        "",
+        "Largest flows",
+        "  plant  market  amount  cost",
+        "  P      A           30    30",
+        "  Q      B           30    90",
+        "  P      B           10    20",
+    ]
 
 
-def test_labels_are_escaped_in_html():
-    feasible = mitp.Problem({"<i>": ["<script>&"]}, [mitp.Margin("<b2>", "<i>", equals=1)], 1)
-    for problem in (feasible, feasible.replace(upper=0)):
-        html = mitp.solve(problem)._repr_html_()
-        assert "&lt;script&gt;&amp;" in html and not any(
-            tag in html for tag in ("<script>", "<i>", "<b2>")
-        )
+def test_with_no_full_capacity_it_shows_the_dearest_requirements():
+    assert "Requirements that cost most\n" in (text := str(mitp.solve(canning())))
+    assert "  demand      A      325         0.225" in text
 
 
-def test_the_plot_shows_the_plan_over_the_chosen_axes_and_each_margins_use():
-    result = mitp.solve(table_case(0, (3, 4, 5), [(0,), (1, 2)]).problem())
-    plan, (heat, _, first, _) = result.plan.to_numpy(), result.plot(["a2", "a0"]).axes
-    assert np.array_equal(heat.images[0].get_array().filled(0), plan.sum(axis=1).T)
-    assert [bar.get_height() for bar in first.patches] == pytest.approx(plan.sum(axis=(1, 2)))
-    assert [bar.get_height() for bar in result.plot("a1").axes[0].patches] == pytest.approx(
-        plan.sum(axis=(0, 2))
+def test_many_customers_fit_one_screen_and_do_not_hide_the_bottlenecks():
+    lines = str(mitp.solve(customers(300))).splitlines()
+    assert len(lines) <= 30 and max(map(len, lines)) <= 100
+    assert lines[lines.index("") + 3].startswith("  hours")
+
+
+def test_the_command_gives_one_screen_on_a_terminal_and_more_keys_in_json(capsys, monkeypatch):
+    main(["solve", "models/solid/problem.toml", "--json"])
+    found = json.loads(capsys.readouterr().out)
+    assert sum(found["cost_parts"].values()) == pytest.approx(found["objective"])
+    assert {"total", "slack", "shadow_price"} <= found["margins"]["supply"][0].keys()
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    main(["solve", "models/solid/problem.toml"])
+    assert "Largest flows" in (out := capsys.readouterr().out) and "--report NAME.html" in out
+
+
+def test_the_parts_of_the_cost_add_up(tmp_path):
+    problem = runpy.run_path("models/network.py")["problem"]
+    rows = dict(sheets(mitp.solve(problem), tmp_path)["Summary"].values)
+    parts = {name: value for name, value in rows.items() if name.startswith("of which")}
+    assert parts["of which site opening"] == 300 and parts["of which sales penalties"] == 25 * 25
+    assert sum(parts.values()) == pytest.approx(rows["objective"])
+
+
+def test_the_workbook_has_real_numbers_frozen_headings_and_filters(tmp_path):
+    book = sheets(mitp.solve(shortage()), tmp_path)
+    assert list(book["supply"].values) == [
+        ("plant", "at most", "total", "slack", "use, %", "shadow price"),
+        ("P", 40, 40, 0, 100, -8),
+        ("Q", 30, 30, 0, 100, -7),
+    ]
+    assert list(book["By market"].values)[1:] == [("B", 40, 110, 2.75), ("A", 30, 30, 1)]
+    assert all(own.freeze_panes == "A2" and own.auto_filter.ref == own.dimensions for own in book)
+
+
+def test_labels_stay_text_in_the_workbook_and_in_a_notebook(tmp_path):
+    result = mitp.solve(odd_labels())
+    cells = sheets(result, tmp_path)["Plan"]["A"][1:]
+    assert {(cell.value, cell.data_type) for cell in cells} == {(str(own), "s") for own in ODD}
+    for html in (result._repr_html_(), mitp.solve(odd_labels().replace(upper=0))._repr_html_()):
+        assert "&lt;i&gt;" in html and not any(tag in html for tag in ("<script", "<i>", "<b2>"))
+
+
+def test_a_model_is_reported_with_all_its_variables(tmp_path):
+    book = sheets(mitp.solve(chain(order=30)), tmp_path)
+    summary = dict(book["Summary"].values)
+    assert (summary["of which a"], summary["of which b"], summary["of which constant"]) == (
+        70,
+        180,
+        5,
     )
+    amounts = [row[-3] for row in book["Plan"].values] + [
+        row[1] for row in book["Other variables"].values
+    ]
+    assert sum(own for own in amounts if not isinstance(own, str)) == 120
+
+
+@pytest.mark.parametrize(
+    ("problem", "change"),
+    [(transport([40, 30], [50, 50], [[1, 2], [3, 9]]), 30), (chain(order=60), 20)],
+)
+def test_with_no_plan_there_are_the_conflict_and_the_least_repair(tmp_path, problem, change):
+    book = sheets(mitp.solve(problem), tmp_path)
+    changes = list(book["Least repair"].values)[1:]
+    assert sum(abs(row[-1]) for row in changes) == change == mitp.repair(problem).total
+    assert {row[2] for row in book["One conflict"].values} == {"limit", "at least", "at most"}
+
+
+def test_a_report_is_refused_before_it_can_harm(tmp_path):
+    result = mitp.solve(mitp.read_problem("models/brewery/problem.toml"))
+    with pytest.raises(mitp.ProblemError, match="read from it"):
+        result.write_report("models/brewery/brewery.xlsx")
+    with pytest.raises(mitp.ProblemError, match=r"\.html or \.xlsx"):
+        result.write_report(tmp_path / "report.pdf")
+
+
+def test_the_plot_shows_the_plan_and_has_no_panel_for_equalities_that_are_met():
+    result = mitp.solve(table_case(0, (3, 4, 5), [(0,), (1, 2)]).problem())
+    plan, (heat, _) = result.plan.to_numpy(), result.plot(["a2", "a0"]).axes
+    assert np.array_equal(heat.images[0].get_array().filled(0), plan.sum(axis=1).T)
+    widths = [bar.get_width() for bar in result.plot("a1").axes[0].patches]
+    assert widths == pytest.approx(plan.sum(axis=(0, 2)))
 
 
 @pytest.mark.filterwarnings("error")
-def test_many_long_and_odd_labels_are_drawn():
-    labels = [f"$ depot {'with a very long name ' * 3}$_{n}" for n in range(900)]
-    problem = mitp.Problem({"a": labels, "b": labels[:200]}, [mitp.Margin("m", "a", equals=1)])
-    figure = mitp.solve(problem).plot()
-    figure.savefig(io.BytesIO())
-    assert len(figure.axes[0].get_yticklabels()) <= 24
+def test_many_customers_are_drawn_as_the_largest_and_the_rest():
+    result = mitp.solve(customers(300))
+    (figure := result.plot()).savefig(io.BytesIO())
+    heat, _, hours, _ = figure.axes
+    *named, rest = (label.get_text() for label in heat.get_xticklabels())
+    totals = {name: n for (name,), n in result.total_by("customer").items()}
+    assert rest.endswith("others") and totals[named[0]] == max(totals.values())
+    assert heat.images[0].get_array().sum() == pytest.approx(sum(totals.values()))
+    widths = [bar.get_width() for bar in hours.patches]
+    assert widths == pytest.approx(sorted(widths, reverse=True))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "Customer number {} of the wholesale trade in the north",
+        "x" * 50 + "{}",
+        "x" * 40 + "{}" + "y" * 40,
+    ],
+)
+def test_shortened_labels_still_tell_their_rows_apart(form):
+    assert len(set(shortened([form.format(n) for n in range(30)], 24))) == 30
 
 
 def test_what_cannot_be_plotted_is_refused():

@@ -74,7 +74,10 @@ ORDINARY = {
         "a_csv": "plant,North,South,West|Alder,yes,No,Y|Birch,TRUE,true,FALSE",
     },
     "blank under the first": {
-        "cost_csv": "plant,market,cost|Alder,North,2|,South,4|,West,5|Birch,North,3|,South,1|,West,7"
+        "cost_csv": COST.replace("Alder,S", ",S")
+        .replace("Birch,S", ",S")
+        .replace("Alder,W", ",W")
+        .replace("Birch,W", ",W")
     },
     "merged cells": {
         "cost": "'c.xlsx'",

@@ -1,0 +1,195 @@
+"""What a report says, as data. The screen, the page, the workbook and the plot all draw on it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.axes import Axis, label_text, views_of
+from mitp_pyomo.core.labelled import Labelled, stored
+from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.reports.listings import Listing, label_columns, objects, title_of
+from mitp_pyomo.reports.margins import MarginUse
+
+AMOUNT, COST, USE, PRICE, MISSED = "amount", "cost", "use, %", "shadow price", "missed"
+_MOST_APART = 24  # margins with a table each; a model can have thousands
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """`cells` is the plan over `axes`, and `rates` has the cost per unit of each of its entries.
+
+    `parts` add up to the objective. `conflict` has the margin, labels and multiplier of each row
+    that shows that there is no plan. What takes long to find is found only when it is read.
+    """
+
+    status: str
+    reason: str
+    objective: float | None
+    bound: float | None
+    maximize: bool
+    parts: Mapping[str, float]
+    axes: Sequence[Axis]
+    cells: Plan | None
+    variable: str  # in a model of several, the one that the plan is of
+    rates: Array
+    uses: Mapping[str, MarginUse]
+    find_others: Callable[[], Listing | None]
+    conflict: Sequence[tuple[str, tuple[Any, ...], float]]
+    find_repair: Callable[[], Listing | None]
+
+    @property
+    def cost_name(self) -> str:
+        return "value" if self.maximize else COST
+
+    @property
+    def facts(self) -> dict[str, str | float]:
+        facts = {"status": self.status, "objective": self.objective}
+        if self.status != "optimal" and self.bound is not None and np.isfinite(self.bound):
+            facts["bound"] = self.bound
+        return {name: fact for name, fact in facts.items() if fact is not None}
+
+    @cached_property
+    def plan(self) -> Listing | None:
+        """Largest first."""
+        if self.cells is None:
+            return None
+        values, name = self.cells.values, self.cost_name
+        numbers = [(AMOUNT, values), (f"{name} per unit", self.rates), (name, self.rates * values)]
+        texts = label_columns(self.axes, self.cells.coords)
+        note = self.variable and f"These are the values of the variable {self.variable}."
+        return Listing("Plan", texts, numbers, note=note)[
+            np.argsort(-np.abs(values), kind="stable")
+        ]
+
+    @cached_property
+    def totals(self) -> list[Listing]:
+        """Amount and cost by each axis and group that has more than one label, largest first."""
+        listings = []
+        for view in views_of(self.axes) if self.cells and len(self.cells.values) else ():
+            assert self.cells is not None
+            used, codes = np.unique(view.at(self.cells.coords), return_inverse=True)
+            amounts, costs = (
+                sum_by(codes, self.cells.values * k, len(used)) for k in (1, self.rates)
+            )
+            rates = np.divide(costs, amounts, out=np.full(len(used), np.nan), where=amounts != 0)
+            numbers = [
+                (AMOUNT, amounts),
+                (self.cost_name, costs),
+                (f"{self.cost_name} per unit", rates),
+            ]
+            own = Listing(
+                f"By {title_of(view.axis)}", label_columns([view.axis], used[None]), numbers
+            )
+            if len(view.axis) > 1:
+                listings.append(own[np.argsort(-np.abs(amounts), kind="stable")])
+        return listings
+
+    @cached_property
+    def margins(self) -> list[Listing]:
+        """A table for each margin; those of one row, and any past the first few, share one."""
+        several = [name for name, use in self.uses.items() if len(use.total) > 1][:_MOST_APART]
+        rest = [self.margin(name) for name in self.uses if name not in several]
+        return [*map(self.margin, several), *[_joined("Other constraints", rest)] * bool(rest)]
+
+    @cached_property
+    def bottlenecks(self) -> Listing | None:
+        """The capacities that are full, by what one more unit is worth.
+
+        If none is worth anything, the requirements that cost most to meet.
+        """
+        prices = [np.abs(own.column(PRICE)) for own in self.margins]
+        full = [
+            is_capacity(own) & (own.column("slack") == 0) & (own.column("total") != 0)
+            for own in self.margins
+        ]
+        chosen = [own & (price != 0) for own, price in zip(full, prices, strict=True)]
+        title = "Limits that bind hardest"
+        if not any(own.any() for own in chosen):
+            title, chosen = "Requirements that cost most", [price > 0 for price in prices]
+        return self._ranked(title, chosen, PRICE, ("total", PRICE))
+
+    @cached_property
+    def missed(self) -> Listing | None:
+        chosen = [own.column(MISSED) > 0 for own in self.margins]
+        return self._ranked("Missed", chosen, MISSED, ("total", MISSED))
+
+    @cached_property
+    def conflict_rows(self) -> Listing | None:
+        if not self.conflict:
+            return None
+        margins, labels, multipliers = zip(*self.conflict, strict=True)
+        rows = [", ".join(label_text(label, quoted=False) for label in own) for own in labels]
+        sides = ["at least" if multiplier > 0 else "at most" for multiplier in multipliers]
+        texts = [
+            ("constraint", objects(margins)),
+            ("row", objects(rows)),
+            ("limit", objects(sides)),
+        ]
+        return Listing("One conflict", texts, note="These rows cannot all hold together.")
+
+    @cached_property
+    def others(self) -> Listing | None:
+        """A model's variables outside the plan."""
+        return self.find_others() or None
+
+    @cached_property
+    def repair(self) -> Listing | None:
+        return self.find_repair()
+
+    def margin(self, name: str) -> Listing:
+        use = self.uses[name]
+        (axes, totals), (lower, upper) = stored(use.total), use._limits
+        capacity = (lower < upper) & (upper > 0) & np.isfinite(upper)
+        slack, missed = (_values(part, totals) for part in (use.slack, use.missed))
+        # Slack counts stock, which the total does not; but it may be the room to a lower limit.
+        upper_or_0 = np.where(capacity, upper, 0.0)
+        used = totals.values if use.carried is None else upper_or_0 - slack + np.nan_to_num(missed)
+        share = np.divide(100 * used, upper, out=np.full(len(upper), np.nan), where=capacity)
+        columns = (
+            {"at least": lower, "at most": upper} if (lower < upper).any() else {"equals": upper}
+        )
+        columns |= {"total": totals.values, "slack": slack}
+        columns |= {USE: share, PRICE: _values(use.price, totals), MISSED: missed}
+        columns |= {"carried": _values(use.carried, totals), "open": _values(use.open, totals)}
+        numbers = [(heading, own) for heading, own in columns.items() if np.isfinite(own).any()]
+        limited = np.isfinite(lower) | np.isfinite(upper)
+        listing = Listing(name, label_columns(axes, totals.coords), numbers)
+        return listing[limited] if limited.any() and use.open is None else listing
+
+    def _ranked(
+        self, title: str, chosen: list[Array], by: str, shown: Sequence[str]
+    ) -> Listing | None:
+        parts = [own[rows] for own, rows in zip(self.margins, chosen, strict=True) if rows.any()]
+        if not parts:
+            return None
+        whole = _joined(title, parts)
+        order = np.lexsort(
+            (-np.abs(whole.column("total")), -np.nan_to_num(np.abs(whole.column(by))))
+        )
+        return replace(whole, numbers=[own for own in whole.numbers if own[0] in shown])[order]
+
+
+def is_capacity(margin: Listing) -> Array:
+    """The rows whose nearer limit is an upper one, which a plan need not reach."""
+    lower, upper, total = map(margin.column, ("at least", "at most", "total"))
+    return np.asarray(np.isfinite(upper) & (lower != upper) & ~(total - lower < upper - total))
+
+
+def _values(numbers: Labelled | None, like: Plan) -> Array:
+    return np.full(len(like.values), np.nan) if numbers is None else stored(numbers)[1].values
+
+
+def _joined(title: str, parts: list[Listing]) -> Listing:
+    """Rows of several margins, each named by its margin and its labels."""
+    margins, rows = list[str](), list[str]()
+    for part in parts:
+        joined = part.headings[:2] == ["constraint", "row"]
+        margins += part.texts[0][1].tolist() if joined else [part.title] * len(part)
+        rows += part.texts[1][1].tolist() if joined else part.names
+    headings = dict.fromkeys(heading for part in parts for heading, _ in part.numbers)
+    numbers = [(h, np.concatenate([part.column(h) for part in parts])) for h in headings]
+    return Listing(title, [("constraint", objects(margins)), ("row", objects(rows))], numbers)

@@ -1,0 +1,103 @@
+"""A report as one HTML page that needs no network."""
+
+import io
+import re
+from base64 import b64encode
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any
+
+from mitp_pyomo.certificates.names import amount
+from mitp_pyomo.core.axes import View, views_of
+from mitp_pyomo.extras import require
+from mitp_pyomo.reports import charts
+from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.listings import Listing, finite, rounded, title_of
+from mitp_pyomo.tables.sheets import Column
+
+_MOST_ROWS = 500_000  # of one table; with more, a browser takes seconds to open the page
+_MOST_CHARTS = 8  # of each kind, at a tenth of a second or more each
+_MANY_LABELS = 30  # from here on, a flow diagram says more by an axis's group
+
+
+def page(findings: Findings, title: str) -> bytes:
+    jinja = require("jinja2", "report")
+    folder = files("mitp_pyomo.reports") / "templates"
+    loader = jinja.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8"))
+    templates = jinja.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters |= {"amount": amount, "rounded": rounded, "data": _data}
+    views = {f"By {title_of(view.axis)}": view for view in views_of(findings.axes)}
+    ends, ranked = _ends(findings), [charts.ranked(own) for own in findings.margins]
+    text = templates.get_template("page.html").render(
+        title=title,
+        findings=findings,
+        most_rows=_MOST_ROWS,
+        sentences=re.split(r"(?<=\w\.) (?=For |Also )", findings.reason),
+        ends=[title_of(view.axis) for view in ends],
+        flows=_flows(findings, *ends) if ends else None,
+        by_axis=[
+            _totals(findings, views[own.title], len(own)) for own in findings.totals[:_MOST_CHARTS]
+        ],
+        uses=[_use(own) if own and n < _MOST_CHARTS else None for n, own in enumerate(ranked)],
+    )
+    return str(text).encode(errors="replace")
+
+
+def _ends(findings: Findings) -> list[View]:
+    """What flows go between: the two groups of an axis of arcs, or else the first two axes."""
+    views = [view for view in views_of(findings.axes) if len(view.axis) > 1]
+    if findings.cells is None or not (findings.cells.values > 0).any():
+        return []
+    groups = [view for view in views if view.codes is not None]
+    ends = [view for view in groups if view.number == 0][:2]
+    if len(ends) == 2 and not set(ends[0].axis.labels).isdisjoint(ends[1].axis.labels):
+        return ends
+    ends = [view for view in views if view.codes is None][:2]
+    coarse = {view.number: view for view in reversed(groups)}
+    ends = [coarse.get(v.number, v) if len(v.axis) > _MANY_LABELS else v for v in ends]
+    return ends if len(ends) == 2 else []
+
+
+def _flows(findings: Findings, source: View, target: View) -> str:
+    cells = findings.cells
+    assert cells is not None
+    height = 2 + _height(max(len(source.axis), len(target.axis))) * 1.3
+    return _picture(10, height, lambda own: charts.flows(own.subplots(), source, target, cells))
+
+
+def _totals(findings: Findings, view: View, count: int) -> str:
+    def draw(figure: Any) -> None:
+        assert findings.cells is not None
+        (left, right), cells = figure.subplots(1, 2, sharey=True), findings.cells
+        charts.totals(left, view, cells, cells.values, "amount")
+        charts.totals(right, view, cells, cells.values * findings.rates, findings.cost_name)
+
+    return _picture(10, _height(max(count, len(view.axis))), draw)
+
+
+def _use(rows: Listing) -> str:
+    return _picture(10, _height(len(rows)), lambda figure: charts.use(figure.subplots(), rows))
+
+
+def _height(bars: int) -> float:
+    return 0.5 + 0.24 * min(bars, charts.MOST_BARS)
+
+
+def _picture(width: float, height: float, draw: Callable[[Any], None]) -> str:
+    """As an image of its own, in which nothing can run."""
+    with charts.figure(width, height, "report") as figure:
+        draw(figure)
+        figure.savefig(data := io.StringIO(), format="svg", metadata={"Date": None})
+    text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", data.getvalue())  # XML allows none
+    return "data:image/svg+xml;base64," + b64encode(text.encode(errors="replace")).decode()
+
+
+def _data(listing: Listing) -> dict[str, Any]:
+    """For the page's script, with each label once."""
+    texts = [Column.of(own.tolist()) for _, own in listing.texts]
+    return {
+        "texts": [{"labels": own.cells, "codes": own.codes.tolist()} for own in texts],
+        "numbers": [finite(own) for _, own in listing.numbers],
+    }
