@@ -18,6 +18,7 @@ from benchmarks.measuring import heading, isolated, require_equal, row
 
 FLOWS = {"mcf_planar300": 689_979_138, "mcf_grid10": 164_110_897}
 WHOLE = {"gap_e801600": 176_820, "cflp_capa": 19_240_822.449}
+_SETTINGS = sorted(contenders.BASELINES, key=lambda setting: setting[1] == "off")
 _SEARCH_SECONDS = 30
 
 
@@ -81,7 +82,7 @@ def main() -> None:
     for name, optimum in FLOWS.items():
         path = options.folder / f"{name}.npz"
         ours = isolated(by_paths, path, limit=np.inf)
-        limit, settings = options.lead * ours.seconds, contenders.BASELINES[: options.settings]
+        limit, settings = options.lead * ours.seconds, _SETTINGS[: options.settings]
         rivals = [isolated(by_arcs, setting, path, limit=limit) for setting in settings]
         require_equal(optimum, ours.value, *(run.value for run in rivals))
         row(name, ours, min(rivals, key=lambda run: run.seconds))

@@ -40,6 +40,8 @@ def text(found: dict[str, Any]) -> str:
             f"{table['file']} ({table['table']})",
             f"  read: {', '.join(filter(None, parts))}",
         ]
+        how = "are added to" if table["added_up"] else "only repeat"
+        lines += [f"  of these, {table['repeats']:,} {how} an earlier one"] * bool(table["repeats"])
         lines += [f"  taken as {axis}: column {own!r}" for axis, own in table["inferred"].items()]
         lines += [f"  set aside: {what}" for what in table["set_aside"]]
     return "\n".join(lines)

@@ -116,6 +116,14 @@ class Formulation:
         count = int((columns.index[0] < self.stated.cells.layout[0]).sum())
         return columns.index[: len(self.stated.cells.layout), :count], bounds[:, :count]
 
+    def on_stated_rows(self, multipliers: Array) -> Array:
+        """Each stated row's multiplier, with those of the rows that a switch adds for it."""
+        lower, upper = self.limit_rows
+        stated = multipliers[upper] + multipliers[lower] * (lower != upper)
+        for _, own, links, _ in self.links:
+            stated[own] += multipliers[links]
+        return np.asarray(stated)
+
     def extras(self, plan: Plan) -> dict[str, Array]:
         """For each kind of extra column, a plan's value in each stated row."""
         values = np.zeros((len(KINDS), self.stated.row_count))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.staleflag import StaleFlagManager
 
+from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import coords_at
 from mitp_pyomo.core.formulation import Formulation
@@ -20,6 +21,7 @@ from mitp_pyomo.plugin.quadratic import is_quadratic, solve_quadratic
 from mitp_pyomo.plugin.recognition import Reading, read
 from mitp_pyomo.plugin.solution import Solution
 from mitp_pyomo.plugin.state import collector_paused, state_of
+from mitp_pyomo.plugin.structure import Structure
 from mitp_pyomo.plugin.translation import (
     array_names,
     is_residue,
@@ -31,6 +33,7 @@ from mitp_pyomo.reports.margins import MarginUse, uses_of_rows
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Start
 from mitp_pyomo.solver.presolving import conflict_in
+from mitp_pyomo.solver.reporting import Infeasible
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.solver.solving import solve_stated
@@ -77,12 +80,23 @@ def _array_conflict(reading: Reading, settings: Settings) -> Result | None:
             found = conflict_in(replace(structure.program, tolerance=settings.tolerance))
         if found and (proof := reading.conflict(structure, found, settings.budget_to_explain)):
             result = Result(Status.INFEASIBLE, str(proof), settings.stats(), certificate=proof)
-            return replace(result, decided_by=found.decided_by, _infeasible=_whole(reading))
+            assert found.certificate is not None
+            own = _infeasible(
+                reading, structure, proof_of(structure.program, found.certificate).multipliers
+            )
+            return replace(result, decided_by=found.decided_by, _infeasible=own)
     return None
 
 
 def _whole(reading: Reading) -> Formulation:
     return Formulation(reading.form.program, constants=reading.linear.constants[reading.form.rows])
+
+
+def _infeasible(reading: Reading, structure: Structure, multipliers: Array | None) -> Infeasible:
+    """An array's conflict, in the rows of the whole model."""
+    if multipliers is not None:
+        multipliers = model_duals(structure, multipliers, costed=False)[reading.form.rows]
+    return Infeasible(_whole(reading), multipliers)
 
 
 def _solve_array(reading: Reading, settings: Settings, start: Any) -> _Solved:
@@ -98,10 +112,11 @@ def _solve_array(reading: Reading, settings: Settings, start: Any) -> _Solved:
     constants = np.append(linear.constants, 0.0)[structure.rows]
     formulation = Formulation(program, factors=structure.factors, constants=constants)
     result = solve_stated(formulation, settings, own_start, array_names(linear, structure))
-    if result.status is Status.INFEASIBLE and result.certificate is not None:
-        if is_residue(structure, result.certificate):
+    if result._infeasible is not None:
+        if result.certificate is not None and is_residue(structure, result.certificate):
             return _solve_columns(reading, settings, start)
-        return result, None, None
+        lifted = _infeasible(reading, structure, result._infeasible.multipliers)
+        return replace(result, _infeasible=lifted), None, None
     if (solved := result._solved) is None:
         return result, None, None
     values = np.zeros(len(linear.variables))

@@ -3,18 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.certificates.names import MOST_NAMED, series
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.axes import Axis, label_text, views_of
+from mitp_pyomo.core.axes import Axis, views_of
 from mitp_pyomo.core.labelled import Labelled, stored
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.reports.listings import Listing, label_columns, objects, title_of
 from mitp_pyomo.reports.margins import MarginUse
 
 AMOUNT, COST, USE, PRICE, MISSED = "amount", "cost", "use, %", "shadow price", "missed"
+_LIMITS = "equals", "at least", "at most"
 _MOST_APART = 24  # margins with a table each; a model can have thousands
 
 
@@ -22,8 +23,7 @@ _MOST_APART = 24  # margins with a table each; a model can have thousands
 class Findings:
     """`cells` is the plan over `axes`, and `rates` has the cost per unit of each of its entries.
 
-    `parts` add up to the objective. `conflict` has the margin, labels and multiplier of each row
-    that shows that there is no plan. What takes long to find is found only when it is read.
+    `parts` add up to the objective. What takes long to find is found only when it is read.
     """
 
     status: str
@@ -38,8 +38,8 @@ class Findings:
     rates: Array
     uses: Mapping[str, MarginUse]
     find_others: Callable[[], Listing | None]
-    conflict: Sequence[tuple[str, tuple[Any, ...], float]]
-    find_repair: Callable[[], Listing | None]
+    conflict: Listing | None
+    find_repair: Callable[[], Listing | None] | None
 
     @property
     def cost_name(self) -> str:
@@ -102,34 +102,30 @@ class Findings:
         If none is worth anything, the requirements that cost most to meet.
         """
         prices = [np.abs(own.column(PRICE)) for own in self.margins]
-        full = [
-            is_capacity(own) & (own.column("slack") == 0) & (own.column("total") != 0)
-            for own in self.margins
+        chosen = [
+            _is_full(own) & np.where(np.isnan(price), own.column("total") != 0, price > 0)
+            for own, price in zip(self.margins, prices, strict=True)
         ]
-        chosen = [own & (price != 0) for own, price in zip(full, prices, strict=True)]
-        title = "Limits that bind hardest"
-        if not any(own.any() for own in chosen):
-            title, chosen = "Requirements that cost most", [price > 0 for price in prices]
-        return self._ranked(title, chosen, PRICE, ("total", PRICE))
+        if full := self._ranked("Limits that bind hardest", chosen, PRICE, ("at most", PRICE)):
+            # In a model, a limit of 0 is more often a balance than a capacity.
+            return full[np.argsort(full.column("at most") == 0, kind="stable")]
+        chosen = [price > 0 for price in prices]
+        return self._ranked("Requirements that cost most", chosen, PRICE, ("total", PRICE))
 
     @cached_property
     def missed(self) -> Listing | None:
         chosen = [own.column(MISSED) > 0 for own in self.margins]
-        return self._ranked("Missed", chosen, MISSED, ("total", MISSED))
+        return self._ranked("Missed", chosen, MISSED, (*_LIMITS, "total", MISSED))
 
     @cached_property
-    def conflict_rows(self) -> Listing | None:
-        if not self.conflict:
-            return None
-        margins, labels, multipliers = zip(*self.conflict, strict=True)
-        rows = [", ".join(label_text(label, quoted=False) for label in own) for own in labels]
-        sides = ["at least" if multiplier > 0 else "at most" for multiplier in multipliers]
-        texts = [
-            ("constraint", objects(margins)),
-            ("row", objects(rows)),
-            ("limit", objects(sides)),
-        ]
-        return Listing("One conflict", texts, note="These rows cannot all hold together.")
+    def opened(self) -> list[str]:
+        """A sentence for each margin with an opening cost."""
+        lines = []
+        for name in (name for name, use in self.uses.items() if use.open is not None):
+            rows = (own := self.margin(name))[own.column("open") > 0]
+            which = f" ({series(rows[:MOST_NAMED].names, len(rows))})" * (0 < len(rows) < len(own))
+            lines.append(f"{name}: {len(rows):,} of {len(own):,} open{which}")
+        return lines
 
     @cached_property
     def others(self) -> Listing | None:
@@ -138,7 +134,7 @@ class Findings:
 
     @cached_property
     def repair(self) -> Listing | None:
-        return self.find_repair()
+        return self.find_repair() if self.find_repair else None
 
     def margin(self, name: str) -> Listing:
         use = self.uses[name]
@@ -147,7 +143,11 @@ class Findings:
         slack, missed = (_values(part, totals) for part in (use.slack, use.missed))
         # Slack counts stock, which the total does not; but it may be the room to a lower limit.
         upper_or_0 = np.where(capacity, upper, 0.0)
-        used = totals.values if use.carried is None else upper_or_0 - slack + np.nan_to_num(missed)
+        used = (
+            totals.values
+            if use.carried is None
+            else (upper_or_0 - slack + np.nan_to_num(missed)).clip(min=0)
+        )
         share = np.divide(100 * used, upper, out=np.full(len(upper), np.nan), where=capacity)
         columns = (
             {"at least": lower, "at most": upper} if (lower < upper).any() else {"equals": upper}
@@ -170,13 +170,16 @@ class Findings:
         order = np.lexsort(
             (-np.abs(whole.column("total")), -np.nan_to_num(np.abs(whole.column(by))))
         )
-        return replace(whole, numbers=[own for own in whole.numbers if own[0] in shown])[order]
+        return replace(
+            whole, numbers=[(h, whole.column(h)) for h in shown if h in dict(whole.numbers)]
+        )[order]
 
 
-def is_capacity(margin: Listing) -> Array:
-    """The rows whose nearer limit is an upper one, which a plan need not reach."""
-    lower, upper, total = map(margin.column, ("at least", "at most", "total"))
-    return np.asarray(np.isfinite(upper) & (lower != upper) & ~(total - lower < upper - total))
+def _is_full(margin: Listing) -> Array:
+    """The open rows that are at an upper limit which they need not reach."""
+    lower, upper, total, slack = map(margin.column, ("at least", "at most", "total", "slack"))
+    capacity = np.isfinite(upper) & (lower != upper) & ~(total - lower < upper - total)
+    return np.asarray(capacity & (slack == 0) & (margin.column("open") != 0))
 
 
 def _values(numbers: Labelled | None, like: Plan) -> Array:

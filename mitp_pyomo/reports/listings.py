@@ -89,14 +89,14 @@ def label_columns(axes: Sequence[Axis], coords: Array) -> list[tuple[str, Array]
     columns = []
     for axis, positions in zip(axes, coords, strict=True):
         used, codes = np.unique(positions, return_inverse=True)
-        texts = [_text(axis.labels[position]) for position in used.tolist()]
+        texts = [as_words(axis.labels[position]) for position in used.tolist()]
         columns.append((title_of(axis), objects(texts)[codes]))
     return columns
 
 
-def _text(label: Any) -> str:
+def as_words(label: Any) -> str:
     return (
-        ", ".join(map(_text, label))
+        ", ".join(map(as_words, label))
         if isinstance(label, tuple)
         else label_text(label, quoted=False)
     )

@@ -30,7 +30,7 @@ def _lines(findings: Findings) -> list[str]:
             rest.append(parts[_MOST_PARTS])
             parts[_MOST_PARTS:] = [(f"{len(rest)} others", sum(value for _, value in rest))]
         lines.insert(2, "  " + "; ".join(f"{name} {rounded(value)}" for name, value in parts))
-    return [*lines, findings.reason]
+    return [*lines, findings.reason, *findings.opened[:_MOST_PARTS]]
 
 
 def _listings(findings: Findings) -> list[Listing]:

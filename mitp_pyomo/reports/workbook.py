@@ -6,7 +6,7 @@ from mitp_pyomo.tables.writing import MOST_SHEET_ROWS, workbook_bytes
 
 
 def workbook(findings: Findings) -> bytes:
-    found: list[Listing | None] = [findings.repair, findings.conflict_rows, findings.bottlenecks]
+    found: list[Listing | None] = [findings.repair, findings.conflict, findings.bottlenecks]
     found += [findings.missed, *findings.totals, *findings.margins, findings.plan, findings.others]
     listings = [own for own in found if own is not None]
     summary = [*findings.facts.items(), *((f"of which {k}", v) for k, v in findings.parts.items())]

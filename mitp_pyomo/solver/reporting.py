@@ -1,13 +1,14 @@
 """The parts of a report that come from the program that was solved."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import label_text
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
 from mitp_pyomo.core.rows import named_rows
-from mitp_pyomo.reports.listings import Listing, objects
+from mitp_pyomo.reports.listings import Listing, as_words, objects
 from mitp_pyomo.solver.solved import Solved
 from mitp_pyomo.solver.suggestion import suggested_limits
 
@@ -54,25 +55,55 @@ def other_variables(solved: Solved | None, in_plan: Array | None) -> Listing | N
     )
 
 
-def least_repair(formulation: Formulation | None) -> Listing | None:
-    if formulation is None:
-        return None
-    stated = formulation.stated
-    limits, is_least = suggested_limits(formulation, _SECONDS_TO_REPAIR, cheapest=True)
-    if limits is None:
-        return None
-    rows, sides = np.nonzero((limits != stated.limits).T)
-    factors = np.broadcast_to(formulation.factors, stated.row_count)
-    old, new = (
-        (own * factors + formulation.constants)[sides, rows] for own in (stated.limits, limits)
-    )
-    kinds = np.where(sides ^ (factors[rows] < 0), "at most", "at least")
-    kinds = np.where(np.equal(*stated.limits[:, rows]), "equals", kinds).astype(object)
-    named = named_rows(stated.margins, rows)
-    labels = [", ".join(label_text(label, quoted=False) for label in own) for _, own in named]
-    texts = [("constraint", objects([name for name, _ in named])), ("row", objects(labels))]
-    note = "These changes together leave a plan, and "
-    note += "none with a smaller total does." if is_least else "are the least found in the time."
-    numbers = [("now", old), ("change to", new), ("change", new - old)]
-    listing = Listing("Least repair", [*texts, ("limit", kinds)], numbers, note=note)
-    return listing[np.argsort(-np.abs(new - old), kind="stable")]
+@dataclass(frozen=True, eq=False)
+class Infeasible:
+    """What has no plan, as the user wrote it; and multipliers that show so, if there are any."""
+
+    formulation: Formulation
+    multipliers: Array | None
+
+    def conflict(self) -> Listing | None:
+        if self.multipliers is None:
+            return None
+        (rows,) = np.nonzero(stated := self.formulation.on_stated_rows(self.multipliers))
+        listing = self._limits("One conflict", rows, (stated[rows] < 0).astype(int), "value")
+        return replace(listing, note="These cannot all hold, given the bounds on the variables.")
+
+    def repair(self) -> Listing | None:
+        stated = self.formulation.stated
+        whole = stated.integer and not isinstance(stated.sets[0], SparseColumns)
+        limits, is_least = suggested_limits(
+            self.formulation, _SECONDS_TO_REPAIR, whole=whole, cheapest=True
+        )
+        if limits is None:
+            return None
+        rows, sides = np.nonzero((limits != stated.limits).T)
+        listing, change = (
+            self._limits("Least repair", rows, sides, "now"),
+            limits[sides, rows] - stated.limits[sides, rows],
+        )
+        numbers = [
+            *listing.numbers,
+            ("change to", listing.column("now") + change),
+            ("change", change),
+        ]
+        note = "These changes together leave a plan, and "
+        note += (
+            "none with a smaller total does." if is_least else "are the least found in the time."
+        )
+        return replace(listing, numbers=numbers, note=note)[
+            np.argsort(-np.abs(change), kind="stable")
+        ]
+
+    def _limits(self, title: str, rows: Array, sides: Array, heading: str) -> Listing:
+        stated = self.formulation.stated
+        named, limits = named_rows(stated.margins, rows), stated.limits + self.formulation.constants
+        kinds = np.where(
+            np.equal(*limits[:, rows]), "equals", np.where(sides, "at most", "at least")
+        )
+        names, labels = (
+            objects([name for name, _ in named]),
+            objects([as_words(own) for _, own in named]),
+        )
+        texts = [("constraint", names), ("row", labels), ("limit", kinds.astype(object))]
+        return Listing(title, texts, [(heading, limits[sides, rows])])

@@ -13,7 +13,6 @@ import numpy as np
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.core.arrays import Array, ravel
 from mitp_pyomo.core.column_sets import CellArray
-from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.labelled import Labelled, OnDemand, stored
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.errors import ProblemError
@@ -22,7 +21,7 @@ from mitp_pyomo.reports.files import report_bytes, require_report
 from mitp_pyomo.reports.findings import Findings
 from mitp_pyomo.reports.margins import MarginUse, margin_uses
 from mitp_pyomo.reports.totals import summed_by
-from mitp_pyomo.solver.reporting import cost_parts, least_repair, main_variable, other_variables
+from mitp_pyomo.solver.reporting import Infeasible, cost_parts, main_variable, other_variables
 from mitp_pyomo.solver.solved import Solved
 from mitp_pyomo.tables.writing import require_apart, require_writable, write_bytes
 
@@ -83,7 +82,7 @@ class Result:
     decided_by: str | None = None
     _array: CellArray | None = None  # of the plan
     _solved: Solved | None = None
-    _infeasible: Formulation | None = None  # what has no plan, for a report to repair
+    _infeasible: Infeasible | None = None
     _inputs: tuple[Path, ...] = ()  # the files that the problem was read from
     _stop: type[BaseException] | None = None
     _constraints: Mapping[str, MarginUse] | None = None  # of a model that was solved as an array
@@ -203,9 +202,9 @@ class Result:
         if solved is not None:
             own = self._array or solved.program.sets[0]
             cells = solved.plan if self._array is None else self._cells("report")[1]
-            rates = own.sign * own.cost_at(own.cells.locate(cells.coords)[0])
+            sign = (self._array or solved.program).sign
+            rates = sign * own.cost_at(own.cells.locate(cells.coords)[0])
         axes = () if own is None else own.axes
-        infeasible, proof = self._infeasible, self.certificate
         return Findings(
             status=str(self.status),
             reason=self.reason if self.duals is None else _PROVED,
@@ -219,8 +218,8 @@ class Result:
             rates=rates,
             uses=self.margins or {},
             find_others=partial(other_variables, solved, self._columns),
-            conflict=proof.rows if proof and infeasible else (),
-            find_repair=partial(least_repair, infeasible),
+            conflict=self._infeasible.conflict() if self._infeasible else None,
+            find_repair=self._infeasible.repair if self._infeasible else None,
         )
 
     def __str__(self) -> str:

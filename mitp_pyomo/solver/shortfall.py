@@ -63,10 +63,7 @@ def explain_stated(
     if not formulation.has_switches or proof.multipliers is None:
         return explain_infeasible(program, proof, names or Names(program), budget)
     assert formulation.terms is not None
-    lower, upper = formulation.limit_rows
-    multipliers = proof.multipliers[upper] + proof.multipliers[lower] * (lower != upper)
-    for _, stated, links, _ in formulation.links:
-        multipliers[stated] += proof.multipliers[links]
+    multipliers = formulation.on_stated_rows(proof.multipliers)
     plain = replace(formulation.unswitched.program, tolerance=program.tolerance)
     if conflict_fault(plain, multipliers):  # it rests on big Ms, so its gap is no shortfall
         rows = Names(plain).rows(multipliers != 0)[0]

@@ -20,6 +20,7 @@ from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Answer, Start
 from mitp_pyomo.solver.methods.direct import few_cells
 from mitp_pyomo.solver.presolving import budgeted
+from mitp_pyomo.solver.reporting import Infeasible
 from mitp_pyomo.solver.result import Result, Status
 from mitp_pyomo.solver.retries import best_offered, solve_checked
 from mitp_pyomo.solver.session import Session
@@ -163,7 +164,7 @@ class _Call:
     def _suggested_repair(self) -> str:
         """With no proof to explain, the limits that would have to move say where the trouble is."""
         seconds = self.settings.budget_to_explain.seconds
-        limits, is_least = suggested_limits(self.formulation, seconds, cheapest=False)
+        limits, is_least = suggested_limits(self.formulation, seconds)
         moves = (
             "" if limits is None else explain_changes(self.formulation.stated, limits, self.names)
         )
@@ -181,6 +182,8 @@ class _Call:
             plan=certificate.plan if certificate else None,
             certificate=certificate,
             decided_by=self.decided_by,
-            _infeasible=self.formulation if status is Status.INFEASIBLE else None,
+            _infeasible=Infeasible(self.formulation, proof.multipliers if proof else None)
+            if status is Status.INFEASIBLE
+            else None,
             _array=array if isinstance(array := program.sets[0], CellArray) else None,
         )

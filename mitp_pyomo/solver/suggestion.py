@@ -20,7 +20,7 @@ _MOST_NODES = 200  # of a search, which has found most of what it will by then
 
 
 def suggested_limits(
-    formulation: Formulation, seconds: float, *, cheapest: bool
+    formulation: Formulation, seconds: float, *, whole: bool = False, cheapest: bool = False
 ) -> tuple[Array | None, bool]:
     """New stated limits, if some are found; and whether the change is known to be the least."""
     stopped = []
@@ -36,5 +36,7 @@ def suggested_limits(
 
     with suppress(SolverError, TooLargeError):
         prices = np.ones(formulation.stated.row_count)
-        return least_limits(formulation, prices, solve, cheapest=cheapest), not any(stopped)
+        return least_limits(formulation, prices, solve, whole=whole, cheapest=cheapest), not any(
+            stopped
+        )
     return None, False

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,8 @@ class Document:
             raise self.error("decimal", 'decimal must be "." or ","')
         if section.get("repeated", "sum") != "sum":
             raise self.error("repeated", 'repeated must be "sum", or be left out')
+        if not isfinite(section.get("times", 1)):
+            raise self.error("times", "times must be a finite number")
         if "row" in section and "column" in section:
             raise self.error("row", "a table takes row or column, not both")
 

@@ -15,11 +15,12 @@ from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.statement.sources import Source
 from mitp_pyomo.tables.labels import Labels, loose, says_total, whole
+from mitp_pyomo.tables.sheets import as_text
 
-_LIMITS = ("equals", "at_most", "at_least")
 _REMEDY = "or list the labels in [axes]"
 _MAY_BE_TOTAL = re.compile(r"\b(totals?|sum|all|overall)\b")
 _MOST_SUBTOTALLED = 100_000  # labels
+_MOST_TYPOS = 10  # with more pairs, names that are alike are the rule in these data
 _SHORTEST_TYPO = 4  # letters; codes shorter than this differ by one on purpose
 
 
@@ -32,15 +33,19 @@ def question_labels(axis: str, labels: Labels, sources: Sequence[Source]) -> Non
     sheets = np.zeros(len(labels.all), dtype=np.int64)  # how many have each label
     for own_places in by_sheet.values():
         sheets[np.unique(np.concatenate(own_places))] += 1
+    tables = np.bincount(np.concatenate([sheets[:0], *places]), minlength=len(sheets))
     for source, own in zip(sources, places, strict=True):
         lone = (sheets[own] == 1) & (len(by_sheet) > 1)
         if axis in source.entries.inferred and lone.all() and len(own):
             cause = f"no other table has these labels for {axis!r}; check that the files are not"
             raise source.sheet.error(f"{cause} swapped, or head their column {axis!r}")
         if not labels.declared:
-            _question_totals(axis, source, sheets[own] == 1)
+            _question_totals(axis, source, tables[own] == 1)
     if not labels.declared and len(by_sheet) > 1 and (sheets == 1).any():
         _question_spelling(axis, labels, sources, places, sheets == 1)
+    if not labels.declared and len(by_sheet) == 1:
+        for source in sources:
+            _question_rare_spellings(axis, source)
 
 
 def _error(source: Source, axis: str, number: int, cause: str) -> ProblemError:
@@ -55,7 +60,7 @@ def _question_totals(axis: str, source: Source, lone: Array) -> None:
     sums = sum_by(
         column.codes, np.nan_to_num(source.entries.numbers.values, posinf=np.inf), len(texts)
     )
-    is_limit, why = source.place.endswith(_LIMITS), ""
+    is_limit, why = source.request.is_limit, ""
     for numbers in _sums_of_others(sums) if found is None else ():
         worded = all(_MAY_BE_TOTAL.search(loose(texts[number])) for number in numbers)
         if worded or (is_limit and lone[numbers].all()):
@@ -104,6 +109,21 @@ def _question_spelling(
             if usual not in has[number] or source.request.adds_up or not sparse:
                 raise error
             warnings.warn(str(error), stacklevel=2)
+
+
+def _question_rare_spellings(axis: str, source: Source) -> None:
+    """Where lines repeat their labels and no other table has them, a typo is a label seen once."""
+    column = source.entries.labels[axis].distinct
+    counts = np.bincount(column.codes)
+    if len(source.entries.labels) == 1 and (source.request.adds_up or counts.max(initial=0) > 1):
+        pairs = _alike([whole(loose(as_text(cell))) for cell in column.cells])
+        rare = [
+            sorted(p, key=lambda n: (counts[n], -n)) for p in pairs if counts[list(p)].min() == 1
+        ]
+        if 0 < len(rare) <= _MOST_TYPOS:
+            odd, usual = (column.cells[number] for number in rare[0])
+            cause = f"only this line has the {axis} {odd!r}, which is like {usual!r}"
+            raise _error(source, axis, rare[0][0], f"{cause}; spell them alike, {_REMEDY}")
 
 
 def _alike(texts: list[str]) -> Iterator[tuple[int, int]]:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.cells import Listed
 from mitp_pyomo.core.labelled import Labelled
@@ -57,6 +59,8 @@ class Source:
             tuple(axes),
             default=0.0 if place == "allowed" else options.get("default"),
             adds_up="repeated" in options,
+            scaled="times" in options,
+            is_limit=place.endswith(("equals", "at_most", "at_least")),
             column=options.get("column"),
             row=options.get("row"),
             rows=rows,
@@ -119,12 +123,13 @@ class Source:
     def table(self, labels: Mapping[str, Labels]) -> Table:
         labels = self._spanned(labels)
         coords, values = self.entries.placed(labels)
+        self.repeats, factor = len(self.entries.lines) - len(values), self.options.get("times", 1)
+        values = np.multiply(values, factor, where=np.isfinite(values) | (factor != 0), out=values)
         axes = [Axis(name, labels[name].all) for name in self.entries.labels]
         found: Any = Labelled(axes, Listed(tuple(map(len, axes)), coords), values, float("nan"))
         if not axes:
             found = dict.fromkeys([()] * len(values), values.sum())
-        table = Table(list(self.entries.labels), found, default=self.request.default)
-        return table * float(self.options.get("times", 1))
+        return Table(list(self.entries.labels), found, default=self.request.default)
 
     def account(self) -> dict[str, Any]:
         """What was read, and what was set aside."""
@@ -133,6 +138,8 @@ class Source:
             "table": self.place,
             "file": self.sheet.place.name,
             "values": len(entries.lines),
+            "repeats": self.repeats,
+            "added_up": self.request.adds_up,
             "axes": list(entries.labels),
             "from": entries.source,
             "unit": entries.numbers.unit,

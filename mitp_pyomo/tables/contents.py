@@ -8,8 +8,9 @@ import numpy as np
 from mitp_pyomo.errors import suggestion
 from mitp_pyomo.tables.decoding import folded
 from mitp_pyomo.tables.labels import UNKNOWN, Labels
-from mitp_pyomo.tables.numerals import FLAGS, is_gap, is_number, split_unit
+from mitp_pyomo.tables.numerals import FLAGS, is_gap, is_number
 from mitp_pyomo.tables.sheets import Cell, Column, Unsaved, as_text
+from mitp_pyomo.tables.units import split_unit
 
 _SAMPLE = 50  # entries, which settle most columns without a look at the rest
 _REMARKS = re.compile(
@@ -18,6 +19,9 @@ _REMARKS = re.compile(
 _COUNTING = re.compile(
     r"|#|n[or°º]?\.?|№|s/n|(row|line)([ _]?(no\.?|nr|number|#))?|index|id|unnamed: 0"
 )
+_INDEX = re.compile(r"|index|unnamed: 0|__index_level_0__")  # which a frame keeps through a shuffle
+_FREE_TEXT = re.compile(r".*(note|remark|comment|memo).*")
+_TO_COME = ("tbd", "tba", "tbc", "?")
 _ROUGHLY = re.compile(r"(\W|ca\.|approx\.?|about|max\.?|up to)*\d(?!\d*[-/.]\d+[-/.]\d)")
 
 
@@ -27,6 +31,8 @@ def is_remarks(heading: Cell) -> bool:
 
 def is_row_count(heading: Cell, column: Column) -> bool:
     """Whether it numbers the lines, as pandas, R and people do."""
+    if _INDEX.fullmatch(folded(as_text(heading))) and len(column.distinct.cells) == len(column):
+        return all(as_text(cell).isdigit() for cell in column.distinct.cells)
     if not _COUNTING.fullmatch(folded(as_text(heading))) or not len(column):
         return False
     first, cells = as_text(column.at(0)).rstrip("."), column.distinct.cells
@@ -37,15 +43,18 @@ def is_row_count(heading: Cell, column: Column) -> bool:
 
 
 def could_be_values(heading: Cell, column: Column, *, flags: bool) -> bool:
-    """Whether it has a bare number, or mostly amounts. With `flags`, yes and no count too."""
+    """Whether it has a bare number, mostly amounts, or only gaps. `flags` are yes and no."""
     if column.is_numeric:
-        return bool((column.cells == column.cells).any())
+        return not is_remarks(heading) or bool((column.cells == column.cells).any())
     if len(column) > _SAMPLE and all(map(is_number, column[:_SAMPLE].distinct.cells)):
         return True
-    cells = [cell for cell in column.distinct.cells if not is_gap(cell)]
+    filled = [cell for cell in column.distinct.cells if cell != ""]
+    cells = [cell for cell in filled if not is_gap(cell) and as_text(cell).lower() not in _TO_COME]
     bare = sum(map(is_number, cells))
-    if is_remarks(heading):
-        return bare == len(cells) > 0
+    if is_remarks(heading):  # a number among notes may be the end of one with a comma in it
+        return bare > 0 and (bare == len(cells) or bool(_FREE_TEXT.fullmatch(folded(heading))))
+    if filled and not cells:
+        return True
     return bare > 0 or 2 * sum(_is_amount(cell, flags) for cell in cells) >= len(cells) > 0
 
 

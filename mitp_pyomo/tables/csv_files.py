@@ -77,12 +77,12 @@ def _records(place: Place, text: str, delimiter: str) -> Iterator[tuple[list[lis
 
 def _require_closed(place: Place, record: list[str], line: int, delimiter: str) -> None:
     """A remark may run over several lines, unless those look like lines of the table."""
-    for cell in record:
-        parts = [own.split(delimiter) for own in cell.split("\n")[1:]]
-        swallowed = any(
-            len(own) >= max(len(record) - 1, 2) and any(is_number(part.strip()) for part in own)
-            for own in parts
-        )
+    numbers = [at for at, cell in enumerate(record) if is_number(cell.strip())]
+    for column, cell in enumerate(record):
+        swallowed = False
+        for parts in (own.split(delimiter) for own in cell.split("\n")[1:]):
+            own = [at for at, part in enumerate(parts) if is_number(part.strip())]
+            swallowed |= bool(own) and len(parts) >= max(column, 2) and set(numbers) <= set(own)
         if swallowed or cell.endswith(f"\n{_END}"):
             cause = "a quote is opened here and not closed on this line, so it takes in the next"
             raise place.error(line, f"{cause}; close it, or remove the quotation mark")

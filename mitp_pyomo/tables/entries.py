@@ -8,9 +8,13 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array, group, sum_by
 from mitp_pyomo.errors import LabelError, ProblemError
-from mitp_pyomo.tables.labels import Labels
+from mitp_pyomo.tables.contents import share_known
+from mitp_pyomo.tables.labels import Labels, says_total
 from mitp_pyomo.tables.numerals import NumberReader, Numbers, is_gap, unsaved
 from mitp_pyomo.tables.sheets import Column, Place, Unsaved, as_text
+from mitp_pyomo.tables.units import KINDS, unit_of
+
+_UNITS = ("unit", "units", "uom")
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Request:
     rows: str | None = None
     decimal: str | None = None
     adds_up: bool = False
+    scaled: bool = False  # whether the user gives a factor
+    is_limit: bool = False
     taken_columns: frozenset[str] = frozenset()
     taken_rows: frozenset[str] = frozenset()
 
@@ -54,11 +60,14 @@ class Entries:
     inferred: dict[str, str] = field(default_factory=dict)
     others: dict[str, Column] = field(default_factory=dict)
     aside: list[str] = field(default_factory=list)
+    merged: Array | None = None  # the entries whose value is that of a merged cell before them
+    unit_in_heading: str = ""
 
     @cached_property
     def numbers(self) -> Numbers:
-        decimal = self.request.decimal
-        return NumberReader(self.place, self.cells, self.lines, decimal, self.by_commas).read()
+        options = self.request.decimal, self.by_commas, self.request.scaled
+        values, unit = NumberReader(self.place, self.cells, self.lines, *options).read()
+        return Numbers(values, unit or self.unit_in_heading)
 
     def without_gaps(self) -> "Entries":
         """Gaps are what a default is for. Without one, they stay to be refused."""
@@ -69,6 +78,7 @@ class Entries:
             lines=self.lines[~gaps],
             labels={axis: column[~gaps] for axis, column in self.labels.items()},
             cells=self.cells[~gaps],
+            merged=None if self.merged is None else self.merged[~gaps],
             others={heading: column[~gaps] for heading, column in self.others.items()},
             aside=[*self.aside, f"gaps, which take the default: {gaps.sum():,}"],
         )
@@ -97,9 +107,15 @@ class Entries:
             line[:] = self.positions(axis, labels[axis])[column.distinct.codes]
         keys, numbers = group(coords, tuple(len(labels[axis].all) for axis in self.labels))
         values, count = self.numbers.values, keys.shape[1]
+        self._require_one_unit()
+        own = np.ones(len(values), dtype=bool) if self.merged is None else ~self.merged
+        if self.request.is_limit and (shared := sum_by(numbers, own, count)[numbers] == 0).any():
+            cause = "a merged cell could be each row's limit, or one for all"
+            raise self._error(int(shared.argmax()), f"{cause}; write each out, or use a group")
         if self.request.adds_up:
             self._require_values(np.isnan(values))
-            return keys, sum_by(numbers, values, count)
+            self._require_no_subtotals()
+            return keys, sum_by(numbers, np.where(own, values, 0.0), count)
         first = np.empty(count, dtype=np.int64)  # the first entry with a value, if one has
         order = np.argsort(~np.isnan(values[::-1]), kind="stable")
         first[numbers[::-1][order]] = len(values) - 1 - order
@@ -108,17 +124,53 @@ class Entries:
         self._require_values(np.isnan(values[first])[numbers])
         return keys, values[first]
 
+    def _require_one_unit(self) -> None:
+        """In a column of units, two of one kind are a mix. So are any two that are added up."""
+        for heading, column in self.others.items():
+            kinds: dict[str, str] = {}
+            is_money = heading.lower() == "currency"
+            for number, cell in enumerate(
+                column.distinct.cells if is_money or heading.lower() in _UNITS else ()
+            ):
+                unit = unit_of(as_text(cell))
+                kind = "" if is_money or self.request.adds_up else KINDS.get(unit, unit)
+                if unit and kinds.setdefault(kind, unit) != unit:
+                    cause = f"column {heading!r} has both {kinds[kind]!r} and {unit!r}"
+                    entry = int((column.distinct.codes == number).argmax())
+                    raise self._error(entry, f"{cause}; write all values in one unit")
+
+    def _require_no_subtotals(self) -> None:
+        for heading, column in self.others.items():
+            cells = column.distinct.cells
+            totals = column.where([isinstance(cell, str) and says_total(cell) for cell in cells])
+            if totals.any():
+                cause = (
+                    f"{column.at(int(totals.argmax()))!r} in column {heading!r} looks like a total"
+                )
+                raise self._error(int(totals.argmax()), f"{cause}; remove the line")
+
+    def _lanes(self, labels: Mapping[str, Labels]) -> list[Column]:
+        """The columns that are set aside although they hold another axis's labels."""
+        foreign = self.request.foreign
+        return [
+            column
+            for heading, column in self.others.items()
+            if heading in foreign or any(share_known(column, labels[a]) == 1 for a in foreign)
+        ]
+
     def _require_agreement(self, first: Array, labels: Mapping[str, Labels]) -> None:
         """One table may repeat a limit on every lane, if it is clear that it is that limit."""
         values, request = self.numbers.values, self.request
-        named = (
-            request.column is not None or self.source.lower() == f"column {request.name.lower()!r}"
+        shared = (
+            bool(request.taken_columns)
+            and self.source.lower() == f"column {request.name.lower()!r}"
         )
+        named = request.column is not None or shared
         wrong = first != np.arange(len(first))
         if request.name == "allowed":  # a list may name a route twice
             wrong &= values != values[first]
-        if named and self.others:
-            lanes = np.stack([first, *(own.distinct.codes for own in self.others.values())])
+        if (across := self._lanes(labels)) and named:
+            lanes = np.stack([first, *(own.distinct.codes for own in across)])
             _, numbers = group(lanes, (len(first),) * len(lanes))
             same_line = np.bincount(numbers)[numbers] > 1
             wrong &= same_line | ((values != values[first]) & ~np.isnan(values))
@@ -132,7 +184,7 @@ class Entries:
             if heading in request.foreign and column.at(entry) != column.at(first[entry]):
                 remedy = f"they differ in {heading!r}, which per lacks: add it to per, or {remedy}"
                 break
-        if not named and self.others and values[entry] == values[first[entry]]:
+        if not named and across and values[entry] == values[first[entry]]:
             remedy += (
                 f", or {self.place.setting('column', '...', 'drop them')} if they only repeat it"
             )

@@ -68,7 +68,10 @@ def _column(values: Any) -> Column:
         values = values.to_numpy() if numeric else values.to_list()
     elif hasattr(values, "factorize"):
         if getattr(values.dtype, "kind", "O") not in "biuf" or values.to_numpy().dtype == object:
-            codes, labels = values.factorize()
+            try:
+                codes, labels = values.factorize()
+            except TypeError:  # lists and the like, which are neither labels nor numbers
+                codes, labels = values.map(str).factorize()
             return Column([*map(_cell, labels), ""], np.where(codes < 0, len(labels), codes))
         values = values.to_numpy()
     try:
@@ -115,6 +118,12 @@ def _pandas_table(
     frame: Any, axes: Sequence[Axis], where: Place, ordered: bool
 ) -> Sheet | tuple[list[Level], Column]:
     names, index = [axis.name for axis in axes], _index_levels(frame.index)
+    top = frame.columns
+    if top.nlevels > 1 and top.names[0] is None and top.get_level_values(0).nunique() == 1:
+        is_label = any(axis.find(top[0][0]) >= 0 for axis in axes)
+        frame = (
+            frame if is_label else frame.droplevel(0, axis=1)
+        )  # `pivot` puts the values' name there
     columns = [(name, _column(frame.iloc[:, n])) for n, name in enumerate(frame.columns)]
     keys = [Level(name, column) for name, column in columns if name in names]
     body = frame.columns[[name not in names for name in frame.columns]]

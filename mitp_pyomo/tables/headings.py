@@ -11,7 +11,9 @@ from mitp_pyomo.tables.numerals import is_number
 from mitp_pyomo.tables.sheets import Cell, Column, Rows, Sheet, as_text
 
 _MOST_TITLE_LINES = 50
-_FOOTNOTE = re.compile(r"(sources?|notes?|remarks?)\s*:|(generated|exported|printed) \w|[*#†] ")
+_FOOTNOTE = re.compile(
+    r"(sources?|notes?|remarks?)\s*:|(generated|exported|printed) \w|[*#†] |\(\d+ rows? "
+)
 
 
 def sheet_of(rows: Rows, axes: Collection[str]) -> Sheet:
@@ -33,16 +35,24 @@ def sheet_of(rows: Rows, axes: Collection[str]) -> Sheet:
         for own, why in ((range(top), "a title"), (range(end, len(rows.lines)), "a footnote"))
         for n in own
     ]
-    used = np.flatnonzero(rows.codes[top:end].any(axis=0)).tolist()
-    return Sheet(
-        rows.place,
-        int(rows.lines[top]),
-        [as_text(rows.cells[code]) for code in rows.codes[top, used].tolist()],
-        [Column(rows.cells, rows.codes[top + 1 : end, column]) for column in used],
-        rows.lines[top + 1 : end],
-        rows.delimiter,
-        aside,
-    )
+    used = np.flatnonzero(rows.codes[top:end].any(axis=0))
+    headings = [as_text(rows.cells[code]) for code in rows.codes[top, used].tolist()]
+    start = top + 1
+    if start < end and _names_the_lines(header, rows.row(start), axes):
+        headings[0], start = f"{rows.row(start)[0]}\\{headings[0]}", start + 1
+    body, merged = rows.codes[start:end], None
+    if rows.merged is not None and rows.merged[start:end].any():
+        body = np.where(body, body, rows.merged[start:end])
+        merged = (body != rows.codes[start:end])[:, used]
+    columns = [Column(rows.cells, body[:, number]) for number in used.tolist()]
+    line, lines = int(rows.lines[top]), rows.lines[start:end]
+    return Sheet(rows.place, line, headings, columns, lines, rows.delimiter, aside, merged)
+
+
+def _names_the_lines(header: list[Cell], below: list[Cell], axes: Collection[str]) -> bool:
+    """pandas may write a matrix's top axis in the corner, and its side axis alone below that."""
+    names = set(map(folded, axes))
+    return len(below) == 1 and {folded(as_text(own[0])) for own in (header, below)} <= names
 
 
 def _position(lines: list[list[Cell]], axes: Collection[str]) -> int:
@@ -51,6 +61,8 @@ def _position(lines: list[list[Cell]], axes: Collection[str]) -> int:
     named = [len(names & {folded(as_text(cell)) for cell in cells}) for cells in lines]
     width = Counter(map(len, reversed(lines))).most_common(1)[0][0]
     wide = [len(cells) >= min(width, 2) for cells in lines]
+    for number, cells in enumerate(lines[:-1]):  # an axis's name alone, over its labels
+        wide[number] &= not (named[number + 1] and width > 2 and len(cells) - cells.count("") == 1)
     if best := max(count for count, is_wide in zip(named, wide, strict=True) if is_wide):
         return next(n for n, count in enumerate(named) if count == best and wide[n])
     return next(n for n, cells in enumerate(lines) if len(cells) >= width)
@@ -58,4 +70,5 @@ def _position(lines: list[list[Cell]], axes: Collection[str]) -> int:
 
 def _is_footnote(cells: list[Cell]) -> bool:
     filled = [cell for cell in cells if cell != ""]
-    return len(filled) == 1 and bool(_FOOTNOTE.match(folded(as_text(filled[0]))))
+    found = _FOOTNOTE.match(folded(as_text(filled[0])))
+    return found is not None and (len(filled) == 1 or found[0].endswith(":"))

@@ -21,7 +21,7 @@ UNKNOWN, IN_DOUBT = -1, -2  # in place of a position; the second for a date such
 
 _WHOLE = re.compile(r"([+-]?\d+)[.,]0{1,2}")
 _TOTAL = (
-    r"(?:(?:sub|grand)[ -]?)?totals?|(?:zwischen|gesamt)?summe|gesamt|totale|totaal"
+    r"(?:(?:sub|grand)[ -]?)?totals?|(?:zwischen|gesamt)?summe|gesamt|totale|totaal|^average"
     r"|итого|всего|[合总總小][计計]"
 )
 _SURE_TOTAL = re.compile(

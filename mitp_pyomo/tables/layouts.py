@@ -12,9 +12,10 @@ from mitp_pyomo.tables import contents
 from mitp_pyomo.tables.decoding import folded
 from mitp_pyomo.tables.entries import Entries, Request
 from mitp_pyomo.tables.labels import UNKNOWN, Labels
-from mitp_pyomo.tables.numerals import FLAGS, is_number, split_unit, unsaved
+from mitp_pyomo.tables.numerals import FLAGS, is_number, unsaved
 from mitp_pyomo.tables.roles import Roles
 from mitp_pyomo.tables.sheets import Column, Sheet, Unsaved, as_text
+from mitp_pyomo.tables.units import split_unit, unit_in_heading
 
 
 def read_entries(sheet: Sheet, request: Request, known: Mapping[str, Labels]) -> Entries:
@@ -38,6 +39,7 @@ def _chosen_lines(sheet: Sheet, request: Request) -> Sheet:
         aside = [f"the other lines, since row = {request.row!r}"] * (len(named) > 1)
     kept = named if request.row is not None else ~named
     columns = [column[kept] for column in sheet.columns]
+    sheet = replace(sheet, merged=None if sheet.merged is None else sheet.merged[kept])
     return replace(sheet, columns=columns, lines=sheet.lines[kept], aside=sheet.aside + aside)
 
 
@@ -171,7 +173,9 @@ class _Layout:
         cells = Column.woven([sheet.columns[number] for number in across])
         made = self._made(sheet.lines[down], labels | {top: headings[along]}, cells)
         source = "a matrix" if labels else "one row across"
-        return replace(made, source=source, across=(top, sheet.line))
+        return replace(
+            made, source=source, across=(top, sheet.line), merged=sheet.merged_in(across)
+        )
 
     def _axis_of(self, column: Column, axes: list[str]) -> str:
         """The one axis that most of these labels belong to; or else that has none yet."""
@@ -210,7 +214,9 @@ class _Layout:
             )
         made = self._made(sheet.lines, filled_down(sheet, roles.keys), sheet.columns[chosen])
         others = {roles.foreign.get(n, self._headings[n]): sheet.columns[n] for n in roles.aside}
-        return replace(made, source=f"column {self._headings[chosen]!r}", others=others)
+        heading, merged = self._headings[chosen], sheet.merged_in([chosen])
+        made = replace(made, source=f"column {heading!r}", others=others, merged=merged)
+        return replace(made, unit_in_heading=unit_in_heading(heading))
 
     def _named_column(self) -> int | None:
         if (wanted := self._request.column) is None:
@@ -229,6 +235,10 @@ class _Layout:
         sheet, roles = self._sheet, self._roles
         own = [number for number in roles.spare if number not in roles.foreign]
         numeric = [number for number in own if roles.is_numeric(number)]
+        if len(numeric) > 1 and len(plain := self._without_side_figures(numeric)) == 1:
+            for number in (number for number in numeric if number not in plain):
+                roles.set_aside(number, f"whose figures are beside {self._headings[plain[0]]!r}")
+            return plain[0]
         if len(numeric) > 1:
             for number in numeric:
                 if contents.resembled(self._headings[number], roles.free):
@@ -251,6 +261,15 @@ class _Layout:
         if len(numbers := [number for number in roles.spare if roles.is_numeric(number)]) == 1:
             return numbers[0]
         raise sheet.error("there is no column of values")
+
+    def _without_side_figures(self, numeric: list[int]) -> list[int]:
+        """`2 days` beside bare numbers headed `cost` is a remark, as is a share of a limit."""
+        columns, request = self._sheet.columns, self._request
+        bare = [n for n in numeric if any(map(is_number, columns[n].distinct.cells))]
+        cells = (cell for n in numeric if n not in bare for cell in columns[n].distinct.cells)
+        shares = request.is_limit and all(as_text(cell).endswith("%") for cell in cells)
+        named = any(folded(self._headings[n]) == folded(request.name) for n in bare)
+        return bare if named or shares else numeric
 
     def _require_heading_line(self, chosen: int) -> None:
         """With no axis named, the first line may be data, which must not be lost."""

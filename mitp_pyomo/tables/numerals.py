@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from functools import lru_cache
 from math import inf, nan
 from typing import NamedTuple
 
@@ -10,47 +9,25 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.tables.dates import MONTHS
 from mitp_pyomo.tables.sheets import Cell, Column, Place, Unsaved
+from mitp_pyomo.tables.units import SPACES, has_scale, split_unit
 
 GAPS = frozenset(["", "-", "--", "–", "—", "−", "n/a", "n.a.", "na", "nan", "null", "none"])
 FLAGS = dict.fromkeys(["yes", "y", "true"], 1.0) | dict.fromkeys(["no", "n", "false"], 0.0)
 
 _INFINITY = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
-_SPACES = " \u00a0\u202f\u2009'’"
-_SIGNS = "$¢£¥€₹₽₩₺₪₫₴₦฿"
-_CURRENCY = (
-    rf"[A-Z]{{0,2}}[{_SIGNS}]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|Rs\.?|kr\.?"
-)
-_QUANTITY = re.compile(
-    rf"(?P<sign>[+-]?)\s*(?P<before>{_CURRENCY})?\s*(?P<digits>[+-]?[\d.,][\d.,{_SPACES}]*(?:[eE][+-]?\d+)?)"
-    rf"\s*(?P<after>(?:[^\W\d]|[%/.{_SIGNS} ])*(?:(?<=m)[23])?)"
-)
-_SCALES = frozenset(
-    ["k", "m", "mn", "mm", "mio", "mln", "b", "bn", "tsd", "thousand", "million", "billion"]
-)
-_SAME_UNITS = {
-    "usd": "$",
-    "us$": "$",
-    "eur": "€",
-    "gbp": "£",
-    "ton": "t",
-    "tonne": "t",
-    "hour": "h",
-    "hr": "h",
-}
 _PLAIN_TEXT = re.compile(r"[\d.eE+-]*", re.ASCII)
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{group}{_SPACES}])(\d{{2,3}}(?P=mark))*\d{{3}}"
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{group}{SPACES}])(\d{{2,3}}(?P=mark))*\d{{3}}"
     return re.compile(
         rf"[+-]?((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?", re.ASCII
     )
 
 
 _FORMS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_PLAIN = {mark: str.maketrans(mark, ".", _SPACES + other) for mark, other in (".,", ",.")}
+_PLAIN = {mark: str.maketrans(mark, ".", SPACES + other) for mark, other in (".,", ",.")}
 
 
 def parse(text: str, decimal: str) -> float | None:
@@ -69,28 +46,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def is_gap(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.strip(f"{_SIGNS} ").lower() in GAPS
-
-
-def split_unit(text: str) -> tuple[str, str]:
-    """The number and its unit, as in `-$1.50/t`; or the text as it is. `(5)` is -5 in accounts."""
-    owed = "(" in text[:4] and text.endswith(")")
-    inner = text.replace("(", "", 1)[:-1] if owed else text
-    if not (found := _QUANTITY.fullmatch(inner.replace("\u2212", "-"))):
-        return text, ""
-    unit = _unit((found["before"] or "") + found["after"])
-    return (
-        ("-" * owed + found["sign"] + found["digits"].strip(), unit)
-        if unit not in MONTHS
-        else (text, "")
-    )
-
-
-@lru_cache(maxsize=256)
-def _unit(text: str) -> str:
-    words = re.findall(r"[^\s./]+", text.lower().replace(" per ", " "))
-    singular = (word.removesuffix("s") if len(word) > 2 else word for word in words)
-    return " ".join(_SAME_UNITS.get(word, word) for word in singular)
+    return isinstance(cell, str) and cell.strip().lower() in GAPS
 
 
 class Numbers(NamedTuple):
@@ -101,13 +57,19 @@ class Numbers(NamedTuple):
 
 
 class NumberReader:
-    """Without `decimal`, the cells themselves must settle the mark."""
+    """Without `decimal`, the cells themselves must settle the mark. `scaled` allows `5k` for 5."""
 
     def __init__(
-        self, place: Place, column: Column, lines: Array, decimal: str | None, by_commas: bool
+        self,
+        place: Place,
+        column: Column,
+        lines: Array,
+        decimal: str | None,
+        by_commas: bool,
+        scaled: bool,
     ) -> None:
         self._place, self._column, self._lines = place, column, lines
-        self._decimal, self._by_commas = decimal, by_commas
+        self._decimal, self._by_commas, self._scaled = decimal, by_commas, scaled
 
     def read(self) -> Numbers:
         if self._column.is_numeric:
@@ -138,7 +100,7 @@ class NumberReader:
                 values[number], units[number] = FLAGS[cell.lower()], "yes or no"
             elif not is_gap(cell):
                 texts[number], units[number] = split_unit(cell)
-        values[list(texts)] = self._parsed(texts)
+        values[list(texts)] = self._parsed(texts, in_euros="€" in units.values())
         unit = self._one_unit(values, units)
         return values / (100 if unit == "%" else 1) + 0.0, unit
 
@@ -148,9 +110,15 @@ class NumberReader:
         except (TypeError, ValueError, OverflowError):
             raise self._error(number, f"{cell!r:.60} is not a number") from None
 
-    def _parsed(self, texts: dict[int, str]) -> list[float | None]:
+    def _parsed(self, texts: dict[int, str], *, in_euros: bool) -> list[float | None]:
         decimal, numbers, written = self._decimal, list(texts), self._column.distinct.cells
-        if decimal is None and self._by_commas and not any("," in text for text in texts.values()):
+        # Commas between cells suggest a decimal point, but 1.350 € is as likely to be thousands.
+        if (
+            decimal is None
+            and self._by_commas
+            and not in_euros
+            and not any("," in text for text in texts.values())
+        ):
             decimal = "."
         readings = [[parse(text, mark) for text in texts.values()] for mark in decimal or _FORMS]
         if not (valid := [values for values in readings if None not in values]):
@@ -174,8 +142,8 @@ class NumberReader:
         if first is None:
             return ""
         unit = units[first]
-        if _SCALES.intersection(unit.split()):
-            remedy = "write the number out, or put its unit in the heading"
+        if has_scale(written[first]) and not self._scaled:
+            remedy = self._place.setting("times", "... to what they multiply by", "give numbers")
             raise self._error(first, f"the letters in {written[first]!r} may be a scale; {remedy}")
         neutral = ~np.isfinite(values) | (values == 0) | ((values == 1) & (unit == "yes or no"))
         for number in range(len(values)):

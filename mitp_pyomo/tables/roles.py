@@ -69,10 +69,12 @@ class Roles:
             heading, column = self.headings[number], self.sheet.columns[number]
             if heading == self.request.column or not contents.is_row_count(heading, column):
                 continue
-            before_keys = bool(self.keys) and not heading and number < min(self.keys.values())
+            counted = as_text(column.at(0)) in ("0", "1") and not heading
+            before_keys = counted and bool(self.keys) and number < min(self.keys.values())
             fits = any(contents.share_known(column, known[axis]) == 1 for axis in self.free)
             others = self.spare[1:]
-            labelled = self.keys or not all(map(self.is_numeric, others))
+            named = bool(heading) or as_text(column.at(0)) in ("0", "1")
+            labelled = self.keys or (named and not all(map(self.is_numeric, others)))
             valued = self.request.name == "allowed" or any(map(self.is_numeric, others))
             if before_keys or (labelled and valued and not fits):
                 self.set_aside(number, "which numbers the lines")
@@ -144,10 +146,14 @@ class Roles:
         ):
             cause = f"column {heading!r} is not an axis, and {stray!r} is no label of one"
             raise self.sheet.error(f"{cause}; did you mean {axes[0]!r}?")
-        for axis in self.free if partial else ():
-            share = contents.share_known(column, known[axis])
-            near = share or not request.column or suggestion(stray, known[axis].all)
-            if share == 1 or (near and not self.is_numeric(number)):
+        is_text, cells = not self.is_numeric(number), column.distinct.cells
+        for axis in (
+            self.free if partial or (is_text and not request.column) or request.adds_up else ()
+        ):
+            share, labels = contents.share_known(column, known[axis]), known[axis].all
+            coded = request.adds_up and len(cells) <= min(len(labels), len(column) // 2)
+            near = share or coded or (partial and not request.column) or suggestion(stray, labels)
+            if (share == 1 and partial) or (near and is_text):
                 raise self.sheet.error(
                     f"column {heading!r} could hold labels of {axis!r}; "
                     f"head it {axis!r} if it does, or 'note' if it does not"

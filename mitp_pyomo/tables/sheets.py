@@ -132,6 +132,11 @@ class Sheet:
     lines: Array
     delimiter: str | None = None
     aside: list[str] = field(default_factory=list)
+    merged: Array | None = None  # by line and column, as in `Rows`
+
+    def merged_in(self, numbers: list[int]) -> Array | None:
+        """For the cells of some columns, a line at a time."""
+        return None if self.merged is None else self.merged[:, numbers].ravel()
 
     def error(self, cause: str) -> ProblemError:
         return self.place.error(self.line, cause)
@@ -139,13 +144,17 @@ class Sheet:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A file's lines that are not empty. `codes` has a row for each, and 0 stands for a blank."""
+    """A file's lines that are not empty. `codes` has a row for each, and 0 stands for a blank.
+
+    `merged` has the code of a workbook's merged range at each of its cells but the first.
+    """
 
     place: Place
     cells: list[Cell]
     codes: Array
     lines: Array
     delimiter: str | None = None
+    merged: Array | None = None
 
     def row(self, number: int) -> list[Cell]:
         """Up to its last cell that is not blank."""

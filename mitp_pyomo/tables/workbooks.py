@@ -69,13 +69,13 @@ def workbook_rows(path: Path, data: bytes, wanted: str | None) -> Rows:
         xml, cells = archive.read(sheet._worksheet_path), list[Cell](numbering)
         stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
         _mark_unsaved(grid, cells, xml, stale)
-        _fill_merged(grid, xml)
+        merged = _merged(grid, xml)
     except MitpError:
         raise
     except Exception as error:  # a damaged workbook fails in many ways
         raise ProblemError(f"{path}: it cannot be read as a workbook ({error})") from None
     filled = grid.any(axis=1)
-    return Rows(place, cells, grid[filled], 1 + np.flatnonzero(filled))
+    return Rows(place, cells, grid[filled], 1 + np.flatnonzero(filled), merged=merged[filled])
 
 
 def _cell(value: Any) -> Cell:
@@ -99,13 +99,13 @@ def _mark_unsaved(grid: Array, cells: list[Cell], xml: bytes, stale: bool) -> No
             cells.append(Unsaved("=" + (formula or b"").decode()))
 
 
-def _fill_merged(grid: Array, xml: bytes) -> None:
-    """Each cell of a merged range gets its value; but a title alone on its line stays one cell."""
-    boxes = [_box(reference) for reference in _MERGED.findall(xml)]
-    alone = np.count_nonzero(grid, axis=1) < 2
-    for rows, columns in boxes:
-        if (box := grid[rows, columns]).size and not alone[rows].all():
-            box[:] = box[0, 0]
+def _merged(grid: Array, xml: bytes) -> Array:
+    merged = np.zeros_like(grid)
+    for box in map(_box, _MERGED.findall(xml)):
+        if grid[box].size:
+            merged[box] = grid[box][0, 0]
+            merged[box][0, 0] = 0
+    return merged
 
 
 def _chosen_sheet(path: Path, names: list[str], wanted: str | None) -> str:

@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import openpyxl
+import pyomo.environ as pyo
 import pytest
 
 import mitp_pyomo as mitp
@@ -29,13 +30,13 @@ def test_the_screen_has_the_cost_in_parts_the_bottlenecks_what_is_missed_and_the
         "The plan is checked, and the shadow prices prove that none is better.",
         "",
         "Limits that bind hardest",
-        "  constraint  row  total  shadow price",
-        "  supply      P       40            -8",
-        "  supply      Q       30            -7",
+        "  constraint  row  at most  shadow price",
+        "  supply      P         40            -8",
+        "  supply      Q         30            -7",
         "",
         "Missed",
-        "  constraint  row  total  missed",
-        "  demand      B       40      20",
+        "  constraint  row  at least  total  missed",
+        "  demand      B          60     40      20",
         "",
         "Largest flows",
         "  plant  market  amount  cost",
@@ -115,7 +116,32 @@ def test_with_no_plan_there_are_the_conflict_and_the_least_repair(tmp_path, prob
     book = sheets(mitp.solve(problem), tmp_path)
     changes = list(book["Least repair"].values)[1:]
     assert sum(abs(row[-1]) for row in changes) == change == mitp.repair(problem).total
-    assert {row[2] for row in book["One conflict"].values} == {"limit", "at least", "at most"}
+    assert {row[2] for row in book["One conflict"].values} - {"equals"} == {
+        "limit",
+        "at least",
+        "at most",
+    }
+
+
+def test_a_maximised_model_of_single_variables_keeps_its_sign(tmp_path):
+    m = pyo.ConcreteModel()
+    m.a = pyo.Var(bounds=(0, 10))
+    m.gain = pyo.Objective(expr=3 * m.a, sense=pyo.maximize)
+    assert list(sheets(mitp.solve(m), tmp_path)["Plan"].values)[1] == ("a", 10, 3, 30)
+
+
+def test_a_model_is_repaired_in_its_own_rows_and_units(tmp_path):
+    m = pyo.ConcreteModel()
+    m.x, m.rules = pyo.Var(range(2), range(2), domain=pyo.NonNegativeReals), pyo.ConstraintList()
+    for n in range(2):
+        m.rules.add(0.1 * sum(m.x[n, :]) <= 5)
+        m.rules.add(sum(m.x[:, n]) >= 60)
+    book = sheets(mitp.solve(m), tmp_path)
+    assert sum(row[-1] for row in list(book["Least repair"].values)[1:]) == pytest.approx(2)
+    assert list(book["One conflict"].values)[1:3] == [
+        ("rules", "1", "at most", 5),
+        ("rules", "2", "at least", 60),
+    ]
 
 
 def test_a_report_is_refused_before_it_can_harm(tmp_path):

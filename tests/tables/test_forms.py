@@ -31,6 +31,44 @@ def days(text, *dates):
 
 
 ORDINARY = {
+    "an address": {"supply_csv": 'plant,t,address|Alder,50,"1 Main St|Ayr, WA, 98101"|Birch,60,'},
+    "side figures": {"cost_csv": lanes("plant,market,cost,transit", "{p},{m},{c},2 days")},
+    "shares": {"supply_csv": "plant,t,share|Alder,50,45%|Birch,60,55%"},
+    "a shuffled index": {"demand_csv": ",market,t|4,North,30|0,South,40|7,West,20"},
+    "an axis under the corner": {
+        "cost_csv": MATRIX.replace("plant", "market").replace("|", "|plant,,,|", 1)
+    },
+    "an axis over its labels": {"cost_csv": ",market,,|" + MATRIX},
+    "a scale that is given": {
+        "supply": table("supply.csv", times=1000),
+        "supply_csv": "plant,t|Alder,0.05k|Birch,0.06k",
+    },
+    "footers": {"supply_csv": "plant,t|Alder,50|Birch,60|Source: ERP, 2030|(2 rows affected)"},
+    "merged records": {
+        "supply": "'s.xlsx'",
+        "s_xlsx": [
+            ["plant", None, "t"],
+            [],
+            ["Alder", None, 50],
+            [],
+            ["Birch", None, 60],
+            "A1:B2",
+            "C1:C2",
+            "A3:B4",
+            "C3:C4",
+        ],
+    },
+    "a merged order": {
+        "demand": table("d.xlsx", repeated="sum"),
+        "d_xlsx": [
+            ["market", "order", "t"],
+            ["North", "a", 30],
+            ["North", "b"],
+            ["South", "c", 40],
+            ["West", "d", 20],
+            "C2:C3",
+        ],
+    },
     "dollars": {"cost_csv": lanes("plant,market,cost", "{p},{m},${c}.00")},
     "euros after": {"cost_csv": lanes("plant;market;cost", "{p};{m};{c},00 €/t")},
     "percentages": {"cost_csv": lanes("plant,market,cost", "{p},{m},{c}00%")},
@@ -124,6 +162,35 @@ ORDINARY = {
 }
 BY_PLANT = {"cost_csv": "plant,cost|Alder,2|Birch,3"}
 REFUSED = {
+    "only this line has the market 'Wset'": ALL_IN_ONE
+    | {
+        "cost": table("t.csv", column="cost", default=inf),
+        "t_csv": ONE_TABLE.replace("Birch,West", "Birch,Wset"),
+    },
+    "'North' is already given on line 2; set repeated": {
+        "demand": table("demand.csv", column="t"),
+        "demand_csv": "order,market,t|a,North,30|b,North,30|c,South,40|d,West,21",
+    },
+    "column 'dest' could hold": {"cost_csv": "plant,dest,cost|Alder,Nrth,2|Birch,S,3"},
+    "'Total' in column 'order'": {
+        "demand": SUMMED,
+        "demand_csv": "market,order,t|North,a,10|North,b,20|North,Total,30|South,c,40|West,d,21",
+    },
+    "column 'unit' has both 't' and 'kg'": {"supply_csv": "plant,x,unit|Alder,50,t|Birch,60000,kg"},
+    "in 'kg', and those of .* in 't'; set times": {
+        "supply_csv": "plant,x (t)|Alder,50|Birch,60",
+        "demand_csv": "market,x (kg)|North,1|South,2|West,5",
+    },
+    "a merged cell could be": {
+        "supply": "'s.xlsx'",
+        "s_xlsx": [["plant", "t"], ["Alder", 110], ["Birch"], "B2:B3"],
+    },
+    r"\['t', 'note'\]": {"supply_csv": "plant,t,note|Alder,1,350|Birch,60,old"},
+    r"\['zip', 't'\]": {"supply_csv": "plant,zip,t|Alder,98101,tbd|Birch,80201,tbd"},
+    "'£1.2m' may be a scale": {"cost_csv": "plant,cost|Alder,£1.2m|Birch,£0.8m"},
+    "'3 TEUR' may be a scale": {"cost_csv": "plant,cost|Alder,3 TEUR|Birch,4 TEUR"},
+    "'1.350 €' could be": {"cost_csv": "plant,cost|Alder,1.350 €|Birch,1.600 €"},
+    r"'\$-' is not a number": {"cost": CLOSED, "cost_csv": MATRIX.replace("4", "$-")},
     r"\['km', 'cost'\] .* could be the values": {
         "cost_csv": lanes("plant,market,km,cost", "{p},{m},{km},${c}")
     },

@@ -40,6 +40,8 @@ def as_read(values, axes=AXES):
         LONG.rename(columns={"plant": "From", "market": "To"}),
         LONG.assign(remark="late", tons=LONG.tons.map("${}.00".format)),
         LONG.assign(plant=LONG.plant.mask(LONG.plant.duplicated())),
+        LONG.assign(extra=[{"a": 1}] * 6),
+        LONG.pivot(index="plant", columns="market"),
         pl.from_pandas(LONG),
         pl.from_pandas(LONG).lazy(),
         pl.from_pandas(WIDE.reset_index()),

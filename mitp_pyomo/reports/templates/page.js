@@ -72,8 +72,10 @@ function enliven(listing) {
   }
 
   search.oninput = filter;
-  headings.forEach((heading, column) =>
-    heading.replaceChildren(element("button", { onclick: () => sort(column) }, heading.textContent)));
+  headings.forEach((heading, column) => {
+    heading.onclick = () => sort(column);
+    heading.replaceChildren(element("button", {}, heading.textContent)); // for the keyboard
+  });
   show(0);
 }
 

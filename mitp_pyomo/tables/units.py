@@ -1,0 +1,62 @@
+"""Currency signs and units beside numbers, in headings, and in a column of their own."""
+
+import re
+from functools import lru_cache
+
+from mitp_pyomo.tables.dates import MONTHS
+
+SPACES = " \u00a0\u202f\u2009'’"  # between thousands
+_SIGNS = "$¢£¥€₹₽₩₺₪₫₴₦฿"
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN"
+_QUANTITY = re.compile(
+    rf"(?P<sign>[+-]?)\s*(?P<before>[A-Z]{{0,2}}[{_SIGNS}]|{_CODES}|Rs\.?|kr\.?)?\s*"
+    rf"(?P<digits>[+-]?[\d.,][\d.,{SPACES}]*(?:[eE][+-]?\d+)?)\s*"
+    rf"(?P<after>(?:[^\W\d]|[%/.{_SIGNS} ])*(?:(?<=m)[23])?)"
+)
+_SCALE = re.compile(
+    rf"[\W ]*(?:(?:k|m|mn|mm|mio|mil|mill|mln|mrd|b|bn|tsd|thous|thousand|million|billion"
+    rf"|lakh|crore|тыс|млн)s?\b|[万千億亿]|[kmt](?:{_CODES.lower()}|[{_SIGNS}]))"
+)
+_SAME = {"usd": "$", "us$": "$", "eur": "€", "gbp": "£", "pct": "%", "percent": "%"}
+_SAME |= {
+    "ton": "t",
+    "tonne": "t",
+    "kilo": "kg",
+    "litre": "l",
+    "liter": "l",
+    "hour": "h",
+    "hr": "h",
+}
+# Units that measure the same thing, so that a mix of them cannot be meant.
+KINDS = dict.fromkeys(["g", "kg", "t", "kt", "lb"], "mass") | dict.fromkeys("$€£¥", "money")
+KINDS |= dict.fromkeys(["l", "hl", "m3", "gal"], "volume") | dict.fromkeys(["h", "min"], "time")
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """The number and its unit, as in `-$1.50/t`; or the text as it is. `(5)` is -5 in accounts."""
+    owed = "(" in text[:4] and text.endswith(")")
+    inner = text.replace("(", "", 1)[:-1] if owed else text
+    found = _QUANTITY.fullmatch(inner.replace("\u2212", "-"))
+    if not found or (unit := unit_of(f"{found['before'] or ''} {found['after']}")) in MONTHS:
+        return text, ""
+    return "-" * owed + found["sign"] + found["digits"].strip(), unit
+
+
+def has_scale(text: str) -> bool:
+    """Whether letters after the digits may multiply them, as in `£1.2m` but not in `$3/m`."""
+    after = re.split(r"\d(?!.*\d)", text.lower())[-1]
+    return "/" not in after[:3] and bool(_SCALE.match(after))
+
+
+@lru_cache(maxsize=256)
+def unit_of(text: str) -> str:
+    """One spelling for each."""
+    words = re.findall(r"[^\s./]+", text.lower().replace("per cent", "%").replace(" per ", " "))
+    singular = (word.removesuffix("s") if len(word) > 2 else word for word in words)
+    return " ".join(_SAME.get(word, word) for word in singular)
+
+
+def unit_in_heading(heading: str) -> str:
+    """As in `supply (kg)`, if it is one that we know."""
+    found = re.search(r"[(\[](.+)[)\]]$", heading)
+    return unit if found and (unit := unit_of(found[1])) in KINDS else ""
