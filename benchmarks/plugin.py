@@ -1,5 +1,6 @@
 """Inside Pyomo: building a model, and solving one that the user wrote."""
 
+import sys
 from collections.abc import Callable
 from functools import partial
 
@@ -60,6 +61,8 @@ def main() -> None:
         ("solve a covering LP of 20,000 variables", solving, covering),
         ("solve a covering LP of 200 variables", solving, small_covering),
     ):
+        if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
+            continue
         ours, stock = (isolated(prepare, *arguments, flag, limit=600) for flag in (True, False))
         require_equal(ours.value, stock.value)
         row(name, ours, stock, stock.seconds / ours.seconds)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mitp_pyomo.certificates.bounds import NOISE, paired_limits
-from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.arrays import Array, connected, sum_by
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import EPSILON
 
@@ -17,7 +17,7 @@ def independent_conflicts(program: Program, multipliers: Array) -> tuple[Array, 
     matrix, count = columns.matrix, program.row_count
     terms = matrix.weights * multipliers[matrix.rows]
     rows, owners = matrix.rows[terms != 0], matrix.owners[terms != 0]
-    part, of_column = _connected(rows, owners, count, len(columns))
+    part, of_column = connected(rows, owners, count, len(columns))
     paid = matrix.fold(np.add, terms)
     counts = np.abs(paid) > NOISE * matrix.fold(np.add, np.abs(terms))
     given = paid[counts] * np.where(paid > 0, columns.upper, columns.lower)[counts]
@@ -31,18 +31,3 @@ def independent_conflicts(program: Program, multipliers: Array) -> tuple[Array, 
     numbers = np.full(count, -1)
     numbers[real] = np.arange(len(real))
     return np.where(multipliers != 0, numbers[part], -1), gaps[real]
-
-
-def _connected(rows: Array, columns: Array, row_count: int, count: int) -> tuple[Array, Array]:
-    """The least row that each row, and each column, is connected to through these entries."""
-    part = np.arange(row_count)
-    while True:
-        of_column = np.full(count, row_count)
-        np.minimum.at(of_column, columns, part[rows])
-        joined = part.copy()
-        np.minimum.at(joined, part[rows], of_column[columns])
-        while (joined != joined[joined]).any():
-            joined = joined[joined]
-        if (joined == part).all():
-            return part, of_column
-        part = joined

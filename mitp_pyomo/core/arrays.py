@@ -143,3 +143,18 @@ def power_of_two(values: Any) -> Any:
 def inner(a: Array, b: Array) -> float:
     """a·b, without waking BLAS's threads, which costs more than the sum on a busy machine."""
     return float(np.einsum("i,i", a, b))
+
+
+def connected(rows: Array, columns: Array, row_count: int, count: int) -> tuple[Array, Array]:
+    """The least row that each row, and each column, is connected to through these entries."""
+    part = np.arange(row_count)
+    while True:
+        of_column = np.full(count, row_count)
+        np.minimum.at(of_column, columns, part[rows])
+        joined = part.copy()
+        np.minimum.at(joined, part[rows], of_column[columns])
+        while (joined != joined[joined]).any():
+            joined = joined[joined]
+        if (joined == part).all():
+            return part, of_column
+        part = joined

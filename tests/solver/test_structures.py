@@ -6,13 +6,15 @@ Each is also called on its own, since `solve` would fall back on another and hid
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
 import mitp_pyomo as mitp
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.plugin.recognition import read
 from mitp_pyomo.solver.answers import Answer, Start
 from mitp_pyomo.solver.estimates.interior_point import by_interior_point
 from mitp_pyomo.solver.estimates.seeding import seed as first_estimate
@@ -167,6 +169,20 @@ def test_sources_that_reach_one_another_are_not_taken_for_commodities(seed):
     flow, rng = Flow(seed, 1000, nodes=8, goods=3), np.random.default_rng(seed)
     flow.net[:, 0] = rng.permutation([5, 5, -5, -3, -2, 0, 0, 0])
     assert Commodities.of(program_of(flow.problem())) is None
+
+
+@pytest.mark.kernels
+def test_a_model_is_a_network_whichever_way_round_its_rows_are_written():
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    cost, m.rows = rng.random((80, 80)), pyo.ConstraintList()
+    m.x = pyo.Var(range(80), range(80), domain=pyo.NonNegativeReals)
+    for n, sign in enumerate(rng.choice([-1, 2], 80).tolist()):
+        m.rows.add(sign * sum(m.x[n, :]) == sign)
+        m.rows.add(-sign * sum(m.x[:, n]) == -sign)
+    m.cost = pyo.Objective(expr=sum(cost[at] * x for at, x in m.x.items()))
+    program = read(m).form.program
+    answer = solve_network(program, Session(), Start(), sifted=True)
+    assert program.cost_of(answer.plan) == pytest.approx(cost[linear_sum_assignment(cost)].sum())
 
 
 def test_ranges_and_restarts_follow_a_network_solve():

@@ -37,7 +37,7 @@ _BLOCKING, _SHORT_OF = 0.2, 0.8  # the duals stop this short of that share of th
 _WORTH_JOINING, _WORTH_DROPPING = 0.01, 0.15  # shares of the columns that repay a new analysis
 _LONGEST_MOVE = 1e4  # times the first μ: that of the dual of a row which no column can help
 _SUPPORT = 1.0  # a column stays if its share of its size passes this times its z over the first μ
-_MANY_TIES = 4  # columns for each binding row; more slow the simplex method, and a vertex needs one
+_MANY_TIES = 2  # columns for each binding row; more slow the simplex method, and a vertex needs one
 _BARRED = 1e30  # times the first μ: a dual that keeps all of its row's columns out
 # Multiplications in a factorisation: for each entry of A, and whatever its size. With more, PDHG
 # and the simplex method finish sooner.

@@ -11,7 +11,8 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import usable
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.activity import largest_weights
-from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.arrays import Array, connected
+from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import (
@@ -52,7 +53,7 @@ class Network:
 
     def __init__(self, program: Program, columns: Columns) -> None:
         self._root, sizes = program.row_count, largest_weights(program)
-        self.signs = _orientation(program, columns) / np.where(sizes > 0, sizes, 1.0)
+        self.signs = _orientation(program) / np.where(sizes > 0, sizes, 1.0)
         self.nodes = np.arange(self._root + 1)
         lower, upper = np.sort(program.limits * self.signs, axis=0)
         self.nodes[:-1][np.isinf(lower) & np.isinf(upper)] = self._root
@@ -92,18 +93,28 @@ def is_network(program: Program) -> bool:
     return True
 
 
-def _orientation(program: Program, columns: Columns) -> Array:
-    """1 or -1 for the rows of each margin, to give a column's two entries unlike signs."""
-    matrix = columns.matrix[sampled(np.arange(len(columns)))].without_zeros()
-    firsts, count = matrix.starts[:-1][matrix.counts == 2], len(program.margins)
-    one, other = (program.margin_numbers[matrix.rows[firsts + n]] for n in (0, 1))
-    alike = matrix.weights[firsts] * matrix.weights[firsts + 1] > 0
-    signs = np.zeros(count)
-    for code in np.unique((one * count + other) * 2 + alike).tolist():
-        (a, b), factor = divmod(code // 2, count), -1 if code % 2 else 1
-        signs[a] = signs[a] or factor * signs[b] or 1
-        signs[b] = signs[b] or factor * signs[a]
-    return np.where(signs, signs, 1.0)[program.margin_numbers]
+def _orientation(program: Program) -> Array:
+    """1 or -1 for each row, to give a column's two entries unlike signs if that can be done.
+
+    An array's rows go by their margins. In a model, each row may have been written either way round.
+    """
+    own = program.sets[0]
+    if isinstance(own, SparseColumns) and len(program.sets) == 1:
+        matrix, parts = own.matrix.without_zeros(), np.arange(program.row_count)
+    else:
+        matrix, parts = (
+            program.columns(program.sample).matrix.without_zeros(),
+            program.margin_numbers,
+        )
+    firsts = matrix.starts[:-1][matrix.counts == 2]
+    one, other = (2 * parts[matrix.rows[firsts + n]] for n in (0, 1))
+    other += matrix.weights[firsts] * matrix.weights[firsts + 1] > 0
+    # Node 2p is part p as it is, and 2p + 1 is it negated. A column joins those that go together.
+    links, ends = np.arange(2 * len(firsts)), np.concatenate([one, one ^ 1, other, other ^ 1])
+    least, _ = connected(
+        ends, np.tile(links, 2), 2 * program.row_count + 2 * len(program.margins), len(links)
+    )
+    return np.where(least[2 * parts] <= least[2 * parts + 1], 1.0, -1.0)
 
 
 class NetworkLP:
