@@ -42,6 +42,7 @@ _BARRED = 1e30  # times the first μ: a dual that keeps all of its row's columns
 # Multiplications in a factorisation: for each entry of A, and whatever its size. With more, PDHG
 # and the simplex method finish sooner.
 _WORK_PER_ENTRY, _LITTLE_WORK = 120, 4e6
+_LONG_WALK = 2000  # cells for each column in hand; with more, pricing at every step costs too much
 _WORK_GROWTH = 8  # what the columns that join may multiply that by
 
 
@@ -52,6 +53,8 @@ def coupling_rows(program: Program) -> int:
 
 def by_interior_point(program: Program, seed: Seed, session: Session) -> Seed | None:
     """None if it is too dear, or does not converge."""
+    if program.cells.count > _LONG_WALK * len(seed.columns):
+        return None
     session.report("interior point")
     most_work = max(_WORK_PER_ENTRY * len(seed.columns.matrix.rows), _LITTLE_WORK)
     grown = 2 * most_work + _WORK_GROWTH * _LITTLE_WORK

@@ -96,7 +96,7 @@ def is_network(program: Program) -> bool:
 def _orientation(program: Program) -> Array:
     """1 or -1 for each row, to give a column's two entries unlike signs if that can be done.
 
-    An array's rows go by their margins. In a model, each row may have been written either way round.
+    An array's rows go by their margins. A model's may each be written either way round.
     """
     own = program.sets[0]
     if isinstance(own, SparseColumns) and len(program.sets) == 1:
