@@ -13,6 +13,7 @@ from mitp_pyomo.solver.retries import solve_checked
 from mitp_pyomo.solver.session import Session
 
 _MOST_LIVE_CELLS = 200_000  # beyond this, sifting each bound anew beats one LP over all cells
+_ATTAINED = 1e-11  # relative: a value this near its outer bound differs only by rounding
 _SIDES = (1.0, -1.0)  # the cost that finds the least value, and the greatest
 
 
@@ -87,4 +88,4 @@ class _Finder:
         return self.lp.values[self.places] if outcome is Kind.OPTIMAL and whole else None
 
     def _see(self, values: Array) -> None:
-        self.open &= np.abs(self.bounds - values) > 1e-11 * np.abs(values)
+        self.open &= np.abs(self.bounds - values) > _ATTAINED * np.abs(values)

@@ -1,6 +1,7 @@
 from libc.math cimport exp, log
 
 cdef double SERIES = 0.25  # below this, five terms give exp to 1e-5, which is ample for an estimate
+cdef double BOOSTED_DOWN = -1, BOOSTED_UP = 0.3  # `_MOST_BOOSTED` of the NumPy form
 
 cdef enum:  # the lines of `by_row`
     LOWER, UPPER, UNSEEN, REACHED, THIN, SHARING
@@ -80,7 +81,7 @@ def rescale(
             step = min(steps[i], thick) if by_row[THIN, i] and thick > -INFINITY else steps[i]
             step /= by_row[SHARING, i]
             miss, total = miss + min(step * step, 1) * gives[i], total + gives[i]
-            step += boost * min(max(step, -1), 0.3)
+            step += boost * min(max(step, BOOSTED_DOWN), BOOSTED_UP)
             if by_row[UPPER, i] == INFINITY:
                 step = max(step, -duals[i])
             if by_row[LOWER, i] == -INFINITY:

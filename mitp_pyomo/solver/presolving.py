@@ -28,6 +28,11 @@ from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 _SWEEPS = 100
 _MOST_PROPAGATED = 2**18  # columns; each sweep over them takes some 50 ms
 _MOST_SLICES, _MOST_LP_CELLS = 1000, 10**7  # some seconds' work
+# Within a solve. A slice costs about what solving 20,000 cells does, and a batch's theorems less.
+_FIRST_SLICES, _CELLS_PER_SLICE, _MOST_TRIED = 8, 20_000, 64
+_FIRST_BATCHES, _CELLS_PER_BATCH = 4, 200
+_CELLS_PER_LP_CELL, _LP_CELLS = 8, (500, 10**6)  # the slices' LPs together stay a small part of it
+_SWEPT_CELLS, _FEW_SWEEPS = 100_000, (2, 8)  # bounds that cross nearly always do so early
 _MOST_NESTED_SLICES = 32  # enough for a chain of mixes; the slice's own LP follows in any case
 
 
@@ -36,10 +41,10 @@ def budgeted(program: Program, workers: Workers) -> Pipeline:
     count = program.cells.count
     return Pipeline(
         solve_small,
-        slices_left=min(8 + count // 20_000, 64),
-        lp_cells_left=min(max(count // 8, 500), 10**6),
-        sweeps=max(min(100_000 // max(count, 1), 8), 2),
-        batches_left=min(4 + count // 200, 64),
+        slices_left=min(_FIRST_SLICES + count // _CELLS_PER_SLICE, _MOST_TRIED),
+        lp_cells_left=min(max(count // _CELLS_PER_LP_CELL, _LP_CELLS[0]), _LP_CELLS[1]),
+        sweeps=max(min(_SWEPT_CELLS // max(count, 1), _FEW_SWEEPS[1]), _FEW_SWEEPS[0]),
+        batches_left=min(_FIRST_BATCHES + count // _CELLS_PER_BATCH, _MOST_TRIED),
         map=workers.map if workers.given else None,
     )
 

@@ -38,11 +38,12 @@ _WORTH_JOINING, _WORTH_DROPPING = 0.01, 0.15  # shares of the columns that repay
 _LONGEST_MOVE = 1e4  # times the first μ: that of the dual of a row which no column can help
 _SUPPORT = 1.0  # a column stays if its share of its size passes this times its z over the first μ
 _MANY_TIES = 2  # columns for each binding row; more slow the simplex method, and a vertex needs one
+_LONG_WALK = 2000  # cells for each column in hand; with more, pricing at every step costs too much
+_FEWEST_JOINING = 100  # that may join in one step, beside one for every other demand
 _BARRED = 1e30  # times the first μ: a dual that keeps all of its row's columns out
 # Multiplications in a factorisation: for each entry of A, and whatever its size. With more, PDHG
 # and the simplex method finish sooner.
 _WORK_PER_ENTRY, _LITTLE_WORK = 120, 4e6
-_LONG_WALK = 2000  # cells for each column in hand; with more, pricing at every step costs too much
 _WORK_GROWTH = 8  # what the columns that join may multiply that by
 
 
@@ -131,7 +132,7 @@ class _InteriorPoint:
         """Go as far as the other columns allow, and exchange some. True if any was in the way."""
         program, columns, before = self._program, self._columns, self._point
         own, mu = columns.index[0] >= 0, self._barrier.mu(point)
-        wanted, known = int(program.forcing.sum()) // 2 + 100, columns.index[:, own]
+        wanted, known = int(program.forcing.sum()) // 2 + _FEWEST_JOINING, columns.index[:, own]
         found = price(
             program, self._session.workers, duals + self._barring, _NEAR * mu, wanted, known
         )

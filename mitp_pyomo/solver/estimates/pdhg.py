@@ -24,13 +24,19 @@ _ENTRIES_BETWEEN_CHECKS = 2**24  # some tens of milliseconds
 _KEPT_PER_ROW = 1.45  # columns; with fewer, another round of sifting is likely
 _LEAST_SIZE = 1e-9  # keeps the step of an empty row or column finite
 _LONG_WALK = 5000  # cells per column in hand, from which a walk outweighs the steps between two
+# The ratio of primal to dual steps starts low, as the duals are further off than the plan. At each
+# restart it moves part of the way to the ratio of their moves (Applegate and others, 2021).
+_FIRST_BALANCE, _MOST_CHANGE, _SMOOTHING = 0.1, 10, 0.6
+_NEARLY_MET = 0.99  # of a row's demand; with less, it may lack cells
+_PUSH, _MORE_DEPTH = 4, 4  # for such a row: ordinary costs added to its dual, and cells at each try
+_JOINING = 8  # binding rows for each cell that may join at once; more would upset the steps
 _SETTLED = 0.002  # the share of the basis that may still be changing
 
 
 def sharpened(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
     """The seed with a plan that is nearly a vertex, after about `budget` steps at most."""
     scales, rows = row_scales(program), int(program.binding(seed.duals).sum())
-    balance = 0.1 * float(np.sqrt(seed.plan @ seed.plan / rows)) / seed.eps
+    balance = _FIRST_BALANCE * float(np.sqrt(seed.plan @ seed.plan / rows)) / seed.eps
     steps, depth, seed = _FIRST_STEPS, 1, replace(seed, suffices=False)
     last = -budget  # as much again may go to rows that stay short
     while budget > (0 if seed.suffices else last) and 0 < balance < np.inf:
@@ -40,12 +46,15 @@ def sharpened(program: Program, seed: Seed, session: Session, budget: int) -> Se
         moves = np.linalg.norm(plan - seed.plan), np.linalg.norm((duals - seed.duals) / scales)
         if not 0 < moves[0] * moves[1] < np.inf:
             break
-        balance *= float(np.clip(moves[0] / moves[1] / balance, 0.1, 10)) ** 0.6
+        balance *= (
+            float(np.clip(moves[0] / moves[1] / balance, 1 / _MOST_CHANGE, _MOST_CHANGE))
+            ** _SMOOTHING
+        )
         changes = np.count_nonzero((seed.plan > 0) != (plan > 0))
         seed = _with_missing_cells(program, replace(seed, plan=plan, duals=duals), session, depth)
         if changes < _SETTLED * rows and seed.suffices:
             break
-        budget, steps, depth = budget - steps, min(2 * steps, _MOST_STEPS), depth + 4
+        budget, steps, depth = budget - steps, min(2 * steps, _MOST_STEPS), depth + _MORE_DEPTH
     if not seed.suffices:
         return seed
     # With sharp duals fewer cells will do, and HiGHS's presolve can then fix most of them.
@@ -60,16 +69,16 @@ def sharpened(program: Program, seed: Seed, session: Session, budget: int) -> Se
 def _with_missing_cells(program: Program, seed: Seed, session: Session, depth: int) -> Seed:
     """Add cells that price out; and to each row that stays short, its best `depth` at any cost."""
     total = seed.columns.matrix.times(seed.plan, program.row_count)
-    short = np.abs(total) < 0.99 * np.abs(program.demands)
+    short = np.abs(total) < _NEARLY_MET * np.abs(program.demands)
     if (seed.suffices and not short.any()) or program.cells.count > _LONG_WALK * len(seed.plan):
         return replace(seed, suffices=not short.any())  # sifting will find the rest
-    push = 4 * cost_unit(program, seed.columns) * row_scales(program) * np.sign(program.demands)
+    push = _PUSH * cost_unit(program, seed.columns) * row_scales(program) * np.sign(program.demands)
     wanted, below = int(program.binding(seed.duals).sum()), seed.eps / 2
     found = price(
         program, session.workers, seed.duals + short * push, below, wanted, seed.columns.index
     )
     reduced = found.columns.reduced(seed.duals)
-    paying = (reduced < below) & best_cells(found.columns, reduced, wanted // 8, short)
+    paying = (reduced < below) & best_cells(found.columns, reduced, wanted // _JOINING, short)
     joining = found.columns[paying | best_cells(found.columns, reduced, 0, short, depth)]
     plan = np.append(seed.plan, np.zeros(len(joining)))
     return replace(seed, columns=seed.columns.joined(joining), plan=plan, suffices=not short.any())

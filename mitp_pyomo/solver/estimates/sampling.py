@@ -15,6 +15,9 @@ from mitp_pyomo.solver.scanning import scanner
 from mitp_pyomo.solver.workers import Workers
 
 _SAMPLE = 4096  # of the pool: enough to say how many cells a level would draw
+# In units of ε: how far out a big M counts as, and how far below all cells a level draws none.
+_FAR, _BELOW = 200, 40
+_BISECTIONS = 12  # they find the level to a tenth of ε, and so the pool's size to a tenth
 _MOST_CROWDING, _LEAST_QUOTA = 40, 64  # a chunk may give this many times its share of the pool
 
 
@@ -60,10 +63,13 @@ def redrawn(
 
 def _level(reduced: Array, counts: Array, size: int) -> float:
     """The reduced cost up to which all cells are drawn, if `size` are to be drawn in all."""
-    low, high = reduced.clip(min=-200).min(initial=0) - 40, reduced.clip(max=200).max(initial=0)
-    for _ in range(12):
+    low, high = (
+        reduced.clip(min=-_FAR).min(initial=0) - _BELOW,
+        reduced.clip(max=_FAR).max(initial=0),
+    )
+    for _ in range(_BISECTIONS):
         level = (low + high) / 2
-        expected = counts @ np.exp(np.clip(level - reduced, -100, 0))
+        expected = counts @ np.exp(np.clip(level - reduced, -_FAR / 2, 0))
         low, high = (level, high) if expected < size else (low, level)
     return float(low + high) / 2
 

@@ -32,6 +32,11 @@ _TAIL_SPREAD, _BULK_SPREAD = (
     1e6,
     30,
 )  # of the demands: from which they have tails, and without those
+_POOL_PER_ROOT = 4  # times √cells: on a vast grid, a larger pool costs little beside a walk
+_BINDING = 4  # at least one row in this many is taken to bind
+_EARLIER_ERROR = 0.25  # of the mean reduced cost: how far a small change moves earlier duals
+_ZERO = 1e-9  # of a cost: a smaller reduced cost is rounding
+_DEAREST = 8  # ordinary costs, which a big M is cut to or it would set the first ε
 _TIE_CHANCE = 0.3  # in units of ε
 _SPARE_FULL_CELLS, _MOST_FULL_CELLS = 1.2, 2**24
 _SAMPLE = 2048
@@ -88,7 +93,13 @@ def earlier_seed(program: Program, held: Array, start: Start) -> Seed:
         else program.values_at(columns.index, start.hint)
     )
     spread = float(np.abs(columns.reduced(start.duals)).mean()) if len(columns) else 0.0
-    return Seed(start.duals, columns, plan.clip(0, columns.upper), spread / 4 or 1.0, suffices=True)
+    return Seed(
+        start.duals,
+        columns,
+        plan.clip(0, columns.upper),
+        spread * _EARLIER_ERROR or 1.0,
+        suffices=True,
+    )
 
 
 def plain_seed(program: Program) -> Seed:
@@ -108,10 +119,12 @@ def plain_seed(program: Program) -> Seed:
 class _Annealing:
     def __init__(self, program: Program, session: Session, rough: bool) -> None:
         self.program, self.session, self.scales = program, session, row_scales(program)
-        rows = max(int(program.forcing.sum()), program.row_count // 4)
+        rows = max(int(program.forcing.sum()), program.row_count // _BINDING)
         self.effort = _QUICK if rows <= MANY_ROWS else _ROUGH if rough else _THOROUGH
         chunks = sum(len(own.chunks) for own in program.sets)
-        self.size = int(max(_SMALLEST_POOL, _POOL_PER_ROW * rows, 4 * (chunks * CHUNK) ** 0.5))
+        self.size = int(
+            max(_SMALLEST_POOL, _POOL_PER_ROW * rows, _POOL_PER_ROOT * (chunks * CHUNK) ** 0.5)
+        )
         self.sampled = program.cells.count > 2 * self.size
         self.pool = uniform_pool(program, self.size if self.sampled else program.cells.count)
         demands = program.demands * self.scales
@@ -198,7 +211,7 @@ def _first_guess(program: Program, columns: Columns) -> tuple[Array, float]:
         )
     columns = columns[:: len(columns) // _SAMPLE + 1]
     left = np.abs(columns.reduced(duals))
-    left[left <= 1e-9 * np.abs(columns.cost)] = 0.0
+    left[left <= _ZERO * np.abs(columns.cost)] = 0.0
     return duals, _COOLING * float(
-        left.clip(max=8 * ordinary_size(left)).mean() if left.any() else 1.0
+        left.clip(max=_DEAREST * ordinary_size(left)).mean() if left.any() else 1.0
     )

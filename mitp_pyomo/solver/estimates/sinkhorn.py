@@ -15,6 +15,9 @@ from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.estimates.sampling import Pool
 
 _LARGEST_STEP, _LARGEST_DRIFT = 40.0, 30.0  # in units of ε; their exponentials must stay finite
+_EXPONENTS = -120, 60  # a product of several such factors still fits a double
+_BOOSTS = (0.0, *[0.5] * 5, 0.8)  # by sweep: more is safe once the rough part of the error is gone
+_MOST_BOOSTED = -1, 0.3  # of a step; overshooting upwards grows the plan exponentially
 _MOST_LINES = 16  # each costs a pass of its own in every sweep
 _FEW_CELLS = 8  # a row with fewer in the pool may have been unlucky, so it is trusted less
 # Each row gets this share from cells outside the pool, growing with its dual alone. Without it, a
@@ -45,12 +48,12 @@ class Fitter:
     def fit(self, duals: Array, eps: float, sweeps: int, error: float) -> Fit:
         """Sweep until the rows' root-mean-square relative miss falls to `error`."""
         exponent = self._pool.rarity - self._pool.columns.reduced(duals) / eps
-        plan = self._mass * np.exp(exponent.clip(-120, 60))
+        plan = self._mass * np.exp(exponent.clip(*_EXPONENTS))
         duals, anchor = duals / (eps * self._scales), None
         for sweep in range(sweeps):
             clock.check()
             # Overshooting speeds up the slow, smooth part of the error many times.
-            boost = 0.0 if sweep < 1 else 0.5 if sweep < 6 else 0.8
+            boost = _BOOSTS[min(sweep, len(_BOOSTS) - 1)]
             found = 0.0
             for line in self._lines:
                 found = max(found, line.rescale(plan, self._caps, duals, anchor, boost))
@@ -147,7 +150,7 @@ class _Line:
         if self.sharing is not None:
             step /= self.sharing
         off = float(np.sqrt(np.minimum(step**2, 1) @ gives / gives.sum()))
-        step += boost * np.minimum(np.maximum(step, -1), 0.3)
+        step += boost * np.minimum(np.maximum(step, _MOST_BOOSTED[0]), _MOST_BOOSTED[1])
         if not self.equality:
             step = np.minimum(np.maximum(own + step, self.least), self.most) - own
         own += step

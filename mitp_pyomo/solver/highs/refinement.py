@@ -37,7 +37,10 @@ _RESOLUTION = 2.0**-24  # in HiGHS's units, the least error that counts; finer w
 _UNSEEN = 2.0**-20  # in HiGHS's units, ten times its tolerance
 _LARGE_CHANGE = 2.0**4  # in HiGHS's units
 _ON_LARGE_ROWS, _ON_ALL_ROWS, _WIDE = range(3)  # leeway, each tried if the last leaves no plan
-_LEAST_ZOOM = 16
+_WIDE_LEEWAY = 6  # times a row's slack, which stays inside what the checker allows
+_INSIDE, _SPARE = 0.75, 10  # of that allowance and its tolerance, as the checker sums on its own
+_CLEARLY = 4  # times a threshold, or a part of it: rounding cannot carry a value across from there
+_LEAST_ZOOM = 16  # a smaller gain does not repay a run
 _LARGEST_DUAL = 2.0**22  # times the plan's costs; its rounding error is then 1e-9 of them
 _CHEAP_SHARE = 0.1  # the quantile of the plan's costs that savings are measured against
 _MOST_FRAMES = 150  # each gains some ten digits, and doubles span over 600
@@ -136,7 +139,9 @@ class RefinedLP:
     def row_slack(self, size: Array) -> Array:
         """How far a row may be off: rounding only, since even that is charged at its dual."""
         program, size = self.program, np.maximum(size, np.abs(self.program.demands))
-        allowed = 0.75 * rounding_allowance(size, program.exact, False, program.tolerance / 10)
+        allowed = _INSIDE * rounding_allowance(
+            size, program.exact, False, program.tolerance / _SPARE
+        )
         # Whole data cannot be short by a hair, so only a later attempt needs their last digit.
         lenient = program.exact & (self._session.sharpness == 1)
         return np.where(lenient, allowed, np.minimum(allowed, _ROW_ERROR * size + UNDERFLOW))
@@ -241,7 +246,7 @@ class RefinedLP:
         frame, columns = self._frame, self.columns
         reduced, least = columns.reduced(self.duals), self.least_saving(columns, self.duals)
         if (close := np.flatnonzero(np.abs(np.abs(reduced) - least) < least)).size:
-            close = close[np.abs(reduced[close]) > least[close] / 4]
+            close = close[np.abs(reduced[close]) > least[close] / _CLEARLY]
             reduced[close] = columns[close].exactly_reduced(self.duals)
         best = np.where(reduced < 0, columns.upper, columns.lower)
         wrong = (self.values != best) & (np.abs(reduced) > least)
@@ -280,7 +285,7 @@ class RefinedLP:
         """Each row's error, what that may be, and the size of its terms."""
         room, size = self.columns.room(values, self._frame.limits)
         error = np.maximum(np.maximum(room[0], -room[1]), np.abs(paired_limits(room, self.duals)))
-        return error, self.row_slack(size) * (1 + 6 * self._leeway_in_use), size
+        return error, self.row_slack(size) * (1 + _WIDE_LEEWAY * self._leeway_in_use), size
 
     @property
     def _leeway_in_use(self) -> Array:
@@ -292,7 +297,7 @@ class RefinedLP:
             return
         matrix = self.columns.matrix
         terms = np.abs(matrix.weights * matrix.spread(self.values))
-        counts = matrix.fold(np.maximum, terms > 4 * ROW_LEEWAY * size[matrix.rows]) > 0
+        counts = matrix.fold(np.maximum, terms > _CLEARLY * ROW_LEEWAY * size[matrix.rows]) > 0
         idle = ~counts & (matrix.fold(np.maximum, terms) > 0) & (self.columns.nearest_zero == 0)
         if idle.any():
             error, slack, _ = self._row_errors(cleared := np.where(idle, 0.0, self.values))
@@ -307,7 +312,7 @@ class RefinedLP:
         if frame.x0 is not None:
             frame.x0, limits = values, self._limits_around(values)
         costs = self.columns.exactly_reduced(frame.y0)
-        costs[np.abs(costs) <= self.least_saving(self.columns, frame.y0) / 4] = 0.0
+        costs[np.abs(costs) <= self.least_saving(self.columns, frame.y0) / _CLEARLY] = 0.0
         frame.send(limits, costs)
 
     def _limits_around(self, values: Array) -> Array:
@@ -317,8 +322,8 @@ class RefinedLP:
         slack = self.row_slack(size)
         leeway = np.where(self.program.exact, 0.0, ROW_LEEWAY * size)
         if self._leeway == _WIDE:
-            leeway = slack * np.where(self.program.exact, 0.25, 6)
-        met = np.maximum(room[0], -room[1]) <= slack * (1 + 6 * self._leeway_in_use)
+            leeway = slack * np.where(self.program.exact, 1 / _CLEARLY, _WIDE_LEEWAY)
+        met = np.maximum(room[0], -room[1]) <= slack * (1 + _WIDE_LEEWAY * self._leeway_in_use)
         far = frame.amount / frame.row_scales * _LARGE_CHANGE
         if self._leeway == _ON_LARGE_ROWS:  # ranges would set HiGHS pivoting among equals
             leeway, met = np.where(leeway > far, leeway, 0.0), met & (slack > far)

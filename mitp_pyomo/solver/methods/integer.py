@@ -26,7 +26,9 @@ _CORE_PER_USED_CELL = 6  # enough that the core nearly always holds a plan
 _CORE_SAVING = 16  # a core is tried only if all columns are this many times more
 # Columns. On fewer, HiGHS's own heuristics find good plans at once.
 _FEWEST_FOR_LOCAL_SEARCH, _FEWEST_FOR_INTERCHANGE = 2000, 10_000
-_NEARLY_WHOLE = 1e-5
+_CORE_GROWTH = 4  # after a core with no plan; all earlier tries then cost a third of the last
+_ROUNDING_SHARE = 0.01  # of the tolerance: what rounding may cost, so that the duals still prove it
+_NEARLY_WHOLE = 1e-5  # ten times HiGHS's own tolerance
 
 
 def after_relaxation(program: Program, relaxed: Answer, session: Session, start: Start) -> Answer:
@@ -38,7 +40,7 @@ def after_relaxation(program: Program, relaxed: Answer, session: Session, start:
     assert relaxed.plan is not None and relaxed.multipliers is not None
     duals, workers, whole = relaxed.multipliers, session.workers, _rounded(program, relaxed.plan)
     least = program.cost_of(relaxed.plan)
-    if whole and program.cost_of(whole) - least <= program.tolerance / 100 * min(
+    if whole and program.cost_of(whole) - least <= program.tolerance * _ROUNDING_SHARE * min(
         abs(least), abs(least + program.offset)
     ):
         return replace(relaxed, plan=whole)
@@ -60,7 +62,7 @@ def after_relaxation(program: Program, relaxed: Answer, session: Session, start:
         answer = Search(program, tried, session, exhaustive=False).run(best, relaxed.plan)
         if best := answer.plan or best:
             break
-        core *= 4
+        core *= _CORE_GROWTH
     known = tried.index if tried and answer.plan and answer.searched else None
     gap = _gap(program, best, bound)
     if known is None or len(price(program, workers, duals, gap, 1, known).columns):
