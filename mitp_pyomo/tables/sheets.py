@@ -12,6 +12,7 @@ from mitp_pyomo.core.axes import label_text
 from mitp_pyomo.errors import ProblemError
 
 Cell = Any  # stripped text, which is empty for a blank; a number; or a frame's own object
+_FEW_CELLS_EACH = 8  # for each entry of a column; up to here a table of them beats sorting it
 
 
 class Unsaved(str):
@@ -83,6 +84,12 @@ class Column:
     @cached_property
     def distinct(self) -> "Column":
         """The same, with a list of only the cells that it has, in order of first appearance."""
+        if not self.is_numeric and len(self.cells) < _FEW_CELLS_EACH * len(self):
+            first = np.full(len(self.cells), len(self))
+            np.minimum.at(first, self.codes, entries := np.arange(len(self)))
+            used = self.codes[first[self.codes] == entries]
+            first[used] = entries[: len(used)]
+            return Column(list(map(self.cells.__getitem__, used.tolist())), first[self.codes])
         keys = self.cells[self.codes] if self.is_numeric else self.codes
         used, first, codes = np.unique(keys, return_index=True, return_inverse=True)
         order = np.argsort(first)
