@@ -45,6 +45,8 @@ def verify_program(
         proof = proof_of(program, certificate)
     except ProblemError as error:
         return Verification(False, f"The certificate does not fit this problem: {error}.", False)
+    if proof.kind is Kind.INFEASIBLE:  # release 1.0's proofs allow for the tolerance only once
+        program = replace(program, give=program.give / program.give_factors)
     if found := fault(program, proof) or _objective_fault(program, proof, certificate.objective):
         return Verification(False, f"The certificate does not hold: {found}.")
     return Verification(True, explain(program, proof, names))

@@ -48,6 +48,10 @@ class Program:
         loose: Array = self.limits + self.tolerance * self.give * rule.OUTWARDS
         return loose
 
+    @property
+    def give_factors(self) -> Array:
+        return rule.give_factors(self.limits, self.margin_numbers)
+
     @cached_property
     def demands(self) -> Array:
         """Each row's allowed total that is nearest to zero."""

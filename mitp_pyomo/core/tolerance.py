@@ -1,13 +1,14 @@
 """The one tolerance rule, shared by the theorems, the solver and the checker.
 
 A margin is *exact* if its limits and weights, and the cell bounds, are whole numbers. Its limits
-hold as written. Each limit of any other margin *gives* by the tolerance times its own size.
+hold as written. Each limit of any other margin *gives* by the tolerance times its own size, or a
+few times that if the margin was worked out in single precision.
 A proof of infeasibility must hold even so, and a plan may use that much and rounding error.
 """
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, is_whole
+from mitp_pyomo.core.arrays import Array, is_whole, sum_by
 from mitp_pyomo.errors import ProblemError
 
 DEFAULT = 1e-7
@@ -20,6 +21,8 @@ _NO_GAP = 1e-6  # between whole numbers: far below 1, and far above rounding err
 _NEARLY_WHOLE = 1e-9  # a bound such as 0.3 / 0.1 stands for the whole number beside it
 _BIG_M_JUMP = 1e4  # between neighbours in order of size; ordinary data have no such gap
 _RESIDUE_SCALE = 1e6  # caps a negative limit that is read as 0, at about the default tolerance
+_SINGLE_GIVE = 4.0  # a total that was normalised in float32 is off by up to 2.5e-7
+_FINEST_TYPED = 2.0**-10  # people type halves and eighths, which are float32 numbers too
 
 
 def validated(tolerance: float) -> float:
@@ -40,6 +43,19 @@ def exact_rows(limits: Array, weight: Array) -> Array:
     exact = is_whole(limits) and is_whole(weight)
     rows: Array = small & (exact and sizes[:, small].sum(axis=1).max() < LARGEST_EXACT)
     return rows
+
+
+def give_factors(limits: Array, margins: Array) -> Array:
+    """For each row, given its margin's number: how many tolerances it gives by.
+
+    The values tell of single precision, not their type, which no file or Pyomo model keeps.
+    """
+    sizes, count = finite_sizes(limits), int(margins.max(initial=-1)) + 1
+    with np.errstate(over="ignore"):
+        double = (sizes != sizes.astype(np.float32)).any(axis=0)
+        fine = (sizes / _FINEST_TYPED != np.rint(sizes / _FINEST_TYPED)).any(axis=0)
+    single = (sum_by(margins, double, count) == 0) & (sum_by(margins, fine, count) > 0)
+    return np.where(single[margins], _SINGLE_GIVE, 1.0)
 
 
 def without_negative_residue(limits: Array) -> Array:

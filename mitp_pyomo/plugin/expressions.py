@@ -55,13 +55,14 @@ class Terms:
     """Expression n is `constants[n]` plus the terms whose `owners` is n, unless it is in `faults`.
 
     A variable may come more than once, or with a zero coefficient. Fixed ones are kept as terms.
-    A number that is missing is NaN.
+    A number that is missing is NaN. `factors[n]` lists the fixed variables inside its coefficients.
     """
 
     def __init__(self, expressions: list[Any]) -> None:
         self.variables: list[Any] = []
         self.constants = np.zeros(len(expressions))
         self.faults: dict[int, str] = {}
+        self.factors: dict[int, list[Any]] = {}
         self._found = [(np.zeros(0, dtype=np.int64), np.zeros(0))]
         self._kinds = _Kinds()
         level = expressions, np.arange(len(expressions)), np.ones(len(expressions))
@@ -110,7 +111,9 @@ class Terms:
         constants, parents, scales = np.zeros(len(level)), [], []
         for number, node in enumerate(level):
             try:
-                constants[number], children = _split(node)
+                constants[number], children, fixed = _split(node)
+                if fixed:
+                    self.factors.setdefault(int(owners[number]), []).extend(fixed)
             except _NotLinear:
                 self.faults[int(owners[number])], children = NONLINEAR, []
             except (*_FAILURES, AttributeError):  # the last from an unexpanded Connector
@@ -141,26 +144,25 @@ def _numbers(items: list[Any]) -> Array:
     return np.fromiter(map(number, items), dtype=float, count=len(items))
 
 
-def _split(node: Any) -> tuple[float, list[tuple[float, Any]]]:
-    """A node as a constant plus multiples of simpler nodes."""
+def _split(node: Any) -> tuple[float, list[tuple[float, Any]], list[Any]]:
+    """A node as a constant plus multiples of simpler nodes; and the fixed variables put in."""
     if not is_potentially_variable(node):
-        return number(node), []
+        return number(node), [], []
     if isinstance(node, NamedExpressionData):
-        return 0.0, [(1.0, node.expr)]
+        return 0.0, [(1.0, node.expr)], []
     if type(node) is nodes.NegationExpression:
-        return 0.0, [(-1.0, node.args[0])]
+        return 0.0, [(-1.0, node.args[0])], []
     if type(node) is nodes.ProductExpression:
         for factor, rest in (node.args, node.args[::-1]):
             if not is_potentially_variable(factor):
-                return 0.0, [(number(factor), rest)]
-    if type(node) is nodes.DivisionExpression and is_fixed(node.args[1]):
-        return 0.0, [(1 / number(node.args[1]), node.args[0])]
+                return 0.0, [(number(factor), rest)], []
+    if type(node) is nodes.DivisionExpression and is_fixed(divisor := node.args[1]):
+        return 0.0, [(1 / number(divisor), node.args[0])], list(nodes.identify_variables(divisor))
     form = generate_standard_repn(node, quadratic=False)
     if not form.is_linear():
         raise _NotLinear
     # A variable whose coefficient vanished is still one that a solver gives a value to.
-    mentioned = [(0.0, v) for v in nodes.identify_variables(node, include_fixed=False)]
-    return float(form.constant), [
-        *zip(form.linear_coefs, form.linear_vars, strict=True),
-        *mentioned,
-    ]
+    mentioned = list(nodes.identify_variables(node))
+    terms = [*zip(form.linear_coefs, form.linear_vars, strict=True)]
+    terms += [(0.0, variable) for variable in mentioned if not variable.fixed]
+    return float(form.constant), terms, [variable for variable in mentioned if variable.fixed]

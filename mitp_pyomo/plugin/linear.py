@@ -42,6 +42,7 @@ class LinearModel:
     entries: Entries
     limits: Array
     constants: Array
+    factors: dict[int, list[Any]]  # by row, the fixed variables inside its coefficients
     objective: Any
     sign: float
     offset: float
@@ -145,6 +146,7 @@ def read_model(model: Any) -> LinearModel:
         entries=(entries[sound[entries.rows]] if faults else entries).merged(len(variables)),
         limits=np.where(sound[:last], limits - constants[:last], OUTWARDS * np.inf),
         constants=constants[:last],
+        factors={row: own for row, own in terms.factors.items() if row < last},
         objective=objective,
         sign=sign,
         offset=sign * float(constants[last]),

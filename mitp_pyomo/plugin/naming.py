@@ -14,6 +14,7 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import label_text
 from mitp_pyomo.core.cells import ravel_coords
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.plugin.expressions import number, objects
 from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.numeric_form import index_labels
 
@@ -86,6 +87,20 @@ def _listed(members: Sequence[Any], name: Callable[[Any], str], whole: bool) -> 
         names += own or map(name, group[:MOST_NAMED])
         count += len(own or group)
     return series(names, count), plural or count > 1
+
+
+def _facts(variables: Array, relation: str, bounds: Array) -> list[str]:
+    """Such as `x[1] and x[2] are at most 4`."""
+    variables, values = variables[np.isfinite(bounds)], bounds[np.isfinite(bounds)]
+    if not len(values):
+        return []
+    if values.min() == values.max():
+        text, many = _listed(variables.tolist(), typed, len(values) > MOST_NAMED)
+        return [f"{text} {'are' if many else 'is'} {relation} {amount(values[0])}"]
+    order = np.argsort(-np.abs(values), kind="stable")[:MOST_NAMED]
+    named = [f"{typed(variables[n])} is {relation} {amount(values[n])}" for n in order]
+    more = f", and so on for {len(values) - len(named):,} more" * (len(values) > len(named))
+    return [series(named) + more]
 
 
 class ModelNames(Names):
@@ -166,28 +181,18 @@ class ModelNames(Names):
         size = np.bincount(entries.columns, np.abs(entries.values * duals[entries.rows]), count)
         paid[np.abs(paid) <= NOISE * size] = 0.0
         raised, lowered = paid > 0, (paid < 0) & (linear.lower != 0)
+        fixed = [*linear.variables[(raised | lowered) & linear.fixed]]
+        fixed += [v for row, own in linear.factors.items() if duals[row] for v in own]
+        held = objects({id(variable): variable for variable in fixed}.values())
+        raised, lowered = raised & ~linear.fixed, lowered & ~linear.fixed
         facts = [
-            *self._facts((raised | lowered) & linear.fixed, "fixed at", linear.lower),
-            *self._facts(raised & ~linear.fixed, "at most", linear.upper),
-            *self._facts(lowered & ~linear.fixed, "at least", linear.lower),
+            *_facts(held, "fixed at", np.array([number(variable) for variable in held])),
+            *_facts(linear.variables[raised], "at most", linear.upper[raised]),
+            *_facts(linear.variables[lowered], "at least", linear.lower[lowered]),
         ]
         if facts:
             sentences.append(f"It matters that {'; that '.join(facts)}.")
         return " ".join(sentences)
-
-    def _facts(self, chosen: Array, relation: str, bounds: Array) -> list[str]:
-        """Such as `x[1] and x[2] are at most 4`."""
-        columns = np.flatnonzero(chosen & np.isfinite(bounds))
-        if not len(columns):
-            return []
-        variables, values = self._linear.variables[columns], bounds[columns]
-        if values.min() == values.max():
-            text, many = _listed(variables.tolist(), typed, len(columns) > MOST_NAMED)
-            return [f"{text} {'are' if many else 'is'} {relation} {amount(values[0])}"]
-        order = np.argsort(-np.abs(values), kind="stable")[:MOST_NAMED]
-        named = [f"{typed(variables[n])} is {relation} {amount(values[n])}" for n in order]
-        more = f", and so on for {len(columns) - len(named):,} more" * (len(columns) > len(named))
-        return [series(named) + more]
 
     def _constraint(self, row: int, *, summed: bool = True) -> str:
         """A row of a list, or one on its own, has no labels, so it is named by what it sums."""

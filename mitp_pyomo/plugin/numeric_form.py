@@ -1,7 +1,7 @@
 """A whole linear model as a `Program`: sparse columns, and a set of rows for each constraint."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
@@ -99,7 +99,7 @@ def numeric_form(linear: LinearModel) -> NumericForm:
     sizes += np.abs(linear.constants[order])
     give = np.where(np.isfinite(limits) & ~exact, sizes + residue(sizes) / rule.DEFAULT, 0.0)
     program = Program((sparse,), tuple(margins), limits, give, exact, linear.sign, linear.offset)
-    return NumericForm(linear, program, order, columns)
+    return NumericForm(linear, replace(program, give=give * program.give_factors), order, columns)
 
 
 def _exact_rows(margins: list[RowSet], limits: Array, matrix: Matrix, bounds: Array) -> Array:

@@ -58,7 +58,7 @@ def assemble(
     stated = Program(
         (array,), tuple(own.labels for own in parts), all_limits, give, all_exact, sign
     )
-    return _formulated(stated, margins, parts)
+    return _formulated(replace(stated, give=give * stated.give_factors), margins, parts)
 
 
 def _formulated(stated: Program, margins: Sequence[Margin], parts: list[MarginRows]) -> Formulation:
@@ -73,7 +73,8 @@ def _formulated(stated: Program, margins: Sequence[Margin], parts: list[MarginRo
     # Stock that is capped at a fraction makes its margin's totals fractions too.
     fractions = sum_by(stated.margin_numbers, rule.finite_sizes(terms.most_carried) % 1, len(parts))
     exact = stated.exact & (fractions[stated.margin_numbers] == 0)
-    stated = replace(stated, exact=exact, give=rule.finite_sizes(stated.limits) * ~exact)
+    give = rule.finite_sizes(stated.limits) * ~exact * stated.give_factors
+    stated = replace(stated, exact=exact, give=give)
     formulation = Formulation(stated, terms)
     _ = formulation.program  # so that an opening cost with no bound is refused at once
     return formulation

@@ -7,21 +7,19 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import combinations
 
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.statement.sources import Source
-from mitp_pyomo.tables.labels import Labels, loose, says_total, whole
+from mitp_pyomo.tables.labels import Labels, alike, loose, says_total, whole
 from mitp_pyomo.tables.sheets import as_text
 
 _REMEDY = "or list the labels in [axes]"
 _MAY_BE_TOTAL = re.compile(r"\b(totals?|sum|all|overall)\b")
 _MOST_SUBTOTALLED = 100_000  # labels
 _MOST_TYPOS = 10  # with more pairs, names that are alike are the rule in these data
-_SHORTEST_TYPO = 4  # letters; codes shorter than this differ by one on purpose
 
 
 def question_labels(axis: str, labels: Labels, sources: Sequence[Source]) -> None:
@@ -93,7 +91,7 @@ def _question_spelling(
 ) -> None:
     """Two lines of one complete table may well be alike, so there it is only a warning."""
     has = [set(own.tolist()) for own in places]
-    for pair in _alike([whole(loose(str(label))) for label in labels.all]):
+    for pair in alike([whole(loose(str(label))) for label in labels.all]):
         for odd, usual in (pair, pair[::-1]):
             others = [n for n, own in enumerate(has) if usual in own and odd not in own]
             if not lone[odd] or not others:
@@ -116,7 +114,7 @@ def _question_rare_spellings(axis: str, source: Source) -> None:
     column = source.entries.labels[axis].distinct
     counts = np.bincount(column.codes)
     if len(source.entries.labels) == 1 and (source.request.adds_up or counts.max(initial=0) > 1):
-        pairs = _alike([whole(loose(as_text(cell))) for cell in column.cells])
+        pairs = alike([whole(loose(as_text(cell))) for cell in column.cells])
         rare = [
             sorted(p, key=lambda n: (counts[n], -n)) for p in pairs if counts[list(p)].min() == 1
         ]
@@ -124,25 +122,6 @@ def _question_rare_spellings(axis: str, source: Source) -> None:
             odd, usual = (column.cells[number] for number in rare[0])
             cause = f"only this line has the {axis} {odd!r}, which is like {usual!r}"
             raise _error(source, axis, rare[0][0], f"{cause}; spell them alike, {_REMEDY}")
-
-
-def _alike(texts: list[str]) -> Iterator[tuple[int, int]]:
-    """Pairs with the same digits that differ only in marks, or by one letter of a long word."""
-    by_digits, by_form = defaultdict(list), defaultdict(list)
-    for number, text in enumerate(texts):
-        by_digits[re.sub(r"\D+", " ", text).strip()].append(number)
-    for digits, numbers in by_digits.items():
-        for number in numbers if len(numbers) > 1 else ():
-            words = re.findall(r"[^\W\d_]+", texts[number])
-            forms, letters, start = {"".join(words)}, "".join(words), 0
-            for word in words:
-                places = range(start, start + len(word)) if len(word) >= _SHORTEST_TYPO else ()
-                forms |= {letters[:at] + letters[at + 1 :] for at in places}
-                start += len(word)
-            for form in forms:
-                by_form[digits, form].append(number)
-    for numbers in by_form.values():
-        yield from combinations(numbers, 2)
 
 
 def question_units(sources: Sequence[Source]) -> None:

@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from mitp_pyomo.tables.sheets import Cell, as_text
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 UNKNOWN, IN_DOUBT = -1, -2  # in place of a position; the second for a date such as 01/02/2030
+_SHORTEST_TYPO = 4  # letters; codes shorter than this differ by one on purpose
 
 _WHOLE = re.compile(r"([+-]?\d+)[.,]0{1,2}")
 _TOTAL = (
@@ -46,6 +49,25 @@ def loose(text: str) -> str:
 def whole(text: str) -> str:
     """`1001.0` as `1001`, which it was before it went through a column of floats."""
     return found[1] if (found := _WHOLE.fullmatch(text)) else text
+
+
+def alike(texts: list[str]) -> Iterator[tuple[int, int]]:
+    """Pairs with the same digits that differ only in marks, or by one letter of a long word."""
+    by_digits, by_form = defaultdict(list), defaultdict(list)
+    for number, text in enumerate(texts):
+        by_digits[re.sub(r"\D+", " ", text).strip()].append(number)
+    for digits, numbers in by_digits.items():
+        for number in numbers if len(numbers) > 1 else ():
+            words = re.findall(r"[^\W\d_]+", texts[number])
+            forms, letters, start = {"".join(words)}, "".join(words), 0
+            for word in words:
+                places = range(start, start + len(word)) if len(word) >= _SHORTEST_TYPO else ()
+                forms |= {letters[:at] + letters[at + 1 :] for at in places}
+                start += len(word)
+            for form in forms:
+                by_form[digits, form].append(number)
+    for numbers in by_form.values():
+        yield from combinations(numbers, 2)
 
 
 _FORMS: tuple[Callable[[str], str], ...] = (str, loose, whole)

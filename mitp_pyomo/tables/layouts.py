@@ -11,7 +11,7 @@ from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.tables import contents
 from mitp_pyomo.tables.decoding import folded
 from mitp_pyomo.tables.entries import Entries, Request
-from mitp_pyomo.tables.labels import UNKNOWN, Labels
+from mitp_pyomo.tables.labels import UNKNOWN, Labels, alike
 from mitp_pyomo.tables.numerals import FLAGS, is_number, unsaved
 from mitp_pyomo.tables.roles import Roles
 from mitp_pyomo.tables.sheets import Column, Sheet, Unsaved, as_text
@@ -205,6 +205,8 @@ class _Layout:
         chosen = self._only_values() if chosen is None else chosen
         if roles.keys.keys() == roles.inferred.keys() and chosen is not None:
             self._require_heading_line(chosen)
+        if chosen is not None and request.column is None and request.default is not None:
+            self._require_no_label(chosen)
         if chosen is not None:
             roles.spare.remove(chosen)
         self._set_the_rest_aside()
@@ -270,6 +272,21 @@ class _Layout:
         shares = request.is_limit and all(as_text(cell).endswith("%") for cell in cells)
         named = any(folded(self._headings[n]) == folded(request.name) for n in bare)
         return bare if named or shares else numeric
+
+    def _require_no_label(self, chosen: int) -> None:
+        """Under a misspelt label, a matrix of one column would hold for all labels of its axis."""
+        heading = folded(self._headings[chosen])
+        for axis in self._roles.free if heading != folded(self._request.name) else ():
+            texts = map(as_text, self._known[axis].all)
+            labels = [text for text in texts if abs(len(text) - len(heading)) <= 1]
+            for first, second in alike([heading, *map(folded, labels)]):
+                if first == 0:
+                    written = self._headings[chosen]
+                    remedy = self._sheet.place.setting("column", repr(written), "rename it")
+                    raise self._sheet.error(
+                        f"the heading {written!r} is nearly the {axis} {labels[second - 1]!r}; "
+                        f"correct it, or if it holds for every {axis}, {remedy}"
+                    )
 
     def _require_heading_line(self, chosen: int) -> None:
         """With no axis named, the first line may be data, which must not be lost."""

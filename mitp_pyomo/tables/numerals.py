@@ -9,8 +9,8 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.tables.sheets import Cell, Column, Place, Unsaved
-from mitp_pyomo.tables.units import SPACES, has_scale, split_unit
+from mitp_pyomo.tables.sheets import Cell, Column, Formatted, Place, Unsaved
+from mitp_pyomo.tables.units import KINDS, SPACES, has_scale, split_unit
 
 GAPS = frozenset(["", "-", "--", "–", "—", "−", "n/a", "n.a.", "na", "nan", "null", "none"])
 FLAGS = dict.fromkeys(["yes", "y", "true"], 1.0) | dict.fromkeys(["no", "n", "false"], 0.0)
@@ -102,6 +102,7 @@ class NumberReader:
                 texts[number], units[number] = split_unit(cell)
         values[list(texts)] = self._parsed(texts, in_euros="€" in units.values())
         unit = self._one_unit(values, units)
+        unit = self._one_format(cells, values) or unit
         return values / (100 if unit == "%" else 1) + 0.0, unit
 
     def _number(self, number: int, cell: Cell) -> float:
@@ -154,6 +155,16 @@ class NumberReader:
                 )
                 raise self._error(number, f"{cause}; write them all in one unit")
         return unit
+
+    def _one_format(self, cells: list[Cell], values: Array) -> str:
+        """People often format only some cells, so only two different units are a mix."""
+        shown = [n for n, cell in enumerate(cells) if isinstance(cell, Formatted) and values[n]]
+        unit = cells[shown[0]].unit if shown else ""
+        if (other := next((n for n in shown if cells[n].unit != unit), None)) is not None:
+            where = self._place.at(self._line(shown[0]))
+            cause = f"a number is shown in {cells[other].unit!r}, and one on {where} in {unit!r}"
+            raise self._error(other, f"{cause}; give them all one unit and one number format")
+        return unit if unit in KINDS else ""
 
     def _line(self, number: int) -> int:
         return int(self._lines[(self._column.distinct.codes == number).argmax()])

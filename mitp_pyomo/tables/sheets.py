@@ -19,6 +19,17 @@ class Unsaved(str):
     """A formula for which its workbook holds no value."""
 
 
+class Formatted(float):
+    """A number that its workbook shows with a unit."""
+
+    unit: str
+
+    def __eq__(self, other: object) -> bool:
+        return float(self) == other and self.unit == getattr(other, "unit", "")
+
+    __hash__ = float.__hash__
+
+
 def as_text(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell

@@ -1,4 +1,4 @@
-"""Currency signs and units beside numbers, in headings, and in a column of their own."""
+"""Currency signs and units beside numbers, in headings, in number formats, and in a column."""
 
 import re
 from functools import lru_cache
@@ -17,6 +17,8 @@ _SCALE = re.compile(
     rf"[\W ]*(?:(?:k|m|mn|mm|mio|mil|mill|mln|mrd|b|bn|tsd|thous|thousand|million|billion"
     rf"|lakh|crore|тыс|млн)s?\b|[万千億亿]|[kmt](?:{_CODES.lower()}|[{_SIGNS}]))"
 )
+# What an Excel number format shows as it stands: "kg", [$€-407], \t or a bare currency sign.
+_LITERAL = re.compile(rf'[_*].|"([^"]*)"|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|\\(.)|([{_SIGNS}])')
 _SAME = {"usd": "$", "us$": "$", "eur": "€", "gbp": "£", "pct": "%", "percent": "%"}
 _SAME |= {
     "ton": "t",
@@ -60,3 +62,13 @@ def unit_in_heading(heading: str) -> str:
     """As in `supply (kg)`, if it is one that we know."""
     found = re.search(r"[(\[](.+)[)\]]$", heading)
     return unit if found and (unit := unit_of(found[1])) in KINDS else ""
+
+
+@lru_cache(maxsize=256)
+def unit_in_format(number_format: str) -> str:
+    """As in `0.0 "kg"`. With a comma after the digits, it is that of the display alone."""
+    positive = number_format.split(";")[0]
+    shown = "".join(filter(None, (part for found in _LITERAL.findall(positive) for part in found)))
+    if re.search(r"[0#],(?![0#])", positive):
+        return ""
+    return unit_of(re.sub(rf"[^\w/{_SIGNS}]", " ", shown))

@@ -14,7 +14,8 @@ from mitp_pyomo.core.limits import require_room
 from mitp_pyomo.errors import MitpError, ProblemError, suggestion
 from mitp_pyomo.extras import require
 from mitp_pyomo.tables.decoding import folded, require_readable_size
-from mitp_pyomo.tables.sheets import Cell, Numbering, Place, Rows, Unsaved, as_text
+from mitp_pyomo.tables.sheets import Cell, Formatted, Numbering, Place, Rows, Unsaved, as_text
+from mitp_pyomo.tables.units import unit_in_format
 
 _OTHER_FORMATS = {  # by their first bytes
     b"\xd0\xcf\x11\xe0": "it is an old .xls workbook, or one with a password",
@@ -59,7 +60,9 @@ def workbook_rows(path: Path, data: bytes, wanted: str | None) -> Rows:
             sheet = book[_chosen_sheet(path, [own.title for own in book.worksheets], wanted)]
             sheet.reset_dimensions()  # those stored in the file are often wrong
             numbering = Numbering({"": 0})
-            rows = [numbering.of(map(_cell, row)) for row in sheet.iter_rows(values_only=True)]
+            plain = not any(map(unit_in_format, book._number_formats))  # then it is read sooner
+            read = _cell if plain else _formatted_cell
+            rows = [numbering.of(map(read, row)) for row in sheet.iter_rows(values_only=plain)]
         place = Place(f"{path}, sheet {sheet.title!r}")
         width = max(map(len, rows), default=0)
         require_room(len(rows) * width, 8, place.name, "clear the cells outside the table")
@@ -82,6 +85,14 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else as_text(value).strip()
+
+
+def _formatted_cell(source: Any) -> Cell:
+    cell = _cell(source.value)
+    if isinstance(cell, float) and (unit := unit_in_format(source.number_format)):
+        cell = Formatted(cell)
+        cell.unit = unit
+    return cell
 
 
 def _box(reference: bytes) -> tuple[slice, slice]:

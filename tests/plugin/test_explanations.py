@@ -189,6 +189,15 @@ def test_with_conflicts_in_several_arrays_one_shortfall_is_not_called_the_whole(
     }
 
 
+def test_a_fixed_switch_that_multiplies_a_flow_is_named():
+    m = mills()
+    m.running = pyo.Var(["M1", "M2"], domain=pyo.Binary)
+    m.running.fix(1)
+    m.running["M2"].fix(0)
+    m.order["Ash"] = sum(m.running[a] * m.send[a, "Ash"] for a in m.running) == 40
+    assert "running['M2'] is fixed at 0" in explained(m, 10)
+
+
 def test_duals_of_a_recognised_array_are_labelled_as_its_constraints_are():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(2), range(2), range(2), domain=pyo.NonNegativeReals)

@@ -145,6 +145,31 @@ def test_gaussian_histograms_are_met_to_their_tails(dimensions, bins, dtype):
         assert result.plan.to_numpy().sum(axis) == pytest.approx(totals, rel=3e-7, abs=0)
 
 
+def test_histograms_that_were_normalised_in_float32_solve():
+    rng, bins, furthest = np.random.default_rng(0), np.arange(40, dtype=np.float32), 0
+    for _ in range(3000):
+        centres, widths = np.float32(rng.uniform([[0], [8]], [[40], [450]], (2, 2)))
+        a, b = (h / h.sum() for h in np.exp(-((bins - centres[:, None]) ** 2) / widths[:, None]))
+        if (apart := abs(a.sum(dtype=float) - b.sum(dtype=float))) > 2e-7:
+            furthest, problem = max(furthest, apart), balanced(squared_distances(40), a, b)
+            result = mitp.solve(problem)
+            assert result.status == "optimal" and mitp.verify(problem, result.certificate)
+            assert result.objective == pytest.approx(cost_in_order(a, b), rel=1e-4)
+    assert furthest > 2e-7
+
+
+def test_typed_halves_give_no_more_than_the_tolerance():
+    assert mitp.solve(balanced(np.ones((1, 1)), 2e6 + 0.5, 2e6 + 1.25)).status == "infeasible"
+
+
+def test_an_earlier_proof_about_float32_totals_still_verifies():
+    problem = balanced(np.ones((1, 1)), np.float32(0.9999999), np.float32(1.0000002))
+    assert mitp.verify(problem, mitp.solve(problem, tolerance=2.5e-8).certificate)
+    assert not mitp.verify(
+        problem, mitp.solve(problem, tolerance=2.5e-8).certificate, tolerance=2e-7
+    )
+
+
 @pytest.mark.parametrize("seed", [59, 485, 1050, 4006, 6804, 7545])
 def test_hard_small_cases_in_exact_arithmetic(seed):
     case = small_case(seed)

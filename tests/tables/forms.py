@@ -21,7 +21,7 @@ def table(file, **options):
 
 
 def save(path, content):
-    """Text as CSV, and lists as a workbook, in which a text such as `A2:A4` is a merged range."""
+    """Text as CSV, and lists as a workbook, in which `A2:A4` merges and a dict has formats."""
     if isinstance(content, str):
         path.write_text(content.replace("|", "\n") + "\n", encoding="utf-8")
     elif isinstance(content, bytes):
@@ -29,7 +29,11 @@ def save(path, content):
     else:
         book = openpyxl.Workbook()
         for row in content:
-            (book.active.merge_cells if isinstance(row, str) else book.active.append)(row)
+            if isinstance(row, dict):
+                for cell, number_format in row.items():
+                    book.active[cell].number_format = number_format
+            else:
+                (book.active.merge_cells if isinstance(row, str) else book.active.append)(row)
         book.save(path)
 
 

@@ -30,7 +30,14 @@ def days(text, *dates):
     return text
 
 
+def formatted(**formats):
+    return {"supply": "'s.xlsx'", "s_xlsx": [["plant", "t"], ["Alder", 50], ["Birch", 60], formats]}
+
+
 ORDINARY = {
+    "a unit in one number format": formatted(B2='0.0 "t"'),
+    "two formats of one currency": formatted(B2='_("$"* #,##0_);("$"0);"-"', B3="[$$-409]0.00"),
+    "a scale that is only shown": formatted(B2='0.00,"k"', B3='0.0,,"M"'),
     "an address": {"supply_csv": 'plant,t,address|Alder,50,"1 Main St|Ayr, WA, 98101"|Birch,60,'},
     "side figures": {"cost_csv": lanes("plant,market,cost,transit", "{p},{m},{c},2 days")},
     "shares": {"supply_csv": "plant,t,share|Alder,50,45%|Birch,60,55%"},
@@ -162,6 +169,16 @@ ORDINARY = {
 }
 BY_PLANT = {"cost_csv": "plant,cost|Alder,2|Birch,3"}
 REFUSED = {
+    "line 3: a number is shown in 'kg', and one on line 2 in 't'": formatted(
+        B2="0\\ \\t", B3='[Red]0 "kg"'
+    ),
+    "shown in '€', and one on line 2 in '.'": formatted(B2='"$"#,##0.00', B3="0.00\\ [$€-407]"),
+    "its numbers are in 't', and those of .* in 'kg'": formatted(B2='0 "kg"')
+    | {"demand_csv": "market,demand (t)|North,30|South,40|West,20"},
+    "'Nroth' is nearly the market 'North'": {
+        "more": f"upper = {table('u.csv', default=inf)}",
+        "u_csv": "plant,Nroth|Alder,10",
+    },
     "only this line has the market 'Wset'": ALL_IN_ONE
     | {
         "cost": table("t.csv", column="cost", default=inf),

@@ -127,7 +127,7 @@ class ExactReferee:
     def optimum(self, give=0.0, rounding=0.0):
         """With the limits widened by these shares of give and rounding. None if infeasible."""
         if (give, rounding) not in self.known:
-            share = give * rule.TOLERANCE * ~rule.exact_rows(self.case) + rounding * rule.ROUNDING
+            share = give * rule.gives(self.case) + rounding * rule.ROUNDING
             limits = [
                 [
                     rational(limit) + side * rational(width)

@@ -117,8 +117,9 @@ def _entries(array):
 def _fault(case, referee, kind, x):
     if kind == "unbounded":
         return "no case is unbounded"
-    if kind == "infeasible":
-        return None if referee.optimum(give=rule.ALMOST) is None else "there is a plan"
+    if kind == "infeasible":  # a saved proof need allow for the tolerance only once
+        once = rule.TOLERANCE / rule.gives(case).max(initial=rule.TOLERANCE)
+        return None if referee.optimum(give=rule.ALMOST * once) is None else "there is a plan"
     if (fault := rule.plan_fault(case, x)) or kind == "feasible":
         return fault
     cost, best = referee.cost(x), referee.optimum_for(x)

@@ -28,10 +28,20 @@ def exact_rows(case):
     return np.repeat(flags, [margin[1].size for margin in case.margins])
 
 
+def gives(case):
+    """What each row gives, relative to its limits."""
+    factors = []
+    for _, *sides, _ in case.margins:
+        own = sizes(np.array(sides, dtype=float))
+        single = (own == np.float32(own)).all() and not is_whole(own * 1024)
+        factors += [4 if single else 1] * own[0].size
+    return TOLERANCE * ~exact_rows(case) * factors
+
+
 def limits(case, give=0.0, rounding=0.0):
     """The rows' limits, widened by this share of their give, and of rounding."""
     _, low, high = case.rows
-    share = give * TOLERANCE * ~exact_rows(case) + rounding * ROUNDING
+    share = give * gives(case) + rounding * ROUNDING
     low, high = np.longdouble(low), np.longdouble(high)
     tiny = rounding * TINY
     return low - share * sizes(low) - tiny, high + share * sizes(high) + tiny
