@@ -10,7 +10,7 @@ from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
 from mitp_pyomo.core.rows import named_rows
 from mitp_pyomo.reports.listings import Listing, as_words, objects
 from mitp_pyomo.solver.solved import Solved
-from mitp_pyomo.solver.suggestion import suggested_limits
+from mitp_pyomo.solver.suggestion import moves_are_whole, suggested_limits
 
 _SECONDS_TO_REPAIR = 30.0  # for each of its two solves
 _KINDS = {SHORT: "penalties", OVER: "penalties", CARRIED: "stock", OPEN: "opening"}
@@ -71,10 +71,7 @@ class Infeasible:
 
     def repair(self) -> Listing | None:
         stated = self.formulation.stated
-        whole = stated.integer and not isinstance(stated.sets[0], SparseColumns)
-        limits, is_least = suggested_limits(
-            self.formulation, _SECONDS_TO_REPAIR, whole=whole, cheapest=True
-        )
+        limits, is_least = suggested_limits(self.formulation, _SECONDS_TO_REPAIR, cheapest=True)
         if limits is None:
             return None
         rows, sides = np.nonzero((limits != stated.limits).T)
@@ -87,9 +84,12 @@ class Infeasible:
             ("change to", listing.column("now") + change),
             ("change", change),
         ]
-        note = "These changes together leave a plan, and "
+        whole = moves_are_whole(self.formulation)
+        note = f"These changes together leave a plan, and {'among integer ones ' * whole}"
         note += (
-            "none with a smaller total does." if is_least else "are the least found in the time."
+            "none with a smaller total does."
+            if is_least
+            else "they are the least found in the time."
         )
         return replace(listing, numbers=numbers, note=note)[
             np.argsort(-np.abs(change), kind="stable")

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
@@ -19,8 +20,13 @@ from mitp_pyomo.solver.session import Session
 _MOST_NODES = 200  # of a search, which has found most of what it will by then
 
 
+def moves_are_whole(formulation: Formulation) -> bool:
+    """As `repair` makes them: for an integer problem, but not for a general model."""
+    return formulation.stated.integer and not isinstance(formulation.stated.sets[0], SparseColumns)
+
+
 def suggested_limits(
-    formulation: Formulation, seconds: float, *, whole: bool = False, cheapest: bool = False
+    formulation: Formulation, seconds: float, *, cheapest: bool = False
 ) -> tuple[Array | None, bool]:
     """New stated limits, if some are found; and whether the change is known to be the least."""
     stopped = []
@@ -36,7 +42,7 @@ def suggested_limits(
 
     with suppress(SolverError, TooLargeError):
         prices = np.ones(formulation.stated.row_count)
-        return least_limits(formulation, prices, solve, whole=whole, cheapest=cheapest), not any(
-            stopped
-        )
+        whole = moves_are_whole(formulation)
+        limits = least_limits(formulation, prices, solve, whole=whole, cheapest=cheapest)
+        return limits, not any(stopped)
     return None, False

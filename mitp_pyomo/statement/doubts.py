@@ -3,7 +3,6 @@
 Listing an axis's labels in `axes` answers every doubt about them.
 """
 
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,11 +12,12 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.statement.sources import Source
-from mitp_pyomo.tables.labels import Labels, alike, loose, says_total, whole
+from mitp_pyomo.tables.dates import first_step_back, is_period
+from mitp_pyomo.tables.labels import Labels, alike, loose, may_be_total, says_total, whole
 from mitp_pyomo.tables.sheets import as_text
+from mitp_pyomo.tables.units import agree, scale_in_heading
 
 _REMEDY = "or list the labels in [axes]"
-_MAY_BE_TOTAL = re.compile(r"\b(totals?|sum|all|overall)\b")
 _MOST_SUBTOTALLED = 100_000  # labels
 _MOST_TYPOS = 10  # with more pairs, names that are alike are the rule in these data
 
@@ -39,11 +39,32 @@ def question_labels(axis: str, labels: Labels, sources: Sequence[Source]) -> Non
             raise source.sheet.error(f"{cause} swapped, or head their column {axis!r}")
         if not labels.declared:
             _question_totals(axis, source, tables[own] == 1)
+            _question_headings(axis, source, tables[own] == 1)
     if not labels.declared and len(by_sheet) > 1 and (sheets == 1).any():
         _question_spelling(axis, labels, sources, places, sheets == 1)
     if not labels.declared and len(by_sheet) == 1:
         for source in sources:
             _question_rare_spellings(axis, source)
+
+
+def question_order(axis: str, labels: Labels) -> None:
+    """Stock goes from each label to the next, and a table's lines may be sorted by anything."""
+    texts = list(map(as_text, labels.all))
+    if not labels.declared and (back := first_step_back(texts, numbered=True)):
+        raise ProblemError(
+            f"{labels.origin}: stock would go from the {axis} {texts[back - 1]!r} to "
+            f"{texts[back]!r}, since they come in that order; sort the table, {_REMEDY}"
+        )
+
+
+def _question_headings(axis: str, source: Source, lone: Array) -> None:
+    """Where a matrix's headings are the labels, a column of other numbers would be one too."""
+    if source.entries.across and source.entries.across[0] == axis and lone.all():
+        texts = list(map(as_text, source.entries.labels[axis].distinct.cells))
+        odd = [number for number, text in enumerate(texts) if not is_period(text)]
+        if odd and 2 * len(odd) < len(texts):
+            cause = f"column {texts[odd[0]]!r} stands among dates, and would be a {axis} too"
+            raise _error(source, axis, odd[0], f"{cause}; remove it, {_REMEDY}")
 
 
 def _error(source: Source, axis: str, number: int, cause: str) -> ProblemError:
@@ -60,12 +81,25 @@ def _question_totals(axis: str, source: Source, lone: Array) -> None:
     )
     is_limit, why = source.request.is_limit, ""
     for numbers in _sums_of_others(sums) if found is None else ():
-        worded = all(_MAY_BE_TOTAL.search(loose(texts[number])) for number in numbers)
+        worded = all(may_be_total(texts[number]) for number in numbers)
         if worded or (is_limit and lone[numbers].all()):
             found, why = numbers[0], ", as it is the sum of others"
+    if found is None and (found := _worded_subtotal(texts, sums)) is not None:
+        why = ", as it is the sum of those beside it"
     if found is not None:
         cause = f"{texts[found]!r} looks like a total{why}; remove it, {_REMEDY}"
         raise _error(source, axis, found, cause)
+
+
+def _worded_subtotal(texts: list[str], sums: Array) -> int | None:
+    """Such as `Total North`, below or above its lines. One match with one line may be chance."""
+    worded = [n for n, text in enumerate(texts) if may_be_total(text)]
+    ends, found = [-1, *worded, len(texts)], []
+    for before, number, after in zip(ends, worded, ends[2:], strict=False):
+        for run in (sums[before + 1 : number], sums[number + 1 : after]):
+            if 0 < abs(sums[number]) < np.inf and np.isclose(run.sum(), sums[number], 1e-9, 0):
+                found += [number] * len(run)
+    return found[0] if found[1:] else None
 
 
 def _sums_of_others(sums: Array) -> Iterator[list[int]]:
@@ -126,13 +160,29 @@ def _question_rare_spellings(axis: str, source: Source) -> None:
 
 def question_units(sources: Sequence[Source]) -> None:
     """The terms of one sum must agree, and so must limits on the same amounts."""
+    limits = [own for own in sources if own.counts_cells]
+    for source in (own for own in limits if "times" not in own.options):
+        _question_scale(source, limits)
+        source.entries.require_units_along(
+            [axis for axis in source.entries.labels if all(axis in o.request.axes for o in limits)]
+        )
     first: dict[str, Source] = {}
     for source in (
         own for own in sources if own.entries.numbers.unit and "times" not in own.options
     ):
         other = first.setdefault("limits" if source.counts_cells else source.place, source)
-        if (unit := source.entries.numbers.unit) != other.entries.numbers.unit:
+        if not agree(unit := source.entries.numbers.unit, other.entries.numbers.unit):
             raise source.sheet.error(
                 f"its numbers are in {unit!r}, and those of {other.sheet.place.name} in "
                 f"{other.entries.numbers.unit!r}; set times = ... to convert, or 1 if they agree"
             )
+
+
+def _question_scale(source: Source, limits: Sequence[Source]) -> None:
+    if scale := scale_in_heading(source.entries.heading):
+        for other in (own for own in limits if "times" not in own.options):
+            if scale_in_heading(other.entries.heading) != scale:
+                raise source.sheet.error(
+                    f"{source.entries.heading!r} has a scale that {other.sheet.place.name} does "
+                    "not; set times = ... to convert, or 1 if they agree"
+                )

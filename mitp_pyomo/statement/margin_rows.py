@@ -17,7 +17,9 @@ from mitp_pyomo.core.limits import require_room
 from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.tables.dates import first_step_back
 from mitp_pyomo.tables.numbers import Keyed, Layout, read_numbers
+from mitp_pyomo.tables.sheets import as_text
 
 LARGEST = 1e150  # so that the product of two numbers is finite
 _FEW_ROWS = 2**16  # up to here, empty rows cost less than listing the others
@@ -89,16 +91,17 @@ class MarginRows:
         ).ravel()
 
     def _question_order(self, view: View) -> None:
-        """A group takes its order from its own listing, which may be in no order at all."""
-        if view.codes is not None:
+        """Labels are in the order of their listing, which may be no order at all."""
+        labels = view.axis.labels
+        back = None if isinstance(labels, range) else first_step_back(list(map(as_text, labels)))
+        why = "as they are listed, although that is back in time"
+        if back is None and view.codes is not None:
             firsts = np.unique(view.codes, return_index=True)[1]
-            if (back := np.flatnonzero(np.diff(firsts) < 0)).size:
-                first, second = (view.axis.labels[back[0] + step] for step in (0, 1))
-                warnings.warn(
-                    f"{self._place}, carry: stock goes from {first!r} to {second!r}, as the group "
-                    "lists them, although the axis has them the other way round",
-                    stacklevel=2,
-                )
+            back = next(iter((1 + np.flatnonzero(np.diff(firsts) < 0)).tolist()), None)
+            why = "as the group lists them, although the axis has them the other way round"
+        if back is not None:
+            step = f"from {labels[back - 1]!r} to {labels[back]!r}"
+            warnings.warn(f"{self._place}, carry: stock goes {step}, {why}", stacklevel=2)
 
     def _views(self) -> list[list[View]]:
         """How the cells are summed by `per`, and by `minus`, onto the labels of both."""

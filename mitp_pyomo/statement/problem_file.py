@@ -8,7 +8,7 @@ from typing import Any
 from mitp_pyomo.core.axes import axis_names, make_axes
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.document import Document
-from mitp_pyomo.statement.doubts import question_labels, question_units
+from mitp_pyomo.statement.doubts import question_labels, question_order, question_units
 from mitp_pyomo.statement.group import chains
 from mitp_pyomo.statement.group_sources import GroupSource
 from mitp_pyomo.statement.margin import Carry, Margin
@@ -71,6 +71,9 @@ class Reader:
         for axis in self.axes:
             question_labels(axis, self.labels[axis], self.sources)
         question_units(self.sources)
+        for along in (margin["carry"].get("along") for margin in margins if "carry" in margin):
+            if along in self.axes:
+                question_order(along, self.labels[along])
         groups = [group.group(self.labels[group.of]) for group in self.groups]
         margins, tables = [self._numbers(margin) for margin in margins], self._numbers(tables)
         try:

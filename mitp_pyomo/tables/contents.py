@@ -21,12 +21,27 @@ _COUNTING = re.compile(
 )
 _INDEX = re.compile(r"|index|unnamed: 0|__index_level_0__")  # which a frame keeps through a shuffle
 _FREE_TEXT = re.compile(r".*(note|remark|comment|memo).*")
+_VALUES = re.compile(
+    r"(unit )?(capacity|supply|demand|cost|rate|price|limit|quantity|qty|amount|value)( ?[(\[].*)?"
+)
+_NEGATIVE = re.compile(
+    r"(is[ _])?(closed|forbidden|banned|barred|blocked|excluded|prohibited|restricted"
+    r"|(dis|in|un|not[ _])(abled|active|allowed|available|permitted|used))\??"
+)
 _TO_COME = ("tbd", "tba", "tbc", "?")
 _ROUGHLY = re.compile(r"(\W|ca\.|approx\.?|about|max\.?|up to)*\d(?!\d*[-/.]\d+[-/.]\d)")
 
 
 def is_remarks(heading: Cell) -> bool:
     return bool(_REMARKS.fullmatch(folded(as_text(heading))))
+
+
+def names_values(heading: str) -> bool:
+    return bool(_VALUES.fullmatch(folded(heading)))
+
+
+def is_negative(heading: str) -> bool:
+    return bool(_NEGATIVE.fullmatch(folded(heading)))
 
 
 def is_row_count(heading: Cell, column: Column) -> bool:
@@ -52,7 +67,9 @@ def could_be_values(heading: Cell, column: Column, *, flags: bool) -> bool:
     cells = [cell for cell in filled if not is_gap(cell) and as_text(cell).lower() not in _TO_COME]
     bare = sum(map(is_number, cells))
     if is_remarks(heading):  # a number among notes may be the end of one with a comma in it
-        return bare > 0 and (bare == len(cells) or bool(_FREE_TEXT.fullmatch(folded(heading))))
+        thousands = any(re.fullmatch(r"\d{3}", cell) for cell in cells if isinstance(cell, str))
+        doubtful = bare == len(cells) or (thousands and bare == 1)
+        return bare > 0 and (doubtful or bool(_FREE_TEXT.fullmatch(folded(heading))))
     if filled and not cells:
         return True
     return bare > 0 or 2 * sum(_is_amount(cell, flags) for cell in cells) >= len(cells) > 0

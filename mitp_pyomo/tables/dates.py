@@ -1,9 +1,10 @@
 """Dates as people write them, so that one day is one label however each file spells it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 _NAMES = "january february march april may june july august september october november december"
 MONTHS = {
@@ -15,6 +16,7 @@ MONTHS = {
 _TIME = re.compile(r"[ t]+(\d\d?):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)?$")
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+")
 _PARTS = re.compile(r"(\w+?)(?:st|nd|rd|th)?([-/. ]+)(\w+?)(?:st|nd|rd|th)?(?:[-/., ]+(\d+))?")
+_NUMBERED = re.compile(r"(\D*)(\d+)(\D*)")
 _CENTURY_TURNS = 69  # two-digit years from here on are of the last century, as in POSIX
 
 Readings = tuple[datetime | None, datetime | None]  # with the day first, and with the month first
@@ -65,3 +67,27 @@ def settled(texts: Iterable[str]) -> list[Readings]:
         return [(one or other, other or one) for one, other in found]
     (order,) = orders
     return [(own[order], own[order]) for own in found]
+
+
+def is_period(text: str) -> bool:
+    return text.lower() in MONTHS or any(readings(text))
+
+
+def first_step_back(texts: Sequence[str], *, numbered: bool = False) -> int | None:
+    """The first label that is earlier than the one before it, if all are dates or months.
+
+    With `numbered`, also if they differ only in a number, as `W9` and `W10` do.
+    """
+    orders: list[list[Any]] = []
+    if all(text.lower() in MONTHS for text in texts):  # a year may start with any month
+        months = [MONTHS[text.lower()] for text in texts]
+        orders = [[(month - months[0]) % 12 for month in months]]
+    elif all(any(readings(text)) for text in texts):
+        orders = [list(own) for own in zip(*settled(texts), strict=True) if all(own)]
+        orders = [[moment.replace(tzinfo=None) for moment in own] for own in orders]
+    elif numbered:
+        parts = [found.groups() for text in texts if (found := _NUMBERED.fullmatch(text))]
+        if len(parts) == len(texts) and len({(before, after) for before, _, after in parts}) == 1:
+            orders = [[int(number) for _, number, _ in parts]]
+    steps = [next((n for n in range(1, len(o)) if o[n] < o[n - 1]), 0) for o in orders]
+    return steps[0] if steps and all(steps) else None

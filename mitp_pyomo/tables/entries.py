@@ -1,6 +1,7 @@
 """A table's entries as written, and how they become positions and numbers."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,12 +10,12 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array, group, sum_by
 from mitp_pyomo.errors import LabelError, ProblemError
 from mitp_pyomo.tables.contents import share_known
-from mitp_pyomo.tables.labels import Labels, says_total
+from mitp_pyomo.tables.labels import Labels, may_be_total, says_total
 from mitp_pyomo.tables.numerals import NumberReader, Numbers, is_gap, unsaved
 from mitp_pyomo.tables.sheets import Column, Place, Unsaved, as_text
-from mitp_pyomo.tables.units import KINDS, unit_of
+from mitp_pyomo.tables.units import KINDS, is_known, unit_in_heading, unit_of
 
-_UNITS = ("unit", "units", "uom")
+_UNITS = re.compile(r"units?([ _]of[ _]measure(ment)?)?|uom|currency|ccy")
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,24 @@ class Entries:
     others: dict[str, Column] = field(default_factory=dict)
     aside: list[str] = field(default_factory=list)
     merged: Array | None = None  # the entries whose value is that of a merged cell before them
-    unit_in_heading: str = ""
+    heading: str = ""  # of the values
 
     @cached_property
     def numbers(self) -> Numbers:
         options = self.request.decimal, self.by_commas, self.request.scaled
         values, unit = NumberReader(self.place, self.cells, self.lines, *options).read()
-        return Numbers(values, unit or self.unit_in_heading)
+        beside = [units[0] for _, _, units in self._unit_columns if len(set(units)) == 1]
+        named = unit_in_heading(self.heading) or next(filter(is_known, beside), "")
+        return Numbers(values, unit or named)
+
+    @property
+    def _unit_columns(self) -> list[tuple[str, Column, list[str]]]:
+        """With the unit of each distinct cell."""
+        return [
+            (heading, column, [unit_of(as_text(cell)) for cell in column.distinct.cells])
+            for heading, column in self.others.items()
+            if _UNITS.fullmatch(heading.lower())
+        ]
 
     def without_gaps(self) -> "Entries":
         """Gaps are what a default is for. Without one, they stay to be refused."""
@@ -114,7 +126,7 @@ class Entries:
             raise self._error(int(shared.argmax()), f"{cause}; write each out, or use a group")
         if self.request.adds_up:
             self._require_values(np.isnan(values))
-            self._require_no_subtotals()
+            self._require_no_subtotals(numbers, count)
             return keys, sum_by(numbers, np.where(own, values, 0.0), count)
         first = np.empty(count, dtype=np.int64)  # the first entry with a value, if one has
         order = np.argsort(~np.isnan(values[::-1]), kind="stable")
@@ -124,30 +136,53 @@ class Entries:
         self._require_values(np.isnan(values[first])[numbers])
         return keys, values[first]
 
+    def require_units_along(self, axes: Sequence[str]) -> None:
+        """Pallets and cases may stand side by side only along an axis that nothing sums over."""
+        for heading, column, units in self._unit_columns:
+            named = list(dict.fromkeys(filter(None, units)))
+            pairs = (np.stack([self.labels[a].distinct.codes, column.distinct.codes]) for a in axes)
+            counts = (group(own, (len(column),) * 2)[0].shape[1] for own in pairs)
+            settled = (
+                n == len(self.labels[a].distinct.cells) for a, n in zip(axes, counts, strict=True)
+            )
+            if named[1:] and not any(settled):
+                raise self._mixed(heading, column, named[0], units.index(named[1]))
+
     def _require_one_unit(self) -> None:
         """In a column of units, two of one kind are a mix. So are any two that are added up."""
-        for heading, column in self.others.items():
+        for heading, column, units in self._unit_columns:
             kinds: dict[str, str] = {}
-            is_money = heading.lower() == "currency"
-            for number, cell in enumerate(
-                column.distinct.cells if is_money or heading.lower() in _UNITS else ()
-            ):
-                unit = unit_of(as_text(cell))
+            is_money = heading.lower() in ("currency", "ccy")
+            for number, unit in enumerate(units):
                 kind = "" if is_money or self.request.adds_up else KINDS.get(unit, unit)
                 if unit and kinds.setdefault(kind, unit) != unit:
-                    cause = f"column {heading!r} has both {kinds[kind]!r} and {unit!r}"
-                    entry = int((column.distinct.codes == number).argmax())
-                    raise self._error(entry, f"{cause}; write all values in one unit")
+                    raise self._mixed(heading, column, kinds[kind], number)
 
-    def _require_no_subtotals(self) -> None:
+    def _mixed(self, heading: str, column: Column, first: str, number: int) -> ProblemError:
+        other = unit_of(as_text(column.distinct.cells[number]))
+        cause = f"column {heading!r} has both {first!r} and {other!r}"
+        entry = int((column.distinct.codes == number).argmax())
+        return self._error(entry, f"{cause}; write all values in one unit")
+
+    def _require_no_subtotals(self, rows: Array, count: int) -> None:
+        """By its words; or as the sum of its row's other lines, with some such word or no name."""
+        values = self.numbers.values
+        with np.errstate(invalid="ignore"):
+            is_sum = np.isclose(2 * values, sum_by(rows, values, count)[rows], 1e-9, 0)
+        is_sum &= (values != 0) & np.isfinite(values)
         for heading, column in self.others.items():
-            cells = column.distinct.cells
-            totals = column.where([isinstance(cell, str) and says_total(cell) for cell in cells])
+            texts = [cell if isinstance(cell, str) else "" for cell in column.distinct.cells]
+            totals = column.where(list(map(says_total, texts)))
+            if is_sum.any():
+                filled, blanks = (sum_by(rows, own, count) for own in (~column.blank, column.blank))
+                nameless = column.blank & ((filled > 1) & (blanks == 1))[rows]
+                totals |= is_sum & (nameless | column.where(list(map(may_be_total, texts))))
             if totals.any():
-                cause = (
-                    f"{column.at(int(totals.argmax()))!r} in column {heading!r} looks like a total"
+                cell = column.at(entry := int(totals.argmax()))
+                what = (
+                    f"{cell!r} in column {heading!r}" if cell else f"with no {heading}, this line"
                 )
-                raise self._error(int(totals.argmax()), f"{cause}; remove the line")
+                raise self._error(entry, f"{what} looks like a total; remove the line, or name it")
 
     def _lanes(self, labels: Mapping[str, Labels]) -> list[Column]:
         """The columns that are set aside although they hold another axis's labels."""

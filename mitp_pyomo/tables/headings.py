@@ -3,16 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from itertools import pairwise
 
 import numpy as np
 
 from mitp_pyomo.tables.decoding import folded
-from mitp_pyomo.tables.numerals import is_number
-from mitp_pyomo.tables.sheets import Cell, Column, Rows, Sheet, as_text
+from mitp_pyomo.tables.numerals import FLAGS, is_gap, is_number
+from mitp_pyomo.tables.sheets import Cell, Column, Rows, Sheet, Unsaved, as_text
+from mitp_pyomo.tables.units import split_unit
 
 _MOST_TITLE_LINES = 50
 _FOOTNOTE = re.compile(
     r"(sources?|notes?|remarks?)\s*:|(generated|exported|printed) \w|[*#†] |\(\d+ rows? "
+    r"|(all )?(figures|values|amounts|quantities|costs|prices) (are )?in "
 )
 
 
@@ -30,6 +33,9 @@ def sheet_of(rows: Rows, axes: Collection[str]) -> Sheet:
             cause = f"this looks like data, but line {rows.lines[top]} looks like the headings"
             remedy = f"put a line of headings that names one of {list(axes)} above the data"
             raise rows.place.error(int(rows.lines[number]), f"{cause}; {remedy}")
+        if number and len(above) == len(first[number - 1]) and sum(map(is_number, above)) > 1:
+            cause = f"this looks like a table, but another begins on line {rows.lines[top]}"
+            raise rows.place.error(int(rows.lines[number]), f"{cause}; give each its own file")
     aside = [
         f"line {rows.lines[n]}, {why} ({' '.join(map(as_text, rows.row(n))).strip()!r:.50})"
         for own, why in ((range(top), "a title"), (range(end, len(rows.lines)), "a footnote"))
@@ -63,9 +69,31 @@ def _position(lines: list[list[Cell]], axes: Collection[str]) -> int:
     wide = [len(cells) >= min(width, 2) for cells in lines]
     for number, cells in enumerate(lines[:-1]):  # an axis's name alone, over its labels
         wide[number] &= not (named[number + 1] and width > 2 and len(cells) - cells.count("") == 1)
-    if best := max(count for count, is_wide in zip(named, wide, strict=True) if is_wide):
+    for number, (cells, below) in enumerate(pairwise(lines)):
+        heads = named[number] > 1 or folded(as_text(cells[0])) in names
+        wide[number] &= heads or not _is_over_headings(cells, below)
+    if best := max(count * is_wide for count, is_wide in zip(named, wide, strict=True)):
         return next(n for n, count in enumerate(named) if count == best and wide[n])
-    return next(n for n, cells in enumerate(lines) if len(cells) >= width)
+    return next((n for n, cells in enumerate(lines) if len(cells) >= width and wide[n]), 0)
+
+
+def _is_over_headings(cells: list[Cell], below: list[Cell]) -> bool:
+    """A pivot table's filter; or a line that leaves some of the words below it with no heading."""
+    if cells[1:] in (["(All)"], ["(Multiple Items)"]):
+        return True
+    gaps = len(cells) - cells.count("") <= 2 and (len(cells) < len(below) or "" in cells[1:])
+    words = [cell for cell in below[1:] if cell != "" and not _could_be_value(cell)]
+    return gaps and len(below) > 2 and len(words) == len(below) - 1
+
+
+def _could_be_value(cell: Cell) -> bool:
+    text = as_text(cell)
+    return (
+        is_gap(text)
+        or text.lower() in FLAGS
+        or isinstance(cell, Unsaved)
+        or is_number(split_unit(text)[0])
+    )
 
 
 def _is_footnote(cells: list[Cell]) -> bool:

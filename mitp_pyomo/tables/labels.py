@@ -27,6 +27,7 @@ _TOTAL = (
     r"(?:(?:sub|grand)[ -]?)?totals?|(?:zwischen|gesamt)?summe|gesamt|totale|totaal|^average"
     r"|итого|всего|[合总總小][计計]"
 )
+_MAY_BE_TOTAL = re.compile(r"\b(totals?|sum|all|overall)\b")
 _SURE_TOTAL = re.compile(
     rf"\W*(.* )?\(?({_TOTAL})\W*|({_TOTAL})( (for|of|all) | ?[:(-]).*|sub[ -]?total .*"
 )
@@ -40,6 +41,11 @@ def unguarded(text: str) -> str:
 def says_total(text: str) -> bool:
     """As `Coast total` and `Total:` do, but not `Total Energies`."""
     return bool(_SURE_TOTAL.fullmatch(folded(text)))
+
+
+def may_be_total(text: str) -> bool:
+    """As `Total North` and `Total Energies` may."""
+    return bool(_MAY_BE_TOTAL.search(folded(text)))
 
 
 def loose(text: str) -> str:

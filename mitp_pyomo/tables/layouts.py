@@ -15,7 +15,7 @@ from mitp_pyomo.tables.labels import UNKNOWN, Labels, alike
 from mitp_pyomo.tables.numerals import FLAGS, is_number, unsaved
 from mitp_pyomo.tables.roles import Roles
 from mitp_pyomo.tables.sheets import Column, Sheet, Unsaved, as_text
-from mitp_pyomo.tables.units import split_unit, unit_in_heading
+from mitp_pyomo.tables.units import split_unit
 
 
 def read_entries(sheet: Sheet, request: Request, known: Mapping[str, Labels]) -> Entries:
@@ -74,6 +74,7 @@ class _Layout:
         if not request.axes and len(sheet.columns) == 1 and len(sheet.lines) < 2:
             column = sheet.columns[0] if len(sheet.lines) else Column.of(self._headings)
             return self._made(np.append(sheet.line, sheet.lines)[-1:], {}, column)
+        roles.drop_caption()
         roles.drop_row_count(self._known)
         self._require_headings()
         if request.column is None:
@@ -173,9 +174,8 @@ class _Layout:
         cells = Column.woven([sheet.columns[number] for number in across])
         made = self._made(sheet.lines[down], labels | {top: headings[along]}, cells)
         source = "a matrix" if labels else "one row across"
-        return replace(
-            made, source=source, across=(top, sheet.line), merged=sheet.merged_in(across)
-        )
+        made = replace(made, source=source, others=self._others(down))
+        return replace(made, across=(top, sheet.line), merged=sheet.merged_in(across))
 
     def _axis_of(self, column: Column, axes: list[str]) -> str:
         """The one axis that most of these labels belong to; or else that has none yet."""
@@ -215,10 +215,12 @@ class _Layout:
                 sheet.lines, filled_down(sheet, roles.keys), Column.of(np.ones(len(sheet.lines)))
             )
         made = self._made(sheet.lines, filled_down(sheet, roles.keys), sheet.columns[chosen])
-        others = {roles.foreign.get(n, self._headings[n]): sheet.columns[n] for n in roles.aside}
         heading, merged = self._headings[chosen], sheet.merged_in([chosen])
-        made = replace(made, source=f"column {heading!r}", others=others, merged=merged)
-        return replace(made, unit_in_heading=unit_in_heading(heading))
+        if request.name == "allowed" and contents.is_negative(heading):
+            remedy = "head it 'allowed', with yes for the cells that may be used"
+            raise sheet.error(f"column {heading!r} seems to mark what is not allowed; {remedy}")
+        source, others = f"column {heading!r}", self._others(slice(None))
+        return replace(made, source=source, others=others, merged=merged, heading=heading)
 
     def _named_column(self) -> int | None:
         if (wanted := self._request.column) is None:
@@ -237,6 +239,8 @@ class _Layout:
         sheet, roles = self._sheet, self._roles
         own = [number for number in roles.spare if number not in roles.foreign]
         numeric = [number for number in own if roles.is_numeric(number)]
+        if len(numeric) == 1 and not self._is_headed_as_values(numeric[0]):
+            numeric = [n for n in own if n in numeric or contents.names_values(self._headings[n])]
         if len(numeric) > 1 and len(plain := self._without_side_figures(numeric)) == 1:
             for number in (number for number in numeric if number not in plain):
                 roles.set_aside(number, f"whose figures are beside {self._headings[plain[0]]!r}")
@@ -263,6 +267,10 @@ class _Layout:
         if len(numbers := [number for number in roles.spare if roles.is_numeric(number)]) == 1:
             return numbers[0]
         raise sheet.error("there is no column of values")
+
+    def _is_headed_as_values(self, number: int) -> bool:
+        heading = self._headings[number]
+        return folded(heading) == folded(self._request.name) or contents.names_values(heading)
 
     def _without_side_figures(self, numeric: list[int]) -> list[int]:
         """`2 days` beside bare numbers headed `cost` is a remark, as is a share of a limit."""
@@ -323,6 +331,11 @@ class _Layout:
                     f"since column = {request.column!r}" if roles.is_numeric(number) else reason
                 )
             roles.set_aside(number, reason)
+
+    def _others(self, lines: Array | slice) -> dict[str, Column]:
+        """The columns that are set aside, at the line of each entry."""
+        foreign, columns = self._roles.foreign, self._sheet.columns
+        return {foreign.get(n, self._headings[n]): columns[n][lines] for n in self._roles.aside}
 
     def _made(self, lines: Array, labels: dict[str, Column], cells: Column) -> Entries:
         sheet, roles = self._sheet, self._roles

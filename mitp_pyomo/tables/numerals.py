@@ -10,12 +10,13 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.sheets import Cell, Column, Formatted, Place, Unsaved
-from mitp_pyomo.tables.units import KINDS, SPACES, has_scale, split_unit
+from mitp_pyomo.tables.units import ACCOUNTING_ZERO, SPACES, has_scale, is_known, split_unit
 
 GAPS = frozenset(["", "-", "--", "–", "—", "−", "n/a", "n.a.", "na", "nan", "null", "none"])
 FLAGS = dict.fromkeys(["yes", "y", "true"], 1.0) | dict.fromkeys(["no", "n", "false"], 0.0)
 
-_INFINITY = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
+_TICKS = ("x", "✓", "✔", "✗")  # some mean yes by them, and some no
+_INFINITY = re.compile(r"[+-]?(inf|infinity|∞|unlimited|no limit)", re.IGNORECASE)
 _PLAIN_TEXT = re.compile(r"[\d.eE+-]*", re.ASCII)
 
 
@@ -125,6 +126,9 @@ class NumberReader:
         if not (valid := [values for values in readings if None not in values]):
             wrong = numbers[max(values.index(None) for values in readings)]
             cause = f"{written[wrong]!r:.60} is not a number"
+            cause += "; write yes and no, or 1 and 0" * (texts[wrong].lower() in _TICKS)
+            if ACCOUNTING_ZERO.fullmatch(texts[wrong]):
+                cause += "; write 0, or leave it blank for the default"
             if is_number(texts[wrong]):
                 other = f"decimal = {decimal!r}" if self._decimal else "the numbers before it"
                 cause = f"the decimal mark of {written[wrong]!r} does not agree with {other}"
@@ -164,7 +168,7 @@ class NumberReader:
             where = self._place.at(self._line(shown[0]))
             cause = f"a number is shown in {cells[other].unit!r}, and one on {where} in {unit!r}"
             raise self._error(other, f"{cause}; give them all one unit and one number format")
-        return unit if unit in KINDS else ""
+        return unit if is_known(unit) else ""
 
     def _line(self, number: int) -> int:
         return int(self._lines[(self._column.distinct.codes == number).argmax()])

@@ -63,6 +63,13 @@ class Roles:
         self.spare.remove(number)
         self.keys[axis], self.inferred[axis] = number, self.headings[number]
 
+    def drop_caption(self) -> None:
+        """A tableau may have `From` written down its side, beside its labels."""
+        if self.spare[:2] == [0, 1] and not any(self.headings[:2]):
+            cells = {folded(as_text(cell)) for cell in self.sheet.columns[0].distinct.cells} - {""}
+            if len(cells) == 1 and cells <= {"from", "to", *map(folded, self.request.axes)}:
+                self.set_aside(0, "a caption")
+
     def drop_row_count(self, known: Mapping[str, Labels]) -> None:
         """It stays if it could be an axis's labels, or is all that could be the values."""
         for number in self.spare[:1] if self.spare[1:] or self.request.name == "allowed" else ():

@@ -8,15 +8,19 @@ from mitp_pyomo.tables.dates import MONTHS
 SPACES = " \u00a0\u202f\u2009'’"  # between thousands
 _SIGNS = "$¢£¥€₹₽₩₺₪₫₴₦฿"
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN"
+_CODES += "|NZD|ZAR|BRL|MXN|SGD|HKD|CZK|HUF|RON|TRY|AED|KRW|RUB|UAH|THB|IDR|MYR|NGN|KES"
+_RAND = r"R(?= ?[\d ,]+[.,]\d\d$)"  # only with cents, as R1 is more often a code
 _QUANTITY = re.compile(
-    rf"(?P<sign>[+-]?)\s*(?P<before>[A-Z]{{0,2}}[{_SIGNS}]|{_CODES}|Rs\.?|kr\.?)?\s*"
+    rf"(?P<sign>[+-]?)\s*(?P<before>[A-Z]{{0,2}}[{_SIGNS}]|{_CODES}|{_RAND}|Rs\.?|kr\.?)?\s*"
     rf"(?P<digits>[+-]?[\d.,][\d.,{SPACES}]*(?:[eE][+-]?\d+)?)\s*"
     rf"(?P<after>(?:[^\W\d]|[%/.{_SIGNS} ])*(?:(?<=m)[23])?)"
 )
+ACCOUNTING_ZERO = re.compile(rf"[{_SIGNS}]\s*-")  # 0 to Excel, but people also mean "none"
 _SCALE = re.compile(
     rf"[\W ]*(?:(?:k|m|mn|mm|mio|mil|mill|mln|mrd|b|bn|tsd|thous|thousand|million|billion"
     rf"|lakh|crore|тыс|млн)s?\b|[万千億亿]|[kmt](?:{_CODES.lower()}|[{_SIGNS}]))"
 )
+_SCALED_HEADING = re.compile(r"(?<![\d,.])(1[,.]?)?000s?\b|\bthousands?\b|\bmillions?\b|\bmio\b")
 # What an Excel number format shows as it stands: "kg", [$€-407], \t or a bare currency sign.
 _LITERAL = re.compile(rf'[_*].|"([^"]*)"|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|\\(.)|([{_SIGNS}])')
 _SAME = {"usd": "$", "us$": "$", "eur": "€", "gbp": "£", "pct": "%", "percent": "%"}
@@ -31,6 +35,7 @@ _SAME |= {
 }
 # Units that measure the same thing, so that a mix of them cannot be meant.
 KINDS = dict.fromkeys(["g", "kg", "t", "kt", "lb"], "mass") | dict.fromkeys("$€£¥", "money")
+KINDS |= dict.fromkeys(_CODES.lower().split("|"), "money")
 KINDS |= dict.fromkeys(["l", "hl", "m3", "gal"], "volume") | dict.fromkeys(["h", "min"], "time")
 
 
@@ -58,10 +63,26 @@ def unit_of(text: str) -> str:
     return " ".join(_SAME.get(word, word) for word in singular)
 
 
+def is_known(unit: str) -> bool:
+    return bool(unit) and all(word in KINDS for word in unit.split())
+
+
+def agree(first: str, second: str) -> bool:
+    """As `€` and `€/t` may."""
+    own, other = set(first.split()), set(second.split())
+    return own <= other or other <= own
+
+
 def unit_in_heading(heading: str) -> str:
-    """As in `supply (kg)`, if it is one that we know."""
+    """As in `supply (kg)` or `cost (€/t)`, if it is one that we know."""
     found = re.search(r"[(\[](.+)[)\]]$", heading)
-    return unit if found and (unit := unit_of(found[1])) in KINDS else ""
+    return unit if found and is_known(unit := unit_of(found[1])) else ""
+
+
+def scale_in_heading(heading: str) -> int:
+    """The power of ten in `supply ('000)` or `demand in millions`, or 0."""
+    found = _SCALED_HEADING.search(heading.lower())
+    return 0 if not found else 6 if found[0].startswith("m") else 3
 
 
 @lru_cache(maxsize=256)

@@ -7,7 +7,7 @@ import pytest
 
 import mitp_pyomo as mitp
 from mitp_pyomo.cli import main
-from tests.tables.forms import lanes, table, write
+from tests.tables.forms import lanes, save, table, write
 
 COST = lanes("plant,market,cost", "{p},{m},{c}")
 CLOSED, SUMMED = table("cost.csv", default=inf), table("demand.csv", repeated="sum")
@@ -34,7 +34,20 @@ def formatted(**formats):
     return {"supply": "'s.xlsx'", "s_xlsx": [["plant", "t"], ["Alder", 50], ["Birch", 60], formats]}
 
 
+def summed(*lines):
+    others = "South,Cy,40|West,Di,20"
+    return {"demand": SUMMED, "demand_csv": "|".join(["market,customer,t", *lines, others])}
+
+
 ORDINARY = {
+    "a pivot table": {"cost_csv": "Sum of Cost,market,,|" + MATRIX},
+    "a pivot's filter": {"supply_csv": "Region,(All)||Row Labels,Sum of t|Alder,50|Birch,60"},
+    "a dated title": {"cost_csv": "Rates,,,as of May|" + MATRIX.removeprefix("plant")},
+    "a caption": {"cost_csv": ",,North,South,West|From,Alder,2,4,5|,Birch,3,1,7"},
+    "rands": {"cost_csv": lanes("plant,market,rate", "{p},{m},R {c}.00")},
+    "no limit": {"supply_csv": "plant,capacity|Alder,unlimited|Birch,60"},
+    "a line about units": {"supply_csv": "plant,t|Alder,50|Birch,60|All figures in tonnes"},
+    "an order as large as the others": summed("North,Al,5", "North,Bo,10", "North,Ed,15"),
     "a unit in one number format": formatted(B2='0.0 "t"'),
     "two formats of one currency": formatted(B2='_("$"* #,##0_);("$"0);"-"', B3="[$$-409]0.00"),
     "a scale that is only shown": formatted(B2='0.00,"k"', B3='0.0,,"M"'),
@@ -169,6 +182,50 @@ ORDINARY = {
 }
 BY_PLANT = {"cost_csv": "plant,cost|Alder,2|Birch,3"}
 REFUSED = {
+    "'Total North' in column 'customer'": summed("North,Al,30", "North,Total North,30"),
+    "with no customer, this line looks": summed("North,Al,10", "North,Bo,20", "North,,30"),
+    "line 3: 'Total' in column 'customer'": {
+        "cost": table("cost.csv", repeated="sum"),
+        "cost_csv": "plant,customer,North,South,West|Alder,a,2,4,5|Alder,Total,2,4,5|Birch,b,3,1,7",
+    },
+    "'Total Coast' looks like a total": {
+        "cost": "1",
+        "supply_csv": "plant,t|Alder,20|Ash,30|Total Coast,50|Birch,40|Total Hills,40",
+    },
+    "'capacity', 'built'. are not axes": {
+        "supply_csv": "plant,capacity,built|Alder,,1998|Birch,,1"
+    },
+    "'freight', 'km'. are not": {
+        "cost_csv": lanes("plant,market,freight,km", "{p},{m},NZD 1,{km}")
+    },
+    "'t', 'name'. are not axes": {"supply_csv": "plant,t,name|Alder,50,Ayr|Birch,1,040"},
+    "'currency' has both": {
+        "cost_csv": "plant,currency,North,South,West|Alder,GBP,2,4,5|Birch,JPY,3,1,7"
+    },
+    "has both 'pallet' and 'case'": {"supply_csv": "plant,n,uom|Alder,50,pallets|Birch,60,cases"},
+    "its numbers are in 't', and those of .*supply.csv in 'l'": {
+        "supply_csv": "plant,n,Unit of measure|Alder,50,l|Birch,60,litres",
+        "demand_csv": "market,n,unit|North,30,t|South,40,t|West,20,t",
+    },
+    "its numbers are in '€ kg'": {
+        "cost": "['cost.csv', 'f.csv']",
+        "cost_csv": "plant,cost (€/t)|Alder,1|Birch,2",
+        "f_csv": "plant,fee (€/kg)|Alder,1|Birch,2",
+    },
+    "has a scale that": {"supply_csv": "plant,supply ('000)|Alder,50|Birch,60"},
+    "another begins on line 4": {
+        "cost_csv": MATRIX.replace("plant", "From") + "|plant,fee|Alder,7|Birch,9"
+    },
+    "'closed' seems to mark what is not allowed": {
+        "more": "allowed = 'a.csv'",
+        "a_csv": "plant,market,closed|Alder,North,yes|Birch,West,no",
+    },
+    "'Store no' stands among dates": {
+        "cost": "1",
+        "demand": "1",
+        "more": "axes = ['plant', 'market']\nupper = 'u.csv'",
+        "u_csv": "plant,Store no,Jan,Feb|Alder,11,2,3|Birch,12,4,5",
+    },
     "line 3: a number is shown in 'kg', and one on line 2 in 't'": formatted(
         B2="0\\ \\t", B3='[Red]0 "kg"'
     ),
@@ -310,6 +367,38 @@ def test_a_column_that_is_nearly_named_as_an_axis_is_that_axis(tmp_path):
     more = f"upper = {table('u.csv', column='max', default=inf)}"
     path = write(tmp_path, more=more, u_csv="plant,markets,max|Alder,North,10")
     assert mitp.solve(mitp.read_problem(path)).objective == 220
+
+
+def in_stock(folder, months, axes="['month']"):
+    save(folder / "o.csv", "|".join(["month,t", *(f"{month},5" for month in months)]))
+    margins = "{ name = 'made', per = ['month'], at_most = 9, carry = 'month' }"
+    margins += ", { name = 'sold', per = ['month'], equals = 'o.csv' }"
+    (folder / "p.toml").write_text(f"axes = {axes}\nmargin = [{margins}]")
+    return mitp.read_problem(folder / "p.toml")
+
+
+@pytest.mark.parametrize(
+    "months",
+    ["2030-01-01 2030-02-01 2030-03-01", "Nov Dec Jan", "W8 W9 W10", "01/02/30 02/02/30 01/03/30"],
+)
+def test_stock_goes_only_forwards_in_time(months, tmp_path):
+    first, second, third = months.split()
+    assert in_stock(tmp_path, [first, second, third]).axes["month"][0] == first
+    with pytest.raises(mitp.ProblemError, match="stock would go from the month"):
+        in_stock(tmp_path, [third, second, first])
+
+
+def test_listed_periods_keep_their_order(tmp_path):
+    assert in_stock(tmp_path, [1, 52], "{ month = [52, 1] }").axes["month"][0] == 52
+    with pytest.warns(UserWarning, match="from 'Feb' to 'Jan', as they are listed"):
+        in_stock(tmp_path, ["Jan", "Feb", "Mar"], "{ month = ['Mar', 'Feb', 'Jan'] }")
+
+
+def test_products_that_nothing_adds_up_keep_their_own_units(tmp_path):
+    save(tmp_path / "d.csv", "good,need,unit|jam,3,cases|oats,4,pallets")
+    margin = "{ name = 'need', per = ['good'], at_least = 'd.csv' }"
+    (tmp_path / "p.toml").write_text(f"axes = ['good']\ncost = 2\nmargin = [{margin}]")
+    assert mitp.solve(mitp.read_problem(tmp_path / "p.toml")).objective == 14
 
 
 def test_check_shows_what_was_read_and_what_was_set_aside(tmp_path, capsys):
