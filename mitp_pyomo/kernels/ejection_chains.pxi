@@ -26,7 +26,8 @@ cdef class EjectionChains:
 
     def __init__(self, Sparse matrix, cost, bounds, limits, groups, values, prices):
         self.by_column, self.by_row, self.cost = matrix, matrix.transposed(), cost
-        (self.lower, self.upper), (self.least, self.most) = bounds, limits
+        self.lower, self.upper = map(np.ascontiguousarray, bounds)
+        self.least, self.most = np.ascontiguousarray(limits)
         self.groups, self.starts = groups, np.append(0, np.cumsum(np.bincount(groups)))
         self.values, self.prices = np.array(values), np.array(prices)
         self.seed, self.best, self.best_cost = 1, None, INFINITY

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.tolerance import EPSILON
 from mitp_pyomo.runtime import clock
+
+_CANCELLED = 2 * EPSILON  # of the terms: each is rounded once as typed, and again in the sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +30,18 @@ class Entries:
         return self[slice(*np.searchsorted(self.rows, [row, row + 1]))]
 
     def merged(self, width: int) -> "Entries":
-        """In order of row and then column, with repeats added up and zeros dropped."""
+        """In order of row and then column, with repeats added up and zeros dropped.
+
+        Repeats that cancel but for rounding, as 0.1·z + 0.2·z - 0.3·z do, make a zero.
+        """
         clock.check()
         entries, places = self, self.rows * width + self.columns
         if not (places[1:] > places[:-1]).all():
             order = np.argsort(places, kind="stable")
             entries, first = entries[order], np.flatnonzero(np.diff(places[order], prepend=-1))
             values = np.add.reduceat(entries.values, first)
+            if len(first) < len(order):
+                sizes = np.add.reduceat(np.abs(entries.values), first)
+                values[np.abs(values) <= _CANCELLED * sizes] = 0.0
             entries = Entries(entries.rows[first], entries.columns[first], values)
         return entries if entries.values.all() else entries[entries.values != 0]

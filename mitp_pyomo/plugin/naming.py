@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from functools import cached_property
+from itertools import islice
+from operator import countOf, itemgetter
 from typing import Any, Self
 
 import numpy as np
@@ -47,7 +49,11 @@ def _slice_of(members: list[Any]) -> tuple[list[Any], bool]:
         return [_ANY], len(members) == len(members[0].parent_component())
     labels = [own[0] if len(set(own)) == 1 else _ANY for own in zip(*indices, strict=True)]
     fixed = [(place, label) for place, label in enumerate(labels) if label is not _ANY]
-    keys = map(index_labels, members[0].parent_component().keys())
+    component = members[0].parent_component()
+    if fixed and (component.dim() or 0) > 1:  # several times sooner than key by key
+        place_of = itemgetter(*(place for place, _ in fixed))
+        return labels, countOf(map(place_of, component), place_of(indices[0])) == len(members)
+    keys = map(index_labels, component.keys())
     inside = sum(all(key[place : place + 1] == (label,) for place, label in fixed) for key in keys)
     return labels, inside == len(members)
 
@@ -68,22 +74,40 @@ def _slices_of(members: list[Any]) -> list[list[Any]] | None:
     return None
 
 
+def _family(component: Any) -> str:
+    """A component's name with its blocks' indices left open, as in `item[:].need`."""
+    block = component.parent_block()
+    if block is None or block.parent_block() is None:
+        return str(component.getname())
+    above = block.parent_component()
+    return f"{_family(above)}{'[:]' * above.is_indexed()}.{component.getname()}"
+
+
+def _by_family(members: Iterable[Any]) -> dict[str, list[list[Any]]]:
+    families: dict[str, list[list[Any]]] = {}
+    for group in _by_component(members):
+        families.setdefault(_family(group[0].parent_component()), []).append(group)
+    return families
+
+
 def _listed(members: Sequence[Any], name: Callable[[Any], str], whole: bool) -> tuple[str, bool]:
     """Members in words, and whether that is a plural. If `whole`, a full slice is one name."""
     names, count, plural = list[str](), 0, False
-    for group in _by_component(members):
-        component, own = group[0].parent_component(), list[str]()
+    for family, groups in _by_family(members).items():
+        group = [member for own in groups for member in own]
         if len(names) >= MOST_NAMED:
             count += len(group)
             continue
+        component, own = group[0].parent_component(), list[str]()
         if whole and len(group) > 1 and not isinstance(component, pyo.ConstraintList):
-            own = [_indexed(component, labels) for labels in _slices_of(group) or ()]
-            if not own and len(group) > MOST_NAMED:
-                within, examples = (
-                    _indexed(component, _slice_of(group)[0]),
-                    map(name, group[:_EXAMPLES]),
-                )
-                own, plural = [f"{len(group):,} of {within} ({', '.join(examples)}, …)"], True
+            slices = [_slices_of(part) for part in groups[: MOST_NAMED + 1]]
+            if all(slices) and len(groups) <= MOST_NAMED:
+                pairs = zip(groups, slices, strict=True)
+                own = [_indexed(g[0].parent_component(), at) for g, s in pairs for at in s or ()]
+            elif len(group) > MOST_NAMED:
+                within = family if groups[1:] else _indexed(component, _slice_of(group)[0])
+                examples = ", ".join(map(name, group[:_EXAMPLES]))
+                own, plural = [f"{len(group):,} of {within} ({examples}, …)"], True
         names += own or map(name, group[:MOST_NAMED])
         count += len(own or group)
     return series(names, count), plural or count > 1
@@ -139,18 +163,24 @@ class ModelNames(Names):
     def briefly(self, chosen: Array) -> str:
         rows = self._rows[chosen & (self._rows >= 0)].tolist()
         row_of = {id(self._linear.constraints[row]): row for row in rows}
-        groups = _by_component(self._linear.constraints[row] for row in rows)
+        families = _by_family(self._linear.constraints[row] for row in rows)
         names = [
-            _indexed(first.parent_component(), _slice_of([first, *others])[0])
+            family
+            if more
+            else _indexed(first.parent_component(), _slice_of([first, *others])[0])
             if others
             else self._constraint(row_of[id(first)])
-            for first, *others in groups[:MOST_NAMED]
+            for family, ((first, *others), *more) in islice(families.items(), MOST_NAMED)
         ]
-        return series(names, len(groups))
+        return series(names, len(families))
 
     def margin(self, rows: Array) -> str:
-        names, numbers = self._linear.families
-        return names[int(numbers[self._rows[rows][0]])]
+        (names, numbers), own = self._linear.families, self._rows[rows]
+        components = self._linear.component_numbers[own]
+        first, last = (self._linear.components[n] for n in (components.min(), components.max()))
+        if first.parent_block() is not last.parent_block():
+            return _family(first)
+        return names[int(numbers[own[0]])]
 
     @cached_property
     def families(self) -> Array:

@@ -91,7 +91,7 @@ def numeric_form(linear: LinearModel) -> NumericForm:
     lower, upper = np.where(integer, rule.whole_bounds(lower, upper), [lower, upper])
     axis = Axis("variable", _variable_labels(linear, columns))
     sparse = SparseColumns.of(axis, matrix, linear.cost[columns], lower, upper, integer)
-    limits = linear.limits[:, order]
+    limits = linear.limits.take(order, axis=1)
     exact = _exact_rows(margins, limits, matrix, np.stack([lower, upper]))
     # A fixed variable's term is part of the limit, which gives in proportion to all its parts.
     constants = np.abs(matrix.weights * matrix.spread(np.where(fixed, lower, 0.0)))

@@ -68,7 +68,7 @@ def _prices(model: Any, form: NumericForm, margins: Any) -> Array:
     row_of = {id(constraints[own]): row for row, own in enumerate(form.rows.tolist())}
     if isinstance(margins, IndexedComponent_slice):
         margins = [margins]
-    for given, price in _unsliced(priced(margins, program)):
+    for given, price in _unsliced(model, priced(margins, program)):
         part = given
         if isinstance(given, str) and given not in names:
             part = model.find_component(given) if given.strip() else None
@@ -82,7 +82,11 @@ def _prices(model: Any, form: NumericForm, margins: Any) -> Array:
     return prices
 
 
-def _unsliced(pairs: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
+def _unsliced(model: Any, pairs: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
+    """Each member of a slice, which may be given as an explanation names it: `item[:].need`."""
     for given, price in pairs:
         members = given if isinstance(given, IndexedComponent_slice) else [given]
+        if isinstance(given, str) and "[:]." in given:
+            found = model.find_component(given.replace("[:].", "[**]."))
+            members = members if found is None else found.values()
         yield from ((member, price) for member in members)

@@ -1,5 +1,6 @@
 """An infeasible model is explained, proved and repaired in its own names. All data are made up."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -196,6 +197,41 @@ def test_a_fixed_switch_that_multiplies_a_flow_is_named():
     m.running["M2"].fix(0)
     m.order["Ash"] = sum(m.running[a] * m.send[a, "Ash"] for a in m.running) == 40
     assert "running['M2'] is fixed at 0" in explained(m, 10)
+
+
+def test_a_shortfall_across_blocks_is_named_as_a_slice_that_repair_takes():
+    m = pyo.ConcreteModel()
+    m.item = pyo.Block(range(8))
+    for block in m.item.values():
+        block.make = pyo.Var([1, 2], domain=AMOUNT)
+        block.need = pyo.Constraint([1, 2], rule=lambda b, t: b.make[t] >= 10)
+    m.hours = pyo.Constraint([1, 2], rule=lambda m, t: sum(m.item[:].make[t]) <= 50)
+    assert mitp.solve(m).reason.startswith("item[:].need is 60 short in all")
+    assert_repaired(m, 60, "item[:].need")
+
+
+def test_terms_that_cancel_but_for_rounding_leave_no_way_out():
+    m = pyo.ConcreteModel()
+    m.x, m.z = pyo.Var(bounds=(0, 50)), pyo.Var()
+    m.need = pyo.Constraint(expr=0.1 * m.z + 0.2 * m.z - 0.3 * m.z + m.x >= 60)
+    assert ": 10 short" in explained(m, 10)
+
+
+def test_lot_sizing_with_too_little_capacity_is_decided():
+    rng, weeks, m = np.random.default_rng(0), range(25), pyo.ConcreteModel()
+    goods, hours = range(44), rng.uniform(0.5, 1.5, 44).tolist()
+    m.make, m.on = pyo.Var(goods, weeks, domain=AMOUNT), pyo.Var(goods, weeks, bounds=(0, 1))
+    m.keep, m.rules = pyo.Var(goods, weeks, bounds=(0, 300)), pyo.ConstraintList()
+    for g, t in m.make:
+        before = m.keep[g, t - 1] if t else 60
+        m.rules.add(before + m.make[g, t] - m.keep[g, t] == int(rng.integers(100)))
+        m.rules.add(m.make[g, t] <= 500 * m.on[g, t])
+    for t in weeks:
+        m.rules.add(sum(hours[g] * m.make[g, t] + 5 * m.on[g, t] for g in goods) <= 1790)
+    making = sum(rng.uniform(1, 2) * amount for amount in m.make.values())
+    m.cost = pyo.Objective(expr=making + 0.3 * sum(m.keep.values()) + 80 * sum(m.on.values()))
+    result = mitp.solve(m, time_limit=60)
+    assert result.status == stock(m)[0] == "infeasible"
 
 
 def test_duals_of_a_recognised_array_are_labelled_as_its_constraints_are():

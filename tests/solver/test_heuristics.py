@@ -1,11 +1,13 @@
 """Early whole-number plans are feasible and good, and leave the optimum as it is."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import mitp_pyomo as mitp
 from mitp_pyomo.solver.methods import integer
+from tests.plugin.styles import stock
 from tests.support import seeds
 from tests.users.data import UserCase
 
@@ -68,3 +70,14 @@ def test_interchange_comes_near_the_best_sites_and_leaves_the_optimum(monkeypatc
     assert mitp.verify(problem, early.certificate)
     assert best * (1 - 1e-7) <= early.objective < 1.03 * best
     assert mitp.solve(problem).objective == pytest.approx(best)
+
+
+def test_local_search_takes_a_model_that_is_not_one_array(monkeypatch):
+    monkeypatch.setattr(integer, "_FEWEST_FOR_LOCAL_SEARCH", 0)
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    m.on, m.need = pyo.Var(range(60), domain=pyo.NonNegativeIntegers), pyo.ConstraintList()
+    for covers in rng.random((25, 60)) < 0.2:
+        m.need.add(sum(m.on[n] for n in np.flatnonzero(covers).tolist()) >= int(rng.integers(3, 9)))
+    m.heads = pyo.Constraint(expr=sum(m.on.values()) <= 60)
+    m.pay = pyo.Objective(expr=sum(int(rng.integers(20, 30)) * own for own in m.on.values()))
+    assert mitp.solve(m).objective == pytest.approx(stock(m)[1])

@@ -26,7 +26,10 @@ EITHER_SIMPLEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX = 0, 1, 4  # values of `simplex_str
 DEVEX = 1  # of `simplex_dual_edge_weight_strategy`; exact weights cost a warm start too much
 _AT_LOWER, _BASIC, _AT_UPPER, _AT_ZERO = range(4)
 _BY_COLUMN, _MINIMISE = 1, 1
-_SMALLEST_ENTRY = 1e-12  # the least that HiGHS can be told to keep
+# HiGHS drops smaller entries: by default, and at the least. That size is also what counts as noise
+# in its proofs of infeasibility, so with the second it can pivot on for minutes.
+_SMALL_ENTRY, _SMALLEST_ENTRY = 1e-9, 1e-12
+_PRESOLVE_SHRINKS = 2.0**14  # what its presolve may divide an entry by
 _GRACE = 0.3  # seconds that HiGHS gets to stop, before we leave it behind
 _POLL = 0.05  # seconds between looks at the clock and at Ctrl-C
 _KINDS = {
@@ -65,7 +68,7 @@ class Engine:
         self._retire = weakref.finalize(self, retire)
         self._retire.atexit = False
         self._force(output_flag=False)
-        self.set(small_matrix_value=_SMALLEST_ENTRY, allow_unbounded_or_infeasible=False)
+        self.set(allow_unbounded_or_infeasible=False)
         if logged and (log := session.log):
             self._force(log_to_console=False, output_flag=True)
             self._highs.cbLogging.subscribe(lambda event: log(event.message))
@@ -100,6 +103,7 @@ class Engine:
 
     def add_rows(self, by_row: Matrix, limits: Array) -> None:
         """`by_row` is the transpose: it has a column for each new row."""
+        self._keep_small(by_row.weights)
         starts, columns = (a.astype(np.int32) for a in (by_row.starts[:-1], by_row.rows))
         status = self._highs.addRows(
             len(by_row), *limits, len(columns), starts, columns, by_row.weights
@@ -234,8 +238,13 @@ class Engine:
                 f'{count_text(self._size)}; use method="auto", or split the problem'
             )
         _require_finite(columns.cost, matrix.weights)
+        self._keep_small(matrix.weights)
         clock.check()
         return matrix.starts[:-1].astype(np.int32), matrix.rows.astype(np.int32), matrix.weights
+
+    def _keep_small(self, weights: Array) -> None:
+        if np.abs(weights).min(initial=np.inf) <= _SMALL_ENTRY * _PRESOLVE_SHRINKS:
+            self.set(small_matrix_value=_SMALLEST_ENTRY)
 
     def _set_users(self, name: str, value: Any) -> None:
         known = [key for key in dir(self._library.HighsOptions) if not key.startswith("_")]
