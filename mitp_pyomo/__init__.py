@@ -10,6 +10,7 @@ from mitp_pyomo.api import repair, solve, verify
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.errors import (
+    DataWarning,
     LabelError,
     MissingExtraError,
     MitpError,
@@ -36,6 +37,7 @@ from mitp_pyomo.version import __version__ as __version__
 __all__ = [
     "Carry",
     "Certificate",
+    "DataWarning",
     "Finding",
     "Group",
     "InfeasibleError",

@@ -1,4 +1,4 @@
-"""The errors that this package raises, and the hint that goes with a mistyped name."""
+"""The errors and the warning that this package raises, and the hint that goes with a mistyped name."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -73,6 +73,21 @@ class MissingExtraError(MitpError, ImportError):
 
     >>> import mitp_pyomo as mitp
     >>> issubclass(mitp.MissingExtraError, ImportError)
+    True
+    """
+
+
+class DataWarning(UserWarning):
+    """One sign of trouble in data that can still be read. It names the place and the remedy.
+
+    To make it an error, as the command's `--strict` does, give it the warnings filter "error".
+
+    >>> import mitp_pyomo as mitp, warnings
+    >>> stock = mitp.Margin("stock", "week", equals=1, carry=mitp.Carry("week"))
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     _ = mitp.Problem({"week": ["2030-01-14", "2030-01-07"]}, [stock])
+    >>> issubclass(mitp.DataWarning, caught[0].category)
     True
     """
 

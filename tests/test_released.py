@@ -44,7 +44,7 @@ ATTRIBUTES = {
     "Labelled": "axes items to_numpy to_sparse to_pandas to_xarray",
 }
 OTHERS = ["Status", "MitpError", "ProblemError", "TooLargeError", "SolverError", "InfeasibleError"]
-OTHERS += ["LabelError", "NoPlanError", "MissingExtraError"]
+OTHERS += ["LabelError", "NoPlanError", "MissingExtraError", "DataWarning"]
 OPTIONS = {
     "presolve": ["keep_duals"],
     "cut": ["axes", "at"],
