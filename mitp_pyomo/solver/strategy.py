@@ -11,11 +11,11 @@ from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
 from mitp_pyomo.solver.answers import Answer, Start
+from mitp_pyomo.solver.integer.strategy import after_relaxation, search_directly
 from mitp_pyomo.solver.methods.batches import solve_parts, split
 from mitp_pyomo.solver.methods.cliques import CliqueLP, small_cliques
 from mitp_pyomo.solver.methods.commodities import Commodities
 from mitp_pyomo.solver.methods.direct import few_cells, solve_directly
-from mitp_pyomo.solver.methods.integer import after_relaxation, search_directly
 from mitp_pyomo.solver.methods.network import is_network, solve_network
 from mitp_pyomo.solver.methods.paths import solve_by_paths
 from mitp_pyomo.solver.methods.sifting import sift

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import mitp_pyomo as mitp
-from mitp_pyomo.solver.methods import integer
+from mitp_pyomo.solver.integer import strategy as integer
 from tests.plugin.styles import stock
 from tests.support import seeds
 from tests.users.data import UserCase

@@ -22,9 +22,9 @@ from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Answer, ObjectiveLimit, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.engine import Engine
-from mitp_pyomo.solver.highs.mip_scaling import CostScale, ScaledMIP, without_penalties
 from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.methods.switches import ImpliedBounds, tightened
+from mitp_pyomo.solver.integer.big_m import ImpliedBounds, tightened
+from mitp_pyomo.solver.integer.scaling import CostScale, ScaledMIP, without_penalties
 from mitp_pyomo.solver.session import Session
 
 _CORE_NODES = 200  # a search that need not finish has found most of what it will by then

@@ -13,9 +13,9 @@ from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
 from mitp_pyomo.solver.answers import Answer, Start
-from mitp_pyomo.solver.heuristics.interchange import SolveLP, open_switches
-from mitp_pyomo.solver.heuristics.local_search import search_near
-from mitp_pyomo.solver.methods.branch_and_bound import Search
+from mitp_pyomo.solver.integer.branch_and_bound import Search
+from mitp_pyomo.solver.integer.interchange import SolveLP, open_switches
+from mitp_pyomo.solver.integer.local_search import search_near
 from mitp_pyomo.solver.methods.direct import all_columns
 from mitp_pyomo.solver.methods.working_set import always_held
 from mitp_pyomo.solver.pricing import best_cells, price

@@ -21,7 +21,7 @@ from mitp_pyomo.core.derived import as_written
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.answers import Answer, Start, Trouble
-from mitp_pyomo.solver.methods.switches import Links
+from mitp_pyomo.solver.integer.big_m import Links
 from mitp_pyomo.solver.session import Session
 
 SolveLP = Callable[[Program, Session, Start], Answer]
