@@ -6,7 +6,7 @@ directions, whose columns are brought in by pricing.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mitp_pyomo.core.arrays import Array, ravel
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 from mitp_pyomo.errors import SolverError
+from mitp_pyomo.runtime.threads import Holder
 from mitp_pyomo.solver.answers import Trouble
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.working_set import always_held
@@ -39,7 +40,7 @@ class CostRanges:
         zeros, exact = np.zeros(program.limits.shape), np.zeros(program.row_count, dtype=bool)
         limits = np.where(reached, 0.0, OUTWARDS * np.inf)
         self._cone = replace(program, limits=limits, give=zeros, exact=exact)
-        self._lp: RefinedLP | None = None
+        self._lp = Holder[RefinedLP]()
 
     def end(self, end: int, index: Array) -> Array:
         """The low (0) or the high (1) end for columns of the first set, in the user's sense."""
@@ -106,48 +107,47 @@ class CostRanges:
 
     def _least(self, column: Columns, way: float) -> float:
         try:
-            return self._least_by_pricing(column, way)
+            return self._lp.use(self._cone_lp, partial(self._least_by_pricing, column, way))
         except Trouble as trouble:
-            self._lp = None
             name = self._cone.describe_column(self._cone.cells.coords_of(column.index)[:, 0])
             raise SolverError(f"the range of the cost of {name}: {trouble}") from None
 
-    def _least_by_pricing(self, column: Columns, way: float) -> float:
-        cone, few = self._cone, self._cone.cells.count <= _FEW_COLUMNS
-        if self._lp is None:
-            held = (
-                self._directions(cone.columns(cone.existing_cells("ranges", "")))
-                if few
-                else self._used
-            )
-            self._lp = RefinedLP(cone, held, Session().aside())
-        lp = self._lp
+    def _cone_lp(self) -> RefinedLP:
+        cone = self._cone
+        if cone.cells.count > _FEW_COLUMNS:
+            return RefinedLP(cone, self._used, Session().aside())
+        columns = self._directions(cone.columns(cone.existing_cells("ranges", "")))
+        return RefinedLP(cone, columns, Session().aside())
+
+    def _least_by_pricing(self, column: Columns, way: float, lp: RefinedLP) -> float:
         found = np.flatnonzero((lp.columns.index == column.index).all(axis=0))
         number = int(found[0] if len(found) else lp.add(column)[0])
-        self._bound(number, way, way)
-        try:
-            while True:
-                kind = lp.solve()
-                if kind is Kind.UNBOUNDED:
-                    raise Trouble("the plan is optimal only within the tolerance")
-                costed, duals = kind is Kind.OPTIMAL, lp.duals
-                if not (few or costed):
-                    duals = lp.ray()
-                saving = lp.least_saving if costed else LeastSaving(float(np.abs(duals).max()))
-                known, wanted = lp.columns.index[:, lp.is_own], cone.row_count
-                paying = (
-                    None
-                    if few
-                    else price(cone, Workers(), duals, saving, wanted, known, costed=costed)
-                )
-                if paying is None or not len(paying.columns):
-                    return float(lp.columns.cost @ lp.values) if costed else np.inf
-                lp.add(self._directions(cone.columns(paying.columns.index)))
-        finally:
-            self._bound(number, column.lower[0], column.upper[0])
+        _set_bounds(lp, number, way, way)
+        while True:
+            kind = lp.solve()
+            if kind is Kind.UNBOUNDED:
+                raise Trouble("the plan is optimal only within the tolerance")
+            if not self._add_paying_columns(lp, costed=kind is Kind.OPTIMAL):
+                break
+        least = float(lp.columns.cost @ lp.values) if kind is Kind.OPTIMAL else np.inf
+        _set_bounds(lp, number, column.lower[0], column.upper[0])
+        return least
 
-    def _bound(self, number: int, low: float, high: float) -> None:
-        assert self._lp is not None
-        lower, upper = self._lp.columns.lower.copy(), self._lp.columns.upper.copy()
-        lower[number], upper[number] = low, high
-        self._lp.change(self._lp.columns.cost, self._lp.cost_unit, upper, lower)
+    def _add_paying_columns(self, lp: RefinedLP, *, costed: bool) -> bool:
+        """Whether pricing found columns that lower the LP's cost, or help to make it feasible."""
+        cone = self._cone
+        if cone.cells.count <= _FEW_COLUMNS:
+            return False
+        duals = lp.duals if costed else lp.ray()
+        saving = lp.least_saving if costed else LeastSaving(float(np.abs(duals).max()))
+        known = lp.columns.index[:, lp.is_own]
+        paying = price(cone, Workers(), duals, saving, cone.row_count, known, costed=costed).columns
+        if len(paying):
+            lp.add(self._directions(cone.columns(paying.index)))
+        return len(paying) > 0
+
+
+def _set_bounds(lp: RefinedLP, number: int, low: float, high: float) -> None:
+    lower, upper = lp.columns.lower.copy(), lp.columns.upper.copy()
+    lower[number], upper[number] = low, high
+    lp.change(lp.columns.cost, lp.cost_unit, upper, lower)

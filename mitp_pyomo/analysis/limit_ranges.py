@@ -5,6 +5,7 @@ over the optimal face with its own limit set free: an LP on the columns of zero 
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from mitp_pyomo.certificates.bounds import NOISE
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.activity import largest_weights
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.formulation import OPEN
 from mitp_pyomo.core.tolerance import ROUNDING, ordinary_size
 from mitp_pyomo.errors import SolverError
+from mitp_pyomo.runtime.threads import Holder
 from mitp_pyomo.solver.answers import Trouble
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.working_set import always_held
@@ -27,84 +28,67 @@ from mitp_pyomo.solver.workers import Workers
 class LimitRanges:
     def __init__(self, solved: Solved) -> None:
         assert solved.duals is not None
-        self._solved, self._duals, self._known = (
-            solved,
-            solved.duals,
-            dict[int, tuple[float, float]](),
-        )
+        self._solved, self._duals = solved, solved.duals
+        self._known: dict[int, tuple[float, float]] = {}
         program, plan = solved.program, solved.plan
         used = program.columns_of(plan)
         self._totals = 0.0 - used.room(plan.values, np.zeros(program.row_count))[0]
         self._unit = ordinary_size(used.cost)
-        largest = max(own.largest_payment(self._duals) for own in program.sets)
+        largest = max(columns.largest_payment(self._duals) for columns in program.sets)
         self._priced = np.abs(self._duals) > NOISE * min(largest, self._unit) / _heaviest(solved)
-        self._closed = np.zeros(program.row_count, dtype=bool)
-        if (terms := solved.formulation.terms) is not None:
-            self._closed = terms.switched & (solved.formulation.extras(plan)[OPEN] == 0)
-        self._lp: RefinedLP | None = None
+        self._lp = Holder[RefinedLP]()
 
-    def of(self, stated: int) -> tuple[float, float]:
-        """For a stated row, in the units that the user wrote it in."""
-        if stated not in self._known:
-            formulation = self._solved.formulation
-            factor, constant = (
-                np.broadcast_to(own, formulation.stated.row_count)[stated]
-                for own in (formulation.factors, formulation.constants)
-            )
-            low, high = sorted(float(factor * end + constant) for end in self._range(stated))
-            self._known[stated] = low, high
-        return self._known[stated]
+    def end(self, end: int, rows: Array) -> Array:
+        """The low (0) or the high (1) end for some stated rows, with their constants counted."""
+        for row in rows.tolist():
+            if row not in self._known:
+                self._known[row] = self._range(row)
+        formulation = self._solved.formulation
+        constants = np.broadcast_to(formulation.constants, formulation.stated.row_count)
+        return np.asarray([self._known[row][end] for row in rows.tolist()] + constants[rows])
 
     def _range(self, stated: int) -> tuple[float, float]:
-        formulation, program = self._solved.formulation, self._solved.program
-        written, rows = formulation.stated.limits[:, stated], formulation.limit_rows[:, stated]
-        if self._closed[stated] or np.isinf(written).all():
+        formulation, closed = self._solved.formulation, self._solved.closed
+        limits, rows = formulation.stated.limits[:, stated], formulation.limit_rows[:, stated]
+        if (closed is not None and closed[stated]) or np.isinf(limits).all():
             return -np.inf, np.inf
-        # A switched row's limit is 0 in the program, and its switch carries the stated one.
-        limits = program.limits[[0, 1], rows]
         leaning = self._priced[rows] & (self._duals[rows] * [1, -1] > 0)
         side = int(
             leaning.argmax() if leaning.any() else np.abs(limits - self._totals[rows]).argmin()
         )
-        row, shift = int(rows[side]), written[side] - limits[side]
-        if written[0] == written[1]:
-            return self._extreme(row, 1) + shift, self._extreme(row, -1) + shift
-        if leaning.any():
-            ends = np.array([self._extreme(row, 1), self._extreme(row, -1)]) + shift
-        elif side:
-            ends = np.array([self._extreme(row, 1) + shift, np.inf])
-        else:
-            ends = np.array([-np.inf, self._extreme(row, -1) + shift])
-        low, high = ends.clip(min=written[0]) if side else ends.clip(max=written[1])
-        return low, high
+        # A limit with no price can be loosened without end.
+        held = leaning.any() or limits[0] == limits[1]
+        low = self._extreme(int(rows[side]), 1) if held or side == 1 else -np.inf
+        high = self._extreme(int(rows[side]), -1) if held or side == 0 else np.inf
+        if limits[0] == limits[1]:
+            return low, high
+        return (max(low, limits[0]), high) if side else (low, min(high, limits[1]))
 
     def _extreme(self, row: int, sign: int) -> float:
         """The least total of a row over the face, or with a sign of -1 the greatest."""
-        lp = self._lp = self._lp or self._face()
-        columns, freeing = lp.columns, self._first_freeing + row
-        matrix, own = (
-            columns.matrix,
-            (columns.matrix.rows == row) & columns.matrix.spread(lp.is_own),
-        )
+        return self._lp.use(self._face, partial(self._extreme_in, row, sign))
+
+    def _extreme_in(self, row: int, sign: int, lp: RefinedLP) -> float:
+        columns, matrix = lp.columns, lp.columns.matrix
+        in_row = (matrix.rows == row) & matrix.spread(lp.is_own)
         weights, lower, upper = np.zeros(len(columns)), columns.lower.copy(), columns.upper.copy()
-        np.add.at(weights, matrix.owners[own], matrix.weights[own])
-        lower[self._first_freeing : self._last_freeing] = upper[
-            self._first_freeing : self._last_freeing
-        ] = 0.0
-        lower[freeing], upper[freeing] = -np.inf, np.inf
+        np.add.at(weights, matrix.owners[in_row], matrix.weights[in_row])
+        slacks = np.flatnonzero(~lp.is_own)[: lp.program.row_count]
+        lower[slacks] = upper[slacks] = 0.0
+        lower[slacks[row]], upper[slacks[row]] = -np.inf, np.inf
         try:
             lp.change(sign * weights, float(np.abs(weights).max(initial=0)) or 1.0, upper, lower)
             kind = lp.solve()
         except Trouble as trouble:
-            self._lp = None
             raise SolverError(f"the range of {lp.program.describe_row(row)}: {trouble}") from None
         if kind is Kind.OPTIMAL:
             return float(weights @ lp.values[: len(weights)])
         return -sign * np.inf if kind is Kind.UNBOUNDED else float(self._totals[row])
 
     def _face(self) -> RefinedLP:
+        """The optimal face, with a slack column for each row that can set that row free."""
         program, plan, duals = self._solved.program, self._solved.plan, self._duals
-        noise = NOISE * (self._unit + max(own.largest_terms(duals) for own in program.sets))
+        noise = NOISE * (self._unit + max(columns.largest_terms(duals) for columns in program.sets))
         near = price(program, Workers(), duals, noise, program.cells.count).columns.index
         columns = program.columns_with(np.hstack([near, always_held(program)]), [plan.coords])
         values, sizes = program.values_at(columns.index, plan), columns.term_sizes(duals)
@@ -121,7 +105,6 @@ class LimitRanges:
         held = self._priced | (program.limits[0] == program.limits[1])
         limits = np.where(held, self._totals, limits)
         zeros, rows = np.zeros(program.row_count), np.arange(program.row_count)
-        self._first_freeing, self._last_freeing = len(columns), len(columns) + len(rows)
         columns = columns.joined(columns.singletons(rows, zeros + 1, zeros, zeros))
         return RefinedLP(replace(program, limits=limits), columns, Session().aside())
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from mitp_pyomo.analysis.cost_ranges import CostRanges
 from mitp_pyomo.analysis.limit_ranges import LimitRanges
-from mitp_pyomo.core.arrays import Array, ravel
+from mitp_pyomo.core.aliases import Aliases, ByName
 from mitp_pyomo.core.labelled import Labelled, OnDemand
-from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.solver.result import Result
 
@@ -45,25 +44,20 @@ def sensitivity(result: Result) -> Sensitivity:
         raise ProblemError(
             f"sensitivity needs the optimum of a linear problem; the status is {result.status}"
         )
-    if solved.program.sets[0].integer.all() or solved.priced is None:
+    columns, written = solved.program.sets[0], result._as_written
+    if columns.integer.all() or solved.priced is None or written is None or written.priced is None:
         raise ProblemError(
             "whole numbers have no such ranges; solve with integer=False for the relaxation's"
         )
-    limits, costs, own = (
-        LimitRanges(solved.priced),
-        CostRanges(solved.priced),
-        solved.program.sets[0],
+    limits, costs = LimitRanges(written.priced), CostRanges(solved.priced)
+    margins, aliases = written.formulation.stated.margins, result._aliases or Aliases()
+    lows, highs = (
+        aliases.labelled(margins, partial(limits.end, end), no_row, np.nan)
+        for end, no_row in enumerate((-np.inf, np.inf))
     )
-
-    def of_rows(margin: RowSet, end: int, index: Array) -> Array:
-        rows = margin.start + ravel(index, margin.rows.layout)
-        return np.array([limits.of(row)[end] for row in rows.tolist()])
-
-    def both(margin: RowSet) -> tuple[Labelled, Labelled]:
-        low, high = (
-            OnDemand(margin.axes, margin.rows, partial(of_rows, margin, end)) for end in (0, 1)
-        )
-        return low, high
-
-    low, high = (OnDemand(own.axes, own.cells, partial(costs.end, end)) for end in (0, 1))
-    return Sensitivity({m.name: both(m) for m in solved.formulation.stated.margins}, (low, high))
+    by_margin = ByName(
+        {name: (lows[name], highs[name]) for name in lows},
+        {name: (lows.unlisted[name], highs.unlisted[name]) for name in lows.unlisted},
+    )
+    low, high = (OnDemand(columns.axes, columns.cells, partial(costs.end, end)) for end in (0, 1))
+    return Sensitivity(by_margin, (low, high))

@@ -1,7 +1,7 @@
 """Certificates: proofs in the user's labels, which outlive the call that made them."""
 
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from mitp_pyomo.core.column_sets import CellArray
 from mitp_pyomo.core.labelled import Labelled, label_plan
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.rows import named_rows
+from mitp_pyomo.core.rows import RowSet, named_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,19 +75,9 @@ class Certificate:
 
 def certify(program: Program, proof: Proof, names: Names | None = None) -> Certificate:
     """Put the labels on a proof that the checker has accepted."""
-    rows: tuple[Row, ...] = ()
-    for part in (own for own in (proof.multipliers, proof.corrections) if own is not None):
-        used, sign = np.flatnonzero(part), program.sign if proof.kind is Kind.OPTIMAL else 1.0
-        values = (sign * part[used]).tolist()
-        rows += tuple(
-            (*row, y) for row, y in zip(named_rows(program.margins, used), values, strict=True)
-        )
     optimal = proof.kind is Kind.OPTIMAL
-    return Certificate(
+    unlabelled = Certificate(
         proof.kind,
-        margin_axes={m.name: tuple(axis.name for axis in m.axes) for m in program.margins},
-        rows=rows,
-        steps=None if proof.steps is None else tuple(named_rows(program.margins, proof.steps)),
         plan=None if proof.plan is None else _labelled(program, proof.plan),
         ray=None if proof.ray is None else _labelled(program, proof.ray),
         objective=program.sign * program.cost_of(proof.plan) + 0.0
@@ -96,6 +86,26 @@ def certify(program: Program, proof: Proof, names: Names | None = None) -> Certi
         _plan_extras=_labelled(program, proof.plan, 1) if proof.plan and program.sets[1:] else None,
         _ray_extras=_labelled(program, proof.ray, 1) if proof.ray and program.sets[1:] else None,
         explanation=explain(program, proof, names),
+    )
+    return with_rows(unlabelled, program.margins, proof, program.sign)
+
+
+def with_rows(
+    certificate: Certificate, margins: Sequence[RowSet], proof: Proof, sign: float
+) -> Certificate:
+    """With the multipliers or steps of a proof about these margins. `sign` is -1 to maximise."""
+    rows: tuple[Row, ...] = ()
+    for part in (proof.multipliers, proof.corrections):
+        if part is not None:
+            used = np.flatnonzero(part)
+            values = ((sign if proof.kind is Kind.OPTIMAL else 1.0) * part[used]).tolist()
+            named = zip(named_rows(margins, used), values, strict=True)
+            rows += tuple((*row, multiplier) for row, multiplier in named)
+    return replace(
+        certificate,
+        margin_axes={m.name: tuple(axis.name for axis in m.axes) for m in margins},
+        rows=rows,
+        steps=None if proof.steps is None else tuple(named_rows(margins, proof.steps)),
     )
 
 

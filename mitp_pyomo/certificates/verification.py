@@ -1,7 +1,7 @@
 """`verify`: matches a certificate to a problem by labels, and checks it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,6 +21,10 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.numbers import coords_of_labels, read_plan
 
+# For the rows that a certificate names, each one's row in a program, or -1 if it has none there;
+# and the factor by which the named row is a multiple of that one.
+RowFinder = Callable[[Certificate, Sequence[Any]], tuple[Array, Array]]
+
 
 @dataclass(frozen=True)
 class Verification:
@@ -38,11 +42,15 @@ class Verification:
 
 
 def verify_program(
-    program: Program, certificate: Certificate, tolerance: float, names: Names | None = None
+    program: Program,
+    certificate: Certificate,
+    tolerance: float,
+    names: Names | None = None,
+    find: RowFinder | None = None,
 ) -> Verification:
     program = replace(program, tolerance=tolerance)
     try:
-        proof = proof_of(program, certificate)
+        proof = proof_of(program, certificate, find)
     except ProblemError as error:
         return Verification(False, f"The certificate does not fit this problem: {error}.", False)
     if proof.kind is Kind.INFEASIBLE:  # release 1.0's proofs allow for the tolerance only once
@@ -52,20 +60,32 @@ def verify_program(
     return Verification(True, explain(program, proof, names))
 
 
-def proof_of(program: Program, certificate: Certificate) -> Proof:
-    """The evidence that the certificate's kind calls for, in this program's own numbering."""
+def proof_of(program: Program, certificate: Certificate, find: RowFinder | None = None) -> Proof:
+    """The evidence that the certificate's kind calls for, in this program's own numbering.
+
+    Its rows are taken to be named as the program's are, unless `find` says where they are.
+    """
+
+    def located(rows: Sequence[Any]) -> tuple[Array, Array]:
+        if find is not None:
+            return find(certificate, rows)
+        return row_numbers(program, certificate, rows), np.ones(len(rows))
+
     if (kind := Kind(certificate.kind)) is Kind.UNDECIDED:
         raise ProblemError("it makes no claim")
     if kind is Kind.INFEASIBLE and certificate.steps is not None:
-        return Proof(kind, steps=_row_numbers(program, certificate, certificate.steps))
+        steps, _ = located(certificate.steps)
+        return Proof(kind, steps=steps[steps >= 0])
     multipliers = corrections = None
     if kind in (Kind.INFEASIBLE, Kind.OPTIMAL):
-        values = np.array([row[2] for row in certificate.rows], dtype=float)
+        rows, factors = located(certificate.rows)
+        values = factors * np.array([row[2] for row in certificate.rows], dtype=float)
         if not np.isfinite(4 * np.abs(values).sum()):
             raise ProblemError("a multiplier is not finite")
-        rows = _row_numbers(program, certificate, certificate.rows)
         sign = program.sign if kind is Kind.OPTIMAL else 1.0
-        multipliers, corrections = sums_by(rows, sign * values, program.row_count)
+        multipliers, corrections = sums_by(
+            rows[rows >= 0], sign * values[rows >= 0], program.row_count
+        )
     plan = (
         None
         if kind is Kind.INFEASIBLE
@@ -92,23 +112,25 @@ def _plan(
     return program.plan_from([read_plan(part, own.axes, place) for part, own in parts])
 
 
-def _row_numbers(program: Program, certificate: Certificate, rows: Sequence[Any]) -> Array:
+def row_numbers(program: Program, certificate: Certificate, rows: Sequence[Any]) -> Array:
     places = defaultdict(list)
     for place, row in enumerate(rows):
         places[row[0]].append(place)
     numbers = np.zeros(len(rows), dtype=np.int64)
-    for name, own in places.items():
+    for name, listed in places.items():
         margin = program.margins[program.margin_number(name)]
         axes = {axis.name: axis for axis in margin.axes}
         order = certificate.margin_axes.get(name, tuple(axes))
+        if len(order) == len(axes) and not set(order) <= axes.keys():
+            order = tuple(axes)  # a model's sets need not be named as a problem's axes are
         if sorted(order) != sorted(axes):
             raise ProblemError(f"margin {name!r} is per {list(axes)}, not {list(order)}")
-        labels = [rows[place][1] for place in own]
+        labels = [rows[place][1] for place in listed]
         coords = coords_of_labels(labels, [axes[axis] for axis in order], f"margin {name!r}")
         index, found = margin.rows.locate(coords[[order.index(axis) for axis in axes]])
         if not found.all():
             raise ProblemError(f"margin {name!r} has no cells for {labels[int(found.argmin())]}")
-        numbers[own] = margin.start + ravel(index, margin.rows.layout)
+        numbers[listed] = margin.start + ravel(index, margin.rows.layout)
     return numbers
 
 

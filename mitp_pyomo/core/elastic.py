@@ -13,15 +13,19 @@ from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.core.sums import matrix_of
 
 
 class Elastic:
     """`program` has one more set of columns, each of which moves one limit outwards."""
 
-    def __init__(self, original: Program, prices: Array, *, whole: bool = False) -> None:
+    def __init__(
+        self, original: Program, prices: Array, *, whole: bool = False, gates: Array | None = None
+    ) -> None:
         """`prices` has one for each row or each limit, per unit of change; inf holds it still.
 
         With `whole`, limits move by whole amounts even where they or their totals are fractions.
+        `gates` has for each row another row in whose total its moves count too, or -1.
         """
         prices = np.broadcast_to(prices, original.limits.shape)
         self._original = original
@@ -29,10 +33,13 @@ class Elastic:
         self._signs = 1.0 - 2 * self._sides
         # Beside whole totals and limits a move is whole anyway, and HiGHS gains by knowing it.
         anyway = original.integer and (whole_rows(original) & original.exact)[self._rows]
-        self._whole = whole
+        self._whole, self._matrix = whole, Matrix.uniform(self._rows[:, None], self._signs)
+        if gates is not None:
+            gate = gates[self._rows]
+            self._matrix = _with_entries(self._matrix, gate, 1.0 * (gate >= 0))
         moves = SparseColumns.of(
             Axis("move", range(len(self._rows))),
-            Matrix.uniform(self._rows[:, None], self._signs),
+            self._matrix,
             prices[self._sides, self._rows],
             integer=whole or anyway,
         )
@@ -45,8 +52,7 @@ class Elastic:
         program, moves, total = self.program, self.program.sets[-1], self.program.cost_of(plan)
         assert isinstance(moves, SparseColumns)
         prices = np.broadcast_to(moves.costs[0], len(self._rows))
-        rows = np.stack([self._rows, np.full(len(prices), program.row_count)], axis=1)
-        matrix = Matrix.uniform(rows, np.stack([self._signs, prices], axis=1))
+        matrix = _with_entries(self._matrix, np.full(len(prices), program.row_count), prices)
         exact = bool(program.exact.all()) and is_whole(np.append(prices, total))
         return replace(
             program,
@@ -60,8 +66,9 @@ class Elastic:
     def moved_limits(self, plan: Plan) -> Array:
         """The limits, with each that a plan passes moved to where its own columns meet it."""
         original, program = self._original, self.program
-        own = original.plan_from([program.part_of(plan, n) for n in range(len(original.sets))])
-        totals = -original.columns_of(own).room(own.values, np.zeros(original.row_count))[0] + 0.0
+        unmoved = original.plan_from([program.part_of(plan, n) for n in range(len(original.sets))])
+        zeros = np.zeros(original.row_count)
+        totals = 0.0 - original.columns_of(unmoved).room(unmoved.values, zeros)[0]
         moving = program.part_of(plan, len(original.sets))
         (chosen,), limits = moving.coords, original.limits.copy()
         sides, rows = self._sides[chosen], self._rows[chosen]
@@ -70,3 +77,10 @@ class Elastic:
         reached = np.abs(moved - totals[rows]) <= original.tolerance * moving.values
         limits[sides, rows] = np.where(reached | (not self._whole), totals[rows], moved)
         return limits
+
+
+def _with_entries(matrix: Matrix, rows: Array, weights: Array) -> Matrix:
+    """With one more entry in each column, except where its weight is 0."""
+    columns = np.flatnonzero(weights)
+    added = rows[columns], columns, weights[columns]
+    return matrix_of([(matrix.rows, matrix.owners, matrix.weights), added], len(matrix))

@@ -63,13 +63,12 @@ class Formulation:
     """`program` is what is solved. Its first rows are the `stated` ones, in the same order.
 
     `leeway` is how far each stated limit may yet be moved, which the big Ms must then allow for.
-    A row as the user wrote it is `factors` times the stated one, plus `constants`.
+    A row as the user wrote it is the stated one plus `constants`.
     """
 
     stated: Program
     terms: RowTerms | None = None
     leeway: Array | None = None
-    factors: Array | float = 1.0
     constants: Array | float = 0.0
 
     @property
@@ -136,6 +135,17 @@ class Formulation:
         """Each stated row's total, for a plan of the array."""
         zeros = np.zeros(self.stated.row_count)
         return np.asarray(0.0 - self.stated.columns_of(cells).room(cells.values, zeros)[0])
+
+    def closed_rows(self, plan: Plan) -> Array:
+        """The stated rows that a plan of `program` closes, or opens for free and leaves idle."""
+        if self.terms is None or not self.has_switches:
+            return np.zeros(self.stated.row_count, dtype=bool)
+        terms, extras = self.terms, self.extras(plan)
+        net_stock, leaving = extras[CARRIED].copy(), terms.next_row >= 0
+        net_stock[terms.next_row[leaving]] -= extras[CARRIED][leaving]
+        totals = self.totals(self.program.part_of(plan, 0))
+        idle = (terms.opening_cost == 0) & (totals == 0) & (net_stock == 0)
+        return np.asarray(terms.switched & ((extras[OPEN] == 0) | idle))
 
     def completed(self, cells: Plan) -> Plan:
         """A plan of the array, with the rows that it uses open and those that it misses paying."""

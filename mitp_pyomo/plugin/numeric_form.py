@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -11,10 +12,12 @@ from mitp_pyomo.core.arrays import Array, sort_keys, sum_by
 from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.cells import Grid, Listed
 from mitp_pyomo.core.column_sets import SparseColumns
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.plugin.entries import Entries
 from mitp_pyomo.plugin.indexing import axes_of
 from mitp_pyomo.plugin.linear import LinearModel
 
@@ -54,55 +57,97 @@ def residue(limits: Array) -> float:
 
 @dataclass(frozen=True, eq=False)
 class NumericForm:
-    """`rows` and `columns` have the model's own number for each of the program's."""
+    """A model's numbers. It holds no Pyomo object, and builds its `program` when first asked.
 
-    linear: LinearModel
-    program: Program
+    `rows` and `columns` have the model's number for each of the program's. The arrays from
+    `entries` on are those of the `LinearModel`, in the model's numbering.
+    """
+
+    margins: tuple[RowSet, ...]
     rows: Array
     columns: Array
+    labels: Sequence[Any]  # of the program's columns
+    entries: Entries
+    limits: Array
+    constants: Array
+    cost: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    fixed: Array
+    sign: float
+    offset: float
+
+    @cached_property
+    def program(self) -> Program:
+        """A fixed variable is a column with equal bounds, so that an explanation can name it."""
+        columns, entries, count = self.columns, self.entries, len(self.rows)
+        column_of = np.zeros(len(self.cost), dtype=np.int64)
+        column_of[columns] = np.arange(len(columns))
+        matrix = Matrix.from_entries(
+            self.row_of[entries.rows], column_of[entries.columns], entries.values, len(columns)
+        )
+        lower, upper, integer = (a[columns] for a in (self.lower, self.upper, self.integer))
+        if (fixed := self.fixed[columns]).any() and integer.any() and integer[~fixed].all():
+            integer = integer | (lower == np.rint(lower))
+        lower, upper = np.where(integer, rule.whole_bounds(lower, upper), [lower, upper])
+        axis = Axis("variable", self.labels)
+        sparse = SparseColumns.of(axis, matrix, self.cost[columns], lower, upper, integer)
+        limits = self.limits.take(self.rows, axis=1)
+        exact = _exact_rows(self.margins, limits, matrix, np.stack([lower, upper]))
+        # A fixed variable's term is part of the limit, which gives in proportion to all its parts.
+        fixed_terms = np.abs(matrix.weights * matrix.spread(np.where(fixed, lower, 0.0)))
+        sizes = rule.finite_sizes(limits) + sum_by(matrix.rows, fixed_terms, count)
+        sizes += np.abs(self.constants[self.rows])
+        give = np.where(np.isfinite(limits) & ~exact, sizes + residue(sizes) / rule.DEFAULT, 0.0)
+        program = Program((sparse,), self.margins, limits, give, exact, self.sign, self.offset)
+        return replace(program, give=give * program.give_factors)
+
+    @property
+    def formulation(self) -> Formulation:
+        return Formulation(self.program, constants=self.constants[self.rows])
+
+    @cached_property
+    def row_of(self) -> Array:
+        """The program's number for each of the model's rows, and then -1, which -1 maps to."""
+        return np.append(np.argsort(self.rows), -1)
 
     def plan_of(self, values: Array) -> Plan:
         """From a value for each of the model's columns; NaN counts as zero."""
-        own = np.nan_to_num(values[self.columns])
-        return Plan(np.flatnonzero(own)[None], own[own != 0])
+        used = np.nan_to_num(values[self.columns])
+        return Plan(np.flatnonzero(used)[None], used[used != 0])
 
     def values_of(self, plan: Plan) -> Array:
-        values = np.zeros(len(self.linear.variables))
+        values = np.zeros(len(self.cost))
         values[self.columns[plan.coords[0]]] = plan.values
         return values
 
     def by_model_row(self, values: Array) -> Array:
-        ordered = np.empty(len(values))
-        ordered[self.rows] = values
-        return ordered
+        return np.asarray(values[self.row_of[:-1]])
 
 
 def numeric_form(linear: LinearModel) -> NumericForm:
-    """A fixed variable is a column with equal bounds, so that an explanation can name it."""
-    margins, order = row_sets(linear)
-    columns, entries = np.flatnonzero(linear.used), linear.entries
-    row_of, column_of = np.argsort(order), np.cumsum(linear.used) - 1
-    matrix = Matrix.from_entries(
-        row_of[entries.rows], column_of[entries.columns], entries.values, len(columns)
+    """Its columns are only numbered, since labelling them takes a pass over the variables."""
+    (margins, order), columns = row_sets(linear), np.flatnonzero(linear.used)
+    return NumericForm(
+        tuple(margins),
+        order,
+        columns,
+        range(len(columns)),
+        entries=linear.entries,
+        limits=linear.limits,
+        constants=linear.constants,
+        cost=linear.cost,
+        lower=linear.lower,
+        upper=linear.upper,
+        integer=linear.integer,
+        fixed=linear.fixed,
+        sign=linear.sign,
+        offset=linear.offset,
     )
-    lower, upper, integer = (a[columns] for a in (linear.lower, linear.upper, linear.integer))
-    if (fixed := linear.fixed[columns]).any() and integer.any() and integer[~fixed].all():
-        integer = integer | (lower == np.rint(lower))
-    lower, upper = np.where(integer, rule.whole_bounds(lower, upper), [lower, upper])
-    axis = Axis("variable", _variable_labels(linear, columns))
-    sparse = SparseColumns.of(axis, matrix, linear.cost[columns], lower, upper, integer)
-    limits = linear.limits.take(order, axis=1)
-    exact = _exact_rows(margins, limits, matrix, np.stack([lower, upper]))
-    # A fixed variable's term is part of the limit, which gives in proportion to all its parts.
-    constants = np.abs(matrix.weights * matrix.spread(np.where(fixed, lower, 0.0)))
-    sizes = rule.finite_sizes(limits) + sum_by(matrix.rows, constants, len(order))
-    sizes += np.abs(linear.constants[order])
-    give = np.where(np.isfinite(limits) & ~exact, sizes + residue(sizes) / rule.DEFAULT, 0.0)
-    program = Program((sparse,), tuple(margins), limits, give, exact, linear.sign, linear.offset)
-    return NumericForm(linear, replace(program, give=give * program.give_factors), order, columns)
 
 
-def _exact_rows(margins: list[RowSet], limits: Array, matrix: Matrix, bounds: Array) -> Array:
+def _exact_rows(margins: Sequence[RowSet], limits: Array, matrix: Matrix, bounds: Array) -> Array:
     """The rows of constraints whose limits and weights, and their variables' bounds, are whole."""
     count = limits.shape[1]
     numbers = np.repeat(np.arange(len(margins)), [margin.rows.count for margin in margins] or 0)
@@ -136,7 +181,7 @@ def row_sets(linear: LinearModel) -> tuple[list[RowSet], Array]:
     return margins, np.array(order, dtype=np.int64)
 
 
-def _variable_labels(linear: LinearModel, columns: Array) -> VariableLabels:
+def variable_labels(linear: LinearModel, columns: Array) -> VariableLabels:
     names, keys = list[str](), list[Any]()
     for component, span in linear.spans:
         names += [component.name] * (span.stop - span.start)

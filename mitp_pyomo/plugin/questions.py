@@ -1,6 +1,8 @@
 """`verify` and `repair` for a Pyomo model, which neither of them changes."""
 
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,18 +15,23 @@ from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.certificates.verification import Verification, verify_program
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import Grid
-from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.changes import derived_bounds_lifted
 from mitp_pyomo.plugin.diagnosis import require_linear
+from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.numeric_form import NumericForm
 from mitp_pyomo.plugin.recognition import read
+from mitp_pyomo.plugin.state import collector_paused
 from mitp_pyomo.plugin.translation import array_names, model_names
 
 
 def verify_model(model: Any, certificate: Certificate, tolerance: float) -> Verification:
-    """The certificate may be about the model's variables, or about the array recognised in it."""
+    """A certificate's plan may be over the model's variables, or over its recognised array.
+
+    Its rows are named by constraint or, in a file that an earlier release saved, by the margins
+    that were recognised.
+    """
     reading = read(model)
     infeasible, structure = certificate.kind == Kind.INFEASIBLE, reading.structure
     if not infeasible:  # a conflict among the linear rows holds whatever else there is
@@ -33,10 +40,14 @@ def verify_model(model: Any, certificate: Certificate, tolerance: float) -> Veri
     reports = []
     if structure is not None and (infeasible or reading.complete):
         names = array_names(reading.linear, structure)
-        reports.append(verify_program(structure.program, certificate, tolerance, names))
+        on_array = partial(verify_program, structure.program, certificate, tolerance, names)
+        if reading.complete:
+            reports.append(on_array(reading.way_back(structure).array_rows))
+        if not any(reports):
+            reports.insert(0, on_array())
     if not any(reports) and (infeasible or on_variables or not reports):
-        form = reading.form
-        reports.append(verify_program(form.program, certificate, tolerance, model_names(form)))
+        names = model_names(reading.linear, reading.form)
+        reports.append(verify_program(reading.form.program, certificate, tolerance, names))
     return max(reports[::-1], key=lambda report: (report.valid, report._fits))
 
 
@@ -44,15 +55,15 @@ def repair_model(model: Any, margins: Any, executor: Any) -> Repair:
     reading = read(model, thrifty=True)
     require_linear(reading.linear, objective=False)
     form, linear = reading.form, reading.linear
-    prices = _prices(model, form, margins)
-    moves = least_moves(Formulation(form.program), prices, executor, whole=False)
+    prices = _prices(model, linear, form, margins)
+    moves = least_moves(form.formulation, prices, executor, whole=False)
     if not len(moves.rows):
         return Repair(model, (), 0.0)
     rows = form.rows[moves.rows]
     equal = linear.limits[0, rows] == linear.limits[1, rows]
-    changes, copies = moves.changes(form.program, equal, linear.constants[rows]), dict[Any, Any]()
-    with derived_bounds_lifted(model):
-        repaired = model.clone(copies)
+    changes = moves.changes(form.program, equal, linear.constants[rows])
+    with derived_bounds_lifted(model), collector_paused():
+        repaired, copies = _copied(model, linear)
     for row, change in zip(rows.tolist(), changes, strict=True):
         constraint = copies[id(linear.constraints[row])]
         low, body, high = constraint.to_bounded_expression()
@@ -61,11 +72,37 @@ def repair_model(model: Any, margins: Any, executor: Any) -> Repair:
     return Repair(repaired, tuple(changes), moves.total)
 
 
-def _prices(model: Any, form: NumericForm, margins: Any) -> Array:
+def _copied(model: Any, linear: LinearModel) -> tuple[Any, dict[Any, Any]]:
+    """A copy that shares no constraint or variable with the model; and each part's copy, by id.
+
+    `clone` shares whatever lives outside a block. So if the block reaches outside, through a
+    Reference or a variable in a row, the models that it reaches into are copied with it.
+    """
+    parts = [*linear.components, *linear.variables[linear.used].tolist()]
+    blocks = {id(block): block for block in (part.parent_block() for part in parts)}
+    lineages = [_lineage(block) for block in blocks.values() if block is not None]
+    copies: dict[Any, Any] = {}
+    if all(any(block is model for block in lineage) for lineage in lineages):
+        return model.clone(copies), copies
+    tops = {id(lineage[-1]): lineage[-1] for lineage in [_lineage(model), *lineages]}
+    copies["__block_scope__"] = {id(None): False} | dict.fromkeys(tops, True)  # as `clone` does
+    *copied_tops, copied = deepcopy([*tops.values(), model], copies)
+    # A component knows its block only by a weak reference, which would not keep these alive.
+    copied.private_data("mitp_pyomo")["models"] = copied_tops
+    return copied, copies
+
+
+def _lineage(block: Any) -> list[Any]:
+    """A block, and the blocks that it lies in, outwards."""
+    parent = block.parent_block()
+    return [block] if parent is None else [block, *_lineage(parent)]
+
+
+def _prices(model: Any, linear: LinearModel, form: NumericForm, margins: Any) -> Array:
     """A constraint, or a single row of one, is given as itself or by its name."""
     program, prices = form.program, np.full(form.program.row_count, np.inf)
-    names, constraints = {margin.name for margin in program.margins}, form.linear.constraints
-    row_of = {id(constraints[own]): row for row, own in enumerate(form.rows.tolist())}
+    names, constraints = {margin.name for margin in program.margins}, linear.constraints
+    row_of = {id(constraints[number]): row for row, number in enumerate(form.rows.tolist())}
     if isinstance(margins, IndexedComponent_slice):
         margins = [margins]
     for given, price in _unsliced(model, priced(margins, program)):

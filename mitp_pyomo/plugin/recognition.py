@@ -16,10 +16,10 @@ from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.changes import derived_bounds_lifted
 from mitp_pyomo.plugin.linear import LinearModel, read_model
-from mitp_pyomo.plugin.numeric_form import NumericForm, numeric_form
+from mitp_pyomo.plugin.numeric_form import NumericForm, numeric_form, variable_labels
 from mitp_pyomo.plugin.state import collector_paused, require_model, state_of
 from mitp_pyomo.plugin.structure import WHY_ROW, Structure, find_structure, ranked_variables
-from mitp_pyomo.plugin.translation import array_names, is_residue, model_duals, model_names
+from mitp_pyomo.plugin.translation import WayBack, array_names, is_residue, model_names
 from mitp_pyomo.solver.shortfall import Budget, explain_infeasible
 from mitp_pyomo.statement.problem import Problem
 from mitp_pyomo.theorems.decision import infeasible
@@ -66,9 +66,18 @@ class Reading:
         return structure is not None and not structure.row_fates.any() and not self.left_out
 
     @cached_property
-    def form(self) -> NumericForm:
+    def unlabelled_form(self) -> NumericForm:
         with collector_paused():
             return numeric_form(self.linear)
+
+    @cached_property
+    def form(self) -> NumericForm:
+        form = self.unlabelled_form
+        with collector_paused():
+            return replace(form, labels=variable_labels(self.linear, form.columns))
+
+    def way_back(self, structure: Structure) -> WayBack:
+        return WayBack(self.unlabelled_form, structure)
 
     def arrays(self) -> Iterator[Structure]:
         """The structure of each array, the main one first."""
@@ -89,27 +98,25 @@ class Reading:
             or is_residue(structure, certificate)
         ):
             return None
-        proof = proof_of(structure.program, certificate)
+        proof, way_back = proof_of(structure.program, certificate), self.way_back(structure)
         if self.complete:
             names = array_names(self.linear, structure)
-            return replace(
-                certificate, explanation=explain_infeasible(structure.program, proof, names, budget)
-            )
+            text = explain_infeasible(structure.program, proof, names, budget)
+            return way_back.certificate(replace(certificate, explanation=text), proof)
         program, linear = self.form.program, self.linear
         if proof.multipliers is None:
             lifted = crossed_bounds(program).proof or propagate(program).proof
         else:
-            multipliers = model_duals(structure, proof.multipliers, costed=False)[self.form.rows]
+            multipliers = way_back.multipliers(proof.multipliers, costed=False)
             lifted = None if conflict_fault(program, multipliers) else infeasible(multipliers)
         if lifted is None:
             return None
         relaxed = bool(linear.faults) or any(
             part is not linear.objective for part, _ in linear.unread
         )
-        text = explain_infeasible(program, lifted, model_names(self.form), budget, relaxed=relaxed)
-        # That of the main array stays about it, so that it holds for the recognised problem too.
-        own = certificate if structure is self.structure else certify(program, lifted)
-        return replace(own, explanation=text)
+        names = model_names(linear, self.form)
+        text = explain_infeasible(program, lifted, names, budget, relaxed=relaxed)
+        return replace(certify(program, lifted), explanation=text)
 
 
 def recognize(model: Any, variable: Any = None) -> Recognition:

@@ -1,13 +1,23 @@
-"""Answers about a recognised array, in terms of the model's own variables and constraints."""
+"""The one way back from what was solved to a model's own variables and constraints.
 
-from dataclasses import replace
+A model is solved as its recognised array, or else as sparse columns. An array's plan and
+multipliers are first mapped to the model's columns and rows, which the sparse columns are already.
+Values, duals, margins, ranges, conflicts, repairs and a certificate's rows all come from there, so
+they are labelled by constraint. Recognised margins never name an answer.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.certificates.certificate import Certificate
+from mitp_pyomo.certificates.certificate import Certificate, with_rows
 from mitp_pyomo.certificates.checks import fault
-from mitp_pyomo.certificates.verification import proof_of
+from mitp_pyomo.certificates.proof import Kind, Proof
+from mitp_pyomo.certificates.verification import proof_of, row_numbers
+from mitp_pyomo.core.aliases import Aliases
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import coords_at
 from mitp_pyomo.core.labelled import Labelled, stored
@@ -17,6 +27,119 @@ from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.naming import ModelNames
 from mitp_pyomo.plugin.numeric_form import NumericForm, residue
 from mitp_pyomo.plugin.structure import Structure
+from mitp_pyomo.solver.reporting import Infeasible
+from mitp_pyomo.solver.result import Result
+from mitp_pyomo.solver.solved import Solved
+
+
+@dataclass(frozen=True, eq=False)
+class ModelAnswer:
+    """A result, with a value for each of the model's columns and a dual for each of its rows."""
+
+    result: Result
+    values: Array | None = None
+    duals: Array | None = None
+
+
+def answer_of_columns(form: NumericForm, result: Result) -> ModelAnswer:
+    """From the result of solving the form's own program."""
+    if (solved := result._solved) is None:
+        return ModelAnswer(result)
+    duals = None if solved.duals is None else form.by_model_row(solved.duals)
+    return ModelAnswer(result, form.values_of(solved.plan), duals)
+
+
+@dataclass(frozen=True, eq=False)
+class WayBack:
+    """From the cells and rows of a recognised array to the columns and rows of the model's form."""
+
+    form: NumericForm
+    structure: Structure
+
+    def answer(self, result: Result, tolerance: float) -> ModelAnswer | None:
+        """From the result of solving the array; or None if its proof does not survive the way."""
+        form, structure, solved = self.form, self.structure, result._solved
+        if (certificate := result.certificate) is not None:
+            proof = result._proof
+            assert proof is not None
+            if (certificate := self.certificate(certificate, proof, tolerance)) is None:
+                return None
+            result = replace(result, certificate=certificate)
+        if result._infeasible is not None:
+            conflict = self.infeasible(result._infeasible.multipliers)
+            return ModelAnswer(replace(result, _infeasible=conflict))
+        if solved is None:
+            return ModelAnswer(result)
+        values = np.where(form.fixed, form.lower, 0.0)
+        values[structure.columns] = structure.program.values_of(solved.plan)
+        duals = None if solved.duals is None else self.multipliers(solved.duals, costed=True)
+        aliases = Aliases(structure.program.margins, form.row_of[structure.rows])
+        postsolve = partial(_solved_form, form, values, duals, tolerance)
+        result = replace(result, _postsolve=postsolve, _aliases=aliases)
+        if duals is None:
+            return ModelAnswer(result, values)
+        prices = aliases.labelled(form.margins, (form.sign * duals).take, 0.0, 0.0)
+        return ModelAnswer(replace(result, duals=prices), values, form.by_model_row(duals))
+
+    def multipliers(self, of_array: Array, *, costed: bool) -> Array:
+        """For the form's rows. With `costed` they are duals, and otherwise a Farkas ray."""
+        return np.asarray(model_duals(self.structure, of_array, costed=costed)[self.form.rows])
+
+    def infeasible(self, ray: Array | None) -> Infeasible:
+        """The model, with the array's conflict in it if a ray shows one."""
+        lifted = None if ray is None else self.multipliers(ray, costed=False)
+        return Infeasible(self.form.formulation, lifted)
+
+    def certificate(
+        self, certificate: Certificate, proof: Proof, tolerance: float | None = None
+    ) -> Certificate | None:
+        """The array's certificate with its rows named by constraint, and its plan as it is.
+
+        None if the proof is so delicate that dividing it by the rows' factors spoils it.
+        """
+        form, structure, lifted = self.form, self.structure, Proof(proof.kind)
+        if proof.steps is not None:
+            lifted = replace(lifted, steps=self._steps(proof.steps))
+        if proof.corrections is not None:
+            by_row = np.zeros(len(form.rows) + 1)
+            by_row[form.row_of[structure.rows]] = proof.corrections / structure.factors
+            lifted = replace(lifted, corrections=by_row[:-1])
+        rounded = False
+        if (ray := proof.multipliers) is not None:
+            multipliers = self.multipliers(ray, costed=proof.kind is Kind.OPTIMAL)
+            lifted = replace(lifted, multipliers=multipliers)
+            rounded = (ray / structure.factors * structure.factors != ray).any()
+        certificate = with_rows(certificate, form.margins, lifted, form.sign)
+        program = structure.program
+        if tolerance is not None:
+            program = replace(program, tolerance=tolerance)
+        if rounded and fault(program, proof_of(program, certificate, self.array_rows)):
+            return None
+        return certificate
+
+    def array_rows(self, certificate: Certificate, rows: Sequence[Any]) -> tuple[Array, Array]:
+        """The way there, as a `RowFinder`. A constraint that became a cell's bound has no row."""
+        form, structure = self.form, self.structure
+        array_row = np.full(len(form.rows) + 1, -1)
+        array_row[form.row_of[structure.rows]] = np.arange(len(structure.rows))
+        found = array_row[row_numbers(form.program, certificate, rows)]
+        return found, np.append(structure.factors, 0.0)[found]
+
+    def _steps(self, steps: Array) -> Array:
+        """The steps of an integer proof, after the constraints that bound the cells in them."""
+        form, structure = self.form, self.structure
+        rows, bounding = structure.rows[steps], structure.bound_rows.rows
+        if len(steps):
+            in_steps = form.entries.columns[np.isin(form.entries.rows, rows)]
+            bounding = bounding[:, np.isin(structure.columns, in_steps)]
+        rows = np.append(np.unique(bounding), rows)
+        return np.asarray(form.row_of[rows[rows >= 0]])
+
+
+def _solved_form(form: NumericForm, values: Array, duals: Array | None, tolerance: float) -> Solved:
+    """An array's answer as the form's. Without duals it has no prices, so it claims no optimum."""
+    program, plan = replace(form.program, tolerance=tolerance), form.plan_of(values)
+    return Solved(form.formulation, program, plan, duals, optimal=duals is not None)
 
 
 def cell_values(structure: Structure, numbers: Labelled) -> Array:
@@ -26,15 +149,15 @@ def cell_values(structure: Structure, numbers: Labelled) -> Array:
 
 def plan_of(structure: Structure, values: Array) -> Plan:
     """The array's plan in a value for each of the model's columns; NaN counts as zero."""
-    own = np.nan_to_num(values[structure.columns])
-    used = np.flatnonzero(own)
-    return Plan(coords_at(structure.program.array.cells, used), own[used])
+    cells = np.nan_to_num(values[structure.columns])
+    used = np.flatnonzero(cells)
+    return Plan(coords_at(structure.program.array.cells, used), cells[used])
 
 
 def model_duals(structure: Structure, multipliers: Array, *, costed: bool = True) -> Array:
     """A multiplier for each of the model's rows. A bound's goes to the row that it came from."""
-    duals, own = np.zeros(len(structure.row_fates)), structure.rows >= 0
-    duals[structure.rows[own]] = (multipliers / structure.factors)[own]
+    duals, stated = np.zeros(len(structure.row_fates)), structure.rows >= 0
+    duals[structure.rows[stated]] = (multipliers / structure.factors)[stated]
     sources = structure.bound_rows
     if (sources.rows >= 0).any():
         array = structure.program.array if costed else structure.program.array.without_cost()
@@ -53,8 +176,8 @@ def array_names(linear: LinearModel, structure: Structure) -> ModelNames:
     return ModelNames(structure.program, linear, places, rows, structure.factors)
 
 
-def model_names(form: NumericForm) -> ModelNames:
-    return ModelNames(form.program, form.linear, (form.rows, form.columns), form.by_model_row)
+def model_names(linear: LinearModel, form: NumericForm) -> ModelNames:
+    return ModelNames(form.program, linear, (form.rows, form.columns), form.by_model_row)
 
 
 def is_residue(structure: Structure, certificate: Certificate) -> bool:

@@ -2,15 +2,17 @@
 
 import atexit
 import os
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from queue import SimpleQueue
-from threading import Thread
-from typing import Any, TypeVar
+from threading import Lock, RLock, Thread
+from typing import Any, Generic, TypeVar
+from weakref import WeakSet
 
 from mitp_pyomo.runtime import clock
 
@@ -19,6 +21,7 @@ T = TypeVar("T")
 
 _LAST_WAIT = 2.0  # seconds at exit: a thread that returns into a dying interpreter can abort it
 _closing: set[Thread] = set()
+_holders: "WeakSet[Holder[Any]]" = WeakSet()
 
 
 def cores() -> int:
@@ -87,6 +90,49 @@ class Background:
             call()
             del call  # or the idle thread would keep its owner alive
         _closing.discard(self._thread)
+
+
+class Holder(Generic[S]):
+    """Keeps a live object, such as an LP, from one call to the next, for one caller at a time.
+
+    The object is forgotten, and made anew when it is next needed, wherever it could be unusable:
+    after any exception (Ctrl-C too), in a forked child, and in a pickle or a copy.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+        _holders.add(self)
+
+    def reset(self) -> None:
+        self._lock = Lock()
+        self._held: S | None = None
+
+    def use(self, make: Callable[[], S], work: Callable[[S], T]) -> T:
+        with self._lock:
+            held, self._held = self._held, None  # it is put back only if the work succeeds
+            held = make() if held is None else held
+            outcome = work(held)
+            self._held = held
+            return outcome
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Holder, ()
+
+
+def _after_fork() -> None:
+    """A child has none of its parent's other threads, so the locks that they held stay locked."""
+    for holder in list(_holders):
+        holder.reset()
+    if sys.version_info < (3, 12):  # until then, each cached_property of a class has a lock
+        modules = [m for name, m in list(sys.modules.items()) if name.startswith("mitp_pyomo.")]
+        classes = {c for m in modules if m for c in vars(m).values() if isinstance(c, type)}
+        for member in (member for kind in classes for member in vars(kind).values()):
+            if isinstance(member, cached_property):
+                vars(member)["lock"] = RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 def _started(work: Callable[[], None]) -> Thread | None:

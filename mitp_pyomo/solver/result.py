@@ -1,6 +1,6 @@
 """The result of a solve."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property, partial
@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.certificates.certificate import Certificate
+from mitp_pyomo.certificates.proof import Proof
+from mitp_pyomo.core.aliases import Aliases
 from mitp_pyomo.core.arrays import Array, ravel
 from mitp_pyomo.core.column_sets import CellArray
 from mitp_pyomo.core.labelled import Labelled, OnDemand, stored
@@ -82,11 +84,18 @@ class Result:
     decided_by: str | None = None
     _array: CellArray | None = None  # of the plan
     _solved: Solved | None = None
+    _proof: Proof | None = None  # the certificate's evidence, in the rows that were solved
     _infeasible: Infeasible | None = None
     _inputs: tuple[Path, ...] = ()  # the files that the problem was read from
     _stop: type[BaseException] | None = None
-    _constraints: Mapping[str, MarginUse] | None = None  # of a model that was solved as an array
-    _columns: Array | None = None  # in any other model, those of the array's cells
+    _columns: Array | None = None  # in a model solved as sparse columns, those of the array's cells
+    _postsolve: Callable[[], Solved] | None = None  # from a recognised array to its model's rows
+    _aliases: Aliases | None = None  # the margins of that array
+
+    @cached_property
+    def _as_written(self) -> Solved | None:
+        """The answer in the user's own rows: a problem's margins, or a model's constraints."""
+        return self._solved if self._postsolve is None else self._postsolve()
 
     @cached_property
     def margins(self) -> Mapping[str, MarginUse] | None:
@@ -101,9 +110,7 @@ class Result:
         >>> use["demand"].total["B"], use["demand"].missed["B"], use["demand"].price["B"]
         (4.0, 5.0, 5.0)
         """
-        if self._constraints is not None:
-            return self._constraints
-        solved = self._solved
+        solved = self._as_written
         return (
             None if solved is None else margin_uses(solved.formulation, solved.plan, solved.prices)
         )

@@ -130,7 +130,7 @@ class _Call:
         elif program.offset:
             reason += f" The model adds a constant of {amount(program.sign * program.offset)}."
         solved = Solved(self.formulation, program, answer.plan, duals, answer.basis, optimal=True)
-        prices = None if duals is None else solved.stated_duals(duals)
+        prices = None if duals is None else solved.prices
         return replace(
             result,
             reason=reason,
@@ -182,6 +182,7 @@ class _Call:
             plan=certificate.plan if certificate else None,
             certificate=certificate,
             decided_by=self.decided_by,
+            _proof=proof,
             _infeasible=Infeasible(self.formulation, proof.multipliers if proof else None)
             if status is Status.INFEASIBLE
             else None,
