@@ -9,7 +9,7 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array, ravel, unravel
 from mitp_pyomo.core.axes import Axis, labels_of
-from mitp_pyomo.core.cells import Cells, Listed, coords_at
+from mitp_pyomo.core.cells import CHUNK, Cells, Listed, coords_at
 from mitp_pyomo.core.limits import require_room
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
@@ -36,8 +36,13 @@ class Labelled:
     """
 
     def __init__(
-        self, axes: Sequence[Axis], cells: Cells, values: Array, elsewhere: float = 0.0
+        self,
+        axes: Sequence[Axis],
+        cells: Cells,
+        values: Array,
+        elsewhere: float | Callable[[Array], Array] = 0.0,
     ) -> None:
+        """`elsewhere` is the value of the other cells, or a function of their coordinates."""
         self._axes = tuple(axes)
         self._cells, self._elsewhere = cells, elsewhere
         self._values = np.ravel(values) + 0.0  # a copy, and no negative zeros
@@ -55,8 +60,11 @@ class Labelled:
         if len(labels) != len(self._axes):
             raise LabelError(f"{labels!r} needs one label for each of {list(self.axes)}")
         coords = [a.positions([x], "look-up") for a, x in zip(self._axes, labels, strict=True)]
-        index, found = self._cells.locate(np.array(coords, dtype=np.int64).reshape(-1, 1))
-        return float(self._at(ravel(index, self._cells.layout))[0]) if found[0] else self._elsewhere
+        cell = np.array(coords, dtype=np.int64).reshape(-1, 1)
+        index, found = self._cells.locate(cell)
+        if found[0]:
+            return float(self._at(ravel(index, self._cells.layout))[0])
+        return float(self._elsewhere(cell)[0]) if callable(self._elsewhere) else self._elsewhere
 
     def __len__(self) -> int:
         return len(self._values)
@@ -89,7 +97,11 @@ class Labelled:
         """A new dense array, with one dimension for each axis."""
         shape = self._cells.shape
         require_room(prod(shape), 8, "the dense array", "use items() or to_pandas()")
-        dense = np.full(prod(shape), self._elsewhere)
+        dense = np.full(prod(shape), unstored(self))
+        if callable(self._elsewhere):
+            for start in range(0, len(dense), CHUNK):
+                flat = np.arange(start, min(start + CHUNK, len(dense)))
+                dense[flat] = self._elsewhere(unravel(flat, shape))
         listed = isinstance(self._cells, Listed)
         dense[ravel(coords_at(self._cells), shape) if listed else slice(None)] = self._all()
         return dense.reshape(shape)
@@ -157,8 +169,10 @@ def stored(labelled: Labelled) -> tuple[tuple[Axis, ...], Plan]:
 
 
 def unstored(labelled: Labelled) -> float:
-    """The value where there is no entry; NaN if that is not known."""
-    return labelled._elsewhere if isinstance(labelled._cells, Listed) else np.nan
+    """The value where there is no entry; NaN if that is not known, or is not one number."""
+    if callable(labelled._elsewhere) or not isinstance(labelled._cells, Listed):
+        return np.nan
+    return labelled._elsewhere
 
 
 def label_plan(axes: Sequence[Axis], plan: Plan) -> Labelled:

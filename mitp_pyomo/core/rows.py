@@ -1,6 +1,6 @@
 """The labels of a program's rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,13 +13,33 @@ from mitp_pyomo.core.cells import Cells, coords_at
 
 
 @dataclass(frozen=True, eq=False)
+class LeftOut:
+    """The rows of a large grid that a program does without, since no plan can tell them apart.
+
+    Each has no cells, limits that a total of 0 meets, and no gain from being opened. `limits_at`
+    takes their coordinates, a column for each row, and gives their stated limits as two lines.
+    `common_limits` is the one column of limits that they all have, if that is so.
+    """
+
+    limits_at: Callable[[Array], Array]
+    common_limits: Array | None
+    has_penalty: bool
+
+
+@dataclass(frozen=True, eq=False)
 class RowSet:
-    """A margin, or one constraint of a model: consecutive rows with a name and labels."""
+    """A margin, or one constraint of a model: consecutive rows with a name and labels.
+
+    Where stock is carried, `carry_order` has the number of the axis that it goes along, and the
+    positions of that axis's labels in the order that it passes them.
+    """
 
     name: str
     axes: tuple[Axis, ...]
     rows: Cells
     start: int
+    left_out: LeftOut | None = None
+    carry_order: tuple[int, Array] | None = None
 
     @cached_property
     def span(self) -> slice:

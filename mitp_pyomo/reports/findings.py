@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.axes import Axis, views_of
 from mitp_pyomo.core.labelled import Labelled, stored
 from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.reports.listings import Listing, label_columns, objects, title_of
 from mitp_pyomo.reports.margins import MarginUse
 
@@ -123,8 +125,9 @@ class Findings:
         lines = []
         for name in (name for name, use in self.uses.items() if use.open is not None):
             rows = (own := self.margin(name))[own.column("open") > 0]
-            which = f" ({series(rows[:MOST_NAMED].names, len(rows))})" * (0 < len(rows) < len(own))
-            lines.append(f"{name}: {len(rows):,} of {len(own):,} open{which}")
+            count = prod(self.uses[name]._rows.rows.shape)  # with the empty rows, which are closed
+            which = f" ({series(rows[:MOST_NAMED].names, len(rows))})" * (0 < len(rows) < count)
+            lines.append(f"{name}: {len(rows):,} of {count:,} open{which}")
         return lines
 
     @cached_property
@@ -158,7 +161,8 @@ class Findings:
         numbers = [(heading, own) for heading, own in columns.items() if np.isfinite(own).any()]
         limited = np.isfinite(lower) | np.isfinite(upper)
         listing = Listing(name, label_columns(axes, totals.coords), numbers)
-        return listing[limited] if limited.any() and use.open is None else listing
+        order = _in_order_of_time(use._rows)
+        return listing[order[limited[order]] if limited.any() and use.open is None else order]
 
     def _ranked(
         self, title: str, chosen: list[Array], by: str, shown: Sequence[str]
@@ -173,6 +177,15 @@ class Findings:
         return replace(
             whole, numbers=[(h, whole.column(h)) for h in shown if h in dict(whole.numbers)]
         )[order]
+
+
+def _in_order_of_time(margin: RowSet) -> Array:
+    """The margin's rows, so that what one carries arrives in the next along that axis."""
+    rows = np.arange(margin.rows.count)
+    if margin.carry_order is None:
+        return rows
+    along, order = margin.carry_order
+    return rows.reshape(margin.rows.shape).take(order, axis=along).ravel()
 
 
 def _is_full(margin: Listing) -> Array:

@@ -1,7 +1,8 @@
 """How a plan uses each margin."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
 from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.plans import Plan
-from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.core.rows import LeftOut, RowSet
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.extras import require
+
+_Elsewhere = float | Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,7 @@ class MarginUse:
     carried: Labelled | None = None
     open: Labelled | None = None
     _limits: Array = field(kw_only=True, repr=False)  # lower and upper, as two lines
+    _rows: RowSet = field(kw_only=True, repr=False)
 
     def to_pandas(self) -> Any:
         """One DataFrame, with a column for each of these that applies."""
@@ -49,7 +53,11 @@ def uses_of_rows(
     slack = _slack(totals, limits)
     return {
         m.name: MarginUse(
-            _of(m, totals), _of(m, slack), _maybe(m, prices), _limits=limits[:, m.span]
+            _of(m, totals),
+            _of(m, slack, _slack_left_out(m)),
+            _maybe(m, prices),
+            _limits=limits[:, m.span],
+            _rows=m,
         )
         for m in margins
     }
@@ -77,12 +85,13 @@ def margin_uses(formulation: Formulation, plan: Plan, prices: Array | None) -> d
     return {
         m.name: MarginUse(
             _of(m, totals),
-            _of(m, slack),
+            _of(m, slack, 0.0 if terms.switched[m.span].any() else _slack_left_out(m)),
             _maybe(m, None if prices is None else prices * is_open),
-            _maybe(m, missed if np.isfinite(terms.penalty[m.span]).any() else None),
+            _maybe(m, missed if _has_penalty(m, terms.penalty) else None),
             _maybe(m, extras[CARRIED] if terms.carry_sign[m.span].any() else None),
             _maybe(m, 1.0 * is_open if terms.switched[m.span].any() else None),
             _limits=stated.limits[:, m.span],
+            _rows=m,
         )
         for m in stated.margins
     }
@@ -93,8 +102,26 @@ def _slack(totals: Array, limits: Array) -> Array:
     return np.where(slack > ROUNDING * np.abs(totals), slack, 0.0)
 
 
-def _of(margin: RowSet, values: Array) -> Labelled:
-    return Labelled(margin.axes, margin.rows, values[margin.span])
+def _slack_left_out(margin: RowSet) -> _Elsewhere:
+    """The slack of the empty rows that the program leaves out. Their other figures are 0."""
+    if (rows := margin.left_out) is None:
+        return 0.0
+    if rows.common_limits is None:
+        return partial(_slack_when_empty, rows)
+    return float(_slack(np.zeros(1), rows.common_limits)[0])
+
+
+def _slack_when_empty(rows: LeftOut, coords: Array) -> Array:
+    return _slack(np.zeros(1), rows.limits_at(coords))
+
+
+def _has_penalty(margin: RowSet, penalties: Array) -> bool:
+    left_out = margin.left_out is not None and margin.left_out.has_penalty
+    return left_out or bool(np.isfinite(penalties[margin.span]).any())
+
+
+def _of(margin: RowSet, values: Array, elsewhere: _Elsewhere = 0.0) -> Labelled:
+    return Labelled(margin.axes, margin.rows, values[margin.span], elsewhere)
 
 
 def _maybe(margin: RowSet, values: Array | None) -> Labelled | None:

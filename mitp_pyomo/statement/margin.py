@@ -18,6 +18,10 @@ class Carry:
     what is unused must be carried. `cost` is per unit and step, and `at_most` caps what leaves a
     row; both are numbers by row. Nothing leaves the last label.
 
+    Stock follows an axis as it is listed. Along a group, or the two ends of a `minus`, it follows
+    the order that the labels plainly have, as numbers and dates do. A `DataWarning` says where that
+    goes back in time or is in doubt.
+
     >>> import mitp_pyomo as mitp
     >>> stock = mitp.Carry("month", cost=0.5)
     >>> making = mitp.Margin("making", "month", at_most=[30, 10], carry=stock)

@@ -1,29 +1,31 @@
 """A margin's rows: their labels, how the cells meet them, and the numbers given for each."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, group, ravel
+from mitp_pyomo.core.arrays import Array, gather, group, ravel
 from mitp_pyomo.core.axes import Axis, View, view_of
 from mitp_pyomo.core.blocks import Block
 from mitp_pyomo.core.cells import Cells, Grid, Listed
 from mitp_pyomo.core.formulation import RowTerms
+from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.limits import require_room
-from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.core.rows import LeftOut, RowSet
 from mitp_pyomo.errors import ProblemError, suggestion
-from mitp_pyomo.statement.margin import Margin
-from mitp_pyomo.tables.dates import first_step_back
+from mitp_pyomo.statement.carry_order import carry_order
+from mitp_pyomo.statement.margin import Carry, Margin
 from mitp_pyomo.tables.numbers import Keyed, Layout, read_numbers
-from mitp_pyomo.tables.sheets import as_text
+from mitp_pyomo.tables.table import Table
 
 LARGEST = 1e150  # so that the product of two numbers is finite
 _FEW_ROWS = 2**16  # up to here, empty rows cost less than listing the others
 _BYTES_PER_ROW = 100
+
+_Terms = list[Array | Keyed]  # numbers by row, as the terms that add up to them
 
 
 class MarginRows:
@@ -39,35 +41,32 @@ class MarginRows:
             for key, no_limit in dict(zip(keys, (-np.inf, np.inf), strict=True)).items()
             for given in [getattr(margin, key)]
         }
-        rows = self._rows(axes, *(terms[key] for key in keys))
+        rows, left_out = self._rows(axes, *(terms[key] for key in keys))
         require_room(
             rows.count, _BYTES_PER_ROW, self._place, "list the cells that exist with allowed="
         )
-        self.labels, self._row_layout = RowSet(margin.name, axes, rows, start), Layout(axes, rows)
+        self.labels = RowSet(margin.name, axes, rows, start, left_out)
+        self._row_layout = Layout(axes, rows)
         self.limits = self._limits(keys, terms)
         self.blocks = self._blocks()
+        if margin.carry is not None:
+            self.labels = replace(self.labels, carry_order=self._carry_order(margin.carry))
 
     def terms(self) -> RowTerms:
         margin, terms = self._margin, RowTerms.none(self.labels.rows.count)
         terms = replace(terms, penalty=self._numbers(margin.penalty, "penalty", signed=False))
         if margin.opening_cost is not None:
             terms = replace(terms, opening_cost=self._numbers(margin.opening_cost, "opening_cost"))
-        if (carry := margin.carry) is None:
+        if (carry := margin.carry) is None or self.labels.carry_order is None:
             return terms
-        names = [axis.name for axis in self.labels.axes]
-        if carry.along not in names:
-            hint = suggestion(carry.along, names) or "; add it to per, or carry along one of those"
-            raise ProblemError(
-                f"{self._place}, carry: it is per {names}, so it cannot carry along "
-                f"{carry.along!r}{hint}"
-            )
-        along, coords = names.index(carry.along), self.labels.coords.copy()
-        self._question_order(self._sides[0][along])
-        coords[along] += 1
+        (along, order), coords = self.labels.carry_order, self.labels.coords.copy()
+        next_label = np.full(len(order), -1)
+        next_label[order[:-1]] = order[1:]
+        coords[along] = next_label[coords[along]]
         cost = self._numbers(carry.cost, "carry, cost")
         most = self._numbers(carry.at_most, "carry, at_most", signed=False)
-        leaves = (coords[along] < len(self.labels.axes[along])) & np.isfinite(cost) & (most > 0)
-        following = self.labels.start + ravel(coords, self.labels.rows.shape)
+        leaves = (coords[along] >= 0) & np.isfinite(cost) & (most > 0)
+        following = self.labels.start + ravel(coords.clip(min=0), self.labels.rows.shape)
         return replace(
             terms,
             next_row=np.where(leaves, following, -1),
@@ -90,18 +89,19 @@ class MarginRows:
             np.where(table > LARGEST, np.inf, table), layout.cells.layout
         ).ravel()
 
-    def _question_order(self, view: View) -> None:
-        """Labels are in the order of their listing, which may be no order at all."""
-        labels = view.axis.labels
-        back = None if isinstance(labels, range) else first_step_back(list(map(as_text, labels)))
-        why = "as they are listed, although that is back in time"
-        if back is None and view.codes is not None:
-            firsts = np.unique(view.codes, return_index=True)[1]
-            back = next(iter((1 + np.flatnonzero(np.diff(firsts) < 0)).tolist()), None)
-            why = "as the group lists them, although the axis has them the other way round"
-        if back is not None:
-            step = f"from {labels[back - 1]!r} to {labels[back]!r}"
-            warnings.warn(f"{self._place}, carry: stock goes {step}, {why}", stacklevel=2)
+    def _carry_order(self, carry: Carry) -> tuple[int, Array]:
+        margin, axes, names = self._margin, self._layout.axes, list(self._margin.per)
+        if carry.along not in names:
+            hint = suggestion(carry.along, names) or "; add it to per, or carry along one of those"
+            raise ProblemError(
+                f"{self._place}, carry: it is per {names}, so it cannot carry along "
+                f"{carry.along!r}{hint}"
+            )
+        along = names.index(carry.along)
+        end_names = dict.fromkeys([carry.along, (margin.minus or names)[along]])
+        ends = [view_of(axes, name, self._place) for name in end_names]
+        is_free = not self._numbers(carry.cost, "carry, cost").any()
+        return along, carry_order(self.labels.axes[along], ends, axes, self._place, is_free=is_free)
 
     def _views(self) -> list[list[View]]:
         """How the cells are summed by `per`, and by `minus`, onto the labels of both."""
@@ -114,8 +114,8 @@ class MarginRows:
         return [list(side) for side in zip(*pairs, strict=True)]
 
     def _rows(
-        self, axes: Sequence[Axis], low: list[Array | Keyed], high: list[Array | Keyed]
-    ) -> Cells:
+        self, axes: Sequence[Axis], low: _Terms, high: _Terms
+    ) -> tuple[Cells, LeftOut | None]:
         """Every row; or, if listed cells leave most rows empty, those that can matter."""
         grid, cells = Grid(tuple(map(len, axes))), self._layout.cells
         if (
@@ -123,30 +123,38 @@ class MarginRows:
             or grid.count <= max(_FEW_ROWS, cells.count)
             or self._margin.carry
         ):
-            return grid
+            return grid, None
         coords = [np.stack([view.at(cells.coords) for view in side]) for side in self._sides]
         for terms, side in ((low, 1), (high, -1)):
-            for term in terms:
-                if isinstance(term, Keyed) and term.spans(len(axes)):
-                    coords.append(term.keys.coords[np.argsort(term.axes)])
-                    elsewhere = np.array(np.nan_to_num(term.default))
-                else:
-                    elsewhere = (
-                        np.append(term.values, term.default) if isinstance(term, Keyed) else term
-                    )
-                if not (side * elsewhere <= 0).all():
-                    return grid
-        return Listed(grid.shape, group(np.hstack(coords), grid.shape)[0])
+            if not all((side * _unkeyed(term, len(axes)) <= 0).all() for term in terms):
+                return grid, None
+            coords += _keys(terms, len(axes))
+        penalty, opening_cost = (
+            read_numbers(0 if given is None else given, axes, f"{self._place}, {key}")
+            for key in ("penalty", "opening_cost")
+            for given in [getattr(self._margin, key)]
+        )
+        # An empty row is opened if that pays, and a negative penalty is refused wherever it is.
+        for terms in (penalty, opening_cost):
+            if sum(_unkeyed(term, len(axes)).min().item() for term in terms) < 0:
+                return grid, None
+            coords += [keys[:, _sum_at(terms, keys) < 0] for keys in _keys(terms, len(axes))]
+        rows = Listed(grid.shape, group(np.hstack(coords), grid.shape)[0])
+        unkeyed = [[_unkeyed(term, len(axes)) for term in terms] for terms in (low, high)]
+        common = None
+        if all(values.min() == values.max() for side in unkeyed for values in side):
+            common = _as_limits(np.array([[sum(v.flat[0] for v in side)] for side in unkeyed]))
+        has_penalty = all(_is_ever_finite(term) for term in penalty)
+        return rows, LeftOut(partial(_limits_at, low, high), common, has_penalty)
 
-    def _limits(self, keys: tuple[str, str], terms: dict[str, list[Array | Keyed]]) -> Array:
+    def _limits(self, keys: tuple[str, str], terms: dict[str, _Terms]) -> Array:
         layout, place = self._row_layout, self._place
         tables = {key: layout.merged(terms[key], f"{place}, {key}") for key in terms}
         low, high = (np.broadcast_to(tables[key], layout.cells.layout) for key in keys)
         layout.refuse(low > LARGEST, f"{place}, {keys[0]}", "no total can reach inf")
         layout.refuse(high < -LARGEST, f"{place}, {keys[1]}", "no total can reach -inf")
         layout.refuse(low > high, place, "at_least is above at_most")
-        limits = np.stack([low.ravel(), high.ravel()])
-        return np.where(np.abs(limits) > LARGEST, [[-np.inf], [np.inf]], limits)
+        return _as_limits(np.stack([low.ravel(), high.ravel()]))
 
     def _blocks(self) -> list[Block]:
         layout, labels, place = self._layout, self.labels, f"{self._place}, weight"
@@ -182,6 +190,71 @@ class MarginRows:
         if isinstance(rows, Listed):
             return np.asarray(rows.locate(np.stack(positions))[0][0])
         return np.asarray(np.ravel_multi_index(tuple(positions), rows.shape))
+
+
+def with_limits(margin: Margin, rows: RowSet, limits: Array) -> Margin:
+    """The margin with these limits, as two lines, on its rows. Rows left out keep their own."""
+
+    def stated(key: str, values: Array) -> Any:
+        if isinstance(rows.rows, Grid):
+            return values.reshape(rows.rows.shape)
+        terms = read_numbers(getattr(margin, key), rows.axes, key)
+        old = _sum_at(terms, rows.coords)
+        moved = (old != values) & np.isfinite(values)
+        keys = Listed(rows.rows.shape, rows.coords[:, moved])
+        # Taking the old limit away and then adding the new one leaves no rounding.
+        terms += [Keyed(tuple(range(len(rows.axes))), keys, v[moved], 0.0) for v in (-old, values)]
+        return reduce(Table.__add__, (_as_table(term, rows.axes) for term in terms))
+
+    sides = {"equals": 0, "at_least": 0, "at_most": 1}
+    given = [key for key in sides if getattr(margin, key) is not None]
+    return replace(margin, **{key: stated(key, limits[sides[key]]) for key in given})
+
+
+def _as_table(term: Array | Keyed, axes: Sequence[Axis]) -> Table:
+    if not isinstance(term, Keyed):
+        return Table(
+            [a.name for a, n in zip(axes, term.shape, strict=True) if n > 1], term.squeeze()
+        )
+    spanned = [view.axis for view in term.views] or [axes[number] for number in term.axes]
+    values = Labelled(spanned, term.keys, term.values, term.default)
+    return Table([axis.name for axis in spanned], values)
+
+
+def _keys(terms: _Terms, axis_count: int) -> list[Array]:
+    """The coordinates of the rows that some term names one by one."""
+    keyed = (term for term in terms if isinstance(term, Keyed) and term.spans(axis_count))
+    return [term.keys.coords[np.argsort(term.axes)] for term in keyed]
+
+
+def _unkeyed(term: Array | Keyed, axis_count: int) -> Array:
+    """The values that a term has for the rows that it does not name one by one."""
+    if not isinstance(term, Keyed):
+        return term
+    default = np.array([0.0 if np.isnan(term.default) else term.default])
+    return default if term.spans(axis_count) else np.append(term.values, default)
+
+
+def _is_ever_finite(term: Array | Keyed) -> bool:
+    values = np.append(term.values, term.default) if isinstance(term, Keyed) else term
+    return bool((values <= LARGEST).any())
+
+
+def _sum_at(terms: _Terms, coords: Array) -> Array:
+    """A term with no value for a row adds nothing to it."""
+    total = np.zeros(coords.shape[1])
+    for term in terms:
+        values = term.at(coords) if isinstance(term, Keyed) else gather(term, coords)
+        total += np.where(np.isnan(values), 0.0, values)
+    return total
+
+
+def _limits_at(low: _Terms, high: _Terms, coords: Array) -> Array:
+    return _as_limits(np.stack([_sum_at(low, coords), _sum_at(high, coords)]))
+
+
+def _as_limits(limits: Array) -> Array:
+    return np.where(np.abs(limits) > LARGEST, [[-np.inf], [np.inf]], limits)
 
 
 def _on_both(added: View, taken: View) -> tuple[View, View]:

@@ -204,7 +204,7 @@ def test_every_month_of_an_unbalanced_network_is_counted():
 
 
 def test_carrying_against_the_order_of_the_axis_is_questioned():
-    quarter = mitp.Group("quarter", "month", {"apr": "Q2", "jan": "Q1"})
-    made = mitp.Margin("made", "quarter", at_most=5, carry=mitp.Carry("quarter"))
-    with pytest.warns(UserWarning, match="from 'Q2' to 'Q1'"):
-        mitp.Problem({"month": ["jan", "apr"]}, [made], groups=[quarter])
+    phase = mitp.Group("phase", "month", {"apr": "late", "jan": "early"})
+    made = mitp.Margin("made", "phase", at_most=5, carry=mitp.Carry("phase"))
+    with pytest.warns(mitp.DataWarning, match="from 'late' to 'early'"):
+        mitp.Problem({"month": ["jan", "apr"]}, [made], groups=[phase])

@@ -1,0 +1,160 @@
+"""The order in which stock passes the labels that it is carried along.
+
+An axis that the user listed keeps its order. The labels of a group, or of the two ends of a `minus`
+together, are only in order of first appearance, so stock follows the order that they plainly have.
+Where that is in doubt, there is a warning. An order is an array of label positions, earliest first.
+"""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import Axis, View, label_text
+from mitp_pyomo.errors import DataWarning
+from mitp_pyomo.tables.dates import Timeline, first_step_back, is_period, plain_orders
+
+_WITH_THE_YEAR = "put the year in the labels, as in 2030-W52"
+_NUMBER_THEM = "use numbers or dates as the labels"
+
+
+def carry_order(
+    periods: Axis, ends: Sequence[View], axes: Sequence[Axis], place: str, *, is_free: bool
+) -> Array:
+    """`ends` are the axis or group in `per`, and the one in `minus` if that is another.
+
+    `periods` has the labels of both, the first's first. `is_free` says that stock costs nothing.
+    """
+    carry = _Carry(periods, ends, place)
+    if ends[0].codes is None and len(ends[0].axis) == len(periods):
+        return carry.as_listed()
+    if not (timelines := plain_orders(periods.labels)):
+        return carry.merged()
+    if len(ends) == 1 and (order := _by_dates_of_members(ends[0], axes)) is not None:
+        timelines = [line for line in timelines if np.array_equal(line.order, order)]
+        if not timelines:
+            return order
+    return carry.in_time(timelines, is_free=is_free)
+
+
+class _Carry:
+    def __init__(self, periods: Axis, ends: Sequence[View], place: str) -> None:
+        self._periods, self._ends, self._place = periods, ends, place
+        # Each end's labels, as positions in `periods`.
+        self._lists = [np.arange(len(ends[0].axis))]
+        self._lists += [periods.find_all(end.axis.labels) for end in ends[1:]]
+        # Where both ends gather one axis of arcs: the period at either end of each arc.
+        self._arcs = np.zeros((2, 0), dtype=np.int64)
+        if len(ends) == 2 and ends[0].number == ends[1].number:
+            pairs = zip(self._lists, ends, strict=True)
+            self._arcs = np.stack([at if e.codes is None else at[e.codes] for at, e in pairs])
+
+    def as_listed(self) -> Array:
+        labels = self._periods.labels
+        rises = isinstance(labels, range) and labels.step > 0
+        if not rises and (back := first_step_back(labels, numbered=True)):
+            why = "as they are listed, although that is back in time"
+            self._warn(back - 1, back, why, f"list them in order of time, or {_WITH_THE_YEAR}")
+        return np.arange(len(labels))
+
+    def in_time(self, timelines: list[Timeline], *, is_free: bool) -> Array:
+        """Of several readings, take one in which the arcs go one way and the lists are in order."""
+        one_way = [line for line in timelines if self._goes_one_way(line.order)]
+        listed = [at for at, end in zip(self._lists, self._ends, strict=True) if end.codes is None]
+        as_laid_out, likeliest_span = [np.arange(len(self._periods))], timelines[0].steps.sum()
+        line = max(
+            one_way or timelines,
+            key=lambda line: (
+                _count_kept(line.order, listed),
+                _count_kept(line.order, self._lists) == len(self._lists),
+                _count_kept(line.order, as_laid_out) and line.steps.sum() <= likeliest_span,
+            ),
+        )
+        order, name = line.order, self._periods.name
+        rank = np.argsort(order)
+        falls = np.flatnonzero(np.diff(rank[self._lists[0]]) < 0)
+        if self._ends[0].codes is None and len(falls):
+            why = f"in order of time, although {name!r} lists them the other way round"
+            self._warn(falls[0] + 1, falls[0], why, "list them in order of time")
+        elif len(line.gaps) and (len(timelines) > 1 or not is_free):
+            why = "in one step, since no label lies between them"
+            remedy = f"list every period on an axis {name!r}"
+            remedy += f", or {_WITH_THE_YEAR}" * (len(timelines) > 1)
+            self._warn(order[line.gaps[0]], order[line.gaps[0] + 1], why, remedy)
+        elif self._arcs.size and len(timelines) > 1 and self._may_start_elsewhere(line, one_way):
+            why = "although the arcs leave open which period is the first"
+            self._warn(order[0], order[-1], why, _WITH_THE_YEAR)
+        return order
+
+    def merged(self) -> Array:
+        """For labels with no plain order: an order that keeps those of both lists."""
+        count, second = len(self._lists[0]), self._lists[-1]
+        names = " and ".join(repr(end.axis.name) for end in self._ends)
+        remedy = f"list every period in order on an axis {self._periods.name!r}, or {_NUMBER_THEM}"
+        shared, new = second[second < count], second[second >= count]
+        if len(falls := np.flatnonzero(np.diff(shared) < 0)):
+            why = f"although {names} have them in opposite orders"
+            self._warn(shared[falls[0] + 1], shared[falls[0]], why, remedy)
+            return np.arange(len(self._periods))
+        # A label that only the second list has goes just before the next one that both have.
+        passed, fences = np.cumsum(second < count)[second >= count], np.r_[-1, shared, count]
+        before, after = fences[passed], fences[passed + 1]
+        order = np.insert(np.arange(count), after, new)
+        leave, arrive = np.argsort(order)[self._arcs]
+        if len(undecided := np.flatnonzero(after - before > 1)):
+            why = f"although {names} leave their order open"
+            self._warn(after[undecided[0]] - 1, new[undecided[0]], why, remedy)
+        elif len(backward := np.flatnonzero(arrive < leave)):
+            why = "as they first appear, although an arc goes the other way"
+            self._warn(order[arrive[backward[0]]], order[leave[backward[0]]], why, remedy)
+        elif (codes := self._ends[0].codes) is not None:
+            first_members = np.unique(codes, return_index=True)[1]
+            if len(falls := np.flatnonzero(np.diff(first_members) < 0)):
+                why = "as the group lists them, although the axis has them the other way round"
+                self._warn(falls[0], falls[0] + 1, why, "list the group in order of time")
+        return order
+
+    def _goes_one_way(self, order: Array) -> bool:
+        """Either end may be the one that arcs leave from."""
+        first, second = np.argsort(order)[self._arcs]
+        return bool((first <= second).all() or (first >= second).all())
+
+    def _may_start_elsewhere(self, line: Timeline, one_way: list[Timeline]) -> bool:
+        """Whether arcs go both ways, or only their listing put a likelier reading aside."""
+        if not one_way:
+            return True
+        return line is not one_way[0] and len(one_way[0].gaps) <= len(line.gaps)
+
+    def _warn(self, source: int, target: int, why: str, remedy: str) -> None:
+        first, second = (label_text(self._periods.labels[n]) for n in (source, target))
+        message = f"{self._place}, carry: stock goes from {first} to {second}, {why}; {remedy}"
+        warnings.warn(message, DataWarning, stacklevel=_level_of_caller())
+
+
+def _count_kept(order: Array, lists: Sequence[Array]) -> int:
+    """How many of these lists of positions are in that order."""
+    rank = np.argsort(order)
+    return sum(bool((np.diff(rank[positions]) > 0).all()) for positions in lists)
+
+
+def _by_dates_of_members(group: View, axes: Sequence[Axis]) -> Array | None:
+    """If each label of the group gathers one stretch of an axis of dates, their order in time."""
+    members = axes[group.number].labels
+    timelines = plain_orders(members) if is_period(str(members[0])) else []
+    if not timelines or group.codes is None:
+        return None
+    line = max(timelines, key=lambda line: _count_kept(line.order, [np.arange(len(members))]))
+    codes = group.codes[line.order]
+    stretches: Array = codes[np.r_[True, np.diff(codes) != 0]]
+    return stretches if len(stretches) == len(group.axis) else None
+
+
+def _level_of_caller() -> int:
+    """The `stacklevel`, for the function that asks, of the first line outside this package."""
+    frame, level = inspect.currentframe(), 0
+    inside = __name__.partition(".")[0], "dataclasses"
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
+        frame, level = frame.f_back, level + 1
+    return level

@@ -1,0 +1,165 @@
+"""Stock goes forwards in time, however the periods are listed; or there is a warning."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.optimize import linprog
+
+import mitp_pyomo as mitp
+from mitp_pyomo import Carry, Group, Margin, Problem, Table
+
+pytestmark = pytest.mark.filterwarnings("error::mitp_pyomo.DataWarning")
+
+NAMES = ["from", "to", "leave", "arrive"]
+HOLDING = {"port": 0.1, "town": 1.0}
+CALENDARS = {
+    "numbers": [7, 8, 9, 10, 11, 12],
+    "text": ["7", "8", "9", "10", "11", "12"],
+    "weeks": ["W7", "W8", "W9", "W10", "W11", "W12"],
+    "new year": [50, 51, 52, 1, 2, 3],
+    "months": ["Oct", "Nov", "Dec", "Jan", "Feb", "Mar"],
+    "weekdays": ["Thu", "Fri", "Sat", "Sun", "Mon", "Tue"],
+    "quarters": ["Q3 2030", "Q4 2030", "Q1 2031", "Q2 2031", "Q3 2031", "Q4 2031"],
+    "dates": [date(2030, 12, 16) + timedelta(weeks=n) for n in range(6)],
+    "tuples": [(2030, 50), (2030, 51), (2030, 52), (2031, 1), (2031, 2), (2031, 3)],
+}
+
+
+def balance(net, holding=HOLDING):
+    equals = Table(["from", "leave"], net, default=0)
+    stock = Carry("leave", cost=Table("from", holding))
+    return Margin("net", ["from", "leave"], minus=["to", "arrive"], equals=equals, carry=stock)
+
+
+def on_arcs(trips, net, cost=1, **options):
+    arcs = [("port", "town", *trip) for trip in trips]
+    groups = [Group(name, "arc", [arc[n] for arc in arcs]) for n, name in enumerate(NAMES)]
+    return Problem({"arc": len(arcs)}, [balance(net, **options)], cost, groups=groups)
+
+
+def on_axes(leave, arrive, net, cost=None):
+    axes = dict(zip(NAMES, (["port"], ["town"], leave, arrive), strict=True))
+    cost = cost or {("port", "town", *trip): 1 for trip in zip(leave, arrive, strict=True)}
+    return Problem(axes, [balance(net)], cost, allowed=list(cost))
+
+
+def by_hand(trips, freight, net):
+    """`net` has a line for the port and one for the town, and trips are pairs of its columns."""
+    count = net.shape[1]
+    ships = np.zeros((2 * count, len(trips)))
+    for number, (leave, arrive) in enumerate(trips):
+        ships[[leave, count + arrive], number] = 1, -1
+    stock = np.kron(np.eye(2), np.eye(count, count - 1) - np.eye(count, count - 1, -1))
+    cost = np.r_[freight, np.repeat(list(HOLDING.values()), count - 1)]
+    return linprog(cost, A_eq=np.hstack([ships, stock]), b_eq=net.ravel()).fun
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("weeks", CALENDARS.values(), ids=CALENDARS)
+def test_sailings_cost_what_they_do_in_a_model_written_by_hand(weeks, seed):
+    rng = np.random.default_rng(seed)
+    trips = rng.permutation([(0, 1), (2, 3), (4, 5), (0, 3), (2, 5)]).tolist()
+    freight, wanted = rng.integers(1, 5, len(trips)), np.r_[0, rng.integers(1, 9, 5)]
+    amounts = np.stack([np.eye(6)[0] * wanted.sum(), -wanted])
+    net = {(place, weeks[t]): amounts[n, t] for n, place in enumerate(HOLDING) for t in range(6)}
+    named = [(weeks[leave], weeks[arrive]) for leave, arrive in trips]
+    cost = {("port", "town", *trip): rate for trip, rate in zip(named, freight, strict=True)}
+    optimum = pytest.approx(by_hand(trips, freight, amounts))
+    for problem in (on_arcs(named, net, freight), on_axes(weeks[::2], weeks[1::2], net, cost)):
+        result = mitp.solve(problem)
+        assert result.objective == optimum and mitp.verify(problem, result.certificate)
+    model = mitp.build_model(on_arcs([tuple(trip) for trip in named], net, freight))
+    pyo.SolverFactory("appsi_highs").solve(model)
+    assert pyo.value(model.objective) == optimum
+
+
+def passed(problem, margin="net"):
+    """The periods in the order that a report lists them, which is the order of the stock."""
+    listing = mitp.solve(problem)._findings.margin(margin)
+    return list(dict.fromkeys(listing.texts[-1][1]))
+
+
+def test_limits_by_position_keep_the_order_of_the_labels():
+    net = Margin("net", "leave", minus="arrive", equals=[0, 0, 5, -5], carry=Carry("leave", cost=1))
+    result = mitp.solve(Problem({"leave": [1, 3], "arrive": [2, 4]}, [net], upper=0))
+    carried = result.margins["net"].carried
+    assert carried.axes["leave"] == (1, 3, 2, 4) and carried.to_numpy().tolist() == [0, 5, 5, 0]
+
+
+def test_goods_do_not_arrive_before_they_are_ready():
+    late_first = on_arcs([(3, 4), (2, 3), (1, 2)], {("port", 3): 5, ("town", 2): -5})
+    assert mitp.solve(late_first).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("leave", "arrive", "order"),
+    [
+        ("b c d", "a b c", "a b c d"),
+        ("a c d", "a b c", "a b c d"),
+        ("11 12", "1 2", "11 12 1 2"),
+        ("Q2 Q3 Q4", "Q1 Q2 Q3", "Q1 Q2 Q3 Q4"),
+        ("Q3 Q4 Q1", "Q4 Q1 Q2", "Q3 Q4 Q1 Q2"),
+        ("2030 2040", "2035 2045", "2030 2035 2040 2045"),
+    ],
+)
+def test_two_lists_are_merged(leave, arrive, order):
+    assert passed(on_axes(leave.split(), arrive.split(), {})) == order.split()
+
+
+def test_the_arcs_say_where_a_whole_year_starts():
+    months = ["Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec", "Jan", "Feb", "Mar"]
+    trips = [(months[n], months[n + 1]) for n in np.random.default_rng(0).permutation(11)]
+    assert passed(on_arcs(trips, {})) == months
+
+
+@pytest.mark.parametrize(
+    ("members", "order"),
+    [
+        ({"apr": "Q2", "jan": "Q1"}, "Q1 Q2"),
+        ({"jan": "Q4", "apr": "Q1", "jul": "Q2", "oct": "Q3"}, "Q4 Q1 Q2 Q3"),
+        ({"jan": "sprint 9", "feb": "sprint 1", "mar": "sprint 2"}, "9 1 2"),
+        ({"x": "W10", "y": "W9", "z": "W11"}, "W9 W10 W11"),
+    ],
+)
+def test_a_group_follows_time(members, order):
+    made = Margin("made", "period", at_most=5, carry=Carry("period", cost=1))
+    problem = Problem({"part": sorted(members)}, [made], groups=[Group("period", "part", members)])
+    assert [text.split()[-1] for text in passed(problem, "made")] == order.split()
+
+
+def listed(labels):
+    return Problem({"t": labels}, [Margin("net", "t", at_most=5, carry=Carry("t"))])
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: listed([1, 3, 2]), "from 3 to 2, as they are listed"),
+        (lambda: listed(range(3, 0, -1)), "from 3 to 2, as they are listed"),
+        (lambda: listed(["W1", "W10", "W2"]), "from 'W10' to 'W2', as they are listed"),
+        (lambda: on_axes([3, 1], [4, 2], {}), "from 1 to 3, in order of time, although"),
+        (lambda: on_axes(["a", "c"], ["b", "d"], {}), "from 'c' to 'b', .* their order open"),
+        (lambda: on_axes(list("abc"), list("bad"), {}), "from 'a' to 'b', .* opposite orders"),
+        (lambda: on_arcs(["cd", "bc", "ab"], {}), "from 'd' to 'c', .* the other way"),
+        (lambda: on_arcs([(1, 2), (4, 5)], {}), "from 2 to 4, in one step"),
+        (lambda: on_arcs([(1, 2), (51, 52)], {}), "from 2 to 51, .* put the year"),
+        (lambda: on_arcs([("Q3", "Q4"), ("Q1", "Q2")], {}), "from 'Q3' to 'Q2', .* the first"),
+    ],
+)
+def test_an_order_in_doubt_is_questioned_at_the_callers_line(make, words):
+    with pytest.warns(mitp.DataWarning, match=f"margin 'net', carry: stock goes {words}") as heard:
+        make().replace(maximize=True)
+    assert [warning.filename for warning in heard] == [__file__] * 2
+
+
+def test_a_listed_axis_keeps_its_order():
+    with pytest.warns(mitp.DataWarning):
+        assert passed(listed([1, 3, 2])) == ["1", "3", "2"]
+    assert passed(listed([1, 2, 4, 8])) == ["1", "2", "4", "8"]
+
+
+def test_a_gap_does_no_harm_where_stock_is_free():
+    problem = on_arcs([(4, 5), (1, 2)], {}, holding={"port": 0, "town": 0})
+    assert passed(problem) == ["1", "2", "4", "5"]
