@@ -14,7 +14,13 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import Axis, View, label_text
 from mitp_pyomo.errors import DataWarning
-from mitp_pyomo.tables.dates import Timeline, first_step_back, is_period, plain_orders
+from mitp_pyomo.tables.dates import (
+    Timeline,
+    first_step_back,
+    is_period,
+    may_be_period,
+    plain_orders,
+)
 
 _WITH_THE_YEAR = "put the year in the labels, as in 2030-W52"
 _NUMBER_THEM = "use numbers or dates as the labels"
@@ -52,12 +58,10 @@ class _Carry:
             self._arcs = np.stack([at if e.codes is None else at[e.codes] for at, e in pairs])
 
     def as_listed(self) -> Array:
-        labels = self._periods.labels
-        rises = isinstance(labels, range) and labels.step > 0
-        if not rises and (back := first_step_back(labels, numbered=True)):
-            why = "as they are listed, although that is back in time"
-            self._warn(back - 1, back, why, f"list them in order of time, or {_WITH_THE_YEAR}")
-        return np.arange(len(labels))
+        labels, order = self._periods.labels, np.arange(len(self._periods))
+        if not (isinstance(labels, range) and labels.step > 0):
+            self._question_steps_back(order)
+        return order
 
     def in_time(self, timelines: list[Timeline], *, is_free: bool) -> Array:
         """Of several readings, take one in which the arcs go one way and the lists are in order."""
@@ -109,12 +113,21 @@ class _Carry:
         elif len(backward := np.flatnonzero(arrive < leave)):
             why = "as they first appear, although an arc goes the other way"
             self._warn(order[arrive[backward[0]]], order[leave[backward[0]]], why, remedy)
-        elif (codes := self._ends[0].codes) is not None:
-            first_members = np.unique(codes, return_index=True)[1]
-            if len(falls := np.flatnonzero(np.diff(first_members) < 0)):
-                why = "as the group lists them, although the axis has them the other way round"
-                self._warn(falls[0], falls[0] + 1, why, "list the group in order of time")
+        elif len(falls := _against_its_axis(self._ends[0])):
+            why = "as the group lists them, although the axis has them the other way round"
+            self._warn(falls[0], falls[0] + 1, why, "list the group in order of time")
+        else:
+            self._question_steps_back(order)
         return order
+
+    def _question_steps_back(self, order: Array) -> None:
+        """Labels such as `opening` and `end` may stand among the periods, and are passed over."""
+        labels = self._periods.labels
+        timed = [n for n in order.tolist() if may_be_period(labels[n])]
+        if back := first_step_back([labels[n] for n in timed], numbered=True):
+            why = "as they are listed, although that is back in time"
+            remedy = f"list them in order of time, or {_WITH_THE_YEAR}"
+            self._warn(timed[back - 1], timed[back], why, remedy)
 
     def _goes_one_way(self, order: Array) -> bool:
         """Either end may be the one that arcs leave from."""
@@ -137,6 +150,12 @@ def _count_kept(order: Array, lists: Sequence[Array]) -> int:
     """How many of these lists of positions are in that order."""
     rank = np.argsort(order)
     return sum(bool((np.diff(rank[positions]) > 0).all()) for positions in lists)
+
+
+def _against_its_axis(group: View) -> Array:
+    """The labels of a group whose first member comes after that of the next label."""
+    codes = np.zeros(0) if group.codes is None else group.codes
+    return np.flatnonzero(np.diff(np.unique(codes, return_index=True)[1]) < 0)
 
 
 def _by_dates_of_members(group: View, axes: Sequence[Axis]) -> Array | None:

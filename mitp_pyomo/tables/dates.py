@@ -28,7 +28,7 @@ _WEEKDAYS = {
     for number, name in enumerate(_DAY_NAMES.split(), start=1)
     for letters in (3, 4, 5, None)
 }
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d\d?)?")
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")  # as 203012 or 20301231
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::00)?")
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
@@ -54,6 +54,7 @@ _UNIT_OF = {word: unit for unit, (words, _) in _UNITS.items() for word in words.
 _PARTS_OF_A_YEAR = 2, 4, 12, 13, 52, 53, 365
 _YEARS = range(1900, 2200)
 _SHORT_YEARS = range(20, 100)  # as in Q4-30; a lower number is more likely a day or a shift
+_LONGEST_PERIOD = 100  # letters; so that no number in a label overflows
 _GAP = 1.5  # times the shortest step; months and clock changes make steps differ by less
 
 Readings = tuple[datetime | None, datetime | None]  # with the day first, and with the month first
@@ -110,6 +111,11 @@ def is_period(text: str) -> bool:
     return text.lower() in MONTHS or any(readings(text))
 
 
+def may_be_period(label: Any) -> bool:
+    """Whether it has a number in it, or the name of a month or a weekday."""
+    return bool(_fields(_as_period(label))[1])
+
+
 class Timeline(NamedTuple):
     """The positions of some labels, earliest first, and the time from each label to the next."""
 
@@ -136,6 +142,8 @@ def plain_orders(labels: Sequence[Any]) -> list[Timeline]:
     if len(labels) < 2:
         return [Timeline(np.arange(len(labels)), np.zeros(0))]
     texts = list(map(_as_period, labels))
+    if max(map(len, texts)) > _LONGEST_PERIOD:
+        return []
     if all(map(_NUMBER.fullmatch, texts)):
         found = _counted(np.array(texts, dtype=float), "")
     elif all(clocks := list(map(_CLOCK.fullmatch, texts))):

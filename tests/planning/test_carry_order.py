@@ -139,6 +139,7 @@ def listed(labels):
         (lambda: listed([1, 3, 2]), "from 3 to 2, as they are listed"),
         (lambda: listed(range(3, 0, -1)), "from 3 to 2, as they are listed"),
         (lambda: listed(["W1", "W10", "W2"]), "from 'W10' to 'W2', as they are listed"),
+        (lambda: listed(["opening", "Feb", "Jan"]), "from 'Feb' to 'Jan', as they are listed"),
         (lambda: on_axes([3, 1], [4, 2], {}), "from 1 to 3, in order of time, although"),
         (lambda: on_axes(["a", "c"], ["b", "d"], {}), "from 'c' to 'b', .* their order open"),
         (lambda: on_axes(list("abc"), list("bad"), {}), "from 'a' to 'b', .* opposite orders"),
