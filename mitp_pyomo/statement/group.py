@@ -56,6 +56,8 @@ def _kept(labels: Any, name: str, of: str) -> dict[Any, Any] | tuple[Any, ...]:
         return found
     if isinstance(labels, Mapping):
         return dict(labels)
+    if type(labels) is np.ndarray and labels.ndim == 1 and labels.dtype.kind in "iuU":
+        return tuple(labels.tolist())
     if isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str | bytes):
         return tuple(labels)
     raise ProblemError(
@@ -121,18 +123,24 @@ def _grouping(axis: Axis, group: Group, groups: tuple[Group, ...]) -> Grouping:
                 f"{place}: {len(names)} labels for the {len(axis)} of {axis.name!r}; "
                 "give one for each, or a dict"
             )
-    named = np.array([_is_label(name, place, axis, group) for name in names], dtype=bool)
-    missing = np.setdiff1d(np.arange(len(axis)), members[named])
+    named = members
+    are_keys = set(map(type, names)) <= {int, str}  # never missing, and matched as they are
+    if not are_keys:
+        named = members[np.array([_is_label(n, place, axis, group) for n in names], dtype=bool)]
+    missing = np.flatnonzero(np.bincount(named, minlength=len(axis)) == 0)
     if len(missing):
         more = f", nor are {len(missing) - 1:,} more" * (len(missing) > 1)
         raise ProblemError(
             f"{place}: {axis.name} {axis.labels[missing[0]]!r} is in no group{more}; "
             "add it to labels, if need be in a group of its own"
         )
-    (own,) = make_axes({group.name: list({label_key(n): plain(n) for n in names}.values())})
+    distinct = (
+        dict.fromkeys(names) if are_keys else {label_key(n): plain(n) for n in names}.values()
+    )
+    (group_axis,) = make_axes({group.name: list(distinct)})
     codes = np.empty(len(axis), dtype=np.int64)
-    codes[members] = own.positions(names, place)
-    return Grouping(_grouped(own, groups), codes)
+    codes[members] = group_axis.positions(names, place)
+    return Grouping(_grouped(group_axis, groups), codes)
 
 
 def _is_label(name: Any, place: str, axis: Axis, group: Group) -> bool:

@@ -203,6 +203,17 @@ def test_every_month_of_an_unbalanced_network_is_counted():
     assert "22 short in all" in mitp.solve(problem).reason and mitp.repair(problem).total == 22
 
 
+@pytest.mark.parametrize("labels", [[7, 2, 7, 5], ["b", "a", "b", "c"], [0.5, 2.0, 0.5, 1.0]])
+def test_a_group_from_an_array_has_its_labels_in_order_of_first_appearance(labels):
+    group, need = (
+        mitp.Group("g", "arc", np.array(labels)),
+        mitp.Margin("need", "g", equals=[1, 2, 3]),
+    )
+    result = mitp.solve(mitp.Problem({"arc": 4}, [need], [2, 1, 1, 1], groups=[group]))
+    assert repr(result.total_by("g").axes["g"]) == repr(tuple(dict.fromkeys(labels)))
+    assert result.plan.to_numpy().tolist() == [0, 2, 1, 3]
+
+
 def test_carrying_against_the_order_of_the_axis_is_questioned():
     phase = mitp.Group("phase", "month", {"apr": "late", "jan": "early"})
     made = mitp.Margin("made", "phase", at_most=5, carry=mitp.Carry("phase"))
