@@ -10,7 +10,7 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import group
-from mitp_pyomo.core.axes import ByRepr, axis_names, make_axes, plain
+from mitp_pyomo.core.axes import ByRepr, Keys, axis_names, make_axes, saved_label
 from mitp_pyomo.core.labelled import Labelled, label_plan
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.errors import ProblemError
@@ -89,7 +89,7 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
 
 def _cells(data: Any, key: str) -> Labelled:
     labels = _entries(_expect(data, dict, key), "axes", 2)
-    axes = make_axes({name: _load_label(own) for name, own in labels})
+    axes = make_axes({name: _load_axis(listed) for name, listed in labels})
     entries = _entries(data, "cells", 2)
     coords = coords_of_labels([_load_label(labels) for labels, _ in entries], axes, key)
     if group(coords, tuple(map(len, axes)))[0].shape[1] < len(entries):
@@ -122,15 +122,20 @@ def _number(value: Any) -> float:
 
 
 def _dump_label(label: Any) -> Any:
-    label = plain(label)
+    if type(label) in (str, int):
+        return label
     if isinstance(label, tuple):
         return [_dump_label(part) for part in label]
-    if label is None or isinstance(label, str | int) or (type(label) is float and isfinite(label)):
-        return label
+    label = saved_label(label)
     for tag, kind in _DATES.items():
         if isinstance(label, kind):
             return {tag: label.isoformat()}
-    return {"repr": repr(label)}
+    return {"repr": label.text} if isinstance(label, ByRepr) else label
+
+
+def _load_axis(data: Any) -> Any:
+    """A count, or labels; those of a Pyomo model need not be ones that a `Problem` would take."""
+    return Keys(_load_label(data)) if isinstance(data, list) else _load_label(data)
 
 
 def _load_label(data: Any) -> Any:

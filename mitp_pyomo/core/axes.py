@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.limits import MOST_AXES, MOST_LABELS
 from mitp_pyomo.errors import LabelError, ProblemError, TooLargeError, suggestion
 
+_FINER_THAN_PYTHON = "ns", "ps", "fs", "as"
+
 
 def plain(label: Any) -> Any:
     """A numpy scalar as the Python value that it stands for."""
     if isinstance(label, np.datetime64 | np.timedelta64):
-        finer_than_python = np.datetime_data(label.dtype)[0] in ("ns", "ps", "fs", "as")
+        finer_than_python = np.datetime_data(label.dtype)[0] in _FINER_THAN_PYTHON
         return (label.astype(f"{type(label).__name__}[us]") if finer_than_python else label).item()
     return label.item() if isinstance(label, np.generic) else label
 
@@ -42,6 +45,54 @@ class ByRepr:
 
     def __repr__(self) -> str:
         return self.text
+
+
+def saved_label(label: Any) -> Any:
+    """A label as a saved certificate holds it, with a `ByRepr` for what JSON cannot hold."""
+    if _is_missing(label):
+        return ByRepr(repr(plain(label)) if isinstance(label, float) else repr(label))
+    if isinstance(label, tuple):
+        return tuple(map(saved_label, label))
+    if _has_nanoseconds(label):
+        return ByRepr(repr(label))
+    label = plain(label)
+    if label is None or isinstance(label, str | int | datetime.date):
+        return label
+    return label if type(label) is float and isfinite(label) else ByRepr(_stable_repr(label))
+
+
+def _is_missing(label: Any) -> bool:
+    return isinstance(label, float | datetime.date | np.generic) and bool(label != label)
+
+
+def _has_nanoseconds(label: Any) -> bool:
+    """Whether a time is finer than Python's own can be."""
+    if isinstance(label, np.datetime64 | np.timedelta64):
+        finer = np.datetime_data(label.dtype)[0] in _FINER_THAN_PYTHON
+        return finer and bool(label.astype(f"{type(label).__name__}[us]") != label)
+    return isinstance(label, datetime.datetime) and bool(getattr(label, "nanosecond", 0))
+
+
+def _stable_repr(label: Any) -> str:
+    """A `repr` that is the same for equal frozensets, which may list their members in any order."""
+    if isinstance(label, frozenset) and label:
+        members = sorted(repr(saved_label(member)) for member in label)
+        return f"frozenset({{{', '.join(members)}}})"
+    return repr(label)
+
+
+def _saved_key(label: Any) -> Any:
+    """What a label is matched by once it has been saved. A date differs from its midnight."""
+    if isinstance(label, tuple):
+        return tuple(map(_saved_key, label))
+    label = saved_label(label)
+    return label_key(label) if getattr(label, "tzinfo", None) else label
+
+
+class Keys(tuple[Any, ...]):
+    """Labels that are taken as they stand, such as those of a Pyomo index: any hashable values."""
+
+    __slots__ = ()
 
 
 class Grouping(NamedTuple):
@@ -77,6 +128,14 @@ class Axis:
         return {label_key(label): position for position, label in enumerate(self.labels)}
 
     @cached_property
+    def _exact_position(self) -> dict[Hashable, int]:
+        return {label: position for position, label in enumerate(self.labels)}
+
+    @cached_property
+    def _position_as_saved(self) -> dict[Hashable, int]:
+        return {_saved_key(label): position for position, label in enumerate(self.labels)}
+
+    @cached_property
     def _position_by_repr(self) -> dict[str, int]:
         return {repr(label): position for position, label in enumerate(self.labels)}
 
@@ -87,6 +146,10 @@ class Axis:
             return self.labels.index(int(label)) if whole and int(label) in self.labels else -1
         try:
             position = self._position.get(label_key(label), -1)
+            if type(label) not in (int, str) and (position < 0 or len(self._position) < len(self)):
+                position = self._position_as_saved.get(_saved_key(label), position)
+                if len(self._position_as_saved) < len(self):  # such as two that print alike
+                    position = self._exact_position.get(label, position)
         except TypeError:
             return -1
         if position < 0 and isinstance(label, ByRepr | tuple):
@@ -111,6 +174,14 @@ class Axis:
         return found
 
 
+def keys_of(labels: Iterable[Any]) -> Keys:
+    """An index's labels, with NumPy's scalars as Python's own wherever that loses nothing."""
+    return Keys(
+        plain(x) if isinstance(x, np.generic) and x == x and not _has_nanoseconds(x) else x
+        for x in labels
+    )
+
+
 def make_axes(spec: Any) -> tuple[Axis, ...]:
     if not isinstance(spec, Mapping) or not spec:
         raise ProblemError("axes must map at least one name to its labels, or to a count")
@@ -126,7 +197,9 @@ def _make_axis(name: Any, labels: Any) -> Axis:
         raise ProblemError(f"an axis name must be text, not {name!r}")
     if isinstance(labels, int | np.integer) and not isinstance(labels, bool):
         labels = range(labels)
-    if isinstance(labels, range):
+    if isinstance(labels, Keys):
+        axis = Axis(name, labels)
+    elif isinstance(labels, range):
         if labels[MOST_LABELS:]:
             raise TooLargeError(f"axis {name!r} has over {MOST_LABELS:,} labels; split it in two")
         axis = Axis(name, labels)
@@ -212,7 +285,8 @@ def labels_of(axes: Sequence[Axis], coords: Array) -> list[tuple[Any, ...]]:
 
 def label_text(label: Any, *, quoted: bool = True) -> str:
     if isinstance(label, datetime.date | datetime.timedelta):
-        return str(label if getattr(label, "tzinfo", None) else label_key(label))
+        exact = getattr(label, "tzinfo", None) or _has_nanoseconds(label)
+        return str(label if exact else label_key(label))
     return repr(label) if quoted else str(plain(label))
 
 

@@ -1,15 +1,13 @@
 """Why part of a model cannot be read, looked into only once that has happened."""
 
-from collections.abc import Iterator
 from math import isfinite
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.numeric_types import native_types
 
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.plugin.expressions import Terms, number
+from mitp_pyomo.plugin.expressions import Terms, leaves, number
 from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.naming import typed
 
@@ -59,22 +57,10 @@ def _cause(part: Any) -> str | None:
 
 
 def _bad_leaf(expression: Any) -> str | None:
-    for leaf in _leaves(expression):
+    for leaf in leaves([expression], {}):
         kind = getattr(leaf, "ctype", None)
         if kind is not None and kind.__name__ in _EXPANDED_BY:
             return f"{leaf.name} is a {kind.__name__} that has not been expanded{_remedy(leaf)}"
         if (kind is pyo.Param or (kind is pyo.Var and leaf.fixed)) and np.isnan(number(leaf)):
             return f"{typed(leaf)} has no value, or is nan"
     return None
-
-
-def _leaves(expression: Any) -> Iterator[Any]:
-    waiting = [expression]
-    while waiting:
-        node = waiting.pop()
-        if type(node) in native_types:
-            continue
-        if getattr(node, "is_expression_type", bool)():
-            waiting += node.args
-        else:
-            yield node

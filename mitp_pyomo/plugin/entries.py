@@ -8,7 +8,7 @@ from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.tolerance import EPSILON
 from mitp_pyomo.runtime import clock
 
-_CANCELLED = 2 * EPSILON  # of the terms: each is rounded once as typed, and again in the sum
+CANCELLED = 2 * EPSILON  # of the terms: each is rounded once as typed, and again in the sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,11 @@ class Entries:
     rows: Array
     columns: Array
     values: Array
+
+    @staticmethod
+    def joined(parts: "list[Entries]") -> "Entries":
+        fields = zip(*((part.rows, part.columns, part.values) for part in parts), strict=True)
+        return Entries(*map(np.concatenate, fields))
 
     def __getitem__(self, kept: Array | slice) -> "Entries":
         return Entries(self.rows[kept], self.columns[kept], self.values[kept])
@@ -30,7 +35,12 @@ class Entries:
         return self[slice(*np.searchsorted(self.rows, [row, row + 1]))]
 
     def merged(self, width: int) -> "Entries":
-        """In order of row and then column, with repeats added up and zeros dropped.
+        """As `summed`, with the zeros dropped."""
+        entries = self.summed(width)
+        return entries if entries.values.all() else entries[entries.values != 0]
+
+    def summed(self, width: int) -> "Entries":
+        """In order of row and then column, with repeats added up.
 
         Repeats that cancel but for rounding, as 0.1·z + 0.2·z - 0.3·z do, make a zero.
         """
@@ -42,6 +52,6 @@ class Entries:
             values = np.add.reduceat(entries.values, first)
             if len(first) < len(order):
                 sizes = np.add.reduceat(np.abs(entries.values), first)
-                values[np.abs(values) <= _CANCELLED * sizes] = 0.0
+                values[np.abs(values) < CANCELLED * sizes] = 0.0
             entries = Entries(entries.rows[first], entries.columns[first], values)
-        return entries if entries.values.all() else entries[entries.values != 0]
+        return entries

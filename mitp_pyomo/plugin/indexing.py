@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, unravel
-from mitp_pyomo.core.axes import Axis, make_axes
+from mitp_pyomo.core.axes import Axis, keys_of, make_axes
 
 
 def axes_of(
@@ -28,9 +28,9 @@ def axes_of(
         keys = list(component.keys()) if keys is None else keys
         labels, coords = _from_keys(keys, [own for _, own in named])
     names = [name for name, _ in named] if len(named) == len(labels) else ["axis"] * len(labels)
-    axes: dict[str, list[Any]] = {}
-    for name, own_labels in zip(names, labels, strict=True):
-        axes[free_name(name, axes)] = own_labels
+    axes: dict[str, Any] = {}
+    for name, members in zip(names, labels, strict=True):
+        axes[free_name(name, axes)] = keys_of(members)
     return make_axes(axes), coords
 
 

@@ -12,12 +12,24 @@ from pyomo.core.base.component import ActiveComponent
 
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.tolerance import OUTWARDS
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.plugin.changes import Derived, stated_bound
 from mitp_pyomo.plugin.entries import Entries
-from mitp_pyomo.plugin.expressions import NONLINEAR, UNREADABLE, Terms, ids, number, objects
+from mitp_pyomo.plugin.expressions import (
+    UNREADABLE,
+    Evaluator,
+    Terms,
+    ids,
+    number,
+    objects,
+    opened,
+    read_sides,
+)
+from mitp_pyomo.plugin.history import Derivation, question_history
+from mitp_pyomo.plugin.state import inactive_block
 from mitp_pyomo.runtime import clock
 
 _NEARLY_WHOLE = 1e-6  # HiGHS's tolerance on whole numbers
-_NO_BOUND = 1e20  # and beyond, as for HiGHS and most other solvers
 _FEW_COMPONENTS = 32  # up to here, a constraint on its own is known by its own name
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
@@ -102,18 +114,32 @@ class LinearModel:
         return [parents[row] for row in first[order]], np.argsort(order)[numbers]
 
 
-def read_model(model: Any) -> LinearModel:
+def read_model(model: Any, undoing: Derivation | None = None) -> LinearModel:
+    """The model as its user stated it, with a warning if its history leaves that open."""
+    if (block := inactive_block(model)) is not None:
+        place = "it" if block is model else f"it lies in {block.name}, which"
+        raise ProblemError(
+            f"{model.name} cannot be read, because {place} is deactivated; "
+            "call activate() on that block first"
+        )
+    linear = _read(model)
+    question_history(model, linear, undoing)
+    return linear
+
+
+def _read(model: Any) -> LinearModel:
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     objective = objectives[0] if len(objectives) == 1 else None
     unread = _foreign_components(model)
     unread += [(o, "the model has several active objectives") for o in objectives if objectives[1:]]
-    bodies, limits, faults = _sides(constraints)
-    terms, last = Terms([*bodies, 0 if objective is None else objective.expr]), len(constraints)
+    evaluator, last = Evaluator(), len(constraints)
+    bodies, limits, faults = read_sides(constraints, evaluator)
+    terms = Terms([*bodies, 0 if objective is None else objective.expr], evaluator)
     variables, spans, columns = _columns(model, terms.variables)
     used = np.zeros(len(variables), dtype=bool)
     used[columns] = True
-    lower, upper, integer, fixed = _domains(variables, used, unread)
+    lower, upper, integer, fixed = _domains(variables, used, unread, evaluator)
 
     entries = Entries(terms.owners, columns, terms.coefficients)
     priced, entries = entries[entries.rows == last], entries[entries.rows < last]
@@ -146,7 +172,7 @@ def read_model(model: Any) -> LinearModel:
         entries=(entries[sound[entries.rows]] if faults else entries).merged(len(variables)),
         limits=np.where(sound[:last], limits - constants[:last], OUTWARDS * np.inf),
         constants=constants[:last],
-        factors={row: own for row, own in terms.factors.items() if row < last},
+        factors={row: found for row, found in terms.factors.items() if row < last},
         objective=objective,
         sign=sign,
         offset=sign * float(constants[last]),
@@ -164,24 +190,6 @@ def _foreign_components(model: Any) -> list[tuple[Any, str]]:
         for component in model.component_objects(kind, active=True)
         if any(part.active for part in component.values())
     ]
-
-
-def _sides(constraints: list[Any]) -> tuple[list[Any], Array, dict[int, str]]:
-    bodies, sides, faults = [], [], {}
-    for row, constraint in enumerate(constraints):
-        clock.check()
-        try:
-            _ = constraint.expr  # reading it expands a template
-            low, body, high = constraint.to_bounded_expression()
-        except ValueError:
-            low, body, high, faults[row] = None, 0, None, NONLINEAR
-        bodies.append(body)
-        sides.append(
-            (-np.inf if low is None else number(low), np.inf if high is None else number(high))
-        )
-    limits = _opened(np.array(sides, dtype=float).reshape(-1, 2).T)
-    unreadable = np.flatnonzero(~((limits[0] < np.inf) & (limits[1] > -np.inf)))
-    return bodies, limits, faults | dict.fromkeys(unreadable.tolist(), UNREADABLE)
 
 
 def _columns(model: Any, mentioned: list[Any]) -> tuple[Array, list[tuple[Any, slice]], Array]:
@@ -208,7 +216,7 @@ def _columns(model: Any, mentioned: list[Any]) -> tuple[Array, list[tuple[Any, s
 
 
 def _domains(
-    variables: Array, used: Array, unread: list[tuple[Any, str]]
+    variables: Array, used: Array, unread: list[tuple[Any, str]], evaluator: Evaluator
 ) -> tuple[Array, Array, Array, Array]:
     """Lower and upper bounds, and masks of the whole-number and the fixed variables."""
     clock.check()
@@ -220,10 +228,10 @@ def _domains(
     lower, upper, steps = intervals[kinds].T
     # The public `bounds` works out the domain's anew for every variable, which is far slower.
     lower, upper = (
-        np.maximum(lower, _bounds(variables, "_lb", -np.inf)),
-        np.minimum(upper, _bounds(variables, "_ub", np.inf)),
+        np.maximum(lower, _bounds(variables, "_lb", -np.inf, evaluator)),
+        np.minimum(upper, _bounds(variables, "_ub", np.inf, evaluator)),
     )
-    lower, upper = _opened(np.stack([lower, upper]))
+    lower, upper = opened(np.stack([lower, upper]))
     lower[fixed] = upper[fixed] = [number(variable) for variable in variables[fixed]]
     # A solver's 0.9999999, once fixed, means 1. A true fraction breaks the domain, as in HiGHS.
     with np.errstate(invalid="ignore"):
@@ -248,16 +256,12 @@ def _interval(domain: Any) -> tuple[float, float, float]:
     return *ends, float(step) if step == 0 or (step == 1 and whole_ends) else np.nan
 
 
-def _bounds(variables: Array, slot: str, default: float) -> Array:
+def _bounds(variables: Array, slot: str, default: float, evaluator: Evaluator) -> Array:
+    """The user's own bounds: one that we derived is looked through."""
     bounds = list(map(attrgetter(slot), variables))
-    if set(map(type, bounds)) <= {type(None)}:
+    kinds = set(map(type, bounds))
+    if kinds <= {type(None)}:
         return np.full(len(bounds), default)
-    return np.array(
-        [default if b is None else b if type(b) in (int, float) else number(b) for b in bounds],
-        dtype=float,
-    )
-
-
-def _opened(bounds: Array) -> Array:
-    """Lower and upper bounds, as two lines, with those that stand for none made infinite."""
-    return np.where(OUTWARDS * bounds >= _NO_BOUND, OUTWARDS * np.inf, bounds)
+    if Derived in kinds:
+        bounds = [stated_bound(variable, slot) for variable in variables]
+    return evaluator.numbers([default if bound is None else bound for bound in bounds])

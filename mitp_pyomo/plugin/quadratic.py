@@ -1,9 +1,12 @@
 """A model with a quadratic objective, which is handed on to Pyomo's own HiGHS interface."""
 
+from threading import Lock
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.util.vars_from_expressions import get_vars_from_components
 
 from mitp_pyomo.errors import SolverError
 from mitp_pyomo.plugin.changes import derived_bounds_lifted
@@ -20,6 +23,7 @@ _STATUSES = {
     TerminationCondition.maxTimeLimit: Status.TIME_LIMIT,
     TerminationCondition.iterationLimit: Status.INTERRUPTED,
 }
+_ONE_AT_A_TIME = Lock()  # or one thread could put back the bounds that another needs lifted
 _REASON = "The objective is quadratic, so HiGHS solved the model as it stands, with no certificate."
 
 
@@ -32,7 +36,8 @@ def is_quadratic(linear: LinearModel) -> bool:
 
 
 def solve_quadratic(model: Any, settings: Settings) -> tuple[Result, Solution]:
-    with derived_bounds_lifted(model):
+    mentioned = get_vars_from_components(model, (pyo.Constraint, pyo.Objective), active=True)
+    with _ONE_AT_A_TIME, derived_bounds_lifted(model, mentioned):
         results = Highs().solve(
             model,
             load_solutions=False,

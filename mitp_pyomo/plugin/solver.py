@@ -3,6 +3,7 @@
 import datetime
 import logging
 from collections import deque
+from copy import copy
 from importlib import util
 from typing import Any
 
@@ -105,16 +106,14 @@ class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
     def solve(
         self, model: Any, *arguments: Any, warmstart: bool | None = None, **keywords: Any
     ) -> Any:
-        lasting = self.config
-        # Plain assignment would copy into the lasting configuration instead.
-        object.__setattr__(self, "config", lasting(preserve_implicit=True))
-        try:
-            if warmstart is not None:
-                self.config.warmstart = warmstart
-            keywords.pop("suffixes", None)  # those declared on the model are filled in any case
-            return super().solve(model, *arguments, **keywords)
-        finally:
-            object.__setattr__(self, "config", lasting)
+        # Pyomo's wrapper writes a call's options into the solver, so each call gets its own copy.
+        solver = copy(self)
+        config = vars(solver)["config"] = self.config(preserve_implicit=True)
+        vars(solver)["options"] = config.solver_options
+        if warmstart is not None:
+            config.warmstart = warmstart
+        keywords.pop("suffixes", None)  # those declared on the model are filled in any case
+        return super(LegacyMitpSolver, solver).solve(model, *arguments, **keywords)
 
     def warm_start_capable(self) -> bool:
         return True

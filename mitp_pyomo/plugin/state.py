@@ -21,7 +21,8 @@ class State:
 def require_model(model: Any) -> None:
     if not isinstance(model, BlockData):
         raise ProblemError(f"expected a Problem or a Pyomo model, not {type(model).__name__}")
-    if not model.parent_component().is_constructed():
+    component = model.parent_component()  # a clone of one member of an indexed block has none
+    if component is not None and not component.is_constructed():
         raise ProblemError("this model is abstract; call create_instance() on it first")
 
 
@@ -30,10 +31,37 @@ def state_of(model: Any) -> State:
     return state
 
 
-def applied_to(model: Any) -> list[Any]:
-    """The reports that can be reversed. Blocks share variables, so the top one keeps them all."""
-    top = model.model()
-    return state_of(model if top is None else top).applied
+def lineage(block: Any) -> list[Any]:
+    """A block, and the blocks that it lies in, outwards."""
+    blocks = [block]
+    while (parent := blocks[-1].parent_block()) is not None:
+        blocks.append(parent)
+    return blocks
+
+
+def inactive_block(model: Any) -> Any:
+    """The outermost deactivated one among a block and those that it lies in, or None."""
+    return next((block for block in reversed(lineage(model)) if not block.active), None)
+
+
+def applied_to(block: Any) -> list[Any]:
+    """The reports that can be reversed. Each is kept by what was then the top block."""
+    state = _kept(block).get("state")
+    return [] if state is None else list(state.applied)
+
+
+def derivations_on(block: Any) -> list[Any]:
+    """The records of the transformations that stand on a block's variables, the latest last."""
+    return list(_kept(block).get("derivations", ()))
+
+
+def set_derivations(block: Any, derivations: list[Any]) -> None:
+    block.private_data("mitp_pyomo")["derivations"] = derivations
+
+
+def _kept(block: Any) -> dict[str, Any]:
+    """The block's private data. Pyomo's own method would write to a block that has none."""
+    return dict((block._private_data or {}).get("mitp_pyomo", {}))
 
 
 def report(model: Any) -> Any:
@@ -52,8 +80,8 @@ def report(model: Any) -> Any:
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """The cycle collector would walk a large model over and over, and find nothing."""
-    enabled = gc.isenabled()
-    gc.disable()
+    if enabled := gc.isenabled():  # if not, another thread may be about to enable it
+        gc.disable()
     try:
         yield
     finally:

@@ -18,9 +18,19 @@ from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import MitpError, ProblemError
 from mitp_pyomo.plugin.changes import Changes, lift_derived_bounds
-from mitp_pyomo.plugin.linear import LinearModel
+from mitp_pyomo.plugin.history import Derivation, homes
+from mitp_pyomo.plugin.linear import LinearModel, read_model
 from mitp_pyomo.plugin.recognition import LeftOut, Reading, read
-from mitp_pyomo.plugin.state import applied_to, collector_paused, require_model, state_of
+from mitp_pyomo.plugin.state import (
+    applied_to,
+    collector_paused,
+    derivations_on,
+    inactive_block,
+    lineage,
+    require_model,
+    set_derivations,
+    state_of,
+)
 from mitp_pyomo.plugin.structure import Structure
 from mitp_pyomo.plugin.translation import cell_values
 from mitp_pyomo.solver import presolving
@@ -171,7 +181,7 @@ def _write(
     bounds = _tightened(linear, [] if keep_duals else found)
     changes.earlier_report = state.report
     try:
-        changes.lifted = lift_derived_bounds(model)
+        changes.lifted = lift_derived_bounds(linear.variables)
         with collector_paused():
             if values is not None:
                 chosen = ~np.isnan(values) & ~linear.fixed
@@ -185,12 +195,16 @@ def _write(
                 chosen = (new != own) & ~linear.fixed
                 for cell, bound in zip(linear.variables[chosen], new[chosen].tolist(), strict=True):
                     changes.set_bound(cell, slot, bound)
+            changes.derivation = Derivation.of(model, linear, changes.bounds)
         if changes.bounds and is_lp and _imports_duals(model):
             warnings.warn(_TAKES_DUALS, stacklevel=4)
     except BaseException:
         changes.undo()
         raise
-    applied_to(model).append(report)
+    changes.homes = tuple(homes(linear))
+    for block in changes.homes:
+        set_derivations(block, [*derivations_on(block), changes.derivation])
+    state_of(lineage(model)[-1]).applied.append(report)
     state.report = report
 
 
@@ -210,19 +224,28 @@ def _imports_duals(model: Any) -> bool:
 
 
 def _reverse(model: Any, report: Any) -> None:
-    state, applied = state_of(model), applied_to(model)
-    if report is True and applied:
-        report = applied[-1]
-    if not any(report is own for own in applied):
+    # A model that became a block keeps its earlier reports, so those further in are older.
+    inside = list(model.block_data_objects())[:0:-1]
+    standing = [(one, block) for block in inside + lineage(model) for one in applied_to(block)]
+    if report is True and standing:
+        report = standing[-1][0]
+    if (keeper := next((block for one, block in standing if one is report), None)) is None:
         raise ProblemError(
             "reverse needs the report of a transformation that stands on this very model, "
             "or True for the last one"
         )
-    if report is not applied[-1]:
+    if report is not [one for block in lineage(keeper) for one in applied_to(block)][-1]:
         raise ProblemError("a later transformation stands on this model; reverse that one first")
-    applied.pop()._changes.undo()
-    if state.report is report:
-        state.report = report._changes.earlier_report
+    changes = report._changes
+    if changes.bounds and changes.derivation is not None and inactive_block(keeper) is None:
+        read_model(keeper, undoing=changes.derivation)  # for its warnings
+    state_of(keeper).applied.pop()
+    changes.undo()
+    for block in changes.homes:
+        set_derivations(block, [d for d in derivations_on(block) if d is not changes.derivation])
+    for block in (model, keeper):
+        if state_of(block).report is report:
+            state_of(block).report = changes.earlier_report
 
 
 @TransformationFactory.register("mitp.presolve", doc="Apply the theorems, cheapest first.")
