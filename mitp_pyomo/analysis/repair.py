@@ -1,5 +1,6 @@
 """`repair`: the least change of limits that makes a problem feasible."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -16,8 +17,9 @@ from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.rows import RowSet, named_rows
-from mitp_pyomo.errors import NoPlanError
+from mitp_pyomo.errors import NoPlanError, SolverError
 from mitp_pyomo.reports.listings import aligned
+from mitp_pyomo.solver.answers import StoppedEarly
 from mitp_pyomo.solver.least_change import least_limits
 from mitp_pyomo.solver.settings import Settings
 from mitp_pyomo.solver.solving import solve_to_the_end
@@ -118,7 +120,16 @@ def least_moves(formulation: Formulation, prices: Array, executor: Any, *, whole
     """`prices` has one for each row, where inf holds a row still."""
 
     def solve(program: Program, start: Plan | None) -> Plan | None:
-        answer = solve_to_the_end(program, Settings(executor=executor), start)
+        try:
+            answer = solve_to_the_end(program, Settings(executor=executor), start)
+        except (SolverError, StoppedEarly) as error:
+            if start is None:
+                raise SolverError(f"the least change was not found: {error}") from None
+            # Only the search for the cheapest among the least changes has a start.
+            warnings.warn(
+                f"this change is least, but may not be the cheapest: {error}", stacklevel=6
+            )
+            return None
         return answer.plan if answer.kind is Kind.OPTIMAL else None
 
     program, limits = formulation.stated, least_limits(formulation, prices, solve, whole=whole)

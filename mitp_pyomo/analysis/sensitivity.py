@@ -45,7 +45,9 @@ def sensitivity(result: Result) -> Sensitivity:
             f"sensitivity needs the optimum of a linear problem; the status is {result.status}"
         )
     columns, written = solved.program.sets[0], result._as_written
-    if columns.integer.all() or solved.priced is None or written is None or written.priced is None:
+    if written is None:
+        raise ProblemError("an earlier release pickled this result; solve the model again")
+    if columns.integer.all() or solved.priced is None or written.priced is None:
         raise ProblemError(
             "whole numbers have no such ranges; solve with integer=False for the relaxation's"
         )

@@ -11,7 +11,7 @@ from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.cells import coords_at
 from mitp_pyomo.core.formulation import Formulation
-from mitp_pyomo.core.labelled import label_plan
+from mitp_pyomo.core.labelled import Labelled, label_plan
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.plugin.diagnosis import require_linear
@@ -111,6 +111,15 @@ def _solve_columns(reading: Reading, settings: Settings, start: Any) -> ModelAns
     array, columns = structure.program.array, np.searchsorted(form.columns, structure.columns)
     plan = label_plan(array.axes, plan_of(structure, answer.values))
     return replace(answer, result=replace(result, plan=plan, _array=array, _columns=columns))
+
+
+class _DualsByConstraint(dict[str, Labelled]):
+    """The duals in a Result that an earlier release pickled, which refers to this class by name."""
+
+    _margins: dict[str, Labelled]
+
+    def __missing__(self, name: str) -> Labelled:
+        return self._margins[name]
 
 
 def _columns_start(reading: Reading, form: NumericForm, start: Any) -> Start | None:

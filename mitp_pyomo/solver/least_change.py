@@ -69,10 +69,13 @@ def _least_with_switches(
     leeway = np.isfinite(prices) * scale + relaxed.program.cost_of(plan) / prices
     for growth in _GROWTHS:
         widened, elastic, plan = within(growth * leeway)
-        if plan is not None:
-            needed = elastic.program.cost_of(plan) / prices  # no least change moves a row further
-            return (widened, elastic, plan) if (needed <= growth * leeway).all() else within(needed)
-    return widened, elastic, None
+        if plan is None:
+            continue
+        needed = elastic.program.cost_of(plan) / prices  # no least change moves a row further
+        if (needed > growth * leeway).any() and (again := within(needed))[2] is not None:
+            return again
+        break
+    return widened, elastic, plan
 
 
 def _elastic(formulation: Formulation, prices: Array, *, whole: bool) -> Elastic:

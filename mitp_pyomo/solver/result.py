@@ -229,6 +229,12 @@ class Result:
             find_repair=self._infeasible.repair if self._infeasible else None,
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle has a model's margins ready, but no way back to its rows."""
+        vars(self).update(state)
+        if (margins := vars(self).pop("_constraints", None)) is not None:
+            vars(self).update(margins=margins, _as_written=None)
+
     def __str__(self) -> str:
         rest = "result.margins, result.plan and " * (self.plan is not None)
         return summary.text(

@@ -74,3 +74,13 @@ def test_what_cannot_be_done_is_said(margins, message):
 
 def test_a_gap_of_one_beside_huge_limits_is_repaired_exactly():
     assert mitp.repair(transport([1e14, 3], [1e14, 4])).total == 1
+
+
+def test_the_limit_of_a_row_that_stays_closed_is_not_moved():
+    make = mitp.Margin(
+        "make", "month", at_most=10, opening_cost=[np.inf, 1], carry=mitp.Carry("month")
+    )
+    problem = mitp.Problem({"month": 2}, [make, mitp.Margin("demand", (), equals=50)], [5, 1])
+    fixed = mitp.repair(problem, {"make": [1, 2]})
+    assert fixed.changes == (("make", (1,), "at_most", 10, 50),)
+    assert mitp.solve(fixed.problem).objective == 51

@@ -196,3 +196,67 @@ def planning_case(seed, *, integer=None, opening=True):
             rows.carry = along[0], by_row(0, 0.5, 2), by_row(inf, inf, 3 * step, 0)
         case.margins.append(rows)
     return case
+
+
+def small_case(seed, *, integer=None, broken=False):
+    """Few enough switches to enumerate, on a margin that often has stock or a penalty as well.
+
+    Many limits fit a random table exactly, and some are "unlimited" as users write it. If `broken`,
+    a few are then pushed out of reach.
+    """
+    rng = np.random.default_rng([seed, 1])
+
+    def chance(share):
+        return bool(rng.random() < share)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    axes = {"a": list("pq"), "b": list("qrp")[: pick(2, 3)], "t": [1, 2, 3][: pick(2, 2, 3)]}
+    cells = [cell for cell in product(*axes.values()) if chance(0.85)] or [("p", "q", 1)]
+    step, unlimited = pick(1, 1, 0.25, 0.1), pick(1e9, 1e10)
+    integer = chance(0.25) if integer is None else integer
+    maximize, open_ended = chance(0.2), chance(0.3)
+    cost = {cell: pick(1, 2, 3, round(rng.uniform(-2 * (not open_ended), 9), 2)) for cell in cells}
+    case = Planning(
+        axes,
+        {},
+        {cell: -value if maximize else value for cell, value in cost.items()},
+        0 if open_ended else pick(0, 0, 0, -3),
+        {cell: unlimited if open_ended else pick(7, 12) for cell in cells},
+        integer,
+        maximize,
+    )
+    table = {cell: int(rng.integers(7)) * chance(0.6) for cell in cells}
+    switches_left = 5 if chance(0.85) else 0
+    for number in range(pick(2, 3)):
+        per = pick(("a",), ("b",), ("t",), ("t",), ("a", "t"), ("b", "t"), ())
+        minus = ("b", *per[1:]) if "a" in per and chance(0.3) else None
+        weighted = chance(0.25)
+        weight = {cell: pick(1, 2, 3 * step) if weighted else 1 for cell in cells}
+        rows = Rows(f"m{number}", per, minus, weight, {})
+        keys = list(product(*case.row_labels(per, minus)))
+
+        def by_row(*options, keys=keys):
+            return {key: pick(*options) for key in keys}
+
+        totals = {key: sum(w * table[c] for c, w in case.terms(rows, key)) for key in keys}
+        kinds = pick(["equals"], ["at_most"], ["at_least"], ["at_least", "at_most"])
+        for kind in kinds:
+            side = {"equals": 0, "at_most": 1, "at_least": -1}[kind]
+            rows.limits[kind] = {k: t + side * step * pick(0, 0, 1, 5) for k, t in totals.items()}
+        if broken and chance(0.7):
+            key, way = pick(*keys), pick(-1, 1) if kinds == ["equals"] else -side
+            push = way * pick(3, 9, 30)
+            for numbers in rows.limits.values():
+                numbers[key] += push
+        if "at_most" in kinds and chance(0.3):
+            rows.limits["at_most"][pick(*keys)] = unlimited
+        if chance(0.2):
+            rows.penalty = by_row(0, 1.5, 4, 20, inf, inf)
+        if len(keys) <= switches_left and chance(0.7):
+            rows.opening, switches_left = by_row(0, 3, 3, 25, 25, inf), switches_left - len(keys)
+        if "t" in per and len(kinds) == 1 and chance(0.7):
+            rows.carry = "t", by_row(0, 0.5, 2), by_row(inf, inf, inf, 3 * step, 0)
+        case.margins.append(rows)
+    return case

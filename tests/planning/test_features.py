@@ -10,7 +10,9 @@ import pyomo.environ as pyo
 import pytest
 
 import mitp_pyomo as mitp
-from tests.planning.cases import planning_case
+from tests.planning.cases import planning_case, small_case
+from tests.planning.enumeration import UNLIMITED, HeldLP, best_repair
+from tests.plugin.figures import assert_figures_hold
 from tests.plugin.styles import stock
 from tests.support import seeds
 
@@ -122,9 +124,10 @@ def assert_linear_just_within(ends, now, optimum_at, slope):
     base = optimum_at(now)
     assert ends[0] - 1e-7 <= now <= ends[1] + 1e-7
     for end, way in zip(ends, (-1, 1), strict=True):
-        inside = now + 50 * way if np.isinf(end) else end
+        endless = abs(end) > UNLIMITED
+        inside = now + 50 * way if endless else end
         assert optimum_at(inside) == pytest.approx(base + slope * (inside - now), abs=1e-6)
-        if np.isfinite(end):
+        if not endless:
             beyond = optimum_at(end + way)
             assert beyond != pytest.approx(base + slope * (end + way - now), abs=1e-7)
 
@@ -160,3 +163,131 @@ def test_ranges_agree_with_solving_again(seed):
             result.margins[rows.name].price,
         )
         assert_linear_just_within(ends, numbers[key], optimum_with(numbers, key), price[key])
+
+
+@pytest.mark.parametrize("seed", seeds(60))
+def test_a_repair_is_the_best_over_all_choices_of_open_rows(seed):
+    case, rng = small_case(seed, broken=True), np.random.default_rng(seed)
+    prices = {
+        rows.name: {
+            key: rng.choice([1, 1, 1, 2, 3.5, inf])
+            for key in product(*case.row_labels(rows.per, rows.minus))
+        }
+        for rows in case.margins
+    }
+    least, optimum = best_repair(case, prices)
+    stated = {name: by_row.get((), by_row) for name, by_row in prices.items()}
+    if least == inf:
+        with pytest.raises(mitp.ProblemError, match="no change"):
+            mitp.repair(case.problem(), stated)
+        return
+    fixed = mitp.repair(case.problem(), stated)
+    assert fixed.total == pytest.approx(least, abs=1e-5)
+    result = mitp.solve(fixed.problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-3))
+    for change in fixed.changes:
+        is_open = result.margins[change.margin].open
+        assert is_open is None or is_open[change.labels] or change.new == 0
+
+
+def closed_rows(result):
+    uses = ((name, use.open) for name, use in result.margins.items() if use.open is not None)
+    return {(name, key) for name, is_open in uses for key, value in is_open.items() if not value}
+
+
+def counted_total(rows, use, key):
+    """A row's total with its stock."""
+    if not rows.carry:
+        return use.total[key]
+    at = rows.per.index("t")
+    arriving = use.carried[(*key[:at], key[at] - 1, *key[at + 1 :])] if key[at] > 1 else 0
+    return use.total[key] + (use.carried[key] - arriving) * (-1 if "at_least" in rows.limits else 1)
+
+
+@pytest.mark.parametrize("seed", seeds(60))
+def test_slacks_prices_and_ranges_hold_with_each_row_open_or_closed_as_it_is(seed):
+    case = small_case(seed, integer=False)
+    result = mitp.solve(case.problem())
+    if result.status != "optimal":
+        return
+    closed, ranges = closed_rows(result), mitp.sensitivity(result)
+    assert HeldLP(case, closed).optimum() == pytest.approx(result.objective, abs=1e-6)
+
+    def optimum_with(numbers, key):
+        def optimum_at(value):
+            numbers[key], before = value, numbers[key]
+            optimum, numbers[key] = HeldLP(case, closed).optimum(), before
+            return optimum
+
+        return optimum_at
+
+    for rows in case.margins:
+        use = result.margins[rows.name]
+        for key, price in use.price.items():
+            ends = [side[key] for side in ranges.limits[rows.name]]
+            assert result.duals is None or result.duals[rows.name][key] == price
+            if (rows.name, key) in closed:
+                assert (price, use.slack[key], ends) == (0, 0, [-inf, inf])
+                continue
+            total = counted_total(rows, use, key)
+            room = {
+                kind: (numbers[key] - total) * {"at_most": 1, "at_least": -1, "equals": 0}[kind]
+                for kind, numbers in rows.limits.items()
+            }
+            assert use.slack[key] == pytest.approx(max(min(room.values()), 0), abs=1e-7)
+            if len(room) == 2 and (rows.penalty or np.isclose(*room.values())):
+                continue  # either limit could be the one that the range is for
+            numbers = rows.limits[min(room, key=room.get)]
+            if numbers[key] > UNLIMITED:
+                assert (price, ends[1]) == (0, inf) and ends[0] <= total + 1e-7
+            else:
+                assert_linear_just_within(ends, numbers[key], optimum_with(numbers, key), price)
+    if max(case.upper.values()) < UNLIMITED:
+        cell = list(case.cost)[seed % len(case.cost)]
+        ends, optimum_at = [side[cell] for side in ranges.costs], optimum_with(case.cost, cell)
+        assert_linear_just_within(ends, case.cost[cell], optimum_at, result.plan[cell])
+
+
+@pytest.mark.parametrize("seed", seeds(40))
+def test_prices_of_whole_numbers_are_slopes_of_the_held_relaxation(seed):
+    case = small_case(seed, integer=True)
+    result = mitp.solve(case.problem())
+    if result.duals is None:
+        return
+    closed, sign, case.integer = closed_rows(result), -1 if case.maximize else 1, False
+    for rows in case.margins:
+        for key, price in result.duals[rows.name].items():
+            assert price == result.margins[rows.name].price[key]
+            assert price == 0 or (rows.name, key) not in closed
+            for step in (-0.5, 0.5):
+                moved = deepcopy(case)
+                for numbers in moved.margins[case.margins.index(rows)].limits.values():
+                    numbers[key] += step
+                gain = HeldLP(moved, closed).optimum() - result.objective
+                assert sign * (gain - price * step) >= -1e-6
+
+
+@pytest.mark.parametrize("seed", seeds(40))
+def test_a_built_model_has_figures_that_hold_for_its_constraints(seed):
+    case = small_case(seed, integer=False, broken=seed % 4 == 0)
+    problem = case.problem()
+    model, expected = mitp.build_model(problem), mitp.solve(problem)
+    result = mitp.solve(model, highs_options={"mip_rel_gap": 0})
+    assert result.status == expected.status
+    if result.status == "optimal":
+        assert result.objective == pytest.approx(expected.objective, abs=1e-6)
+        assert_figures_hold(model, result)
+    elif not any(rows.opening for rows in case.margins):
+        by_model, by_problem = mitp.repair(model), mitp.repair(problem)
+        assert by_model.total == pytest.approx(by_problem.total)
+        optima = [mitp.solve(fixed.problem).objective for fixed in (by_model, by_problem)]
+        assert optima[0] == pytest.approx(optima[1], abs=1e-6)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_the_limit_of_a_closed_site_has_no_price(integer):
+    site = mitp.Margin("site", "site", at_most=10, opening_cost=[5, 100])
+    margins = [mitp.Margin("demand", (), equals=10), site]
+    result = mitp.solve(mitp.Problem({"site": 2}, margins, [3, 1], integer=integer))
+    assert result.objective == 35 and result.margins["site"].price[1] == 0
+    assert result.duals is None or result.duals["site"][1] == 0
