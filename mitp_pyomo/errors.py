@@ -1,4 +1,4 @@
-"""The errors and the warning that this package raises, and the hint that goes with a mistyped name."""
+"""This package's errors and warning, and the hint that goes with a mistyped name."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -82,13 +82,15 @@ class DataWarning(UserWarning):
 
     To make it an error, as the command's `--strict` does, give it the warnings filter "error".
 
-    >>> import mitp_pyomo as mitp, warnings
-    >>> stock = mitp.Margin("stock", "week", equals=1, carry=mitp.Carry("week"))
-    >>> with warnings.catch_warnings(record=True) as caught:
-    ...     warnings.simplefilter("always")
-    ...     _ = mitp.Problem({"week": ["2030-01-14", "2030-01-07"]}, [stock])
-    >>> issubclass(mitp.DataWarning, caught[0].category)
-    True
+    >>> import mitp_pyomo as mitp, pathlib, tempfile, warnings
+    >>> with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+    ...     warnings.simplefilter("error", mitp.DataWarning)
+    ...     _ = pathlib.Path(folder, "cost.csv").write_text("firm,cost\\nShell,15\\nTotal,12\\n")
+    ...     path = pathlib.Path(folder, "problem.toml")
+    ...     _ = path.write_text('axes = ["firm"]\\ncost = "cost.csv"')
+    ...     mitp.read_problem(path)
+    Traceback (most recent call last):
+    mitp_pyomo.errors.DataWarning: ...cost.csv, line 3: 'Total' looks like a total; remove it, ...
     """
 
 

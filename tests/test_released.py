@@ -12,6 +12,18 @@ import mitp_pyomo as mitp
 
 SAVED = Path(__file__).parent / "released" / "v1"
 PLANNING = SAVED.with_name("v2")
+AWKWARD = {
+    "idaho": 170,
+    "chance-sum": 200,
+    "called-total": 200,
+    "names-alike": 200,
+    "currency-column": 200,
+    "market-drayton": 200,
+    "side-figures": 200,
+    "figures-above": 200,
+    "like-a-footnote": 200,
+    "swapped-dates": 90,
+}
 SIGNATURES = {
     "Problem": "axes, margins, cost=0, *, lower=0, upper=inf, allowed=None, "
     "integer=False, maximize=False, groups=()",
@@ -83,6 +95,13 @@ def test_transformations_and_their_options_are_pinned(name):
 def test_a_version_1_problem_file_opens():
     result = mitp.solve(mitp.read_problem(SAVED / "problem.toml"))
     assert result.objective == pytest.approx(60 + 15 + 40 + 5 + 62.5)
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.filterwarnings("ignore::mitp_pyomo.DataWarning")
+def test_version_1_files_with_awkward_labels_keep_their_optimum(name):
+    problem = mitp.read_problem(SAVED.with_name("awkward") / name / "problem.toml")
+    assert mitp.solve(problem).objective == pytest.approx(AWKWARD[name])
 
 
 def certified_problems():

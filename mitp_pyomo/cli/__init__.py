@@ -7,7 +7,9 @@ import warnings
 from collections.abc import Sequence
 
 from mitp_pyomo.cli.arguments import parser
-from mitp_pyomo.errors import MitpError, NoPlanError, SolverError
+from mitp_pyomo.errors import DataWarning, MitpError, NoPlanError, SolverError
+
+_DOUBTS = (DataWarning, UnicodeWarning)  # the second is for a code page that had to be guessed
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -17,13 +19,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("default", UnicodeWarning)
+            for category in _DOUBTS:
+                warnings.simplefilter("error" if options.strict else "default", category)
             warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
             return int(options.run(options).deliver(options))
     except (NoPlanError, SolverError) as error:
         _tell(str(error))
         return 1
-    except MitpError as error:
+    except (MitpError, *_DOUBTS) as error:
         _tell(f"error: {error}")
         return 2
     except MemoryError:

@@ -23,7 +23,7 @@ a problem file:
 exit status:
   0  an optimum, a certificate that holds, or another answer
   1  no optimum (infeasible, unbounded or stopped), or a certificate that fails
-  2  bad input
+  2  bad input, or with --strict a warning about the data
 """
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--out": {"type": Path, "metavar": "FILE", "help": "write the table as .csv or .xlsx"},
@@ -51,6 +51,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "NAME[=PRICE]",
         "help": "a margin that may move, and its price per unit; may be repeated (default: all)",
     },
+    "--strict": {"action": "store_true", "help": "make each warning about the data an error"},
     "--json": {"action": "store_true", "help": "print one JSON object instead of text"},
 }
 
@@ -68,7 +69,7 @@ def parser() -> ArgumentParser:
     def command(run: Callable[..., Any], about: str, options: str) -> ArgumentParser:
         own = choices.add_parser(run.__name__, help=about, description=about, allow_abbrev=False)
         own.add_argument("file", type=Path, metavar="FILE", help="the problem, as a TOML file")
-        for option in (*options.split(), "--json"):
+        for option in (*options.split(), "--strict", "--json"):
             own.add_argument(option, **_OPTIONS[option])
         own.set_defaults(run=run)
         return own

@@ -1,11 +1,13 @@
 """Questions what each table could be read as, but was probably not meant to say.
 
-Listing an axis's labels in `axes` answers every doubt about them.
+One sign of trouble is a `DataWarning`, and the table is read as it stands. A table is refused only
+where signs agree, or where no reading is safe. Listing an axis's labels in `axes` answers every
+doubt about them.
 """
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -13,18 +15,22 @@ from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.statement.sources import Source
 from mitp_pyomo.tables.dates import first_step_back, is_period
-from mitp_pyomo.tables.labels import Labels, alike, loose, may_be_total, says_total, whole
+from mitp_pyomo.tables.labels import Labels, alike, is_total, loose, may_be_total, says_total, whole
 from mitp_pyomo.tables.sheets import as_text
 from mitp_pyomo.tables.units import agree, scale_in_heading
 
 _REMEDY = "or list the labels in [axes]"
 _MOST_SUBTOTALLED = 100_000  # labels
+_ROUNDING = 1e-3  # of a total; parts that were rounded for display add up only this nearly
+_MOST_WARNINGS = 10  # of one kind about one axis; more would bury the other warnings
 _MOST_TYPOS = 10  # with more pairs, names that are alike are the rule in these data
 
 
 def question_labels(axis: str, labels: Labels, sources: Sequence[Source]) -> None:
     sources = [own for own in sources if axis in own.entries.labels and axis not in own.minus]
     places = [source.entries.positions(axis, labels) for source in sources]
+    if labels.declared:
+        return
     by_sheet = defaultdict(list)
     for source, own in zip(sources, places, strict=True):
         by_sheet[source.origin].append(own)
@@ -32,19 +38,22 @@ def question_labels(axis: str, labels: Labels, sources: Sequence[Source]) -> Non
     for own_places in by_sheet.values():
         sheets[np.unique(np.concatenate(own_places))] += 1
     tables = np.bincount(np.concatenate([sheets[:0], *places]), minlength=len(sheets))
+    _question_totals(axis, sources, places, tables)
     for source, own in zip(sources, places, strict=True):
         lone = (sheets[own] == 1) & (len(by_sheet) > 1)
         if axis in source.entries.inferred and lone.all() and len(own):
             cause = f"no other table has these labels for {axis!r}; check that the files are not"
-            raise source.sheet.error(f"{cause} swapped, or head their column {axis!r}")
-        if not labels.declared:
-            _question_totals(axis, source, tables[own] == 1)
-            _question_headings(axis, source, tables[own] == 1)
-    if not labels.declared and len(by_sheet) > 1 and (sheets == 1).any():
-        _question_spelling(axis, labels, sources, places, sheets == 1)
-    if not labels.declared and len(by_sheet) == 1:
-        for source in sources:
+            source.sheet.place.warn(
+                source.sheet.line, f"{cause} swapped, or head their column {axis!r}"
+            )
+        _question_headings(axis, source, tables[own] == 1)
+        if len(by_sheet) == 1:
             _question_rare_spellings(axis, source)
+    if len(by_sheet) > 1 and (sheets == 1).any():
+        for source, number, cause in islice(
+            _misspellings(axis, labels, sources, places, sheets == 1), _MOST_WARNINGS
+        ):
+            _warn(source, axis, number, cause)
 
 
 def question_order(axis: str, labels: Labels) -> None:
@@ -57,57 +66,80 @@ def question_order(axis: str, labels: Labels) -> None:
         )
 
 
+def question_group_order(group: str, labels: Labels, source: Source) -> None:
+    """A group's periods are in the order in which its table first has them."""
+    texts = list(map(as_text, labels.all))
+    if back := first_step_back(texts, numbered=True):
+        source.sheet.place.warn(
+            source.sheet.line,
+            f"stock is carried along {group!r}, but the table has {texts[back - 1]!r} before "
+            f"{texts[back]!r}; sort it, or write the group's labels in the problem file",
+        )
+
+
 def _question_headings(axis: str, source: Source, lone: Array) -> None:
     """Where a matrix's headings are the labels, a column of other numbers would be one too."""
     if source.entries.across and source.entries.across[0] == axis and lone.all():
         texts = list(map(as_text, source.entries.labels[axis].distinct.cells))
         odd = [number for number, text in enumerate(texts) if not is_period(text)]
         if odd and 2 * len(odd) < len(texts):
-            cause = f"column {texts[odd[0]]!r} stands among dates, and would be a {axis} too"
-            raise _error(source, axis, odd[0], f"{cause}; remove it, {_REMEDY}")
+            cause = f"column {texts[odd[0]]!r} stands among dates, and is read as a {axis} too"
+            _warn(source, axis, odd[0], f"{cause}; remove it, {_REMEDY}")
 
 
-def _error(source: Source, axis: str, number: int, cause: str) -> ProblemError:
-    return source.sheet.place.error(source.entries.line_of(axis, number), cause)
+def _warn(source: Source, axis: str, number: int, cause: str) -> None:
+    source.sheet.place.warn(source.entries.line_of(axis, number), cause)
 
 
-def _question_totals(axis: str, source: Source, lone: Array) -> None:
-    """By its words; or by its sum, if it has some such word or no other table has it."""
-    column = source.entries.labels[axis].distinct
-    texts = list(map(str, column.cells))
-    found = next((n for n, text in enumerate(texts) if says_total(text)), None)
-    sums = sum_by(
-        column.codes, np.nan_to_num(source.entries.numbers.values, posinf=np.inf), len(texts)
-    )
-    is_limit, why = source.request.is_limit, ""
-    for numbers in _sums_of_others(sums) if found is None else ():
-        worded = all(may_be_total(texts[number]) for number in numbers)
-        if worded or (is_limit and lone[numbers].all()):
-            found, why = numbers[0], ", as it is the sum of others"
-    if found is None and (found := _worded_subtotal(texts, sums)) is not None:
-        why = ", as it is the sum of those beside it"
-    if found is not None:
-        cause = f"{texts[found]!r} looks like a total{why}; remove it, {_REMEDY}"
-        raise _error(source, axis, found, cause)
+def _question_totals(
+    axis: str, sources: Sequence[Source], places: list[Array], tables: Array
+) -> None:
+    """`tables` counts those that have each label, and `places` has each table's labels.
+
+    A label is refused if it says that it is a total, and is a sum in every table that has it. It
+    gets a warning for its words alone, or for a sum in a table of limits that alone has it.
+    """
+    summed_in, doubts = np.zeros_like(tables), dict[int, tuple[Source, int, str]]()
+    for source, positions in zip(sources, places, strict=True):
+        column = source.entries.labels[axis].distinct
+        texts, values = list(map(str, column.cells)), source.entries.numbers.values
+        sums = sum_by(column.codes, np.nan_to_num(values, posinf=np.inf), len(texts))
+        worded = [n for n, text in enumerate(texts) if says_total(text) or may_be_total(text)]
+        subtotals, sure = _worded_subtotals(worded, sums), set[int]()
+        reasons = {number: "" for number in worded if says_total(texts[number])}
+        for numbers in (*_sums_of_others(sums, worded), subtotals):
+            is_worded = set(numbers) <= set(worded)
+            if is_worded or (source.request.is_limit and (tables[positions[numbers]] == 1).all()):
+                reasons |= dict.fromkeys(numbers, ", as it is the sum of others")
+            if is_worded:
+                sure |= {n for n in numbers if is_total(texts[n]) or len(numbers) > 1}
+        summed_in[positions[list(sure)]] += 1
+        for number, reason in sorted(reasons.items()):
+            cause = f"{texts[number]!r} looks like a total{reason}; remove it, {_REMEDY}"
+            if summed_in[place := int(positions[number])] == tables[place]:
+                raise source.sheet.place.error(source.entries.line_of(axis, number), cause)
+            doubts.setdefault(place, (source, number, cause))
+    for source, number, cause in islice(doubts.values(), _MOST_WARNINGS):
+        _warn(source, axis, number, cause)
 
 
-def _worded_subtotal(texts: list[str], sums: Array) -> int | None:
+def _worded_subtotals(worded: list[int], sums: Array) -> list[int]:
     """Such as `Total North`, below or above its lines. One match with one line may be chance."""
-    worded = [n for n, text in enumerate(texts) if may_be_total(text)]
-    ends, found = [-1, *worded, len(texts)], []
+    ends, found = [-1, *worded, len(sums)], []
     for before, number, after in zip(ends, worded, ends[2:], strict=False):
         for run in (sums[before + 1 : number], sums[number + 1 : after]):
             if 0 < abs(sums[number]) < np.inf and np.isclose(run.sum(), sums[number], 1e-9, 0):
                 found += [number] * len(run)
-    return found[0] if found[1:] else None
+    return list(dict.fromkeys(found)) if found[1:] else []
 
 
-def _sums_of_others(sums: Array) -> Iterator[list[int]]:
+def _sums_of_others(sums: Array, worded: list[int]) -> Iterator[list[int]]:
     """A last or first line that totals the rest; or subtotals that cover the whole table."""
     if np.count_nonzero(sums) < 3 or not np.isfinite(sums).all():
         return
-    near = 1e-9 if (sums == np.rint(sums)).all() else 1e-3  # rounded parts add up only nearly
+    may_be_rounded = not (sums == np.rint(sums)).all()
     for number in (len(sums) - 1, 0):
+        near = _ROUNDING if may_be_rounded or number in worded else 1e-9
         if sums[number] and abs(2 * sums[number] - sums.sum()) <= near * abs(sums[number]):
             yield [number]
     subtotals, run, count = list[int](), 0.0, 0
@@ -120,27 +152,26 @@ def _sums_of_others(sums: Array) -> Iterator[list[int]]:
         yield subtotals
 
 
-def _question_spelling(
+def _misspellings(
     axis: str, labels: Labels, sources: Sequence[Source], places: list[Array], lone: Array
-) -> None:
-    """Two lines of one complete table may well be alike, so there it is only a warning."""
+) -> Iterator[tuple[Source, int, str]]:
+    """Labels that one table alone has, and that are a letter away from another table's."""
     has = [set(own.tolist()) for own in places]
+    seen = set[int]()
     for pair in alike([whole(loose(str(label))) for label in labels.all]):
         for odd, usual in (pair, pair[::-1]):
             others = [n for n, own in enumerate(has) if usual in own and odd not in own]
-            if not lone[odd] or not others:
+            if not lone[odd] or not others or odd in seen:
                 continue
+            seen.update(pair)
             number = next(n for n, own in enumerate(has) if odd in own)
             source, other = sources[number], sources[others[0]]
             cause = (
                 f"only this table has the {axis} {labels.all[odd]!r}, and {other.sheet.place.name} "
                 f"has {labels.all[usual]!r}; spell them alike, {_REMEDY}"
             )
-            error = _error(source, axis, int((places[number] == odd).argmax()), cause)
-            sparse = 2 * len(has[others[0]]) <= len(labels.all)
-            if usual not in has[number] or source.request.adds_up or not sparse:
-                raise error
-            warnings.warn(str(error), stacklevel=2)
+            yield source, int((places[number] == odd).argmax()), cause
+            break
 
 
 def _question_rare_spellings(axis: str, source: Source) -> None:
@@ -155,7 +186,7 @@ def _question_rare_spellings(axis: str, source: Source) -> None:
         if 0 < len(rare) <= _MOST_TYPOS:
             odd, usual = (column.cells[number] for number in rare[0])
             cause = f"only this line has the {axis} {odd!r}, which is like {usual!r}"
-            raise _error(source, axis, rare[0][0], f"{cause}; spell them alike, {_REMEDY}")
+            _warn(source, axis, rare[0][0], f"{cause}; spell them alike, {_REMEDY}")
 
 
 def question_units(sources: Sequence[Source]) -> None:
@@ -163,26 +194,34 @@ def question_units(sources: Sequence[Source]) -> None:
     limits = [own for own in sources if own.counts_cells]
     for source in (own for own in limits if "times" not in own.options):
         _question_scale(source, limits)
-        source.entries.require_units_along(
+        source.entries.question_units_along(
             [axis for axis in source.entries.labels if all(axis in o.request.axes for o in limits)]
         )
-    first: dict[str, Source] = {}
-    for source in (
-        own for own in sources if own.entries.numbers.unit and "times" not in own.options
-    ):
-        other = first.setdefault("limits" if source.counts_cells else source.place, source)
-        if not agree(unit := source.entries.numbers.unit, other.entries.numbers.unit):
-            raise source.sheet.error(
-                f"its numbers are in {unit!r}, and those of {other.sheet.place.name} in "
-                f"{other.entries.numbers.unit!r}; set times = ... to convert, or 1 if they agree"
-            )
+    first: dict[tuple[str, bool], Source] = {}
+    for source in (own for own in sources if own.entries.unit and "times" not in own.options):
+        amounts = "limits" if source.counts_cells else source.place
+        is_written = bool(source.entries.numbers.written)
+        # A unit in a cell's text is sure. One in a heading or a format may be about something else.
+        for surely in (True, False) if is_written else (False,):
+            other = first.setdefault((amounts, surely), source)
+            if not agree(source.entries.unit, other.entries.unit):
+                cause = (
+                    f"its numbers are in {source.entries.unit!r}, and those of "
+                    f"{other.sheet.place.name} in {other.entries.unit!r}; "
+                    "set times = ... to convert, or 1 if they agree"
+                )
+                if surely:
+                    raise source.sheet.error(cause)
+                source.sheet.place.warn(source.sheet.line, cause)
 
 
 def _question_scale(source: Source, limits: Sequence[Source]) -> None:
     if scale := scale_in_heading(source.entries.heading):
         for other in (own for own in limits if "times" not in own.options):
             if scale_in_heading(other.entries.heading) != scale:
-                raise source.sheet.error(
+                source.sheet.place.warn(
+                    source.sheet.line,
                     f"{source.entries.heading!r} has a scale that {other.sheet.place.name} does "
-                    "not; set times = ... to convert, or 1 if they agree"
+                    "not; set times = ... to convert, or 1 if they agree",
                 )
+                return

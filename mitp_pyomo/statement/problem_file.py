@@ -8,7 +8,12 @@ from typing import Any
 from mitp_pyomo.core.axes import axis_names, make_axes
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.document import Document
-from mitp_pyomo.statement.doubts import question_labels, question_order, question_units
+from mitp_pyomo.statement.doubts import (
+    question_group_order,
+    question_labels,
+    question_order,
+    question_units,
+)
 from mitp_pyomo.statement.group import chains
 from mitp_pyomo.statement.group_sources import GroupSource
 from mitp_pyomo.statement.margin import Carry, Margin
@@ -56,6 +61,7 @@ class Reader:
         except ProblemError as error:
             raise document.error("of", str(error)) from None
         self.labels |= {group.name: Labels() for group in self.groups}
+        self._carried = {m["carry"]["along"] for m in document.margins if "carry" in m}
 
     def problem(self) -> Problem:
         data, margins = self.document.data, self.document.margins
@@ -71,9 +77,11 @@ class Reader:
         for axis in self.axes:
             question_labels(axis, self.labels[axis], self.sources)
         question_units(self.sources)
-        for along in (margin["carry"].get("along") for margin in margins if "carry" in margin):
-            if along in self.axes:
-                question_order(along, self.labels[along])
+        for axis in (axis for axis in self.axes if axis in self._carried):
+            question_order(axis, self.labels[axis])
+        for group in self.groups:
+            if group.name in self._carried and group.source is not None:
+                question_group_order(group.name, self.labels[group.name], group.source)
         groups = [group.group(self.labels[group.of]) for group in self.groups]
         margins, tables = [self._numbers(margin) for margin in margins], self._numbers(tables)
         try:
@@ -180,6 +188,8 @@ class Reader:
             for source in sharers:
                 others = [other for other in sharers if other is not source]
                 source.open(rows, self.gathered, list(self.labels), others)
+        for source in self._all_sources:
+            source.restore_labels(self._is_label)
         for group in self.groups:
             group.read(self.labels[group.name])
         self._teach([source for source in self.sources if not source.minus])
@@ -189,6 +199,13 @@ class Reader:
         self._teach_otherwise(self.axes)
         for source in (source for source in self.sources if source.has_guessed):
             source.read(self.labels)  # a column that it set aside may prove to be an axis's
+
+    def _is_label(self, text: str) -> bool:
+        """Whether `axes` lists it, or some table has it apart from its titles and footnotes."""
+        return any(labels.find(text) is not None for labels in self.labels.values()) or any(
+            text in sheet.headings or any(text in column.distinct.cells for column in sheet.columns)
+            for sheet in (source.sheet for source in self._all_sources)
+        )
 
     def _teach(self, sources: list[Source]) -> None:
         """A table that cannot be read yet is tried again, for as long as others add labels."""
@@ -203,7 +220,7 @@ class Reader:
             self._read.append(source)
             for axis in source.entries.labels:
                 if source.request.default is None and not self.labels[axis].all:
-                    source.teach(axis, self.labels[axis])
+                    source.teach(axis, self.labels[axis], carried=axis in self._carried)
         if waiting and len(waiting) == len(sources):
             raise errors[0]
         if waiting:
@@ -216,9 +233,10 @@ class Reader:
                 self.labels[axis].learn(
                     list(dict.fromkeys(group.members or [])), f"group {group.name!r}"
                 )
+            carried, grouped = axis in self._carried, bool(self.labels[axis].all)
             for source in self.sources:
                 if source in self._read and axis in source.entries.labels:
-                    source.teach(axis, self.labels[axis])
+                    source.teach(axis, self.labels[axis], carried=carried, grouped=grouped)
             if not self.labels[axis].all:
                 raise self.document.error(
                     "axes", f"no table has labels for axis {axis!r}; list them in [axes]"

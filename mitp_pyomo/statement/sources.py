@@ -1,6 +1,6 @@
 """One table that a problem file refers to, from its bytes to a `Table`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from mitp_pyomo.tables.entries import Request
 from mitp_pyomo.tables.headings import sheet_of
 from mitp_pyomo.tables.labels import Labels
 from mitp_pyomo.tables.layouts import read_entries
+from mitp_pyomo.tables.periods import learn_with_periods
 from mitp_pyomo.tables.roles import Roles
 from mitp_pyomo.tables.sheets import Place, Rows
 from mitp_pyomo.tables.table import Table
@@ -98,13 +99,21 @@ class Source:
             taken_columns=frozenset(folded(s.request.column) for s in sharers if s.request.column),
             taken_rows=frozenset(folded(s.request.row) for s in sharers if s.request.row),
         )
-        self.sheet = sheet_of(rows, axes if sharers else own)
+        self._rows, self._named = rows, axes if sharers else own
+        self.sheet = sheet_of(rows, self._named)
+
+    def restore_labels(self, is_label: Callable[[str], bool]) -> None:
+        """Take back last lines that read as footnotes, such as `Printed boards`, but are data."""
+        if any(map(is_label, self.sheet.footnotes)):
+            self.sheet = sheet_of(self._rows, self._named, is_label)
 
     @property
     def doubt(self) -> int:
         """Tables are read in this order, since the labels of the plain ones settle the others."""
         roles, request = Roles(self.sheet, self.request), self.request
-        single = request.column is not None or sum(map(roles.is_numeric, roles.spare)) < 2
+        headed = [number for number in roles.spare if roles.headings[number]]
+        is_values = roles.is_numeric if roles.free else roles.is_bare
+        single = request.column is not None or sum(map(is_values, headed)) < 2
         if roles.keys and single and request.row is None:
             return 0
         return 1 if len(request.axes) - len(request.gathered) < 2 else 2
@@ -112,13 +121,20 @@ class Source:
     def read(self, labels: Mapping[str, Labels]) -> None:
         spanned = self._spanned(labels)
         self.entries = read_entries(self.sheet, self.request, spanned).without_gaps()
-        self.has_guessed = len(self.sheet.columns) > len(self.entries.labels) + 1 and not all(
+        has_spare = len(self.sheet.columns) > len(self.entries.labels) + 1
+        may_be_matrix = bool(self.entries.inferred) and self.request.default is not None
+        self.has_guessed = (has_spare or may_be_matrix) and not all(
             len(spanned[axis].all) for axis in self.request.axes if axis not in self.entries.labels
         )
 
-    def teach(self, axis: str, labels: Labels) -> None:
-        if axis not in self.minus:
+    def teach(self, axis: str, labels: Labels, *, carried: bool, grouped: bool = False) -> None:
+        """Add this table's labels to an axis. If it is `grouped`, its groups list every period."""
+        if axis in self.minus:
+            return
+        if grouped:
             labels.learn(self.entries.labels[axis].distinct.cells, self.sheet.place.name)
+        else:
+            learn_with_periods(self.entries, axis, labels, carried=carried)
 
     def table(self, labels: Mapping[str, Labels]) -> Table:
         labels = self._spanned(labels)
@@ -142,7 +158,7 @@ class Source:
             "added_up": self.request.adds_up,
             "axes": list(entries.labels),
             "from": entries.source,
-            "unit": entries.numbers.unit,
+            "unit": entries.unit,
             "inferred": entries.inferred,
             "set_aside": entries.aside,
         }

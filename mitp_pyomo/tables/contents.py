@@ -28,6 +28,7 @@ _NEGATIVE = re.compile(
     r"(is[ _])?(closed|forbidden|banned|barred|blocked|excluded|prohibited|restricted"
     r"|(dis|in|un|not[ _])(abled|active|allowed|available|permitted|used))\??"
 )
+_KEY_WORDS = re.compile(r"\b(id|code|key|no|nr|number|name|from|to|origin|source|dest(ination)?)\b")
 _TO_COME = ("tbd", "tba", "tbc", "?")
 _ROUGHLY = re.compile(r"(\W|ca\.|approx\.?|about|max\.?|up to)*\d(?!\d*[-/.]\d+[-/.]\d)")
 
@@ -75,6 +76,17 @@ def could_be_values(heading: Cell, column: Column, *, flags: bool) -> bool:
     return bare > 0 or 2 * sum(_is_amount(cell, flags) for cell in cells) >= len(cells) > 0
 
 
+def has_bare_number(column: Column) -> bool:
+    """Whether some cell is a number with no unit. A word such as `unlimited` is not."""
+    if column.is_numeric:
+        return bool((column.cells == column.cells).any())
+    return any(
+        is_number(cell) and "limit" not in as_text(cell).lower()
+        for part in (column[:_SAMPLE], column)
+        for cell in part.distinct.cells
+    )
+
+
 def _is_amount(cell: Cell, flags: bool) -> bool:
     if not isinstance(cell, str):
         return False
@@ -90,6 +102,12 @@ def share_known(column: Column, labels: Labels) -> float:
         if not (known := np.count_nonzero(labels.positions(cells) != UNKNOWN)):
             return 0.0
     return float(known / len(cells))
+
+
+def names_axis(heading: Cell, axes: Collection[str]) -> bool:
+    """As `markets` and `Market ID` do, whereas `nearest market` is only a remark."""
+    words = re.findall(r"[^\W_]+", _KEY_WORDS.sub("", folded(as_text(heading)).replace("_", " ")))
+    return len(words) == 1 and bool(resembled(words[0], axes))
 
 
 def resembled(heading: Cell, axes: Collection[str]) -> list[str]:

@@ -21,6 +21,7 @@ from mitp_pyomo.tables.sheets import Numbering, Place, Rows
 _DELIMITERS = "\t;,|"
 _LINES_TRIED = 200
 _AT_ONCE = 256  # records; holding many more wakes the garbage collector, which doubles the time
+_MOST_LINES_LIKE_DATA = 2  # in one quoted cell; a remark with more has surely swallowed them
 _END = "\ue000"  # a last line of our own, which only a quotation that is still open can swallow
 
 
@@ -71,21 +72,30 @@ def _records(place: Place, text: str, delimiter: str) -> Iterator[tuple[list[lis
                 if breaks := sum(cell.count("\n") for cell in record):
                     _require_closed(place, record, int(lines[number]), delimiter)
                     lines[number + 1 :] += breaks
+        if records[-1] and records[-1][-1].endswith(f"\n{_END}"):  # it took in no other line
+            records[-1][-1] = records[-1][-1].removesuffix(_END)
+            records, lines = [*records, [_END]], np.append(lines, reader.line_num)
         first = reader.line_num + 1
         yield records, lines
 
 
 def _require_closed(place: Place, record: list[str], line: int, delimiter: str) -> None:
-    """A remark may run over several lines, unless those look like lines of the table."""
-    numbers = [at for at, cell in enumerate(record) if is_number(cell.strip())]
+    """A remark may run over several lines, but those should not look like lines of the table."""
+    numbers = {at for at, cell in enumerate(record) if is_number(cell.strip())}
     for column, cell in enumerate(record):
-        swallowed = False
-        for parts in (own.split(delimiter) for own in cell.split("\n")[1:]):
-            own = [at for at, part in enumerate(parts) if is_number(part.strip())]
-            swallowed |= bool(own) and len(parts) >= max(column, 2) and set(numbers) <= set(own)
-        if swallowed or cell.endswith(f"\n{_END}"):
-            cause = "a quote is opened here and not closed on this line, so it takes in the next"
-            raise place.error(line, f"{cause}; close it, or remove the quotation mark")
+        like_data, is_open = 0, cell.endswith(f"\n{_END}")
+        text = cell.removesuffix(_END).strip()
+        for parts in (later.split(delimiter) for later in cell.split("\n")[1:]):
+            found = {at for at, part in enumerate(parts) if is_number(part.strip())}
+            like_data += bool(found) and len(parts) >= max(column, 2) and numbers <= found
+        cause = "a quote is opened here and not closed on this line, so it takes in what follows"
+        cause += "; close it, or remove the quotation mark"
+        if like_data > _MOST_LINES_LIKE_DATA or (
+            is_open and (like_data or "\n" in text or not text)
+        ):
+            raise place.error(line, cause)
+        if like_data or is_open:
+            place.warn(line, cause)
 
 
 def _fitness(text: str, delimiter: str, axes: Collection[str]) -> tuple[int, int]:

@@ -12,7 +12,7 @@ from mitp_pyomo.errors import LabelError, ProblemError
 from mitp_pyomo.tables.contents import share_known
 from mitp_pyomo.tables.labels import Labels, may_be_total, says_total
 from mitp_pyomo.tables.numerals import NumberReader, Numbers, is_gap, unsaved
-from mitp_pyomo.tables.sheets import Column, Place, Unsaved, as_text
+from mitp_pyomo.tables.sheets import Cell, Column, Doubt, Place, Unsaved, as_text
 from mitp_pyomo.tables.units import KINDS, is_known, unit_in_heading, unit_of
 
 _UNITS = re.compile(r"units?([ _]of[ _]measure(ment)?)?|uom|currency|ccy")
@@ -47,7 +47,8 @@ class Entries:
     """Each entry has a line, a label on each axis and a value.
 
     The labels of the axis `across` are headings. `others` are the columns that are set aside, and
-    `inferred` has the axes that were known by their labels and not by a heading.
+    `inferred` has the axes that were known by their labels and not by a heading. `listed` has
+    each axis's labels in the order of the table, with those that have no value.
     """
 
     place: Place
@@ -63,14 +64,20 @@ class Entries:
     aside: list[str] = field(default_factory=list)
     merged: Array | None = None  # the entries whose value is that of a merged cell before them
     heading: str = ""  # of the values
+    listed: dict[str, list[Cell]] = field(default_factory=dict)
+    doubts: list[Doubt] = field(default_factory=list)
 
     @cached_property
     def numbers(self) -> Numbers:
         options = self.request.decimal, self.by_commas, self.request.scaled
-        values, unit = NumberReader(self.place, self.cells, self.lines, *options).read()
+        return NumberReader(self.place, self.cells, self.lines, *options).read()
+
+    @cached_property
+    def unit(self) -> str:
+        """That of the cells, or else of their heading, or else of a column of units."""
         beside = [units[0] for _, _, units in self._unit_columns if len(set(units)) == 1]
         named = unit_in_heading(self.heading) or next(filter(is_known, beside), "")
-        return Numbers(values, unit or named)
+        return self.numbers.shown or self.numbers.written or named
 
     @property
     def _unit_columns(self) -> list[tuple[str, Column, list[str]]]:
@@ -119,14 +126,16 @@ class Entries:
             line[:] = self.positions(axis, labels[axis])[column.distinct.codes]
         keys, numbers = group(coords, tuple(len(labels[axis].all) for axis in self.labels))
         values, count = self.numbers.values, keys.shape[1]
-        self._require_one_unit()
+        for doubt in (*self.doubts, *self.numbers.doubts):
+            self.place.warn(*doubt)
+        self._question_mixed_units()
         own = np.ones(len(values), dtype=bool) if self.merged is None else ~self.merged
         if self.request.is_limit and (shared := sum_by(numbers, own, count)[numbers] == 0).any():
             cause = "a merged cell could be each row's limit, or one for all"
             raise self._error(int(shared.argmax()), f"{cause}; write each out, or use a group")
         if self.request.adds_up:
             self._require_values(np.isnan(values))
-            self._require_no_subtotals(numbers, count)
+            self._question_subtotals(numbers, count)
             return keys, sum_by(numbers, np.where(own, values, 0.0), count)
         first = np.empty(count, dtype=np.int64)  # the first entry with a value, if one has
         order = np.argsort(~np.isnan(values[::-1]), kind="stable")
@@ -136,7 +145,7 @@ class Entries:
         self._require_values(np.isnan(values[first])[numbers])
         return keys, values[first]
 
-    def require_units_along(self, axes: Sequence[str]) -> None:
+    def question_units_along(self, axes: Sequence[str]) -> None:
         """Pallets and cases may stand side by side only along an axis that nothing sums over."""
         for heading, column, units in self._unit_columns:
             named = list(dict.fromkeys(filter(None, units)))
@@ -145,44 +154,57 @@ class Entries:
             settled = (
                 n == len(self.labels[a].distinct.cells) for a, n in zip(axes, counts, strict=True)
             )
-            if named[1:] and not any(settled):
-                raise self._mixed(heading, column, named[0], units.index(named[1]))
+            if named[1:] and not any(settled) and self._mix_of_one_kind(heading, units) is None:
+                self._warn_of_mix(heading, column, named[0], units.index(named[1]))
 
-    def _require_one_unit(self) -> None:
-        """In a column of units, two of one kind are a mix. So are any two that are added up."""
+    def _question_mixed_units(self) -> None:
         for heading, column, units in self._unit_columns:
-            kinds: dict[str, str] = {}
-            is_money = heading.lower() in ("currency", "ccy")
-            for number, unit in enumerate(units):
-                kind = "" if is_money or self.request.adds_up else KINDS.get(unit, unit)
-                if unit and kinds.setdefault(kind, unit) != unit:
-                    raise self._mixed(heading, column, kinds[kind], number)
+            if mix := self._mix_of_one_kind(heading, units):
+                self._warn_of_mix(heading, column, *mix)
 
-    def _mixed(self, heading: str, column: Column, first: str, number: int) -> ProblemError:
+    def _mix_of_one_kind(self, heading: str, units: list[str]) -> tuple[str, int] | None:
+        """A unit, and the number of another of its kind. Any two that are added up are a mix."""
+        kinds: dict[str, str] = {}
+        is_money = heading.lower() in ("currency", "ccy")
+        for number, unit in enumerate(units):
+            kind = "" if is_money or self.request.adds_up else KINDS.get(unit, unit)
+            if unit and kinds.setdefault(kind, unit) != unit:
+                return kinds[kind], number
+        return None
+
+    def _warn_of_mix(self, heading: str, column: Column, first: str, number: int) -> None:
         other = unit_of(as_text(column.distinct.cells[number]))
         cause = f"column {heading!r} has both {first!r} and {other!r}"
         entry = int((column.distinct.codes == number).argmax())
-        return self._error(entry, f"{cause}; write all values in one unit")
+        remedy = "write all values in one unit, or rename the column if it is about other figures"
+        self.place.warn(int(self.lines[entry]), f"{cause}, and nothing is converted; {remedy}")
 
-    def _require_no_subtotals(self, rows: Array, count: int) -> None:
-        """By its words; or as the sum of its row's other lines, with some such word or no name."""
+    def _question_subtotals(self, rows: Array, count: int) -> None:
+        """Refuse the sum of a row's other lines that has a word for a total, or no name.
+
+        The word alone is a warning, since a customer may be called Total.
+        """
         values = self.numbers.values
         with np.errstate(invalid="ignore"):
             is_sum = np.isclose(2 * values, sum_by(rows, values, count)[rows], 1e-9, 0)
         is_sum &= (values != 0) & np.isfinite(values)
         for heading, column in self.others.items():
             texts = [cell if isinstance(cell, str) else "" for cell in column.distinct.cells]
-            totals = column.where(list(map(says_total, texts)))
+            worded = column.where(list(map(says_total, texts)))
+            totals = is_sum & worded
             if is_sum.any():
                 filled, blanks = (sum_by(rows, own, count) for own in (~column.blank, column.blank))
                 nameless = column.blank & ((filled > 1) & (blanks == 1))[rows]
                 totals |= is_sum & (nameless | column.where(list(map(may_be_total, texts))))
-            if totals.any():
-                cell = column.at(entry := int(totals.argmax()))
+            if totals.any() or worded.any():
+                cell = column.at(entry := int((totals if totals.any() else worded).argmax()))
                 what = (
                     f"{cell!r} in column {heading!r}" if cell else f"with no {heading}, this line"
                 )
-                raise self._error(entry, f"{what} looks like a total; remove the line, or name it")
+                cause = f"{what} looks like a total; remove the line, or name it"
+                if totals.any():
+                    raise self._error(entry, cause)
+                self.place.warn(int(self.lines[entry]), cause)
 
     def _lanes(self, labels: Mapping[str, Labels]) -> list[Column]:
         """The columns that are set aside although they hold another axis's labels."""

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from itertools import pairwise
 
 import numpy as np
@@ -17,25 +17,22 @@ _FOOTNOTE = re.compile(
     r"(sources?|notes?|remarks?)\s*:|(generated|exported|printed) \w|[*#†] |\(\d+ rows? "
     r"|(all )?(figures|values|amounts|quantities|costs|prices) (are )?in "
 )
+_YEAR = re.compile(r"(19|20)\d\d")
 
 
-def sheet_of(rows: Rows, axes: Collection[str]) -> Sheet:
+def sheet_of(
+    rows: Rows, axes: Collection[str], is_label: Callable[[str], bool] = lambda _: False
+) -> Sheet:
+    """A last line is no footnote if its first cell `is_label`."""
     if not len(rows.lines):
         raise rows.place.error(-1, "it is empty")
     first = [rows.row(number) for number in range(min(len(rows.lines), _MOST_TITLE_LINES))]
     top, end = _position(first, axes), len(rows.lines)
-    while end > top + 1 and _is_footnote(rows.row(end - 1)):
+    header, footnotes = first[top], list[str]()
+    while end > top + 1 and (note := _footnote(rows.row(end - 1), header)) and not is_label(note):
+        footnotes.append(note)
         end -= 1
-    header = first[top]
-    for number, above in enumerate(first[:top]):
-        same = zip(above, header, strict=False)
-        if len(above) == len(header) > 1 and any(is_number(a) and is_number(b) for a, b in same):
-            cause = f"this looks like data, but line {rows.lines[top]} looks like the headings"
-            remedy = f"put a line of headings that names one of {list(axes)} above the data"
-            raise rows.place.error(int(rows.lines[number]), f"{cause}; {remedy}")
-        if number and len(above) == len(first[number - 1]) and sum(map(is_number, above)) > 1:
-            cause = f"this looks like a table, but another begins on line {rows.lines[top]}"
-            raise rows.place.error(int(rows.lines[number]), f"{cause}; give each its own file")
+    _question_titles(rows, first[: top + 1], axes)
     aside = [
         f"line {rows.lines[n]}, {why} ({' '.join(map(as_text, rows.row(n))).strip()!r:.50})"
         for own, why in ((range(top), "a title"), (range(end, len(rows.lines)), "a footnote"))
@@ -52,7 +49,27 @@ def sheet_of(rows: Rows, axes: Collection[str]) -> Sheet:
         merged = (body != rows.codes[start:end])[:, used]
     columns = [Column(rows.cells, body[:, number]) for number in used.tolist()]
     line, lines = int(rows.lines[top]), rows.lines[start:end]
-    return Sheet(rows.place, line, headings, columns, lines, rows.delimiter, aside, merged)
+    return Sheet(
+        rows.place, line, headings, columns, lines, rows.delimiter, aside, merged, tuple(footnotes)
+    )
+
+
+def _question_titles(rows: Rows, first: list[list[Cell]], axes: Collection[str]) -> None:
+    """`first` are the lines down to the headings. Those above them should not look like data."""
+    *titles, header = first
+    line = rows.lines[len(titles)]
+    for number, above in enumerate(titles):
+        same = zip(above, header, strict=False)
+        if len(above) == len(header) > 1 and any(is_number(a) and is_number(b) for a, b in same):
+            cause = f"this looks like data, but is left out as line {line} looks like the headings"
+            remedy = f"put a line of headings that names one of {list(axes)} above the data"
+        elif number and len(above) == len(first[number - 1]) and sum(map(is_number, above)) > 1:
+            cause = f"this looks like a table, but is left out as another begins on line {line}"
+            remedy = "give each its own file"
+        else:
+            continue
+        rows.place.warn(int(rows.lines[number]), f"{cause}; {remedy}")
+        return
 
 
 def _names_the_lines(header: list[Cell], below: list[Cell], axes: Collection[str]) -> bool:
@@ -96,7 +113,10 @@ def _could_be_value(cell: Cell) -> bool:
     )
 
 
-def _is_footnote(cells: list[Cell]) -> bool:
-    filled = [cell for cell in cells if cell != ""]
-    found = _FOOTNOTE.match(folded(as_text(filled[0])))
-    return found is not None and (len(filled) == 1 or found[0].endswith(":"))
+def _footnote(cells: list[Cell], header: list[Cell]) -> str:
+    """The first cell of a line that reads as a footnote, and has no number other than a year."""
+    first, *rest = (as_text(cell) for cell in cells if cell != "")
+    found = _FOOTNOTE.match(folded(first))
+    has_values = any(is_number(text) and not _YEAR.fullmatch(text) for text in rest)
+    is_data = has_values and len(cells) <= len(header) and not first.endswith(":")
+    return first if found and (not rest or found[0].endswith(":")) and not is_data else ""

@@ -48,6 +48,17 @@ def may_be_total(text: str) -> bool:
     return bool(_MAY_BE_TOTAL.search(folded(text)))
 
 
+def is_total(text: str) -> bool:
+    """Whether it could name a sum and little else, as `Total` and `All` do but not `Average`."""
+    text = folded(text)
+    return (says_total(text) and "average" not in text) or text in ("sum", "all")
+
+
+def pattern(text: str) -> str:
+    """What numbered labels such as `W9` and `W10` have in common."""
+    return re.sub(r"\d+", "0", folded(text))
+
+
 def loose(text: str) -> str:
     return folded(unguarded(text))
 
@@ -113,9 +124,12 @@ class Labels:
     def learn(self, cells: Sequence[Cell], origin: str) -> None:
         """Add those of one column's distinct cells that are new."""
         texts = list(map(as_text, cells))
-        new = [
-            texts[number] for number in np.flatnonzero(self.positions(texts) == UNKNOWN).tolist()
-        ]
+        found = self.positions(texts)
+        new = [texts[number] for number in np.flatnonzero(found < 0).tolist()]
+        if (found == IN_DOUBT).any():
+            doubted = {texts[number] for number in np.flatnonzero(found == IN_DOUBT).tolist()}
+            doubted -= self._other_days(doubted)
+            new = [text for text in new if text not in doubted]
         spelled: dict[str, Any] = {}
         for text in new:
             known = (own for twin in self.twins if (own := twin.find(text)) is not None)
@@ -123,12 +137,27 @@ class Labels:
             spelled.setdefault(loose(text), next(known, tidy))
         self.extend(spelled.values(), origin)
 
+    def _other_days(self, texts: Iterable[str]) -> set[str]:
+        """Among dates that are all spelled alike, `02/01/2030` is not the day `01/02/2030`."""
+        labels = list(map(as_text, self.all))
+        patterns, days = set(map(pattern, labels)), set(map(dates.readings, labels))
+        return {t for t in texts if patterns == {pattern(t)} and dates.readings(t) not in days}
+
     def extend(self, labels: Iterable[Any], origin: str) -> None:
         if new := list(labels):
-            self.all = [*self.all, *new]
             self.origin = " and ".join(filter(None, [self.origin, origin]))
-            for kept in ("_axis", "_texts", "_dates"):
-                vars(self).pop(kept, None)
+            self._become([*self.all, *new])
+
+    def move(self, place: int, before: int) -> None:
+        """Move a label back, so that it stands before another."""
+        labels = list(self.all)
+        labels.insert(before, labels.pop(place))
+        self._become(labels)
+
+    def _become(self, labels: list[Any]) -> None:
+        self.all = labels
+        for kept in ("_axis", "_texts", "_dates"):
+            vars(self).pop(kept, None)
 
     def why_not(self, axis: str, cell: Cell, code: int) -> str:
         if code == IN_DOUBT:

@@ -9,6 +9,7 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.tables import contents
+from mitp_pyomo.tables.dates import is_period
 from mitp_pyomo.tables.decoding import folded
 from mitp_pyomo.tables.entries import Entries, Request
 from mitp_pyomo.tables.labels import UNKNOWN, Labels, alike
@@ -75,6 +76,7 @@ class _Layout:
             column = sheet.columns[0] if len(sheet.lines) else Column.of(self._headings)
             return self._made(np.append(sheet.line, sheet.lines)[-1:], {}, column)
         roles.drop_caption()
+        roles.keep_labels_named_as_axes(self._known)
         roles.drop_row_count(self._known)
         self._require_headings()
         if request.column is None:
@@ -124,19 +126,54 @@ class _Layout:
             (axis,) = roles.keys  # `market, North, South` over `tons, 30, 40`
             if self._are_labels(spare, [axis]).all():
                 roles.aside[roles.keys.pop(axis)] = "which names the row"
-        labels = self._are_labels(spare, self._top or roles.free)
+        if not (roles.keys or one_line) and spare and self._is_corner(spare[0]):
+            spare = spare[1:]
+        labels = self._are_labels(spare, self._top or self._axes_for_the_top(spare))
         if any(roles.keys or roles.is_numeric(number) for number in np.array(spare)[labels]):
             first = spare[labels.argmax()]
-            numeric = [n for n in spare if roles.is_numeric(n) and (n > first or self._is_stray(n))]
-            return sorted({*numeric, *np.array(spare)[labels].tolist()})
+            labelled = np.array(spare)[labels].tolist()
+            is_values = roles.is_bare if any(map(roles.is_bare, labelled)) else roles.is_numeric
+            numeric = [n for n in spare if is_values(n) and (n > first or self._is_stray(n))]
+            return sorted({*numeric, *labelled})
         unknown = [axis for axis in roles.free if not len(self._known[axis].all)]
-        named = roles.nearly_named(spare).values()
+        named = [n for n in roles.nearly_named(spare).values() if self._could_be_key(n, spare)]
         numeric = [number for number in spare if roles.is_numeric(number) and number not in named]
         if not (roles.keys or one_line):
             numeric = [number for number in numeric if number != roles.spare[0]]
         room = len(roles.free) > 1 or bool(roles.keys) or (one_line and not roles.foreign)
-        wide = len(numeric) > 1 and bool(unknown) and room
+        periods = {n for n in spare if is_period(self._headings[n])}  # all but one may be empty
+        several = len(numeric) > 1 or (bool(numeric) and set(numeric) < periods)
+        wide = several and bool(unknown) and room
         return numeric if wide or self._top or request.row is not None else []
+
+    def _axes_for_the_top(self, spare: list[int]) -> list[str]:
+        """Not the axis that runs down the side, merely because it shares a few labels with it."""
+        roles = self._roles
+        if roles.keys or not roles.spare or len(roles.free) < 2 or len(self._sheet.lines) < 2:
+            return roles.free
+        side, rest = self._sheet.columns[roles.spare[0]], [n for n in spare if n != roles.spare[0]]
+        down = [axis for axis in roles.free if contents.share_known(side, self._known[axis]) == 1]
+        if len(down) != 1 or self._are_labels(rest, down).all():
+            return roles.free
+        return [axis for axis in roles.free if axis not in down]
+
+    def _is_corner(self, number: int) -> bool:
+        """Whether it heads the labels down the side, even if it reads as a label, as `From` may."""
+        is_repeated = self._headings.count(self._headings[number]) > 1
+        return number == self._roles.spare[0] and (
+            is_repeated or not self._roles.is_numeric(number)
+        )
+
+    def _could_be_key(self, number: int, spare: list[int]) -> bool:
+        """`Market ID` may have an axis's labels, whereas `Market Drayton` is itself a label.
+
+        They differ in whether the lines need it, or another column is headed as the values.
+        """
+        roles = self._roles
+        side = list(roles.keys.values()) or [n for n in roles.spare[:1] if n != number]
+        others = [n for n in spare if n != number and roles.is_numeric(n)]
+        is_long = len(others) == 1 and self._is_headed_as_values(others[0])
+        return is_long or roles.lines_repeat(side)
 
     def _is_stray(self, number: int) -> bool:
         """Whether numbers before the first label across are values, and not an axis's labels."""
@@ -153,8 +190,14 @@ class _Layout:
         sheet, roles = self._sheet, self._roles
         leading = [n for n in roles.spare if n < across[0] and n not in roles.foreign]
         if self._request.row is None and roles.free[1:]:
+            roles.reserved = self._sure_top(across, leading)
             roles.find_axes(leading, self._known, sure=not roles.keys)
-            if not roles.keys and leading and len(sheet.lines) > 1:
+            roles.reserved = []
+            if (
+                not roles.keys
+                and leading
+                and (len(sheet.lines) > 1 or roles.is_numeric(leading[0]))
+            ):
                 roles.take(self._axis_of(sheet.columns[leading[0]], roles.free), leading[0])
         if not roles.keys and len(sheet.lines) > 1:
             self._require_own_axes()
@@ -167,15 +210,26 @@ class _Layout:
             raise sheet.error(f"{cause}; give each axis but one a column")
         top = self._axis_of(headings, self._top or roles.free)
         roles.spare = [number for number in roles.spare if number not in across]
-        labels, roles.keys[top] = filled_down(sheet, roles.keys), across[0]
+        empty = [n for n in roles.spare if sheet.columns[n].blank.all() and self._headings[n]]
+        labels = filled_down(sheet, roles.keys)
+        roles.keys[top] = roles.across = across[0]
         self._set_the_rest_aside()
         down, along = np.indices((len(sheet.lines), len(across))).reshape(2, -1)
         labels = {axis: column.distinct[down] for axis, column in labels.items()}
         cells = Column.woven([sheet.columns[number] for number in across])
         made = self._made(sheet.lines[down], labels | {top: headings[along]}, cells)
         source = "a matrix" if labels else "one row across"
-        made = replace(made, source=source, others=self._others(down))
+        listed = made.listed | {top: [sheet.headings[n] for n in sorted(across + empty)]}
+        made = replace(made, source=source, others=self._others(down), listed=listed)
         return replace(made, across=(top, sheet.line), merged=sheet.merged_in(across))
+
+    def _sure_top(self, across: list[int], leading: list[int]) -> list[str]:
+        """The one axis that has all the headings, so that a column of remarks cannot claim it."""
+        tops = [axis for axis in self._roles.free if self._are_labels(across, [axis]).all()]
+        if len(tops) != 1 or not leading:
+            return []
+        is_side = contents.share_known(self._sheet.columns[leading[0]], self._known[tops[0]])
+        return [] if is_side and not self._roles.keys else tops
 
     def _axis_of(self, column: Column, axes: list[str]) -> str:
         """The one axis that most of these labels belong to; or else that has none yet."""
@@ -198,17 +252,22 @@ class _Layout:
         alone = (
             numeric if len(numeric) == 1 and chosen is None and request.name != "allowed" else []
         )
-        roles.find_axes([number for number in own if number not in alone], self._known, sure=False)
+        candidates = [number for number in own if number not in alone]
+        if request.column is not None and not roles.keys and len(sheet.lines) == 1:
+            candidates = list(filter(self._is_key_of_one_line, candidates))
+        roles.find_axes(candidates, self._known, sure=False)
         if request.axes and not roles.keys and (request.column is None or len(sheet.lines) > 1):
             self._require_own_axes()
             raise self._no_labels(sheet.columns[next((n for n in own if n not in alone), 0)])
         chosen = self._only_values() if chosen is None else chosen
-        if roles.keys.keys() == roles.inferred.keys() and chosen is not None:
+        if roles.keys.keys() == roles.inferred.keys() and chosen is not None and roles.keys:
             self._require_heading_line(chosen)
         if chosen is not None and request.column is None and request.default is not None:
-            self._require_no_label(chosen)
+            self._question_heading(chosen)
         if chosen is not None:
             roles.spare.remove(chosen)
+        if chosen is not None and request.name == "allowed":
+            self._question_sense(self._headings[chosen])
         self._set_the_rest_aside()
         if chosen is None:
             return self._made(
@@ -216,11 +275,22 @@ class _Layout:
             )
         made = self._made(sheet.lines, filled_down(sheet, roles.keys), sheet.columns[chosen])
         heading, merged = self._headings[chosen], sheet.merged_in([chosen])
-        if request.name == "allowed" and contents.is_negative(heading):
-            remedy = "head it 'allowed', with yes for the cells that may be used"
-            raise sheet.error(f"column {heading!r} seems to mark what is not allowed; {remedy}")
         source, others = f"column {heading!r}", self._others(slice(None))
         return replace(made, source=source, others=others, merged=merged, heading=heading)
+
+    def _is_key_of_one_line(self, number: int) -> bool:
+        """A single line is most often a record of settings, each of which holds for every label."""
+        roles, column = self._roles, self._sheet.columns[number]
+        is_label = any(contents.share_known(column, self._known[axis]) for axis in roles.free)
+        is_named = contents.names_axis(self._headings[number], roles.free)
+        return is_named or (is_label and not roles.is_numeric(number))
+
+    def _question_sense(self, heading: str) -> None:
+        if contents.is_negative(heading):
+            self._roles.doubt(
+                f"column {heading!r} seems to mark what is not allowed, but 1 or yes allows a "
+                "cell; head it 'allowed', with yes for the cells that may be used"
+            )
 
     def _named_column(self) -> int | None:
         if (wanted := self._request.column) is None:
@@ -241,14 +311,15 @@ class _Layout:
         numeric = [number for number in own if roles.is_numeric(number)]
         if len(numeric) == 1 and not self._is_headed_as_values(numeric[0]):
             numeric = [n for n in own if n in numeric or contents.names_values(self._headings[n])]
-        if len(numeric) > 1 and len(plain := self._without_side_figures(numeric)) == 1:
-            for number in (number for number in numeric if number not in plain):
-                roles.set_aside(number, f"whose figures are beside {self._headings[plain[0]]!r}")
-            return plain[0]
+        bare = [number for number in numeric if roles.is_bare(number)]
+        if len(numeric) > 1 and len(bare) == 1 and self._outranks(bare[0], numeric):
+            for number in (number for number in numeric if number not in bare):
+                roles.set_aside(number, f"whose figures are beside {self._headings[bare[0]]!r}")
+            return bare[0]
         if len(numeric) > 1:
             for number in numeric:
                 if contents.resembled(self._headings[number], roles.free):
-                    roles.require_no_axis(number, self._known)
+                    roles.question_axis(number, self._known)
             names = [self._headings[number] for number in numeric[:8]]
             remedy = sheet.place.setting("column", '"..." to choose', "keep one of values")
             raise sheet.error(
@@ -272,16 +343,29 @@ class _Layout:
         heading = self._headings[number]
         return folded(heading) == folded(self._request.name) or contents.names_values(heading)
 
-    def _without_side_figures(self, numeric: list[int]) -> list[int]:
-        """`2 days` beside bare numbers headed `cost` is a remark, as is a share of a limit."""
-        columns, request = self._sheet.columns, self._request
-        bare = [n for n in numeric if any(map(is_number, columns[n].distinct.cells))]
-        cells = (cell for n in numeric if n not in bare for cell in columns[n].distinct.cells)
-        shares = request.is_limit and all(as_text(cell).endswith("%") for cell in cells)
-        named = any(folded(self._headings[n]) == folded(request.name) for n in bare)
-        return bare if named or shares else numeric
+    def _outranks(self, bare: int, numeric: list[int]) -> bool:
+        """Whether the one column of bare numbers is the values, beside others such as `2 days`.
 
-    def _require_no_label(self, chosen: int) -> None:
+        It surely is if it has the table's name, or if the others are shares of a limit. It is not
+        if another has both that name and amounts. Anything between is read with a warning.
+        """
+        columns, request, headings = self._sheet.columns, self._request, self._headings
+        others = [number for number in numeric if number != bare]
+        named = [n for n in numeric if folded(headings[n]) == folded(request.name)]
+        cells = (cell for number in others for cell in columns[number].distinct.cells)
+        if bare in named or (request.is_limit and all(as_text(c).endswith("%") for c in cells)):
+            return True
+        has_rival = any(contents.could_be_values("", columns[n], flags=False) for n in named)
+        if has_rival and not self._is_headed_as_values(bare):
+            return False
+        remedy = self._sheet.place.setting("column", '"..." to choose', "keep one of values")
+        self._roles.doubt(
+            f"the values are read from column {headings[bare]!r}, but column "
+            f"{headings[others[0]]!r} could have them; {remedy}"
+        )
+        return True
+
+    def _question_heading(self, chosen: int) -> None:
         """Under a misspelt label, a matrix of one column would hold for all labels of its axis."""
         heading = folded(self._headings[chosen])
         for axis in self._roles.free if heading != folded(self._request.name) else ():
@@ -291,10 +375,11 @@ class _Layout:
                 if first == 0:
                     written = self._headings[chosen]
                     remedy = self._sheet.place.setting("column", repr(written), "rename it")
-                    raise self._sheet.error(
+                    self._roles.doubt(
                         f"the heading {written!r} is nearly the {axis} {labels[second - 1]!r}; "
                         f"correct it, or if it holds for every {axis}, {remedy}"
                     )
+                    return
 
     def _require_heading_line(self, chosen: int) -> None:
         """With no axis named, the first line may be data, which must not be lost."""
@@ -317,19 +402,22 @@ class _Layout:
             if number in roles.foreign:
                 reason = f"since {request.name} does not depend on that axis"
                 if request.default is not None and request.column is None and request.row is None:
-                    raise self._sheet.error(
+                    roles.doubt(
                         f"there is a column {heading!r}, but per lacks that axis; "
                         "add it to per, or remove the column"
                     )
             elif roles.is_numeric(number) and request.column is None and request.row is None:
-                raise self._sheet.error(
-                    f"column {heading!r} has numbers, but is no axis and no label; remove it"
-                )
+                cause = f"column {heading!r} has numbers, but is no axis and no label; remove it"
+                if roles.is_bare(number):
+                    raise self._sheet.error(cause)
+                roles.doubt(cause)
+                reason = "which is no axis and no label"
             elif request.row is None:
-                roles.require_no_axis(number, self._known)
-                reason = (
-                    f"since column = {request.column!r}" if roles.is_numeric(number) else reason
-                )
+                roles.question_axis(number, self._known)
+                if roles.is_numeric(number):
+                    reason = f"since column = {request.column!r}"
+                elif self._sheet.columns[number].blank.all():
+                    reason = "which is empty"
             roles.set_aside(number, reason)
 
     def _others(self, lines: Array | slice) -> dict[str, Column]:
@@ -340,6 +428,8 @@ class _Layout:
     def _made(self, lines: Array, labels: dict[str, Column], cells: Column) -> Entries:
         sheet, roles = self._sheet, self._roles
         entries = Entries(sheet.place, self._request, lines, labels, cells, sheet.delimiter == ",")
+        listed = {axis: column.distinct.cells for axis, column in labels.items()}
+        entries = replace(entries, listed=listed, doubts=roles.doubts)
         return replace(entries, inferred=roles.inferred, aside=roles.account())
 
     def _require_own_axes(self) -> None:

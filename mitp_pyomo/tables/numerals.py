@@ -9,7 +9,7 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.tables.sheets import Cell, Column, Formatted, Place, Unsaved
+from mitp_pyomo.tables.sheets import Cell, Column, Doubt, Formatted, Place, Unsaved
 from mitp_pyomo.tables.units import ACCOUNTING_ZERO, SPACES, has_scale, is_known, split_unit
 
 GAPS = frozenset(["", "-", "--", "–", "—", "−", "n/a", "n.a.", "na", "nan", "null", "none"])
@@ -51,10 +51,12 @@ def is_gap(cell: Cell) -> bool:
 
 
 class Numbers(NamedTuple):
-    """A gap is NaN."""
+    """A gap is NaN. `written` is the unit in the cells' text, and `shown` that of their format."""
 
     values: Array
-    unit: str = ""
+    written: str = ""
+    shown: str = ""
+    doubts: tuple[Doubt, ...] = ()
 
 
 class NumberReader:
@@ -77,8 +79,8 @@ class NumberReader:
             return Numbers(self._column.cells[self._column.codes].astype(float))
         column = self._column.distinct
         values = self._plain(column.cells)
-        values, unit = self._one_by_one(column.cells) if values is None else (values, "")
-        return Numbers(values[column.codes], unit)
+        numbers = self._one_by_one(column.cells) if values is None else Numbers(values)
+        return numbers._replace(values=numbers.values[column.codes])
 
     def _plain(self, cells: list[Cell]) -> Array | None:
         """The usual large table, in one step: nothing but digits and points, with no doubt."""
@@ -90,7 +92,7 @@ class NumberReader:
                     return None if np.isinf(values).any() else values
         return None
 
-    def _one_by_one(self, cells: list[Cell]) -> tuple[Array, str]:
+    def _one_by_one(self, cells: list[Cell]) -> Numbers:
         values, texts, units = np.full(len(cells), nan), dict[int, str](), dict[int, str]()
         for number, cell in enumerate(cells):
             if isinstance(cell, Unsaved):
@@ -103,8 +105,8 @@ class NumberReader:
                 texts[number], units[number] = split_unit(cell)
         values[list(texts)] = self._parsed(texts, in_euros="€" in units.values())
         unit = self._one_unit(values, units)
-        unit = self._one_format(cells, values) or unit
-        return values / (100 if unit == "%" else 1) + 0.0, unit
+        values = values / (100 if unit == "%" else 1) + 0.0
+        return Numbers(values, unit, *self._one_format(cells, values))
 
     def _number(self, number: int, cell: Cell) -> float:
         try:
@@ -160,15 +162,16 @@ class NumberReader:
                 raise self._error(number, f"{cause}; write them all in one unit")
         return unit
 
-    def _one_format(self, cells: list[Cell], values: Array) -> str:
+    def _one_format(self, cells: list[Cell], values: Array) -> tuple[str, tuple[Doubt, ...]]:
         """People often format only some cells, so only two different units are a mix."""
         shown = [n for n, cell in enumerate(cells) if isinstance(cell, Formatted) and values[n]]
         unit = cells[shown[0]].unit if shown else ""
         if (other := next((n for n in shown if cells[n].unit != unit), None)) is not None:
             where = self._place.at(self._line(shown[0]))
             cause = f"a number is shown in {cells[other].unit!r}, and one on {where} in {unit!r}"
-            raise self._error(other, f"{cause}; give them all one unit and one number format")
-        return unit if is_known(unit) else ""
+            remedy = "give them all one unit and one number format"
+            return "", ((self._line(other), f"{cause}; {remedy}"),)
+        return unit if is_known(unit) else "", ()
 
     def _line(self, number: int) -> int:
         return int(self._lines[(self._column.distinct.codes == number).argmax()])

@@ -1,5 +1,6 @@
 """A table from any source as columns under headings, with the line that each cell came from."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,9 +10,10 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import label_text
-from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.errors import DataWarning, ProblemError
 
 Cell = Any  # stripped text, which is empty for a blank; a number; or a frame's own object
+Doubt = tuple[int, str]  # the line and the text of a warning that waits until a reading is final
 _FEW_CELLS_EACH = 8  # for each entry of a column; up to here a table of them beats sorting it
 
 
@@ -134,6 +136,10 @@ class Place:
         """A line below 0 stands for the whole table."""
         return kind(f"{self.name}{f', {self.at(line)}' * (line >= 0)}: {cause}")
 
+    def warn(self, line: int, cause: str) -> None:
+        """Report one sign of trouble in a table that can still be read."""
+        warnings.warn(str(self.error(line, cause)), DataWarning, stacklevel=2)
+
     def setting(self, key: str, value: str, otherwise: str) -> str:
         """A remedy: a key in the problem file, or what to do with a frame."""
         return f"set {key} = {value}" if self.is_file else otherwise
@@ -151,6 +157,7 @@ class Sheet:
     delimiter: str | None = None
     aside: list[str] = field(default_factory=list)
     merged: Array | None = None  # by line and column, as in `Rows`
+    footnotes: tuple[str, ...] = ()  # the first cell of each line that is left out as one
 
     def merged_in(self, numbers: list[int]) -> Array | None:
         """For the cells of some columns, a line at a time."""

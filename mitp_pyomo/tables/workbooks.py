@@ -11,7 +11,7 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.limits import require_room
-from mitp_pyomo.errors import MitpError, ProblemError, suggestion
+from mitp_pyomo.errors import DataWarning, MitpError, ProblemError, suggestion
 from mitp_pyomo.extras import require
 from mitp_pyomo.tables.decoding import folded, require_readable_size
 from mitp_pyomo.tables.sheets import Cell, Formatted, Numbering, Place, Rows, Unsaved, as_text
@@ -19,7 +19,7 @@ from mitp_pyomo.tables.units import unit_in_format
 
 _OTHER_FORMATS = {  # by their first bytes
     b"\xd0\xcf\x11\xe0": "it is an old .xls workbook, or one with a password",
-    b"PAR1": "it is a Parquet file",
+    b"PAR1\x15": "it is a Parquet file",
     b"%PDF": "it is a PDF",
     b"\x1f\x8b": "it is compressed",
     b"<html": "it is a web page",
@@ -32,6 +32,8 @@ _FORMULA = re.compile(
     rb"<(?:\w+:)?c ([^>/]*)>\s*<(?:\w+:)?f\b[^>]*?(?:/>|>([^<]*)</(?:\w+:)?f>)"
     rb"\s*(?:<(?:\w+:)?v>([^<]*))?"
 )
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad\s*=\s*["']\s*(1|true)""")
+_ZERO = re.compile(rb"\s*0(\.0*)?\s*")
 
 
 def is_workbook(path: Path) -> bool:
@@ -50,13 +52,15 @@ def require_known_format(path: Path, data: bytes) -> None:
 
 
 def workbook_rows(path: Path, data: bytes, wanted: str | None) -> Rows:
-    openpyxl = require("openpyxl", "excel")
+    excel = require("openpyxl.reader.excel", "excel")
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
         require_readable_size(path, sum(part.file_size for part in archive.infolist()))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles and the like, which we skip
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            reader = excel.ExcelReader(io.BytesIO(data), read_only=True, data_only=True)
+            reader.read()
+            book = reader.wb
             sheet = book[_chosen_sheet(path, [own.title for own in book.worksheets], wanted)]
             sheet.reset_dimensions()  # those stored in the file are often wrong
             numbering = Numbering({"": 0})
@@ -70,10 +74,10 @@ def workbook_rows(path: Path, data: bytes, wanted: str | None) -> Rows:
         for line, row in zip(grid, rows, strict=True):
             line[: len(row)] = row
         xml, cells = archive.read(sheet._worksheet_path), list[Cell](numbering)
-        stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
-        _mark_unsaved(grid, cells, xml, stale)
+        stale = bool(_RECALCULATE.search(archive.read(reader.parser.workbook_part_name)))
+        _mark_unsaved(place, grid, cells, xml, stale)
         merged = _merged(grid, xml)
-    except MitpError:
+    except (MitpError, DataWarning):
         raise
     except Exception as error:  # a damaged workbook fails in many ways
         raise ProblemError(f"{path}: it cannot be read as a workbook ({error})") from None
@@ -100,14 +104,26 @@ def _box(reference: bytes) -> tuple[slice, slice]:
     return slice(bounds[1] - 1, bounds[3]), slice(bounds[0] - 1, bounds[2])
 
 
-def _mark_unsaved(grid: Array, cells: list[Cell], xml: bytes, stale: bool) -> None:
-    """A program that writes formulas leaves them no value, or 0 and a request to work them out."""
-    for found in _FORMULA.finditer(xml):
-        attributes, formula, value = found.groups()
-        unsaved = (stale and value == b"0") or (not value and b't="str"' not in attributes)
-        if unsaved and (reference := re.search(rb'\br="(\w+)"', attributes)):
+def _mark_unsaved(place: Place, grid: Array, cells: list[Cell], xml: bytes, stale: bool) -> None:
+    """A program that writes formulas leaves them no value, or 0 and a request to work them out.
+
+    The workbook is `stale` if it has that request. Beside formulas with values, a 0 may be true.
+    """
+    formulas = _FORMULA.findall(xml)
+    worked_out = any(value and not _ZERO.fullmatch(value) for _, _, value in formulas)
+    zeros = []
+    for attributes, formula, value in formulas:
+        if not (reference := re.search(rb'\br="(\w+)"', attributes)):
+            continue
+        is_zero = stale and bool(_ZERO.fullmatch(value))
+        if is_zero and worked_out:
+            zeros.append(reference[1])
+        elif is_zero or (not value and b't="str"' not in attributes):
             grid[_box(reference[1])] = len(cells)
-            cells.append(Unsaved("=" + (formula or b"").decode()))
+            cells.append(Unsaved("=" + formula.decode()))
+    if zeros:
+        cause = f"the formula in {zeros[0].decode()} is read as 0, but may not have been worked out"
+        place.warn(_box(zeros[0])[0].stop, f"{cause}; open the workbook, and save it again")
 
 
 def _merged(grid: Array, xml: bytes) -> Array:

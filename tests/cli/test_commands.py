@@ -92,3 +92,19 @@ def test_help_shows_the_commands_and_a_problem_file(capsys):
         word in out
         for word in ("solve", "check", "verify", "repair", "bounds", "[[margin]]", "exit status")
     )
+
+
+@pytest.mark.parametrize("command", ["solve", "check", "repair", "bounds", "verify"])
+@pytest.mark.parametrize(
+    ("firm", "doubt"), [(b"Total", "looks like a total"), (b"K\xf6ln", "is not Unicode")]
+)
+@pytest.mark.filterwarnings("ignore")
+def test_doubts_are_printed_and_strict_makes_them_errors(mitp, tmp_path, command, firm, doubt):
+    (tmp_path / "s.csv").write_bytes(b"firm,t\nShell,15\n" + firm + b",12\n")
+    path, proof = tmp_path / "p.toml", tmp_path / "proof.json"
+    path.write_text("axes = ['firm']\nmargin = [{ name = 's', per = 'firm', equals = 's.csv' }]")
+    mitp("solve", path, "--certificate", proof)
+    arguments = [command, path, *[proof] * (command == "verify")]
+    code, _, warned = mitp(*arguments)
+    assert code == 0 and warned.startswith("mitp: warning: ") and doubt in warned
+    assert mitp(*arguments, "--strict") == (2, "", warned.replace("warning", "error", 1))

@@ -1,7 +1,9 @@
-"""Tables as people export them are read, and what could be misread is refused with its cause."""
+"""Tables as people export them are read, and what could be misread is warned of or refused."""
 
 import json
+import re
 from math import inf
+from zipfile import ZipFile
 
 import pytest
 
@@ -174,6 +176,19 @@ ORDINARY = {
         "cost_csv": COST.replace("Birch", "Total Oil"),
         "supply_csv": "plant,t|Alder,50|Total Oil,60",
     },
+    "a market named as the corner": {
+        "cost_csv": MATRIX.replace("plant", "From").replace("West", "From"),
+        "demand_csv": "market,t|North,30|South,40|From,20",
+    },
+    "a label that reads as a footnote": {
+        "cost_csv": COST.replace("Birch", "Source: lake"),
+        "supply_csv": "plant,t|Alder,50|Source: lake,2000",
+    },
+    "a heading that starts as Parquet does": {"supply_csv": "Par1,plant|50,Alder|60,Birch"},
+    "a line of settings": {
+        "supply": table("supply.csv", column="limit"),
+        "supply_csv": "case,limit,shifts|base,70,2",
+    },
     "a listed Total": {
         "more": "axes = { plant = ['Alder', 'Total'], market = ['North', 'South', 'West'] }",
         "cost_csv": COST.replace("Birch", "Total"),
@@ -192,75 +207,20 @@ REFUSED = {
         "cost": "1",
         "supply_csv": "plant,t|Alder,20|Ash,30|Total Coast,50|Birch,40|Total Hills,40",
     },
-    "'capacity', 'built'. are not axes": {
-        "supply_csv": "plant,capacity,built|Alder,,1998|Birch,,1"
-    },
-    "'freight', 'km'. are not": {
-        "cost_csv": lanes("plant,market,freight,km", "{p},{m},NZD 1,{km}")
-    },
     "'t', 'name'. are not axes": {"supply_csv": "plant,t,name|Alder,50,Ayr|Birch,1,040"},
-    "'currency' has both": {
-        "cost_csv": "plant,currency,North,South,West|Alder,GBP,2,4,5|Birch,JPY,3,1,7"
-    },
-    "has both 'pallet' and 'case'": {"supply_csv": "plant,n,uom|Alder,50,pallets|Birch,60,cases"},
-    "its numbers are in 't', and those of .*supply.csv in 'l'": {
-        "supply_csv": "plant,n,Unit of measure|Alder,50,l|Birch,60,litres",
-        "demand_csv": "market,n,unit|North,30,t|South,40,t|West,20,t",
-    },
-    "its numbers are in '€ kg'": {
-        "cost": "['cost.csv', 'f.csv']",
-        "cost_csv": "plant,cost (€/t)|Alder,1|Birch,2",
-        "f_csv": "plant,fee (€/kg)|Alder,1|Birch,2",
-    },
-    "has a scale that": {"supply_csv": "plant,supply ('000)|Alder,50|Birch,60"},
-    "another begins on line 4": {
-        "cost_csv": MATRIX.replace("plant", "From") + "|plant,fee|Alder,7|Birch,9"
-    },
-    "'closed' seems to mark what is not allowed": {
-        "more": "allowed = 'a.csv'",
-        "a_csv": "plant,market,closed|Alder,North,yes|Birch,West,no",
-    },
-    "'Store no' stands among dates": {
-        "cost": "1",
-        "demand": "1",
-        "more": "axes = ['plant', 'market']\nupper = 'u.csv'",
-        "u_csv": "plant,Store no,Jan,Feb|Alder,11,2,3|Birch,12,4,5",
-    },
-    "line 3: a number is shown in 'kg', and one on line 2 in 't'": formatted(
-        B2="0\\ \\t", B3='[Red]0 "kg"'
-    ),
-    "shown in '€', and one on line 2 in '.'": formatted(B2='"$"#,##0.00', B3="0.00\\ [$€-407]"),
-    "its numbers are in 't', and those of .* in 'kg'": formatted(B2='0 "kg"')
-    | {"demand_csv": "market,demand (t)|North,30|South,40|West,20"},
-    "'Nroth' is nearly the market 'North'": {
-        "more": f"upper = {table('u.csv', default=inf)}",
-        "u_csv": "plant,Nroth|Alder,10",
-    },
-    "only this line has the market 'Wset'": ALL_IN_ONE
-    | {
-        "cost": table("t.csv", column="cost", default=inf),
-        "t_csv": ONE_TABLE.replace("Birch,West", "Birch,Wset"),
-    },
     "'North' is already given on line 2; set repeated": {
         "demand": table("demand.csv", column="t"),
         "demand_csv": "order,market,t|a,North,30|b,North,30|c,South,40|d,West,21",
     },
-    "column 'dest' could hold": {"cost_csv": "plant,dest,cost|Alder,Nrth,2|Birch,S,3"},
     "'Total' in column 'order'": {
         "demand": SUMMED,
         "demand_csv": "market,order,t|North,a,10|North,b,20|North,Total,30|South,c,40|West,d,21",
-    },
-    "column 'unit' has both 't' and 'kg'": {"supply_csv": "plant,x,unit|Alder,50,t|Birch,60000,kg"},
-    "in 'kg', and those of .* in 't'; set times": {
-        "supply_csv": "plant,x (t)|Alder,50|Birch,60",
-        "demand_csv": "market,x (kg)|North,1|South,2|West,5",
     },
     "a merged cell could be": {
         "supply": "'s.xlsx'",
         "s_xlsx": [["plant", "t"], ["Alder", 110], ["Birch"], "B2:B3"],
     },
     r"\['t', 'note'\]": {"supply_csv": "plant,t,note|Alder,1,350|Birch,60,old"},
-    r"\['zip', 't'\]": {"supply_csv": "plant,zip,t|Alder,98101,tbd|Birch,80201,tbd"},
     "'£1.2m' may be a scale": {"cost_csv": "plant,cost|Alder,£1.2m|Birch,£0.8m"},
     "'3 TEUR' may be a scale": {"cost_csv": "plant,cost|Alder,3 TEUR|Birch,4 TEUR"},
     "'1.350 €' could be": {"cost_csv": "plant,cost|Alder,1.350 €|Birch,1.600 €"},
@@ -268,8 +228,6 @@ REFUSED = {
     r"\['km', 'cost'\] .* could be the values": {
         "cost_csv": lanes("plant,market,km,cost", "{p},{m},{km},${c}")
     },
-    r"\['km', 'rate'\]": {"cost_csv": lanes("plant,market,km,rate", "{p},{m},{km},~{c}")},
-    r"\['km', 'Cost'\]": {"cost_csv": lanes("plant,market,km,Cost", "{p},{m},{km},")},
     "line 3: '60000 kg' is not in the same unit": {
         "supply_csv": "plant,x|Alder,50 t|Birch,60000 kg"
     },
@@ -281,14 +239,8 @@ REFUSED = {
     "'50k' may be a scale": {"supply_csv": "plant,x|Alder,50k|Birch,60k"},
     "line 2: '-' is not a number .* default": {"cost_csv": MATRIX.replace("4", "-")},
     "'#N/A' is not a number": {"cost": CLOSED, "cost_csv": MATRIX.replace("4", "#N/A")},
-    "line 5: 'Total:' looks like a total": BY_PLANT
-    | {"demand_csv": "market,t|North,30|South,40|West,20|Total:,91"},
     "line 4: 'Coast Total' looks": BY_PLANT
     | {"demand_csv": "market,t|North,30|South,40|Coast Total,70|West,20"},
-    "line 5: 'Britain' looks like a total, as it is the sum": BY_PLANT
-    | {"demand_csv": "market,t|North,30|South,40|West,20|Britain,90"},
-    "line 4: 'Coast' looks": BY_PLANT
-    | {"demand_csv": "market,t|N,30|S,40|Coast,70|W,20|E,5|Inland,25"},
     "no market 'Total' in .*demand.csv; it looks like a total": {
         "cost_csv": "plant,North,South,West,Total|Alder,2,4,5,11|Birch,3,1,7,11"
     },
@@ -297,27 +249,9 @@ REFUSED = {
         "demand_csv": "market,t|North,30|South,40|West,20|,90",
     },
     "line 4: the plant is empty": {"cost": CLOSED, "cost_csv": COST.replace("Alder,West", ",West")},
-    "only this table has the plant 'Aldr'": {
-        "cost": CLOSED,
-        "supply": table("supply.csv", default=inf),
-        "supply_csv": "plant,t|Aldr,35|Birch,60",
-    },
-    "only this table has the market 'Nroth'": {
-        "cost": CLOSED,
-        "demand": SUMMED,
-        "demand_csv": "market,t|North,10|South,40|Nroth,20|West,21",
-    },
-    "'dest' could hold labels of 'market'": {
-        "more": f"upper = {table('u.csv', column='max', default=inf)}",
-        "u_csv": "plant,dest,max|Alder,North,10",
-    },
     "line 3: a quote is opened": {
         "cost": CLOSED,
         "cost_csv": 'plant,market,cost,note|Birch,North,3,|Alder,North,2,"urgent|Alder,West,5,',
-    },
-    "line 2: a quote is opened": {
-        "cost": CLOSED,
-        "cost_csv": 'plant,market,cost,note|Birch,North,3,"a|Alder,North,2,"b"|Alder,West,5,',
     },
     r"line 2: the formula =1\+1 has no saved value": {
         "cost": table("c.xlsx", default=inf),
@@ -346,6 +280,192 @@ REFUSED = {
     "no lines begin with 'Demand'; did you mean 'Demands'": TABLEAU
     | {"t_csv": "plant,North,Supply|Alder,2,50|Demands,30,1"},
     "there is no plant 'Cedar' in .*supply.csv": {"cost_csv": COST + "|Cedar,North,1"},
+    "line 5: 'Total' looks like a total, as it is the sum": BY_PLANT
+    | {"demand_csv": "market,t|North,3000|South,4000|West,2000|Total,9001"},
+}
+# Each has one sign of trouble, and the optimum of the table as it stands: None if it is infeasible.
+WARNED = {
+    "from column 'built', but column 'capacity'": (
+        317,
+        {"supply_csv": "plant,capacity,built|Alder,,1998|Birch,,1"},
+    ),
+    "from column 'km', but column 'freight'": (
+        22100,
+        {"cost_csv": lanes("plant,market,freight,km", "{p},{m},NZD 1,{km}")},
+    ),
+    "'currency' has both": (
+        200,
+        {"cost_csv": "plant,currency,North,South,West|Alder,GBP,2,4,5|Birch,JPY,3,1,7"},
+    ),
+    "has both 'pallet' and 'case'": (
+        200,
+        {"supply_csv": "plant,n,uom|Alder,50,pallets|Birch,60,cases"},
+    ),
+    "its numbers are in 't', and those of .*supply.csv in 'l'": (
+        200,
+        {
+            "supply_csv": "plant,n,Unit of measure|Alder,50,l|Birch,60,litres",
+            "demand_csv": "market,n,unit|North,30,t|South,40,t|West,20,t",
+        },
+    ),
+    "its numbers are in '€ kg'": (
+        260,
+        {
+            "cost": "['cost.csv', 'f.csv']",
+            "cost_csv": "plant,cost (€/t)|Alder,1|Birch,2",
+            "f_csv": "plant,fee (€/kg)|Alder,1|Birch,2",
+        },
+    ),
+    "has a scale that": (200, {"supply_csv": "plant,supply ('000)|Alder,50|Birch,60"}),
+    "another begins on line 4": (
+        710,
+        {"cost_csv": MATRIX.replace("plant", "From") + "|plant,fee|Alder,7|Birch,9"},
+    ),
+    "'closed' seems to mark what is not allowed": (
+        None,
+        {
+            "more": "allowed = 'a.csv'",
+            "a_csv": "plant,market,closed|Alder,North,yes|Birch,West,no",
+        },
+    ),
+    "'Store no' stands among dates": (
+        3,
+        {
+            "cost": "1",
+            "demand": "1",
+            "more": "axes = ['plant', 'market']\nupper = 'u.csv'",
+            "u_csv": "plant,Store no,Jan,Feb|Alder,11,2,3|Birch,12,4,5",
+        },
+    ),
+    "line 3: a number is shown in 'kg', and one on line 2 in 't'": (
+        200,
+        formatted(B2="0\\ \\t", B3='[Red]0 "kg"'),
+    ),
+    "shown in '€', and one on line 2 in '.'": (
+        200,
+        formatted(B2='"$"#,##0.00', B3="0.00\\ [$€-407]"),
+    ),
+    "its numbers are in 't', and those of .* in 'kg'": (
+        200,
+        formatted(B2='0 "kg"') | {"demand_csv": "market,demand (t)|North,30|South,40|West,20"},
+    ),
+    "'Nroth' is nearly the market 'North'": (
+        270,
+        {
+            "more": f"upper = {table('u.csv', default=inf)}",
+            "u_csv": "plant,Nroth|Alder,10",
+        },
+    ),
+    "only this line has the market 'Wset'": (
+        340,
+        ALL_IN_ONE
+        | {
+            "cost": table("t.csv", column="cost", default=inf),
+            "t_csv": ONE_TABLE.replace("Birch,West", "Birch,Wset"),
+        },
+    ),
+    "column 'dest' could hold": (220, {"cost_csv": "plant,dest,cost|Alder,Nrth,2|Birch,S,3"}),
+    "column 'unit' has both 't' and 'kg'": (
+        200,
+        {"supply_csv": "plant,x,unit|Alder,50,t|Birch,60000,kg"},
+    ),
+    "in 'kg', and those of .* in 't'; set times": (
+        29,
+        {
+            "supply_csv": "plant,x (t)|Alder,50|Birch,60",
+            "demand_csv": "market,x (kg)|North,1|South,2|West,5",
+        },
+    ),
+    "from column 'zip', but column 't'": (
+        200,
+        {"supply_csv": "plant,zip,t|Alder,98101,tbd|Birch,80201,tbd"},
+    ),
+    "from column 'km', but column 'rate'": (
+        22100,
+        {"cost_csv": lanes("plant,market,km,rate", "{p},{m},{km},~{c}")},
+    ),
+    "from column 'km', but column 'Cost'": (
+        22100,
+        {"cost_csv": lanes("plant,market,km,Cost", "{p},{m},{km},")},
+    ),
+    "line 5: 'Total:' looks like a total": (
+        None,
+        BY_PLANT | {"demand_csv": "market,t|North,30|South,40|West,20|Total:,91"},
+    ),
+    "line 5: 'Britain' looks like a total, as it is the sum": (
+        None,
+        BY_PLANT | {"demand_csv": "market,t|North,30|South,40|West,20|Britain,90"},
+    ),
+    "line 4: 'Coast' looks": (
+        None,
+        BY_PLANT | {"demand_csv": "market,t|N,30|S,40|Coast,70|W,20|E,5|Inland,25"},
+    ),
+    "only this table has the plant 'Aldr'": (
+        200,
+        {
+            "cost": CLOSED,
+            "supply": table("supply.csv", default=inf),
+            "supply_csv": "plant,t|Aldr,35|Birch,60",
+        },
+    ),
+    "only this table has the market 'Nroth'": (
+        None,
+        {
+            "cost": CLOSED,
+            "demand": SUMMED,
+            "demand_csv": "market,t|North,10|South,40|Nroth,20|West,21",
+        },
+    ),
+    "'dest' could hold labels of 'market'": (
+        270,
+        {
+            "more": f"upper = {table('u.csv', column='max', default=inf)}",
+            "u_csv": "plant,dest,max|Alder,North,10",
+        },
+    ),
+    "line 2: a quote is opened": (
+        None,
+        {
+            "cost": CLOSED,
+            "cost_csv": 'plant,market,cost,note|Birch,North,3,"a|Alder,North,2,"b"|Alder,West,5,',
+        },
+    ),
+    "'Total' in column 'customer' looks": (200, summed("North,Al,10", "North,Total,20")),
+    "'All Saints' looks like a total, as it is the sum": (
+        40,
+        {
+            "cost": "2",
+            "supply_csv": "plant,t|Alder,10|Birch,20|All Saints,30",
+            "demand_csv": "market,t|North,20",
+        },
+    ),
+    "column 'lead time' could have them": (
+        200,
+        {"supply_csv": "plant,t,lead time|Alder,50,2 days|Birch,60,3 days"},
+    ),
+    "column 'site' has numbers": (
+        200,
+        {"cost_csv": "plant,site,North,South,West|Alder,1 High St,2,4,5|Birch,4 Mill Rd,3,1,7"},
+    ),
+    "column 'nearest market' could hold": (
+        180,
+        {
+            "cost": table("cost.csv", column="cost", default=inf),
+            "cost_csv": "plant,cost,nearest market|Alder,2,North|Birch,2,West",
+        },
+    ),
+    "there is a column 'market', but per lacks": (
+        200,
+        {
+            "supply": table("supply.csv", default=0),
+            "supply_csv": "plant,t,market|Alder,50,North|Birch,60,West",
+        },
+    ),
+    "line 3: a quote is opened": (200, {"supply_csv": 'plant,t,note|Alder,50,|Birch,60,"urgent'}),
+    "'ID' is read as values": (
+        150,
+        {"cost_csv": "plant,ID,WA,OR|Alder,1,4,5|Birch,2,1,7", "demand": "20", "supply": "30"},
+    ),
 }
 
 
@@ -361,6 +481,40 @@ def test_ordinary_forms_are_read(name, tmp_path):
 def test_each_refusal_names_its_own_cause(message, tmp_path):
     with pytest.raises(mitp.ProblemError, match=message):
         mitp.read_problem(write(tmp_path, **REFUSED[message]))
+
+
+@pytest.mark.parametrize("message", WARNED)
+def test_one_sign_of_trouble_is_a_warning_and_an_error_if_strict(message, tmp_path, capsys):
+    optimum, files = WARNED[message]
+    path = write(tmp_path, **files)
+    with pytest.warns(mitp.DataWarning) as heard:
+        problem = mitp.read_problem(path)
+    texts = [str(warning.message) for warning in heard]
+    assert re.search(message, texts[0]) and len(set(texts)) == len(texts)
+    assert all(re.search(r"\.(csv|xlsx).*, line \d+: .+; ", text) for text in texts)
+    assert mitp.solve(problem).objective == (optimum and pytest.approx(optimum))
+    assert main(["solve", str(path), "--strict"]) == 2
+    assert capsys.readouterr() == ("", f"mitp: error: {texts[0]}\n")
+
+
+def with_formulas(folder, flag, *saved):
+    """Supplies of =50+0 and =60+0, with these saved values and this `fullCalcOnLoad`."""
+    save(folder / "made.xlsx", [["plant", "t"], ["Alder", "=50+0"], ["Birch", "=60+0"]])
+    values = iter(saved)
+    with ZipFile(folder / "made.xlsx") as made, ZipFile(folder / "s.xlsx", "w") as edited:
+        for name in made.namelist():
+            text = made.read(name).decode().replace('OnLoad="1"', f'OnLoad="{flag}"')
+            text = re.sub(r"<v ?/>|<v></v>", lambda _: f"<v>{next(values)}</v>", text)
+            edited.writestr(*(part.replace("workbook.xml", "book.xml") for part in (name, text)))
+    return mitp.read_problem(write(folder, supply="'s.xlsx'"))
+
+
+@pytest.mark.parametrize("flag", ["1", "true"])
+def test_a_formula_that_was_never_worked_out_is_not_read_as_zero(tmp_path, flag):
+    with pytest.raises(mitp.ProblemError, match="no saved value"):
+        with_formulas(tmp_path, flag, 0, 0)
+    with pytest.warns(mitp.DataWarning, match="line 2: the formula in B2 is read as 0"):
+        assert mitp.solve(with_formulas(tmp_path, flag, 0, 90)).objective == 270
 
 
 def test_a_column_that_is_nearly_named_as_an_axis_is_that_axis(tmp_path):
@@ -386,6 +540,56 @@ def test_stock_goes_only_forwards_in_time(months, tmp_path):
     assert in_stock(tmp_path, [first, second, third]).axes["month"][0] == first
     with pytest.raises(mitp.ProblemError, match="stock would go from the month"):
         in_stock(tmp_path, [third, second, first])
+
+
+def with_orders(folder, *orders, default=", default = 0"):
+    """Ten can be made in each period, and stock costs 1 a period."""
+    for number, text in enumerate(orders):
+        save(folder / f"{number}.csv", text)
+    files = ", ".join(f"{{ file = '{n}.csv'{default} }}" for n in range(len(orders)))
+    carry = "carry = { along = 'period', cost = 1 }"
+    margins = f"{{ name = 'sold', per = ['good', 'period'], equals = [{files}] }}"
+    margins += f", {{ name = 'made', per = ['period'], at_most = 10, {carry} }}"
+    (folder / "p.toml").write_text(f"axes = ['good', 'period']\nmargin = [{margins}]")
+    return mitp.read_problem(folder / "p.toml")
+
+
+@pytest.mark.parametrize("periods", ["Jan Feb Mar", "W9 W10 W11", "spring summer autumn"])
+@pytest.mark.parametrize(
+    "orders",
+    [
+        ["good,{0},{1},{2},Notes|jam,9,,10,|oats,1,,7,"],
+        ["good,{0},{1},{2}|jam,9,-,10|oats,1,-,7"],
+        ["good,{0},{1},{2}|jam,9,,10|oats,1,0,7"],
+        ["period,jam,oats|{0},9,1|{1},,|{2},10,7"],
+        ["good,period,t|jam,{0},10|jam,{1},|jam,{2},17"],
+        ["good,period,t|jam,{0},9|jam,{2},10", "good,period,t|oats,{0},1|oats,{1},|oats,{2},7"],
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_period_with_no_orders_keeps_its_place(tmp_path, periods, orders):
+    problem = with_orders(tmp_path, *(text.format(*periods.split()) for text in orders))
+    assert list(problem.axes["period"]) == periods.split()
+    assert mitp.solve(problem).objective == pytest.approx(7)
+
+
+def test_an_empty_period_that_nothing_gives_a_value_is_warned_of(tmp_path):
+    with pytest.warns(mitp.DataWarning, match="line 1: column 'Feb' is empty"):
+        problem = with_orders(tmp_path, "good,Jan,Feb,Mar,Apr|jam,9,,10,", default="")
+    assert list(problem.axes["period"]) == ["Jan", "Mar"]
+
+
+@pytest.mark.parametrize("periods", ["2030-W1,2030-W10,2030-W2", "Q1 2031,Q2 2030,Q3 2030"])
+def test_periods_in_the_order_of_text_are_questioned(tmp_path, periods):
+    with pytest.raises(mitp.ProblemError, match="stock would go from the period"):
+        with_orders(tmp_path, f"good,{periods}|jam,1,2,3")
+    save(tmp_path / "g.csv", "job,period|a,{}|b,{}|c,{}".format(*periods.split(",")))
+    (tmp_path / "p.toml").write_text(
+        "axes = ['job']\ngroup = [{ name = 'period', of = 'job', labels = 'g.csv' }]\n"
+        "margin = [{ name = 'made', per = ['period'], at_most = 9, carry = 'period' }]"
+    )
+    with pytest.warns(mitp.DataWarning, match="g.csv, line 1: stock is carried along 'period'"):
+        mitp.read_problem(tmp_path / "p.toml")
 
 
 def test_listed_periods_keep_their_order(tmp_path):

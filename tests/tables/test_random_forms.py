@@ -1,4 +1,4 @@
-"""A random problem in a random mix of forms comes back as it was, or is refused."""
+"""A random problem in a random mix of forms comes back as it was, or is refused or warned of."""
 
 import csv
 import datetime
@@ -149,7 +149,7 @@ def is_read(seed, folder):
     (folder / "problem.toml").write_text(text)
     try:
         problem = mitp.read_problem(folder / "problem.toml")
-    except mitp.ProblemError as error:
+    except (mitp.ProblemError, mitp.DataWarning) as error:
         print(error)
         return False
     labels = {axis: [writer.spelled[axis, text] for text in problem.axes[axis]] for axis in axes}
@@ -162,6 +162,7 @@ def is_read(seed, folder):
     return True
 
 
+@pytest.mark.filterwarnings("error::mitp_pyomo.DataWarning")
 @pytest.mark.parametrize("batch", seeds(6))
 def test_it_comes_back_or_is_refused_and_mostly_comes_back(tmp_path, batch):
     assert sum(is_read(100 * batch + seed, tmp_path) for seed in range(100)) > 50
