@@ -1,25 +1,29 @@
 """Turns a `Problem` into an ordinary Pyomo model."""
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression
+from pyomo.core.expr import LinearExpression, NPV_Expr_ifExpression
 
 from mitp_pyomo.core.arrays import Array, gather
 from mitp_pyomo.core.axes import views_of
 from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation, RowTerms
+from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, RowTerms
 from mitp_pyomo.core.limits import require_room
 from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.components import Components, Index, objects, products
-from mitp_pyomo.plugin.links import CellLinks, Links
+from mitp_pyomo.plugin.expressions import NO_BOUND
+from mitp_pyomo.plugin.links import Links, at_least_zero, least_of
 from mitp_pyomo.plugin.state import collector_paused, state_of
 from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.statement.margin_rows import LARGEST
 from mitp_pyomo.statement.problem import Problem, formulation_of
 
 _BYTES_PER_CELL = 450
@@ -47,17 +51,18 @@ def build_model(problem: Problem) -> Any:
     require_room(stated.row_count, _BYTES_PER_ROW, "a Pyomo model", _INSTEAD)
     columns = stated.columns(stated.existing_cells("a Pyomo model", _INSTEAD, _BYTES_PER_CELL))
     with collector_paused():
-        return _Builder(formulation, tuple(problem.margins), columns).model
+        return _Builder(problem, columns).model
 
 
 class _Builder:
-    def __init__(
-        self, formulation: Formulation, margins: Sequence[Margin], columns: Columns
-    ) -> None:
-        self._formulation, self._columns = formulation, columns
+    def __init__(self, problem: Problem, columns: Columns) -> None:
+        formulation, margins = formulation_of(problem), tuple(problem.margins)
+        self._problem, self._columns = problem, columns
         self._stated = stated = formulation.stated
         self._terms = formulation.terms or RowTerms.none(stated.row_count)
         self._links = Links(formulation, columns)
+        # A derived big M rests on the limits as stated, and on what an infinite price forbids.
+        self._mutable = bool(np.isnan(self._links.big_ms).all())
         self.model = _empty_model(margins)
         self._parts = parts = Components(self.model, {"x", "objective", *(m.name for m in margins)})
         state_of(self.model).axis_sets = {a.name: parts.set_of(a) for a in stated.array.axes}
@@ -69,10 +74,15 @@ class _Builder:
         self._limits = np.full((2, stated.row_count), None)
         self._switches = np.full(stated.row_count, None)
         self._extras: dict[int, list[Any]] = {}
-        for margin, rows in zip(margins, stated.margins, strict=True):
-            self._margin(margin, rows)
-        for name, links in self._links.by_margin.items():
-            self._cell_links(name, links)
+        # And its limits where they bind the total, or None; which may change with the Params.
+        self._hard_limits = np.full((2, stated.row_count), None)
+        self._lasting = np.zeros(stated.row_count, dtype=bool)  # finite and hard, whatever changes
+        pairs = list(zip(margins, stated.margins, strict=True))
+        indices = [self._params_and_variables(margin, rows) for margin, rows in pairs]
+        for (margin, rows), index in zip(pairs, indices, strict=True):
+            self._add_rows(margin, rows, index)
+        for name, cells, switched in self._links.linked:
+            self._cell_links(name, cells, switched)
         cost = LinearExpression(self._cost) if stated.has_cost or self._cost else 0
         sense = pyo.minimize if stated.sign > 0 else pyo.maximize
         self.model.objective = pyo.Objective(expr=cost, sense=sense)
@@ -92,24 +102,36 @@ class _Builder:
         _cap(cells, upper)
         return cells
 
-    def _margin(self, margin: Margin, rows: RowSet) -> None:
+    def _params_and_variables(self, margin: Margin, rows: RowSet) -> Index:
         for axis in rows.axes:  # with `minus`, rows can have more labels than the axis
             self._parts.set_of(axis, f"{margin.name}_{axis.name}")
         coords = None if isinstance(rows.rows, Grid) else rows.coords
         index = self._parts.index(rows.axes, coords, f"{margin.name}_rows")
-        mutable = bool(np.isnan(self._links.big_ms).all())  # a big M rests on today's limits
         for key, sides in (("equals", [0, 1]), ("at_least", [0]), ("at_most", [1])):
             if getattr(margin, key) is not None:
                 name, values = f"{margin.name}_{key}", self._stated.limits[sides[0], rows.span]
                 self._limits[sides, rows.span] = self._parts.params(
-                    name, index, values, mutable=mutable
+                    name, index, values, mutable=self._mutable
                 )
-        if self._formulation.terms is not None:
-            self._extra_variables(rows, index)
-        totals = self._totals(rows)
-        self._constraints(margin, rows, index, totals)
+        penalties = self._add_misses(margin, rows, index)
+        if margin.carry is not None:
+            self._add_stock(rows, index)
+        if margin.opening_cost is not None:
+            self._add_switches(rows, index)
+        if margin.carry is None and self._terms.switched.any():
+            self._note_hard_limits(margin, rows, penalties)
+        return index
+
+    def _add_rows(self, margin: Margin, rows: RowSet, index: Index) -> None:
+        totals, switches = self._totals(rows), self._switches[rows.span]
+        big_ms = [self._big_ms(rows, side) for side in (0, 1)]
+        self._constraints(margin, rows, index, totals, big_ms)
         for side, name in enumerate(("least", "most")):
-            self._big_ms(f"{rows.name}_{name}", rows, index, totals, side)
+            made = {}
+            for row, big in big_ms[side].items():
+                total, reach = LinearExpression(list(totals[row])), big * switches[row]
+                made[index.keys[row]] = total <= reach if side else total >= reach
+            self._add_constraints(f"{rows.name}_{name}", index.sets, made)
 
     def _totals(self, rows: RowSet) -> list[list[Any]]:
         """Each row's terms in the cells."""
@@ -125,53 +147,91 @@ class _Builder:
         terms = cells[order].tolist() if unweighted else products(weights[order], cells[order])
         return [terms[start:stop] for start, stop in pairwise(ends.tolist())]
 
-    def _extra_variables(self, rows: RowSet, index: Index) -> None:
-        terms, penalty = self._terms, None
-        for kind, sign in ((SHORT, 1.0), (OVER, -1.0)):
-            own, variables = self._extra(kind, rows, index, pyo.NonNegativeReals)
-            self._enter(own, np.full(len(own), sign), variables)
-            if len(own) and penalty is None:
-                penalty = self._prices("penalty", rows, index, terms.penalty)
-            if penalty is not None:
-                self._charge(penalty[own - rows.start], variables)
-        own, stock = self._extra(CARRIED, rows, index, pyo.NonNegativeReals)
-        if len(own):
-            _cap(stock, terms.most_carried[own])
-            self._enter(own, terms.carry_sign[own], stock)
-            self._enter(terms.next_row[own], -terms.carry_sign[own], stock)
-            prices = self._prices("carry_cost", rows, index, terms.carrying_cost)
-            self._charge(prices[own - rows.start], stock)
-        own, switches = self._extra(OPEN, rows, index, pyo.Binary)
-        if len(own):
-            self._switches[own], can_open = switches, np.isfinite(terms.opening_cost[own])
-            _cap(switches, np.where(can_open, np.inf, 0.0))
-            prices = self._prices("opening_cost", rows, index, terms.opening_cost)
-            self._charge(prices[own[can_open] - rows.start], switches[can_open])
+    def _add_misses(self, margin: Margin, rows: RowSet, index: Index) -> Array | None:
+        """Variables for what is short or over, on every row that could come to need them."""
+        stated = self._terms.penalty[rows.span]
+        if np.isinf(stated).all():
+            return None
+        # A row that only its own hard limit closes must stay hard.
+        unheld = ~self._links.held[:, rows.span]
+        for side in (0, 1):
+            unheld[side, list(self._reaches(rows, side, unheld[side], static=True))] = False
+        mutable = not unheld.any() and (self._mutable or bool(np.isfinite(stated).all()))
+        penalties = self._parts.params(f"{rows.name}_penalty", index, stated, mutable=mutable)
+        for side, (kind, limit) in enumerate(((SHORT, margin.at_least), (OVER, margin.at_most))):
+            if limit is not None or margin.equals is not None:
+                limited = np.isfinite(self._stated.limits[side, rows.span]) | self._mutable
+                chosen = np.flatnonzero(limited & (np.isfinite(stated) | mutable))
+                misses = self._extra(kind, rows, index, chosen, pyo.NonNegativeReals)
+                self._enter(rows.start + chosen, np.full(len(chosen), 1.0 - 2 * side), misses)
+                self._charge(penalties[chosen], misses, np.full(len(chosen), np.inf))
+        return penalties
 
-    def _extra(self, kind: str, rows: RowSet, index: Index, domain: Any) -> tuple[Array, Array]:
-        """The margin's rows that have a column of this kind, and a new variable for each."""
-        own, _ = self._formulation.columns_of_kind(kind)
-        own, name = own[(rows.start <= own) & (own < rows.span.stop)], f"{rows.name}_{kind}"
-        if not len(own):
-            return own, objects(())
-        sets = index.sets
-        if len(own) < rows.rows.count:
-            sets = self._parts.sets(rows.axes, rows.coords[:, own - rows.start], f"{name}_rows")
-        return own, objects(self._parts.add(name, pyo.Var(*sets, domain=domain)).values())
+    def _add_stock(self, rows: RowSet, index: Index) -> None:
+        terms, stated = self._terms, self._terms.carrying_cost[rows.span]
+        following, forbids = terms.next_row[rows.span], bool(np.isinf(stated).any())
+        if forbids and self._mutable:
+            following = _next_rows_at_no_cost(self._problem)[rows.span]
+        if (chosen := np.flatnonzero(following >= 0)).size:
+            name, mutable = f"{rows.name}_carry_cost", self._mutable or not forbids
+            costs = self._parts.params(name, index, stated, mutable=mutable)
+            stock = self._extra(CARRIED, rows, index, chosen, pyo.NonNegativeReals)
+            signs = terms.carry_sign[rows.span][chosen]
+            self._enter(rows.start + chosen, signs, stock)
+            self._enter(following[chosen], -signs, stock)
+            self._charge(costs[chosen], stock, terms.most_carried[rows.span][chosen])
 
-    def _prices(self, key: str, rows: RowSet, index: Index, by_row: Array) -> Array:
-        return self._parts.params(f"{rows.name}_{key}", index, by_row[rows.span])
+    def _add_switches(self, rows: RowSet, index: Index) -> None:
+        stated = self._terms.opening_cost[rows.span]
+        mutable = self._mutable or bool(np.isfinite(stated).all())
+        costs = self._parts.params(f"{rows.name}_opening_cost", index, stated, mutable=mutable)
+        switches = self._extra(OPEN, rows, index, np.arange(len(stated)), pyo.Binary)
+        self._switches[rows.span] = switches
+        self._charge(costs, switches, np.ones(len(stated)))
+
+    def _note_hard_limits(self, margin: Margin, rows: RowSet, penalties: Array | None) -> None:
+        """As bounds on a total that hold whether the row is open or closed, taken outwards."""
+        for row in np.flatnonzero(np.isinf(self._terms.penalty[rows.span])).tolist():
+            for side, limit in enumerate(self._limits[:, rows.start + row]):
+                if limit is None:
+                    continue
+                limit = limit if side else -limit
+                if margin.opening_cost is not None:
+                    limit = at_least_zero(limit)
+                if penalties is not None:
+                    limit = _if_below(penalties[row], LARGEST, np.inf, limit)
+                self._hard_limits[side, rows.start + row] = limit
+        stays_finite = margin.equals is not None and penalties is None
+        self._lasting[rows.span] = stays_finite or not self._mutable
+
+    def _extra(self, kind: str, rows: RowSet, index: Index, chosen: Array, domain: Any) -> Array:
+        """A new variable of this kind for each of the margin's chosen rows."""
+        name, sets = f"{rows.name}_{kind}", index.sets
+        if not len(chosen):
+            return objects(())
+        if len(chosen) < rows.rows.count:
+            sets = self._parts.sets(rows.axes, rows.coords[:, chosen], f"{name}_rows")
+        return objects(self._parts.add(name, pyo.Var(*sets, domain=domain)).values())
 
     def _enter(self, rows: Array, signs: Array, variables: Array) -> None:
         for row, term in zip(rows.tolist(), products(signs, variables), strict=True):
             self._extras.setdefault(row, []).append(term)
 
-    def _charge(self, prices: Array, variables: Array) -> None:
-        signed = prices if self._stated.sign > 0 else objects(-price for price in prices)
-        self._cost += products(signed, variables)
+    def _charge(self, prices: Array, variables: Array, upper: Array) -> None:
+        """An infinite price holds its variable at 0, and stays out of the objective."""
+        for variable, price, bound in zip(variables, prices, upper.tolist(), strict=True):
+            variable.setub(_if_below(price, LARGEST, bound, 0.0))
+        finite = (_if_below(price, LARGEST, price, 0.0) for price in prices)
+        signed = finite if self._stated.sign > 0 else (-price for price in finite)
+        self._cost += products(objects(signed), variables)
 
     def _constraints(
-        self, margin: Margin, rows: RowSet, index: Index, totals: list[list[Any]]
+        self,
+        margin: Margin,
+        rows: RowSet,
+        index: Index,
+        totals: list[list[Any]],
+        big_ms: list[dict[int, Any]],
     ) -> None:
         """A range that opens and closes takes two constraints, as both its limits vary."""
         constraint, floors = pyo.Constraint(*index.sets), dict[Any, Any]()
@@ -181,36 +241,45 @@ class _Builder:
             body, (low, high) = LinearExpression(terms), self._limits[:, row]
             if (switch := self._switches[row]) is None:
                 constraint[key] = (low, body, high) if margin.equals is None else (body, low)
-                continue
-            has_low, has_high = np.isfinite(self._stated.limits[:, row])
-            if margin.equals is not None:
+            elif margin.equals is not None:
                 constraint[key] = body == low * switch
-            elif has_high:
-                constraint[key] = body <= high * switch
-            if has_low and margin.equals is None:
-                holder = floors if has_high else constraint
-                holder[key] = LinearExpression(list(terms)) >= low * switch
+            else:
+                for side, limit in enumerate((low, high)):
+                    if limit is None:
+                        continue
+                    held = self._links.held[side, row] or row - rows.start in big_ms[side]
+                    holder = floors if side == 0 and high is not None else constraint
+                    holder[key] = _switched(terms, limit, switch, side, may_be_infinite=held)
         self._add_constraints(f"{margin.name}_floor", index.sets, floors)
 
-    def _big_ms(
-        self, name: str, rows: RowSet, index: Index, totals: list[list[Any]], side: int
-    ) -> None:
-        big, switches, made = self._links.big_ms[side, rows.span], self._switches[rows.span], {}
-        for row in np.flatnonzero(~np.isnan(big)).tolist():
-            total, reach = LinearExpression(list(totals[row])), float(big[row]) * switches[row]
-            made[index.keys[row]] = total <= reach if side else total >= reach
-        self._add_constraints(name, index.sets, made)
+    def _big_ms(self, rows: RowSet, side: int) -> dict[int, Any]:
+        """The derived ones, and those that close a row once its own limit is lifted or soft."""
+        derived = self._links.big_ms[side, rows.span]
+        big_ms = {row: float(derived[row]) for row in np.flatnonzero(~np.isnan(derived)).tolist()}
+        unheld = ~self._links.held[side, rows.span] & ~self._lasting[rows.span]
+        for row, reach in self._reaches(rows, side, unheld).items():
+            limit = self._hard_limits[side, rows.start + row]
+            big_ms[row] = (2 * side - 1) * (reach if limit is None else least_of([reach, limit]))
+        return big_ms
 
-    def _cell_links(self, name: str, links: CellLinks) -> None:
-        limits, made = np.append(self._limits[1], 1.0)[links.bounding], {}
-        for cell, factor, limit, switch in zip(
-            self._cells[links.cells],
-            links.factors.tolist(),
-            limits,
-            self._switches[links.rows],
-            strict=True,
-        ):
-            made[cell.index()] = cell <= factor * limit * switch
+    def _reaches(
+        self, rows: RowSet, side: int, chosen: Array, *, static: bool = False
+    ) -> dict[int, Any]:
+        """By the margin's row. `static` ones rest on the cells' own bounds alone."""
+        if not chosen.any():
+            return {}
+        wanted = np.zeros(self._stated.row_count, dtype=bool)
+        wanted[rows.span] = chosen
+        limits = np.full(len(wanted), None) if static else self._hard_limits[1]
+        lasting = np.zeros_like(wanted) if static else self._lasting
+        found = self._links.reaches(rows.name, side, wanted, limits, lasting)
+        return {row - rows.start: reach for row, reach in found}
+
+    def _cell_links(self, name: str, cells: Array, rows: Array) -> None:
+        made = {}
+        for cell, switch in zip(cells.tolist(), self._switches[rows], strict=True):
+            cap = self._links.cap(cell, self._hard_limits[1], self._lasting)
+            made[self._cells[cell].index()] = self._cells[cell] <= cap * switch
         self._add_constraints(f"{name}_link", [self.model.x.index_set()], made)
 
     def _add_constraints(self, name: str, sets: list[Any], by_key: dict[Any, Any]) -> None:
@@ -218,6 +287,37 @@ class _Builder:
             constraint = self._parts.add(name, pyo.Constraint(*sets))
             for key, relation in by_key.items():
                 constraint[key] = relation
+
+
+def _if_below(number: Any, threshold: float, then: Any, otherwise: Any) -> Any:
+    """A choice that follows a mutable `Param`, and is made now for a plain number."""
+    if isinstance(number, float):
+        return then if number < threshold else otherwise
+    return NPV_Expr_ifExpression((number < threshold, then, otherwise))
+
+
+def _switched(
+    terms: list[Any], limit: Any, switch: Any, side: int, *, may_be_infinite: bool
+) -> Any:
+    """Terms within limit·switch. An infinite limit is no coefficient, so it frees the row."""
+    body, outwards = LinearExpression(list(terms)), 2.0 * side - 1
+    if not may_be_infinite:
+        return body <= limit * switch if side else body >= limit * switch
+    body = body - _if_below(outwards * limit, NO_BOUND, limit, 0.0) * switch
+    slack = _if_below(outwards * limit, NO_BOUND, 0.0, outwards * np.inf)
+    return (None, body, slack) if side else (slack, body, None)
+
+
+def _next_rows_at_no_cost(problem: Problem) -> Array:
+    """Where stock would go from each row, if no infinite cost forbade it."""
+    margins = [
+        replace(margin, opening_cost=None, carry=margin.carry and replace(margin.carry, cost=0))
+        for margin in problem.margins
+    ]
+    with warnings.catch_warnings(action="ignore"):  # the problem itself has given them
+        terms = formulation_of(problem.replace(margins=margins)).terms
+    assert terms is not None
+    return terms.next_row
 
 
 def _empty_model(margins: Sequence[Margin]) -> Any:

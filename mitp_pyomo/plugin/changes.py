@@ -25,6 +25,7 @@ class Derived(float):
     """
 
     variable: Any = None
+    component: Any = None  # kept alive, since Pyomo cannot copy a variable that outlives its own
     slot = ""
     stated: Any = None
 
@@ -56,7 +57,9 @@ class Changes:
     def set_bound(self, variable: Any, slot: str, bound: float) -> None:
         stated = getattr(variable, slot)
         if stated is None or is_constant(stated):  # a mutable bound must keep following its Param
-            self.bounds.append((variable, slot, stated, Derived(bound)))
+            derived = Derived(bound)
+            derived.component = variable.parent_component()
+            self.bounds.append((variable, slot, stated, derived))
             setattr(variable, slot, _mark(*self.bounds[-1]))
 
     def set_value(self, variable: Any, value: float) -> None:

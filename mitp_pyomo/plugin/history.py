@@ -54,10 +54,13 @@ class Derivation:
     checksums: Array
     inactive: list[Any]  # the rows that played no part
     disjuncts: list[Any]
+    components: list[Any]  # kept alive, since Pyomo cannot copy a member that outlives its own
 
     @staticmethod
     def of(model: Any, linear: "LinearModel", bounds: list[BoundChange]) -> "Derivation":
         rows, names = linear.constraints, [component.name for component in linear.components]
+        inactive = _inactive_rows(model, linear)
+        members = *linear.variables, *linear.components, *inactive
         return Derivation(
             bounds,
             linear.variables.tolist(),
@@ -71,8 +74,9 @@ class Derivation:
             ],
             linear.limits,
             _checksums(linear, np.arange(len(linear.variables))),
-            _inactive_rows(model, linear),
+            inactive,
             [part for part, _ in linear.unread if part.ctype.__name__ == "Disjunct"],
+            list({id(c): c for c in (part.parent_component() for part in members)}.values()),
         )
 
 
@@ -141,21 +145,19 @@ class _Comparison:
         """The rows that went out of use, and that our bounds enforce where the user's do not."""
         then, linear = self._then, self._linear
         tops = {id(lineage(block)[-1]) for block in homes(linear)}
-        dropped = {
-            _name(*then.names[n]): then.relations[n]
-            for n in np.flatnonzero(self._rows < 0).tolist()
-            if not _is_in_use(then.rows[n], tops)
-        }
+        missing = np.flatnonzero(self._rows < 0).tolist()
+        missing = [n for n in missing if not _is_in_use(then.rows[n], tops)]
         recorded = set(map(id, then.inactive + then.rows))
-        inactive = _inactive_rows(self._model, linear)
-        dropped |= {_typed(row): row.expr for row in inactive if id(row) not in recorded}
-        if not dropped:
+        later = [row for row in _inactive_rows(self._model, linear) if id(row) not in recorded]
+        if not missing and not later:
             return
-        bodies, limits, faults = read_sides(list(map(_as_row, dropped.values())), Evaluator())
+        rows = [_as_row(then.relations[n]) for n in missing] + later
+        bodies, limits, faults = read_sides(rows, Evaluator())
         terms = Terms(bodies)
         columns = _places(terms.variables, linear.variables.tolist())
         entries = Entries(terms.owners, columns, terms.coefficients)[columns >= 0]
         entries, limits = entries.merged(len(linear.variables)), limits - terms.constants
+        limits[:, : len(missing)] = then.limits[:, missing]
         ours, theirs = (
             (OUTWARDS * (_activity(entries, bounds, len(bodies)) - limits) <= _slack(limits))
             | np.isinf(limits)
@@ -163,7 +165,8 @@ class _Comparison:
         )
         redundant = ours.all(axis=0) & ~theirs.all(axis=0)
         redundant[[*faults, *terms.faults, *terms.owners[columns < 0]]] = False
-        yield from (name for name, chosen in zip(dropped, redundant, strict=True) if chosen)
+        for n in np.flatnonzero(redundant).tolist():
+            yield _name(*then.names[missing[n]]) if n < len(missing) else _typed(rows[n])
 
     def copies(self) -> Iterator[str]:
         """The parts of the model that hold our bounds as plain numbers."""

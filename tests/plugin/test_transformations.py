@@ -102,7 +102,8 @@ def test_a_bound_that_the_user_sets_afterwards_is_theirs_even_if_equal():
     model = plain()
     report = apply("balance_bounds", model)
     model.x["P", "A"].setub(35.0)
-    apply("balance_bounds", model, reverse=report)
+    with pytest.warns(UserWarning, match=r"a bound of x\['P', 'A'\]"):  # it may be a copy of ours
+        apply("balance_bounds", model, reverse=report)
     assert (model.x["P", "A"].ub, model.x["P", "B"].ub) == (35, None)
 
 
