@@ -116,7 +116,9 @@ class Roles:
             labelled = self.keys or (named and not all(map(self.is_numeric, others)))
             counts = len(column) > 1 and as_text(column.at(0)).rstrip(".") in ("0", "1")
             is_values = self.is_bare if after_keys and not counts else self.is_numeric
-            valued = self.request.name == "allowed" or any(map(is_values, others))
+            is_flags = after_keys and set(map(as_text, column.distinct.cells[:3])) <= {"0", "1"}
+            is_list = self.request.name == "allowed" and not is_flags  # which needs no values
+            valued = is_list or any(map(is_values, others))
             if before_keys or (labelled and valued and not fits):
                 self.set_aside(number, "which numbers the lines")
 

@@ -497,6 +497,12 @@ def test_one_sign_of_trouble_is_a_warning_and_an_error_if_strict(message, tmp_pa
     assert capsys.readouterr() == ("", f"mitp: error: {texts[0]}\n")
 
 
+def test_flags_that_could_be_row_numbers_are_read(tmp_path):
+    more, flags = "allowed = 'a.csv'", "plant,index|Alder,0|Birch,1"
+    path = write(tmp_path, supply="90", more=more, a_csv=flags)
+    assert mitp.solve(mitp.read_problem(path)).objective == pytest.approx(270)
+
+
 def with_formulas(folder, flag, *saved):
     """Supplies of =50+0 and =60+0, with these saved values and this `fullCalcOnLoad`."""
     save(folder / "made.xlsx", [["plant", "t"], ["Alder", "=50+0"], ["Birch", "=60+0"]])
@@ -582,7 +588,7 @@ def test_an_empty_period_that_nothing_gives_a_value_is_warned_of(tmp_path):
 @pytest.mark.parametrize("periods", ["2030-W1,2030-W10,2030-W2", "Q1 2031,Q2 2030,Q3 2030"])
 def test_periods_in_the_order_of_text_are_questioned(tmp_path, periods):
     with pytest.raises(mitp.ProblemError, match="stock would go from the period"):
-        with_orders(tmp_path, f"good,{periods}|jam,1,2,3")
+        with_orders(tmp_path, f"good,{periods}|jam,1,2,4")
     save(tmp_path / "g.csv", "job,period|a,{}|b,{}|c,{}".format(*periods.split(",")))
     (tmp_path / "p.toml").write_text(
         "axes = ['job']\ngroup = [{ name = 'period', of = 'job', labels = 'g.csv' }]\n"
