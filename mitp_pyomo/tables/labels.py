@@ -139,7 +139,7 @@ class Labels:
 
     def _other_days(self, texts: Iterable[str]) -> set[str]:
         """Among dates that are all spelled alike, `02/01/2030` is not the day `01/02/2030`."""
-        labels = list(map(as_text, self.all))
+        labels = [text for text in map(as_text, self.all) if any(dates.readings(text))]
         patterns, days = set(map(pattern, labels)), set(map(dates.readings, labels))
         return {t for t in texts if patterns == {pattern(t)} and dates.readings(t) not in days}
 

@@ -129,7 +129,7 @@ class Roles:
             (share, axes), heading = fits[number], self.headings[number]
             if len(axes) > 1:
                 raise self.which_axis(axes, self.sheet.columns[number])
-            is_corner = sure and number == 0 and not heading
+            is_corner = sure and number == 0 and folded(heading) in ("", "from")
             for other, fit in fits.items():
                 if other != number and fit == (share, axes) and not is_corner:
                     both = (
