@@ -236,6 +236,7 @@ class _Builder:
         """A range that opens and closes takes two constraints, as both its limits vary."""
         constraint, floors = pyo.Constraint(*index.sets), dict[Any, Any]()
         self.model.add_component(margin.name, constraint)
+        closing: list[list[Any]] = [[], []]  # on each side, the limits that alone close their rows
         for row, (key, total) in enumerate(zip(index.keys, totals, strict=True), rows.start):
             terms = total + self._extras.get(row, [])
             body, (low, high) = LinearExpression(terms), self._limits[:, row]
@@ -248,8 +249,12 @@ class _Builder:
                     if limit is None:
                         continue
                     held = self._links.held[side, row] or row - rows.start in big_ms[side]
+                    if not held and self._mutable:
+                        closing[side].append(limit)
                     holder = floors if side == 0 and high is not None else constraint
                     holder[key] = _switched(terms, limit, switch, side, may_be_infinite=held)
+        for limits in filter(None, closing):
+            limits[0].parent_component()._validate = _StaysFinite(limits)
         self._add_constraints(f"{margin.name}_floor", index.sets, floors)
 
     def _big_ms(self, rows: RowSet, side: int) -> dict[int, Any]:
@@ -265,12 +270,13 @@ class _Builder:
     def _reaches(
         self, rows: RowSet, side: int, chosen: Array, *, static: bool = False
     ) -> dict[int, Any]:
-        """By the margin's row. `static` ones rest on the cells' own bounds alone."""
+        """By the margin's row, from the cells' bounds and, unless `static`, other margins."""
         if not chosen.any():
             return {}
         wanted = np.zeros(self._stated.row_count, dtype=bool)
         wanted[rows.span] = chosen
-        limits = np.full(len(wanted), None) if static else self._hard_limits[1]
+        limits = self._hard_limits[1].copy()
+        limits[slice(None) if static else rows.span] = None
         lasting = np.zeros_like(wanted) if static else self._lasting
         found = self._links.reaches(rows.name, side, wanted, limits, lasting)
         return {row - rows.start: reach for row, reach in found}
@@ -289,6 +295,22 @@ class _Builder:
                 constraint[key] = relation
 
 
+class _StaysFinite:
+    """Validates a `Param`. Given an infinite coefficient, stock HiGHS would drop every row."""
+
+    def __init__(self, limits: list[Any]) -> None:
+        self._name, self._keys = limits[0].parent_component().name, {p.index() for p in limits}
+
+    def __call__(self, _model: Any, value: Any, *labels: Any) -> bool:
+        key = labels if labels[1:] else next(iter(labels), None)
+        if key in self._keys and abs(pyo.value(value)) >= NO_BOUND:
+            raise ProblemError(
+                f"{self._name}{list(labels) or ''} must stay finite, since nothing else in this "
+                "model holds the closed row at 0; change the Problem and build the model again"
+            )
+        return True
+
+
 def _if_below(number: Any, threshold: float, then: Any, otherwise: Any) -> Any:
     """A choice that follows a mutable `Param`, and is made now for a plain number."""
     if isinstance(number, float):
@@ -304,7 +326,8 @@ def _switched(
     if not may_be_infinite:
         return body <= limit * switch if side else body >= limit * switch
     body = body - _if_below(outwards * limit, NO_BOUND, limit, 0.0) * switch
-    slack = _if_below(outwards * limit, NO_BOUND, 0.0, outwards * np.inf)
+    # Not inf, for stock HiGHS would then miss a change between two calls to one solver.
+    slack = _if_below(outwards * limit, NO_BOUND, 0.0, outwards * NO_BOUND)
     return (None, body, slack) if side else (slack, body, None)
 
 

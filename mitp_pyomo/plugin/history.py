@@ -18,7 +18,7 @@ from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 from mitp_pyomo.plugin.changes import SLOTS, BoundChange, Derived
 from mitp_pyomo.plugin.entries import Entries
-from mitp_pyomo.plugin.expressions import Evaluator, Terms, ids, leaves, objects, read_sides
+from mitp_pyomo.plugin.expressions import Evaluator, Terms, ids, leaves, read_sides
 from mitp_pyomo.plugin.state import derivations_on, inactive_block, lineage
 
 if TYPE_CHECKING:
@@ -172,7 +172,7 @@ class _Comparison:
         """The parts of the model that hold our bounds as plain numbers."""
         linear, then, entries = self._linear, self._then, self._linear.entries
         variables, count = linear.variables, len(linear.constraints)
-        relations = objects(row.expr for row in linear.constraints)
+        relations = [row.expr for row in linear.constraints]
         present = self._rows >= 0
         is_new, rewritten = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
         is_new[self._rows[present]] = False
@@ -180,9 +180,9 @@ class _Comparison:
             ids(relations)[self._rows[present]] != (ids(then.relations)[present])
         )
         # Scaling rewrites all of a variable's rows, and its bounds with them.
-        in_rewritten, in_kept = (
+        in_rewritten, in_kept, in_new = (
             sum_by(entries.columns, chosen[entries.rows], len(variables)) > 0
-            for chosen in (rewritten, ~rewritten & ~is_new)
+            for chosen in (rewritten, ~rewritten & ~is_new, is_new)
         )
         stated_then = np.full(self._stated.shape, np.nan)
         stated_then[:, self._columns[self._columns >= 0]] = then.stated[:, self._columns >= 0]
@@ -197,6 +197,11 @@ class _Comparison:
         pinned = pinned.all(axis=0) & np.isfinite(self._derived).any(axis=0) & linear.fixed
         for variable in variables[pinned]:
             yield f"the fixed value of {_typed(variable)}"
+        # An integer variable may have been replaced by as many binary digits as its bounds need.
+        relaxed = np.isin(np.arange(len(variables)), self._columns[then.integer])
+        relaxed &= ~linear.integer & ~linear.fixed & np.isfinite(self._derived).any(axis=0)
+        for variable in variables[relaxed & in_new]:
+            yield f"the reformulation of {_typed(variable)}"
         for variable in variables:
             for slot in SLOTS:
                 if type(bound := getattr(variable, slot)) is Derived and not bound.is_on(
@@ -270,4 +275,4 @@ def _slack(values: Array) -> Array:
 
 
 def _are_close(first: Array, second: Array) -> Array:
-    return np.isfinite(first) & np.isclose(first, second, _SAME, _SAME)
+    return np.asarray(np.isfinite(first) & np.isclose(first, second, _SAME, _SAME))

@@ -107,9 +107,8 @@ class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
         self, model: Any, *arguments: Any, warmstart: bool | None = None, **keywords: Any
     ) -> Any:
         # Pyomo's wrapper writes a call's options into the solver, so each call gets its own copy.
-        solver = copy(self)
-        config = vars(solver)["config"] = self.config(preserve_implicit=True)
-        vars(solver)["options"] = config.solver_options
+        solver, config = copy(self), self.config(preserve_implicit=True)
+        solver.__dict__.update(config=config, options=config.solver_options)
         if warmstart is not None:
             config.warmstart = warmstart
         keywords.pop("suffixes", None)  # those declared on the model are filled in any case

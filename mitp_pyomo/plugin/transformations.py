@@ -133,8 +133,8 @@ def _report(reading: Reading, found: list[_Found]) -> tuple[Report, Array | None
         return Report(Kind.UNDECIDED, None, reason, None, None, {}, left_out=reading.left_out), None
 
     def of(finding: Finding, **changes: Any) -> Report:
-        own = {field.name: getattr(finding, field.name) for field in fields(finding)}
-        return Report(**own | changes, left_out=reading.left_out)
+        known = {field.name: getattr(finding, field.name) for field in fields(finding)}
+        return Report(**known | changes, left_out=reading.left_out)
 
     for structure, finding in found:
         if certificate := reading.conflict(structure, finding, AT_ONCE):

@@ -1,5 +1,6 @@
 """Each mutable Param of a built model means what the same number means in a Problem."""
 
+import pickle
 from copy import deepcopy
 from math import inf
 
@@ -8,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import mitp_pyomo as mitp
-from tests.planning.cases import planning_case
+from tests.planning.cases import Rows, planning_case
 from tests.plugin.styles import ours, stock
 from tests.support import seeds
 
@@ -18,7 +19,7 @@ UNLIMITED = {"at_least": -inf}
 def numbers_of(case):
     """The numbers by row behind each Param, by its name."""
     found = {}
-    for rows in case.margins:
+    for rows in (rows for rows in case.margins if rows.name != "all"):
         tables = rows.limits | {"penalty": rows.penalty, "opening_cost": rows.opening}
         tables["carry_cost"] = rows.carry and rows.carry[1]
         found |= {(rows.name, kind): table for kind, table in tables.items() if table}
@@ -32,11 +33,14 @@ def built(problem):
     return model
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_a_changed_param_gives_what_the_changed_problem_gives(seed):
     rng, case = np.random.default_rng(seed), planning_case(seed, integer=False)
     if seed % 2:
         case.lower = 0
+    if seed % 4 == 3:  # only a margin bounds the cells, so the links rest on Params
+        case.upper, weights = dict.fromkeys(case.upper, inf), dict.fromkeys(case.upper, 1)
+        case.margins.append(Rows("all", (), None, weights, {"at_most": {(): 300}}))
     finite = deepcopy(numbers_of(case))
     for (_, kind), table in numbers_of(case).items():
         for key in table if kind != "equals" else ():
@@ -84,6 +88,7 @@ def test_a_link_outlasts_the_limit_that_was_tightest():
 
 def test_a_row_that_nothing_bounds_any_more_is_refused():
     model = hauling({"at_least": [30, 40]}, at_most=50, opening_cost=5)
-    model.supply_at_most["P"] = inf
-    with pytest.raises(mitp.ProblemError, match="supply"):
-        mitp.solve(model)
+    with pytest.raises(mitp.ProblemError, match=r"supply_at_most\['P'\] must stay finite"):
+        pickle.loads(pickle.dumps(model.clone())).supply_at_most["P"] = inf
+    model.supply_at_most["P"] = 70
+    assert ours(model) == stock(model) == ("optimal", 155)

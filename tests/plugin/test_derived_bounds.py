@@ -82,7 +82,6 @@ def test_ordinary_what_ifs_are_right_and_quiet():
     for change in (
         lambda m: m.supply["P"].deactivate(),
         grown,
-        lambda m: m.del_component("supply"),
         lambda m: m.x["P", "B"].setub(33),
         lambda m: m.x["Q", "A"].fix(4),
         lambda m: m.demand["A"].set_value(sum(m.x[:, "A"]) == 44),
@@ -171,6 +170,13 @@ def test_a_variable_fixed_between_our_bounds_is_named_once_the_data_changes():
         mitp.solve(grown(m))
 
 
+def test_an_integer_written_in_binary_digits_is_named_once_the_data_changes():
+    m = presolved(hauling(domain=pyo.NonNegativeIntegers))
+    apply("contrib.integer_to_binary", m)
+    with pytest.warns(UserWarning, match="reformulation of x"):
+        mitp.solve(grown(m))
+
+
 def test_limits_tightened_by_our_bounds_are_named_once_a_row_goes():
     m = hauling()
     m.room["P"] = 500
@@ -204,4 +210,5 @@ def test_a_model_can_be_copied_after_what_the_bounds_came_from_is_gone(caplog):
     m.del_component("supply")
     m.x["Q", "B"].setub(presolved(hauling()).x["P", "A"].ub)
     gc.collect()
-    assert mitp.solve(m.clone()).objective == 150 and not caplog.records
+    with pytest.warns(UserWarning, match=r"a bound of x\['Q', 'B'\]"):
+        assert mitp.solve(m.clone()).objective == 150 and not caplog.records
