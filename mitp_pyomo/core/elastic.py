@@ -14,6 +14,7 @@ from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.core.sums import matrix_of
+from mitp_pyomo.core.tolerance import DEFAULT, ROUNDING
 
 
 class Elastic:
@@ -68,7 +69,8 @@ class Elastic:
         original, program = self._original, self.program
         unmoved = original.plan_from([program.part_of(plan, n) for n in range(len(original.sets))])
         zeros = np.zeros(original.row_count)
-        totals = 0.0 - original.columns_of(unmoved).room(unmoved.values, zeros)[0]
+        room, sizes = original.columns_of(unmoved).room(unmoved.values, zeros)
+        totals = without_noise(0.0 - room, sizes, original.exact)
         moving = program.part_of(plan, len(original.sets))
         (chosen,), limits = moving.coords, original.limits.copy()
         sides, rows = self._sides[chosen], self._rows[chosen]
@@ -77,6 +79,16 @@ class Elastic:
         reached = np.abs(moved - totals[rows]) <= original.tolerance * moving.values
         limits[sides, rows] = np.where(reached | (not self._whole), totals[rows], moved)
         return limits
+
+
+def without_noise(sums: Array, sizes: Array, exact: Array) -> Array:
+    """With 0 for each sum that is only the rounding error of terms of these sizes.
+
+    A limit of 1e-18 that stands for 0 would be held to its own precision, which no plan can meet.
+    On an `exact` row a sum of 1 counts even beside huge terms, so the noise is capped there.
+    """
+    noise = np.minimum(ROUNDING * sizes, np.where(exact, DEFAULT, np.inf))
+    return np.where(np.abs(sums) < noise, 0.0, sums)
 
 
 def _with_entries(matrix: Matrix, rows: Array, weights: Array) -> Matrix:

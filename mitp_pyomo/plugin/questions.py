@@ -120,10 +120,12 @@ def _prices(model: Any, linear: LinearModel, form: NumericForm, margins: Any) ->
 
 
 def _unsliced(model: Any, pairs: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
-    """Each member of a slice, which may be given as an explanation names it: `item[:].need`."""
+    """Each member of a Reference or a slice. A slice may be named, as in `item[:].need`."""
     for given, price in pairs:
         members = given if isinstance(given, IndexedComponent_slice) else [given]
-        if isinstance(given, str) and "[:]." in given:
+        if isinstance(given, pyo.Constraint) and given.is_reference():
+            members = given.values()
+        elif isinstance(given, str) and "[:]." in given:
             found = model.find_component(given.replace("[:].", "[**]."))
             members = members if found is None else found.values()
         yield from ((member, price) for member in members)

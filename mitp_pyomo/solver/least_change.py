@@ -10,7 +10,7 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.column_sets import SparseColumns
-from mitp_pyomo.core.elastic import Elastic
+from mitp_pyomo.core.elastic import Elastic, without_noise
 from mitp_pyomo.core.formulation import OPEN, Formulation
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
@@ -47,7 +47,8 @@ def least_limits(
     places, stated = ([[0], [1]], formulation.limit_rows), formulation.stated.limits
     before, moved = formulation.program.limits[places], elastic.moved_limits(plan)[places]
     with np.errstate(invalid="ignore"):  # a switched row's limit is 0, and its stated one a weight
-        return np.where(moved == before, stated, np.where(before == stated, moved, stated + moved))
+        shifted = without_noise(stated + moved, np.abs(stated), formulation.stated.exact)
+    return np.where(moved == before, stated, np.where(before == stated, moved, shifted))
 
 
 def _least_with_switches(

@@ -84,3 +84,12 @@ def test_the_limit_of_a_row_that_stays_closed_is_not_moved():
     fixed = mitp.repair(problem, {"make": [1, 2]})
     assert fixed.changes == (("make", (1,), "at_most", 10, 50),)
     assert mitp.solve(fixed.problem).objective == 51
+
+
+def test_a_limit_that_moves_to_zero_is_not_left_with_rounding_error():
+    margins = [
+        mitp.Margin("need", (), at_least=5),
+        mitp.Margin("each", "i", equals=[0.1, 0.2, -0.3]),
+    ]
+    fixed = mitp.repair(mitp.Problem({"i": 3}, margins, 1, lower=-1), "need")
+    assert fixed.changes == (("need", (), "at_least", 5, 0),)

@@ -245,7 +245,7 @@ def small_case(seed, *, integer=None, broken=False):
         for kind in kinds:
             side = {"equals": 0, "at_most": 1, "at_least": -1}[kind]
             rows.limits[kind] = {k: t + side * step * pick(0, 0, 1, 5) for k, t in totals.items()}
-        if broken and chance(0.7):
+        for _ in range(pick(0, 1, 2, 3) if broken else 0):
             key, way = pick(*keys), pick(-1, 1) if kinds == ["equals"] else -side
             push = way * pick(3, 9, 30)
             for numbers in rows.limits.values():

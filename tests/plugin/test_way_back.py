@@ -191,3 +191,10 @@ def test_a_repair_shares_nothing_with_the_users_model(part_of):
     assert fixed.total == 10 and mitp.solve(fixed.problem).status == "optimal"
     assert [str(row.expr) for row in m.component_data_objects(pyo.Constraint)] == before
     assert all(x.value is None for x in m.x.values()) and mitp.solve(block).status == "infeasible"
+
+
+def test_a_reference_stands_for_its_rows_in_a_repair():
+    m = shipping(supply=30)
+    block = view(m, "supply", "demand")
+    fixed = mitp.repair(block, {block.demand: 2})
+    assert fixed.total == 20 and {change.margin for change in fixed.changes} == {"demand"}
