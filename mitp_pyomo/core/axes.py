@@ -174,12 +174,13 @@ class Axis:
         return found
 
 
-def keys_of(labels: Iterable[Any]) -> Keys:
+def keys_of(labels: Sequence[Any]) -> Keys:
     """An index's labels, with NumPy's scalars as Python's own wherever that loses nothing."""
-    return Keys(
+    keys = Keys(
         plain(x) if isinstance(x, np.generic) and x == x and not _has_nanoseconds(x) else x
         for x in labels
     )
+    return keys if len(set(keys)) == len(keys) else Keys(labels)
 
 
 def make_axes(spec: Any) -> tuple[Axis, ...]:
