@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,7 @@ from mitp_pyomo.certificates.names import amount, series
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.axes import label_text
-from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.formulation import Formulation
-from mitp_pyomo.core.labelled import Labelled
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.rows import RowSet, named_rows
@@ -23,10 +21,10 @@ from mitp_pyomo.solver.answers import StoppedEarly
 from mitp_pyomo.solver.least_change import least_limits
 from mitp_pyomo.solver.settings import Settings
 from mitp_pyomo.solver.solving import solve_to_the_end
-from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.statement.margin_rows import with_limits
 from mitp_pyomo.statement.problem import Problem, formulation_of
 from mitp_pyomo.tables.numbers import Layout, read_numbers
-from mitp_pyomo.tables.table import Table, kept
+from mitp_pyomo.tables.table import kept
 
 HEADER = ("margin", "row", "limit", "old", "new")
 
@@ -93,7 +91,8 @@ def repair_problem(problem: Problem, margins: Any, executor: Any) -> Repair:
     limits[moves.sides, moves.rows] = moves.limits
     limits[:, moves.rows[equal]] = moves.limits[equal]
     for number in np.unique(numbers).tolist():
-        stated[number] = _restated(stated[number], program.margins[number], limits)
+        rows = program.margins[number]
+        stated[number] = with_limits(stated[number], rows, limits[:, rows.span])
     return Repair(
         problem.replace(margins=stated), tuple(moves.changes(program, equal)), moves.total
     )
@@ -150,19 +149,3 @@ def _feasible_within_tolerance(program: Program, moves: Array) -> bool:
     if moves.sum() > program.tolerance * program.give.sum():
         return False
     return solve_to_the_end(program.without_cost(), Settings()).plan is not None
-
-
-def _restated(margin: Margin, rows: RowSet, limits: Array) -> Margin:
-    def stated(values: Array, elsewhere: float) -> Any:
-        if isinstance(rows.rows, Grid):
-            return values.reshape(rows.rows.shape)
-        return Table(margin.per, Labelled(rows.axes, rows.rows, values), default=elsewhere)
-
-    lower, upper = limits[:, rows.span]
-    if margin.equals is not None:
-        return replace(margin, equals=stated(lower, 0.0))
-    return replace(
-        margin,
-        at_least=None if margin.at_least is None else stated(lower, -np.inf),
-        at_most=None if margin.at_most is None else stated(upper, np.inf),
-    )

@@ -3,12 +3,13 @@
 import numpy as np
 
 from mitp_pyomo.certificates.bounds import ColumnBound, least_row_total, paired_limits
-from mitp_pyomo.certificates.feasibility import REACH, columns_in, largest_bound, plan_fault
+from mitp_pyomo.certificates.feasibility import REACH, columns_in, plan_fault
 from mitp_pyomo.certificates.optimality import optimality_gap
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.replay import steps_contradict
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.accurate import accurate_dot
+from mitp_pyomo.core.activity import forced_bound
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
@@ -44,7 +45,7 @@ def conflict_fault(program: Program, multipliers: Array) -> str | None:
     demanded = least_row_total(program.loose_limits, multipliers)
     if not np.isfinite(demanded):
         return "a multiplier leans on a limit that its row does not have"
-    amounts = np.abs(paired_limits(program.limits, multipliers)).sum() + largest_bound(program)
+    amounts = np.abs(paired_limits(program.limits, multipliers)).sum() + forced_bound(program)
     lightest = np.ones(program.row_count)
     for own in program.sets:
         own.fold_weights(np.minimum, lambda w: np.where(w == 0, 1.0, np.abs(w)), lightest)

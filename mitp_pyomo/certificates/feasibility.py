@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mitp_pyomo.core import tolerance as rule
+from mitp_pyomo.core.activity import forced_bound
 from mitp_pyomo.core.arrays import Array, is_whole, ravel
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.plans import Plan
@@ -61,16 +62,13 @@ def room_and_rounding(
     room, size = columns.room(values, limits)
     weights = np.abs(columns.matrix.weights)
     heaviest, lightest = weights.max(initial=0), weights.min(where=weights > 0, initial=np.inf)
-    amounts = rule.finite_sizes(program.limits).max(initial=0) + heaviest * largest_bound(program)
-    if amounts:  # or huge values that cancel would buy any allowance
+    # Huge values that cancel would buy any allowance, so terms count only up to a multiple of the
+    # amounts that the problem states. A bound that a plan need not reach is no such amount.
+    amounts = rule.finite_sizes(program.limits).max(initial=0) + heaviest * forced_bound(program)
+    if amounts:
         size = np.minimum(size, REACH * amounts * max(heaviest / lightest, 1))
     whole = bool(columns.integer.all()) and is_whole(values)
     return room, rule.rounding_allowance(size, program.exact, whole, program.tolerance)
-
-
-def largest_bound(program: Program) -> float:
-    bounds = (bound for own in program.sets for bound in (own.lower, own.upper))
-    return max(float(np.abs(b).max(where=np.isfinite(b), initial=0)) for b in bounds)
 
 
 def _needed_columns_left_out(program: Program, columns: Columns, values: Array) -> Iterator[str]:

@@ -5,6 +5,9 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.column_sets import Term
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import LARGEST_EXACT, ordinary_size
+
+_FAR = 2.0**18  # times the amounts; the checker lets a row's terms add up to four times as much
 
 
 def row_sums(program: Program, term: Term) -> Array:
@@ -55,3 +58,21 @@ def whole_rows(program: Program) -> Array:
         else:
             own.fold_weights(np.maximum, lambda weight: weight != 0, fractional)
     return np.asarray(fractional == 0)
+
+
+def forced_bound(program: Program) -> float:
+    """The furthest from zero that any column's bounds force it to be."""
+    return max(
+        float(max(columns.lower.max(initial=0), -columns.upper.min(initial=0)))
+        for columns in program.sets
+    )
+
+
+def far_amount(program: Program) -> float:
+    """The size from which a bound only stands for "unlimited": far beyond what the rows ask for."""
+    weights = largest_weights(program)
+    amounts = program.limits[:, weights > 0] / weights[weights > 0]
+    forced = max(float(np.abs(np.clip(0.0, *amounts)).max(initial=0)), forced_bound(program))
+    if not forced and not (np.isfinite(amounts) & (amounts != 0)).any():
+        return LARGEST_EXACT  # the bounds are the only amounts that there are
+    return _FAR * (forced or ordinary_size(amounts))

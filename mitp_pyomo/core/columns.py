@@ -1,6 +1,6 @@
 """Chosen columns with all their data: what an LP holds, and what a plan is checked on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,15 @@ class Columns:
         matrix = Matrix.uniform(np.repeat(rows[:, None], width, axis=1), weights)
         index = np.full((len(self.index), count), -1)
         return Columns(index, cost, np.zeros(count), upper, np.zeros(count, dtype=bool), matrix)
+
+    @property
+    def binary(self) -> Array:
+        """A mask of the whole-number columns that can be 0 or 1."""
+        return np.asarray(self.integer & (self.lower == 0) & (self.upper == 1))
+
+    def relaxed(self) -> "Columns":
+        """The columns without integrality."""
+        return replace(self, integer=np.zeros(len(self), dtype=bool))
 
     @property
     def nearest_zero(self) -> Array:

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import is_
 
 import numpy as np
 
 from mitp_pyomo.core.accurate import accurate_dot
+from mitp_pyomo.core.activity import far_amount, largest_weights
 from mitp_pyomo.core.arrays import Array, Box, constant
 from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.blocks import Block
@@ -21,13 +23,13 @@ from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 class Shift:
     """`program` is the same problem in x less its lower bound, with fixed columns barred.
 
-    Multipliers carry over unchanged. A column keeps a lower bound of -inf, and a sparse one any
-    negative bound, which often only stands for -inf and would swamp the digits of its value.
+    Multipliers carry over unchanged. A cell keeps a far negative bound, and a sparse column any
+    negative bound, since that often only stands for -inf and would swamp the digits of its value.
     """
 
     def __init__(self, original: Program) -> None:
         self._original = self.program = original
-        self._origins = [_origin(own) for own in original.sets]
+        self._origins = [_origin(original, columns) for columns in original.sets]
         if all(own.is_plain for own in original.sets):
             return
         total, size = np.zeros((2, original.row_count))
@@ -72,10 +74,10 @@ class Shift:
         return index, moved.columns(index).lower
 
 
-def _origin(own: ColumnSet) -> Array:
-    if isinstance(own, CellArray):
-        return np.where(np.isfinite(own.lower), own.lower, 0.0)
-    return np.maximum(own.lower, 0.0)
+def _origin(program: Program, columns: ColumnSet) -> Array:
+    if isinstance(columns, CellArray) and columns.lower.min(initial=0) < 0:
+        return np.where(columns.lower >= -far_amount(program), columns.lower, 0.0)
+    return np.maximum(columns.lower, 0.0)
 
 
 def _from_origin(own: ColumnSet, origin: Array) -> ColumnSet:
@@ -94,6 +96,27 @@ def widened(program: Program, share: Array | float) -> Program:
         return program
     limits = program.limits + share * program.tolerance * program.give * OUTWARDS
     return replace(program, limits=limits, give=program.give * (1 - share))
+
+
+def without_far_bounds(program: Program) -> Program:
+    """The relaxation without the bounds and limits that only stand for "unlimited"."""
+    far = far_amount(program)
+
+    def opened(bounds: Array, outwards: Array | float, far: Array | float) -> Array:
+        is_far = (outwards * bounds > far) & np.isfinite(bounds)
+        return np.where(is_far, outwards * np.inf, bounds) if is_far.any() else bounds
+
+    sets = []
+    for columns in program.sets:
+        lower, upper = opened(columns.lower, -1.0, far), opened(columns.upper, 1.0, far)
+        same = lower is columns.lower and upper is columns.upper
+        sets.append(columns if same else replace(columns, lower=lower, upper=upper))
+    limits = opened(program.limits, OUTWARDS, far * largest_weights(program))
+    if limits is program.limits and all(map(is_, sets, program.sets)):
+        return program
+    return replace(
+        program, sets=tuple(sets), limits=limits, give=program.give * np.isfinite(limits)
+    )
 
 
 def as_written(program: Program) -> Program:

@@ -30,6 +30,7 @@ from mitp_pyomo.errors import ProblemError
 
 KINDS = SHORT, OVER, CARRIED, OPEN = "short", "over", "carried", "open"
 _NO_LIMITS = OUTWARDS * np.inf
+_LEAST_BIG_M = 2.0**-10  # of the largest demand: far above rounding, and small beside the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -294,6 +295,9 @@ class _Builder:
             )
         # A whole M keeps whole data exact, unless that would make it far larger than it need be.
         reach = np.maximum(reach[rows], 0)
+        # An M that is 0 but for rounding misleads solvers, and any larger one is valid too.
+        least = min(_LEAST_BIG_M * float(np.abs(stated.demands).max(initial=0)), 1.0)
+        reach = np.where(reach > 0, np.maximum(reach, least), 0.0)
         return np.asarray(OUTWARDS[side] * np.where(reach >= 1, np.ceil(reach), reach))
 
     def _twins(self, rows: Array, suffix: str, side: int, *, gives: bool = True) -> Array:

@@ -14,7 +14,6 @@ from mitp_pyomo.certificates.checks import conflict_fault
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.plugin.changes import derived_bounds_lifted
 from mitp_pyomo.plugin.linear import LinearModel, read_model
 from mitp_pyomo.plugin.numeric_form import NumericForm, numeric_form, variable_labels
 from mitp_pyomo.plugin.state import collector_paused, require_model, state_of
@@ -143,8 +142,7 @@ def read(model: Any, variable: Any = None, *, thrifty: bool = False) -> Reading:
     """The model as its user stated it: bounds that we derived earlier are not read."""
     require_model(model)
     with collector_paused():
-        with derived_bounds_lifted(model):
-            linear = read_model(model)
+        linear = read_model(model)
         ranked = ranked_variables(linear) if variable is None else [_named(linear, model, variable)]
         structure, why = None, "the model uses no indexed variable"
         if ranked:

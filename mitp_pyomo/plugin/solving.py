@@ -60,9 +60,10 @@ def _solve(model: Any, settings: Settings, start: Any) -> tuple[Result, Solution
     if is_quadratic(reading.linear):
         return solve_quadratic(model, settings)
     require_linear(reading.linear)
-    if not reading.complete and (conflict := _array_conflict(reading, settings)):
+    by_arrays = not settings.writes_files  # files must have the model's own rows and columns
+    if by_arrays and not reading.complete and (conflict := _array_conflict(reading, settings)):
         return conflict, Solution(model)
-    answer = _solve_array(reading, settings, start) if reading.complete else None
+    answer = _solve_array(reading, settings, start) if by_arrays and reading.complete else None
     answer = answer or _solve_columns(reading, settings, start)
     duals = None if reading.linear.integer[reading.linear.used].any() else answer.duals
     with collector_paused():

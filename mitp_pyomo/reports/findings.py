@@ -125,7 +125,8 @@ class Findings:
         lines = []
         for name in (name for name, use in self.uses.items() if use.open is not None):
             rows = (own := self.margin(name))[own.column("open") > 0]
-            count = prod(self.uses[name]._rows.rows.shape)  # with the empty rows, which are closed
+            # The count includes the empty rows, which are closed.
+            count = prod(map(len, self.uses[name].total.axes.values()))
             which = f" ({series(rows[:MOST_NAMED].names, len(rows))})" * (0 < len(rows) < count)
             lines.append(f"{name}: {len(rows):,} of {count:,} open{which}")
         return lines
@@ -161,7 +162,7 @@ class Findings:
         numbers = [(heading, own) for heading, own in columns.items() if np.isfinite(own).any()]
         limited = np.isfinite(lower) | np.isfinite(upper)
         listing = Listing(name, label_columns(axes, totals.coords), numbers)
-        order = _in_order_of_time(use._rows)
+        order = np.arange(len(slack)) if use._rows is None else _in_order_of_time(use._rows)
         return listing[order[limited[order]] if limited.any() and use.open is None else order]
 
     def _ranked(

@@ -34,7 +34,7 @@ class MarginUse:
     carried: Labelled | None = None
     open: Labelled | None = None
     _limits: Array = field(kw_only=True, repr=False)  # lower and upper, as two lines
-    _rows: RowSet = field(kw_only=True, repr=False)
+    _rows: RowSet | None = field(default=None, kw_only=True, repr=False)  # None in old pickles
 
     def to_pandas(self) -> Any:
         """One DataFrame, with a column for each of these that applies."""

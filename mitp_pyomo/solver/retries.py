@@ -14,7 +14,8 @@ from mitp_pyomo.certificates.optimality import optimality_gap
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.activity import whole_rows
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.derived import as_written, widened
+from mitp_pyomo.core.derived import as_written, widened, without_far_bounds
+from mitp_pyomo.core.elastic import Elastic
 from mitp_pyomo.core.limits import MOST_WALKED_CELLS, fits
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
@@ -24,6 +25,7 @@ from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import Options
+from mitp_pyomo.solver.highs.scaling import row_scales
 from mitp_pyomo.solver.negligible_rows import SHARES, NegligibleRows
 from mitp_pyomo.solver.rays import directions
 from mitp_pyomo.solver.second_tier import hides_routes, second_tier
@@ -38,6 +40,13 @@ _SHARP = 64.0  # takes the least saving down to a few units in the last digit
 # Past a time limit, to solve for plans' continuous columns if need be: in all, and for each.
 _COMPLETING_SECONDS, _LEAST_SECONDS = 2.0, 0.25
 _SMALL_LP_NODES = 100  # a theorem's slice that needs more is better left to the whole search
+_RESCALE = (
+    "The data may span too many orders of magnitude; rescale them, or allow a larger tolerance"
+)
+_FAR = (
+    "The optimum may lie at bounds so far away that the limits are lost in rounding; "
+    "give those bounds realistic sizes, or write inf for none"
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,7 @@ class _Attempt:
     sharpness: float = 1.0
     share: float = 0.0  # of what the limits give, to use from the first
     negligible: float = 0.0  # the share of each margin that is left out of the LP
+    drops_far: bool = False
 
 
 def solve_checked(method: str, program: Program, session: Session, start: Start) -> Answer:
@@ -61,12 +71,14 @@ def solve_checked(method: str, program: Program, session: Session, start: Start)
         except TooLargeError:
             if attempt.method == method:
                 raise
+    if not program.integer and (conflict := _by_first_phase(program, session)) is not None:
+        return Answer(Kind.INFEASIBLE, multipliers=conflict)
     if not program.integer:  # far bounds can defeat HiGHS, and the search for a ray has none
         with suppress(Trouble, SolverError):
             return _unbounded(method, program, session)
     raise SolverError(
-        f"no answer passed the check: {failure}. The data may span too many orders of magnitude; "
-        "rescale them, or allow a larger tolerance"
+        f"no answer passed the check: {failure}. "
+        + (_FAR if without_far_bounds(program) is not program else _RESCALE)
     )
 
 
@@ -96,6 +108,7 @@ def best_offered(program: Program, session: Session) -> Plan | None:
 
 def _attempts(method: str, program: Program) -> Iterator[_Attempt]:
     other = "sifting" if method == "direct" else "direct"
+    yield _Attempt(method, drops_far=True)
     yield from (_Attempt(method, negligible=share) for share in SHARES)
     yield from map(_Attempt, (method, other) if program.integer else (method,))
     yield from (_Attempt(method, _SHARP), _Attempt(other, _SHARP))
@@ -132,6 +145,11 @@ def _attempted(
 
 
 def _proposed(attempt: _Attempt, target: Program, session: Session, start: Start) -> Answer | None:
+    if attempt.drops_far:
+        if (near := without_far_bounds(target)) is target:
+            return None
+        answer = optimise(attempt.method, near, session, start)
+        return None if answer.kind is Kind.UNBOUNDED else answer
     if not attempt.negligible:
         return optimise(attempt.method, target, session, start)
     if target.cells.count > MOST_WALKED_CELLS or not (
@@ -202,6 +220,15 @@ def _infeasible(program: Program, answer: Answer, session: Session) -> Answer | 
         return relaxed
     if fits(program.cells.count, BYTES_PER_COLUMN) and (proof := propagate(program).proof):
         return Answer(Kind.INFEASIBLE, steps=proof.steps)
+    return None
+
+
+def _by_first_phase(program: Program, session: Session) -> Array | None:
+    """A Farkas ray, where HiGHS gave none: the duals of the LP that misses the limits least."""
+    with suppress(Trouble):
+        elastic = Elastic(program, row_scales(program)).program
+        duals = optimise("auto", elastic, session.aside(), Start()).multipliers
+        return None if duals is None else clean_conflict(program, duals)
     return None
 
 

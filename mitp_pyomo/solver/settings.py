@@ -13,7 +13,7 @@ from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.runtime.clock import OutOfTime
 from mitp_pyomo.solver.answers import StoppedEarly
 from mitp_pyomo.solver.highs.engine import check_options
-from mitp_pyomo.solver.highs.options import Options
+from mitp_pyomo.solver.highs.options import Options, warn_of_unusable
 from mitp_pyomo.solver.progress import Progress, Watcher
 from mitp_pyomo.solver.result import Stats, Status
 from mitp_pyomo.solver.session import Record, Session
@@ -55,6 +55,7 @@ class Settings:
         self.highs_options, self._workers = dict(highs_options or {}), Workers(executor)
         self.log = log
         Options.of(self.highs_options, 1.0)  # so that what cannot be used is refused at once
+        warn_of_unusable(self.highs_options)
         self._seconds = min(float(seconds), float(self.highs_options.pop("time_limit", inf)))
 
     @property
@@ -70,6 +71,10 @@ class Settings:
     @property
     def loosens_rows(self) -> bool:
         return Options.of(self.highs_options, 1.0).feasibility > 0
+
+    @property
+    def writes_files(self) -> bool:
+        return bool(Options.of(self.highs_options, 1.0).files)
 
     @contextmanager
     def session(self, sign: float, default_gap: float = 0.0) -> Iterator[Session]:

@@ -18,6 +18,7 @@ from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Answer, Start
+from mitp_pyomo.solver.highs.files import UserFiles
 from mitp_pyomo.solver.methods.direct import few_cells
 from mitp_pyomo.solver.presolving import budgeted
 from mitp_pyomo.solver.reporting import Infeasible
@@ -47,12 +48,20 @@ def solve_stated(
 ) -> Result:
     with settings.session(formulation.program.sign, default_gap) as session:
         call = _Call(formulation, settings, session, names)
+        files = UserFiles(call.program, session.options.files) if session.options.files else None
         try:
-            return call.finished(
+            if files:
+                files.write_model()
+            result = call.finished(
                 call.run(call.offered(read_start(formulation, call.program, start)))
             )
         except STOPS as stop:
-            return call.stopped(stop)
+            result = call.stopped(stop)
+        if files:
+            solved = result._solved
+            plan, duals = (solved.plan, solved.duals) if solved else (None, None)
+            files.write_solution(result.status, plan, duals)
+        return result
 
 
 def solve_to_the_end(program: Program, settings: Settings, start: Plan | None = None) -> Answer:

@@ -19,7 +19,7 @@ from mitp_pyomo.errors import ProblemError, TooLargeError, suggestion
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.runtime.threads import Background
 from mitp_pyomo.solver.answers import ObjectiveLimit, StoppedEarly, Trouble
-from mitp_pyomo.solver.highs.options import Options
+from mitp_pyomo.solver.highs.options import PRETTY_STYLE, Options
 from mitp_pyomo.solver.session import Session
 
 EITHER_SIMPLEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX = 0, 1, 4  # values of `simplex_strategy`
@@ -103,7 +103,6 @@ class Engine:
 
     def add_rows(self, by_row: Matrix, limits: Array) -> None:
         """`by_row` is the transpose: it has a column for each new row."""
-        self._keep_small(by_row.weights)
         starts, columns = (a.astype(np.int32) for a in (by_row.starts[:-1], by_row.rows))
         status = self._highs.addRows(
             len(by_row), *limits, len(columns), starts, columns, by_row.weights
@@ -207,6 +206,27 @@ class Engine:
         )
         return columns == basic, rows == basic
 
+    def describe(self, column_names: list[str], row_names: list[str], *, maximize: bool) -> None:
+        """Give the model names and a sense, for the files that it is to write."""
+        for number, name in enumerate(column_names):
+            self._done(self._highs.passColName(number, name), "name a column")
+        for number, name in enumerate(row_names):
+            self._done(self._highs.passRowName(number, name), "name a row")
+        if maximize:
+            self._highs.changeObjectiveSense(self._library.ObjSense.kMaximize)
+
+    def write_model(self, path: str) -> None:
+        self._done(self._highs.writeModel(path), "write the model")
+
+    def write_table(self, path: str, values: Array, duals: Array | None) -> None:
+        """Write a solution of ours in HiGHS's style for people to read."""
+        solution = self._library.HighsSolution()
+        solution.col_value = values
+        if duals is not None:
+            solution.row_dual = duals
+        self._done(self._highs.setSolution(solution), "take a plan")
+        self._done(self._highs.writeSolution(path, PRETTY_STYLE), "write the solution")
+
     def _on_own_thread(self, call: Callable[[], Any]) -> Any:
         clock.check()
         seconds = self._highs.getRunTime() + max(clock.remaining(), 0)  # HiGHS adds up its runs
@@ -238,13 +258,12 @@ class Engine:
                 f'{count_text(self._size)}; use method="auto", or split the problem'
             )
         _require_finite(columns.cost, matrix.weights)
-        self._keep_small(matrix.weights)
+        # Only in an LP: with small entries kept, HiGHS's branch and bound returns wrong optima.
+        tiny = np.abs(matrix.weights).min(initial=np.inf) <= _SMALL_ENTRY * _PRESOLVE_SHRINKS
+        if tiny and not columns.integer.any():
+            self.set(small_matrix_value=_SMALLEST_ENTRY)
         clock.check()
         return matrix.starts[:-1].astype(np.int32), matrix.rows.astype(np.int32), matrix.weights
-
-    def _keep_small(self, weights: Array) -> None:
-        if np.abs(weights).min(initial=np.inf) <= _SMALL_ENTRY * _PRESOLVE_SHRINKS:
-            self.set(small_matrix_value=_SMALLEST_ENTRY)
 
     def _set_users(self, name: str, value: Any) -> None:
         known = [key for key in dir(self._library.HighsOptions) if not key.startswith("_")]

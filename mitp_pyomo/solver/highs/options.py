@@ -4,6 +4,7 @@ HiGHS sees scaled and shifted data, so an option in the units of the data cannot
 stands. Those are kept apart here, and each is applied where its units are known.
 """
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
@@ -34,6 +35,37 @@ _MOOT = (
     "infinite_cost",
     "allow_unbounded_or_infeasible",
 )
+# These name files, which `files.py` writes in the user's units.
+_FILES = ("write_model_file", "solution_file", "write_solution_style")
+# Each of these asks for one of those files, which has this name unless another is given.
+_FILE_SWITCHES = {
+    "write_model_to_file": ("write_model_file", "model.lp"),
+    "write_solution_to_file": ("solution_file", "solution.sol"),
+}
+# These would read or write the scaled parts that HiGHS is given, which mean nothing to the user.
+_UNUSABLE = (
+    "read_basis_file",
+    "read_solution_file",
+    "write_basis_file",
+    "write_presolved_model_file",
+    "write_presolved_model_to_file",
+    "write_iis_model_file",
+    "mip_improving_solution_file",
+    "mip_improving_solution_save",
+)
+RAW_STYLE, PRETTY_STYLE = 0, 1  # values of `write_solution_style`
+
+
+def warn_of_unusable(options: Mapping[str, Any]) -> None:
+    names = [name for name in _UNUSABLE if options.get(name)]
+    if options.get("write_solution_style", RAW_STYLE) not in (RAW_STYLE, PRETTY_STYLE):
+        names.append("a write_solution_style other than 0 or 1")
+    if names:
+        warnings.warn(
+            f"highs_options: {', '.join(names)} has no effect, since HiGHS sees only scaled parts "
+            "of the problem; write_model_file and solution_file are in your own units",
+            stacklevel=4,
+        )
 
 
 @dataclass(frozen=True)
@@ -48,11 +80,16 @@ class Options:
     target: float = -inf
     feasibility: float = 0.0
     infinite_bound: float = inf
+    files: Mapping[str, Any] = field(default_factory=dict)
 
     @staticmethod
     def of(options: Mapping[str, Any], sign: float) -> "Options":
         """From options that HiGHS has accepted."""
-        own = {name: value for name, value in options.items() if name not in _MOOT}
+        own = {name: value for name, value in options.items() if name not in _MOOT + _UNUSABLE}
+        files = {name: own.pop(name) for name in _FILES if name in own}
+        for switch, (name, default) in _FILE_SWITCHES.items():
+            if own.pop(switch, False) and not files.get(name):
+                files[name] = default
         if own.get("solve_relaxation"):
             raise ProblemError(
                 "highs_options: instead of solve_relaxation, relax the problem itself"
@@ -75,6 +112,7 @@ class Options:
             target=limit("objective_target", -inf),
             feasibility=max((value for value, default in given if value > default), default=0.0),
             infinite_bound=taken("infinite_bound") or inf,
+            files=files,
             passed=own,
         )
 

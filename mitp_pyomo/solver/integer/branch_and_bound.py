@@ -1,240 +1,240 @@
-"""HiGHS's branch and bound on some columns, repeated until its answer can be believed.
+"""Branch and bound (Land and Doig, 1960), in which HiGHS does all that it safely can.
 
-Its plans are whole and feasible only to a tolerance, and it tells costs apart only to a tolerance.
-So each plan is rounded and completed on the data's own scale, the unit of cost is taken from the
-plan in hand, and the search runs again if either has moved.
+A node whose numbers have a safe form is searched by HiGHS, and as a rule that closes the root. Any
+other node gets a bound from its LP, which is solved on the data's own scale and checked, and is
+split in two. Fixing a switch takes its big M out of the rows, so the nodes soon become safe.
 """
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 from math import inf
 
 import numpy as np
 
-from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import Axis
-from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.derived import as_written
 from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.answers import Answer, ObjectiveLimit, StoppedEarly, Trouble
-from mitp_pyomo.solver.highs.engine import Engine
-from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.integer.big_m import ImpliedBounds, tightened
-from mitp_pyomo.solver.integer.scaling import CostScale, ScaledMIP, without_penalties
+from mitp_pyomo.solver.integer.big_m import tightened
+from mitp_pyomo.solver.integer.cost_scale import without_penalties
+from mitp_pyomo.solver.integer.highs_search import HighsSearch, NodeOutcome, Unbounded
+from mitp_pyomo.solver.integer.incumbent import Incumbent
+from mitp_pyomo.solver.integer.optimal_bounds import optimal_bounds
+from mitp_pyomo.solver.integer.scaling import safe_form
+from mitp_pyomo.solver.integer.subproblem import Relaxation, Subproblem
 from mitp_pyomo.solver.session import Session
 
-_CORE_NODES = 200  # a search that need not finish has found most of what it will by then
-_TOLERANCES = (1e-6, 1e-9)  # on whole numbers and rows: HiGHS's default, and about its limit
-_MOST_RUNS = 12  # each moves the unit of cost by several orders of magnitude
-_MOST_SPLITS = 200  # of our own, each on a column that HiGHS takes for whole and is not
+# With no time limit, our own tree gets about a minute: this many columns over all its nodes,
+# where the work around a node counts as so many more.
+_MOST_WORK, _WORK_PER_NODE = 5 * 10**6, 1000
+_NOT_PROVED = (
+    "The numbers are too far apart for HiGHS's branch and bound to be believed, and a slower "
+    "search did not finish. Give big Ms and unlimited capacities realistic sizes, or set a "
+    "time_limit to search for longer"
+)
 
 
-class Search:
-    """Unless `exhaustive`, it may stop at a good plan, and its bounds say nothing of the whole."""
+def branch_and_bound(
+    program: Program,
+    columns: Columns,
+    session: Session,
+    best: Plan | None,
+    guide: Plan | None = None,
+    *,
+    exhaustive: bool = True,
+) -> Answer:
+    """The best plan on some of a program's columns, with the others at 0.
 
-    def __init__(
-        self, program: Program, columns: Columns, session: Session, *, exhaustive: bool = True
-    ) -> None:
-        self._program, self._columns, self._session = program, columns, session
-        self._options, self._exhaustive = session.options, exhaustive
-        default = max(self._options.default_gap, program.tolerance)
-        self._gap = default if self._options.relative_gap is None else self._options.relative_gap
-        self._splits_left = _MOST_SPLITS
+    `best` is a feasible plan, and `guide` any plan that shows which costs matter. A search that is
+    not `exhaustive` is a heuristic: it may stop at a good plan, and it reports no bounds.
+    """
+    session.report("branch and bound")
+    session.record.columns = max(session.record.columns, len(columns))
+    known, shown = (program.values_at(columns.index, p) if p else None for p in (best, guide))
+    incumbent = Incumbent(program, columns, session, known)
+    try:
+        bound = _Tree(incumbent, shown, exhaustive).search()
+    except Unbounded:
+        return Answer(Kind.UNBOUNDED)
+    cutoff = session.options.cutoff - program.offset
+    if exhaustive and cutoff < incumbent.cost:
+        session.raise_bound(min(bound, cutoff) + program.offset)
+        raise ObjectiveLimit("No plan is better than objective_bound")
+    if incumbent.values is None:
+        return Answer(Kind.INFEASIBLE, searched=True)
+    if bound == -inf or cutoff < incumbent.cost:
+        return Answer(Kind.FEASIBLE, incumbent.plan_of(incumbent.values))
+    values = _under_penalties(incumbent, incumbent.values, exhaustive)
+    gap = max(incumbent.cost_of(values) - bound, 0)
+    return Answer(Kind.OPTIMAL, incumbent.plan_of(values), searched=True, gap=gap)
 
-    def run(self, best: Plan | None, guide: Plan | None = None) -> Answer:
-        """`best` is a feasible plan, and `guide` any plan that shows which costs matter."""
-        program, columns, session = self._program, self._columns, self._session
-        session.report("branch and bound")
-        session.record.columns = max(session.record.columns, len(columns))
-        known, shown = (program.values_at(columns.index, p) if p else None for p in (best, guide))
-        kind, values, bound = self._solve(columns, known, shown, reports_bounds=self._exhaustive)
-        if kind is Kind.UNBOUNDED:
-            return Answer(kind)
-        cutoff = self._options.cutoff - program.offset
-        if self._exhaustive and cutoff < inf and (values is None or self._cost(values) > cutoff):
-            session.raise_bound(min(bound, cutoff) + program.offset)
-            raise ObjectiveLimit("No plan is better than objective_bound")
-        if values is None:
-            return Answer(Kind.INFEASIBLE, searched=True)
-        if kind is Kind.FEASIBLE or self._cost(values) > cutoff:
-            return Answer(Kind.FEASIBLE, self._plan(values))
-        values = self._under_penalties(values)
-        gap, size = max(self._cost(values) - bound, 0), np.abs(columns.cost) @ np.abs(values)
-        asked = max(self._gap, program.tolerance) * (size + abs(program.offset))
-        if gap > 2 * asked + (self._options.absolute_gap or 0) and size and session.sharpness == 1:
-            raise Trouble("HiGHS's bound falls short of its plan")  # a last attempt reports the gap
-        return Answer(Kind.OPTIMAL, self._plan(values), searched=True, gap=gap)
 
-    def _solve(
-        self, columns: Columns, best: Array | None, guide: Array | None, *, reports_bounds: bool
-    ) -> tuple[Kind, Array | None, float]:
-        """How the search ended, the best values, and a lower bound on the cost."""
-        if not len(columns):
-            values = self._completed(columns, np.zeros(0))
-            return Kind.INFEASIBLE if values is None else Kind.OPTIMAL, values, 0.0
-        program, accuracy = self._program, max(self._gap, self._program.tolerance)
-        columns, cuts = tightened(columns, program.limits)
-        mip, tolerances = ScaledMIP(program, columns), list(_TOLERANCES)
-        counted = self._options.relative_gap is not None or self._gap > program.tolerance
-        shown = best if guide is None else guide
-        scale = CostScale.first(mip, shown, accuracy, program.offset, counted)
-        if cuts := cuts.scaled(mip.scales):
-            lp = Engine(self._session.aside())
-            note = partial(self._note_bound, scale, reports_bounds, constant=scale.constant)
-            cuts = cuts.needed(lp, replace(mip.columns, cost=scale.costs), mip.limits, note)
-        for _ in range(_MOST_RUNS):
-            engine = self._engine(mip, cuts, scale, best, tolerances[0], reports_bounds)
-            kind = engine.run()
-            self._session.record.rounds += 1
-            if kind is Kind.UNBOUNDED and scale.cuts_costs:
-                scale = scale.uncut()
-                continue
-            if kind is Kind.INFEASIBLE and best is not None and self._options.cutoff == inf:
-                if len(tolerances := tolerances[1:]):
-                    continue
-                raise Trouble("HiGHS missed a plan that is known")
-            if kind in (Kind.UNBOUNDED, Kind.INFEASIBLE):
-                return kind, best, inf
-            if kind is Kind.FEASIBLE and self._exhaustive:
-                raise StoppedEarly("HiGHS reached its limit on nodes or plans")
-            if not engine.has_plan():
-                return kind, best, -inf
-            seen, bound = mip.values(engine.solution()[0]), scale.cost_of(engine.dual_bound())
-            seen = seen.clip(columns.lower, columns.upper)  # a penalty makes much of noise below 0
-            values = self._completed(columns, seen, give=len(tolerances) == 1)
-            if values is not None and (best is None or columns.cost @ (values - best) <= 0):
-                best = values
-                self._session.offer(program, self._plan(best))
-            if kind is Kind.FEASIBLE:
-                return kind, best, -inf
-            size = np.abs(columns.cost) @ np.abs(seen)
-            if values is None or columns.cost @ (values - seen) > accuracy * size / 2 + scale.blur:
-                if len(tolerances := tolerances[1:]):
-                    continue
-                return self._split(columns, seen, best)
-            assert best is not None
-            if (better := scale.after(values, best)) is None:
-                return kind, best, bound - scale.blur * (scale.blur > accuracy * size > 0)
-            scale = better
-        raise Trouble("the unit of cost for branch and bound did not settle")
+def _under_penalties(incumbent: Incumbent, values: Array, exhaustive: bool) -> Array:
+    """Where penalties dwarf the other costs, the gap hides those. Search with smaller penalties."""
+    columns, session = incumbent.columns, incumbent.session
+    cost = without_penalties(columns.cost, values)
+    if cost is None or session.options.has_gap:
+        return values
+    # The offset takes the penalties out of the objective that the gap is relative to.
+    program = replace(incumbent.program, offset=-float((cost * (cost != columns.cost)) @ values))
+    again = Incumbent(program, replace(columns, cost=cost), session.aside(), values)
+    _Tree(again, None, exhaustive).search()
+    assert again.values is not None
+    return again.values if incumbent.cost_of(again.values - values) < 0 else values
 
-    def _split(
-        self, columns: Columns, seen: Array, best: Array | None
-    ) -> tuple[Kind, Array | None, float]:
-        """Branch on a column that is all but whole, where a big M makes the difference count."""
-        heaviest = columns.matrix.fold(np.maximum, np.abs(columns.matrix.weights))
-        leak = np.abs(seen - np.rint(seen)) * heaviest * (columns.lower < columns.upper)
-        leak *= columns.integer
-        self._splits_left -= 1
-        if not leak.any() or self._splits_left < 0:
-            raise Trouble("HiGHS's whole-number plan breaks a limit")
-        column, bound = int(leak.argmax()), inf
-        below = np.clip(np.floor(seen[column]), columns.lower[column], columns.upper[column] - 1)
-        for side, at in (("lower", below + 1), ("upper", below)):
-            bounds = getattr(columns, side).copy()
-            bounds[column] = at
-            part = replace(columns, **{side: bounds})
-            inside = best is not None and part.lower[column] <= best[column] <= part.upper[column]
-            kind, values, own = self._solve(
-                part, best if inside else None, best, reports_bounds=False
-            )
-            if values is not None and (best is None or columns.cost @ (values - best) < 0):
-                best = values
-            if kind in (Kind.UNBOUNDED, Kind.FEASIBLE):
-                return kind, best, -inf
-            bound = min(bound, own)
-        return Kind.INFEASIBLE if best is None else Kind.OPTIMAL, best, bound
 
-    def _under_penalties(self, values: Array) -> Array:
-        """Where penalties dwarf the other costs, the gap would hide those. Search them again."""
-        cost = without_penalties(self._columns.cost, values)
-        if cost is None or self._options.has_gap:
-            return values
-        columns = replace(self._columns, cost=cost)
-        paid = float(np.where(cost != self._columns.cost, cost, 0.0) @ values)
-        again = Search(
-            replace(self._program, offset=-paid),
-            columns,
-            self._session.aside(),
-            exhaustive=self._exhaustive,
+@dataclass(frozen=True, eq=False)
+class _Node:
+    """Each branch is (column, lower bound, upper bound). `bound` is that of the node's parent."""
+
+    bound: float = -inf
+    branches: tuple[tuple[int, float, float], ...] = ()
+    by_highs: bool = True  # false below a node on which HiGHS's answer was of no use
+
+
+@dataclass
+class _Tree:
+    incumbent: Incumbent
+    guide: Array | None
+    exhaustive: bool
+    waiting: list[_Node] = field(default_factory=lambda: [_Node()])
+    closed_bound: float = inf  # the least over the nodes that are closed
+    rounded: set[bytes] = field(default_factory=set)  # the choices of switches tried as plans
+
+    def search(self) -> float:
+        """Improve the incumbent, and return a bound on the cost; -inf if it did not finish."""
+        incumbent, options = self.incumbent, self.incumbent.session.options
+        most_nodes = _MOST_WORK / (len(incumbent.columns) + _WORK_PER_NODE)
+        most_nodes = options.passed.get(
+            "mip_max_nodes", inf if clock.remaining() < inf else most_nodes
         )
-        _, found, _ = again._solve(columns, values, None, reports_bounds=False)
-        return found if found is not None and self._columns.cost @ (found - values) < 0 else values
+        nodes, root_cost = 0, incumbent.cost
+        while self.waiting:
+            if nodes and not self.exhaustive:
+                return -inf
+            if nodes > most_nodes:
+                raise StoppedEarly(_NOT_PROVED)
+            if nodes and incumbent.cost + incumbent.program.offset <= options.target:
+                raise ObjectiveLimit("A plan has reached objective_target")
+            if root_cost == inf > incumbent.cost:
+                # The first plan's cost bounds the columns, which may give the root a safe form.
+                self.waiting, root_cost = [_Node(self._least_bound())], incumbent.cost
+            if incumbent.values is not None:  # depth first until there is a plan, then best first
+                self.waiting.sort(key=lambda node: -node.bound)
+            self._visit(self.waiting.pop())
+            self._report(inf)
+            nodes += 1
+        return min(self.closed_bound, incumbent.cost)
 
-    def _engine(
-        self,
-        mip: ScaledMIP,
-        cuts: ImpliedBounds,
-        scale: CostScale,
-        best: Array | None,
-        tolerance: float,
-        reports_bounds: bool,
-    ) -> Engine:
-        program, options, session = self._program, self._options, self._session
-        engine = Engine(session, logged=self._exhaustive)
-        engine.set(
-            mip_rel_gap=self._gap,
-            mip_abs_gap=(options.absolute_gap or 0.0) / scale.unit,
-            mip_feasibility_tolerance=tolerance,
-            objective_bound=scale.seen(options.cutoff - program.offset) + scale.blur / scale.unit,
-            objective_target=scale.seen(options.target - program.offset),
+    def _visit(self, node: _Node) -> None:
+        """Close the node, or put its two children in its place."""
+        columns = self.incumbent.columns
+        lower, upper = columns.lower.copy(), columns.upper.copy()
+        for branched, least, most in node.branches:
+            lower[branched], upper[branched] = least, most
+        columns = replace(columns, lower=lower, upper=upper)
+        outcome, column, by_highs = NodeOutcome(node.bound), None, node.by_highs
+        if by_highs and not self._closes(outcome) and (found := self._by_highs(columns)):
+            outcome = found._replace(bound=max(found.bound, outcome.bound))
+            column = _branching_column(columns, outcome.values, exact=False)
+            by_highs = column is not None
+        if column is None and not self._closes(outcome):
+            found = self._by_lp(columns)
+            outcome = found._replace(bound=max(found.bound, outcome.bound))
+            column = _branching_column(columns, outcome.values, exact=True)
+        if self._closes(outcome):
+            self.closed_bound = min(self.closed_bound, outcome.bound)
+            return
+        if column is None:
+            raise Trouble("branch and bound could not settle one of its nodes")
+        value = 0.5 if outcome.values is None else outcome.values[column]
+        split = np.clip(np.floor(value), lower[column], upper[column] - 1)
+        for branch in ((column, lower[column], split), (column, split + 1, upper[column])):
+            self.waiting.append(_Node(outcome.bound, (*node.branches, branch), by_highs))
+
+    def _closes(self, outcome: NodeOutcome) -> bool:
+        incumbent = self.incumbent
+        cutoff = incumbent.session.options.cutoff - incumbent.program.offset
+        return (
+            outcome.closed
+            or outcome.bound >= incumbent.cost - incumbent.allowed_gap
+            or outcome.bound > cutoff
         )
-        if not self._exhaustive:
-            engine.set(mip_max_nodes=_CORE_NODES)
-        engine.load(replace(mip.columns, cost=scale.costs), mip.limits)
-        cuts.add_to(engine)
-        engine.set_offset(scale.constant)
-        if best is not None:
-            engine.set_plan(best / mip.scales)
 
-        def on_plan(seen: Array) -> None:
-            values = mip.values(seen)
-            cost = self._cost(np.where(mip.columns.integer, np.rint(values), values))
-            session.offer_later(partial(self._late_plan, values), cost + program.offset)
+    def _by_highs(self, columns: Columns) -> NodeOutcome | None:
+        """None if the node has no safe form in which anything is whole."""
+        part, best = Subproblem.of(self.incumbent.program, columns), self.incumbent.values
+        if not part.columns.integer.any():
+            return None
+        plan = None if best is None else best[part.free]
+        mip = safe_form(part.program, part.columns, self._bounds(part), plan)
+        if mip is None or not mip.columns.integer.any():
+            return None
+        inside = best is not None and bool(
+            ((columns.lower <= best) & (best <= columns.upper)).all()
+        )
+        search = HighsSearch(part, mip, self.incumbent, self.exhaustive, self._report)
+        return search.run(best if inside else None, best if self.guide is None else self.guide)
 
-        engine.follow(on_plan, partial(self._note_bound, scale, reports_bounds))
-        return engine
+    def _by_lp(self, columns: Columns) -> NodeOutcome:
+        incumbent, part = self.incumbent, Subproblem.of(self.incumbent.program, columns)
+        no_floor = np.zeros(part.program.row_count)
+        tight, limits = tightened(part.columns, part.program.limits, self._bounds(part), no_floor)
+        has_switches = bool(columns.binary.any())
+        try:
+            lp = Relaxation(replace(part.program, limits=limits), tight, incumbent.session)
+            if lp.kind is Kind.UNBOUNDED:
+                raise Unbounded
+            # With no big M left in it, the LP is believed as far as any other that we refine.
+            bound = lp.proved_bound if has_switches else inf
+        except Trouble:
+            return NodeOutcome(-inf)
+        if lp.kind is Kind.INFEASIBLE:
+            return NodeOutcome(bound)
+        values = part.postsolve(lp.values)
+        outcome = NodeOutcome(
+            min(bound + part.fixed_cost, incumbent.cost_of(values)), False, values
+        )
+        if self._closes(outcome):
+            return outcome
+        held = incumbent.columns.binary
+        if (values == np.rint(values))[columns.integer].all():
+            incumbent.complete(values, columns.integer, give=True)
+        elif (key := np.ceil(values[held]).tobytes()) not in self.rounded:
+            self.rounded.add(key)  # opening each switch that the LP uses nearly always gives a plan
+            incumbent.complete(np.where(held, np.ceil(values), values), held, give=True)
+        return outcome
 
-    def _note_bound(self, scale: CostScale, holds: bool, seen: float, constant: float = 0) -> None:
-        """From a bound as HiGHS sees it, if it `holds` for the whole problem."""
-        bound = scale.cost_of(seen + constant) - scale.blur + self._program.offset
-        if holds:
-            self._session.raise_bound(min(bound, self._options.cutoff, self._session.record.cost))
+    def _bounds(self, part: Subproblem) -> Array:
+        incumbent = self.incumbent
+        cutoff = incumbent.cost + incumbent.allowed_gap - part.fixed_cost
+        return optimal_bounds(part.columns, part.program.limits, cutoff)
 
-    def _completed(self, columns: Columns, seen: Array, *, give: bool = False) -> Array | None:
-        """Round the whole columns, and solve for the others. None if that leaves no plan."""
-        program = self._program if give else as_written(self._program)
-        values = np.where(columns.integer, np.rint(seen), seen).clip(columns.lower, columns.upper)
-        if not columns.integer.all():
-            lower, upper = (
-                np.where(columns.integer, values, b) for b in (columns.lower, columns.upper)
-            )
-            held = (lower != 0) | (upper != 0)
-            fixed = replace(columns, lower=lower, upper=upper)[held]
-            # It must be scaled by these weights, and not by big Ms that have been tightened.
-            own = SparseColumns.of(Axis("column", range(len(fixed))), fixed.matrix, fixed.cost)
-            session = Session(record=self._session.record)
-            lp = RefinedLP(replace(program, sets=(own,)), fixed, session)
-            lp.engine.set(presolve="on")
-            self._session.record.columns -= len(fixed)
-            if lp.solve() is Kind.OPTIMAL:
-                values[held] = lp.values[: len(fixed)]
-        return None if plan_fault(program, self._plan(values)) else values
+    def _least_bound(self) -> float:
+        return min([self.closed_bound, *(node.bound for node in self.waiting)])
 
-    def _late_plan(self, seen: Array) -> Plan | None:
-        """One of HiGHS's plans along the way, for a solve that has been stopped."""
-        plan = self._plan(np.where(self._columns.integer, np.rint(seen), seen))
-        if not plan_fault(self._program, plan):
-            return plan
-        values = self._completed(self._columns, seen, give=True)
-        return None if values is None else self._plan(values)
+    def _report(self, bound_in_hand: float) -> None:
+        """Tell the session the bound over the whole tree, given that of the node being solved."""
+        session, offset = self.incumbent.session, self.incumbent.program.offset
+        bound = min(bound_in_hand, self._least_bound()) + offset
+        if self.exhaustive and bound < inf:
+            session.raise_bound(min(bound, session.options.cutoff, session.record.cost))
 
-    def _plan(self, values: Array) -> Plan:
-        return self._program.plan_at(self._columns.index, values)
 
-    def _cost(self, values: Array) -> float:
-        return float(self._columns.cost @ values)
+def _branching_column(columns: Columns, values: Array | None, *, exact: bool) -> int | None:
+    """The whole-number column whose fraction moves a row the most, and switches before others.
+
+    `exact` values are those of our own LP. If they are all whole, or there are none, and the node
+    is still open, its numbers have defeated the LP, so the switch with the largest weight is taken.
+    HiGHS's values are used for switches only, since it may have relaxed the other columns.
+    """
+    heaviest = columns.matrix.fold(np.maximum, np.abs(columns.matrix.weights))
+    heaviest = heaviest + (heaviest == 0)
+    moves = heaviest * (0 if values is None else np.abs(values - np.rint(values)))
+    general = columns.integer & (columns.lower < columns.upper)
+    choices = [moves * columns.binary]
+    if exact:
+        choices += [heaviest * columns.binary, moves * general]
+    return next((int(scores.argmax()) for scores in choices if scores.any()), None)

@@ -75,7 +75,7 @@ class _Interchange:
         self._customer[matrix.owners[first]] = matrix.rows[first]
         self._switch, self._load = np.full(count, count), np.zeros(count)  # `count` stands for none
         self._switch[links.cells] = links.switches
-        self._load[links.cells] = links.weights / links.big
+        self._load[links.cells] = links.weights / links.big_ms
 
     def run(self) -> Plan | None:
         choice, plan = self._choice(np.where(self._columns.integer, self._columns.upper, 0)), None

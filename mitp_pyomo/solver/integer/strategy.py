@@ -13,9 +13,10 @@ from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
 from mitp_pyomo.solver.answers import Answer, Start
-from mitp_pyomo.solver.integer.branch_and_bound import Search
+from mitp_pyomo.solver.integer.branch_and_bound import branch_and_bound
 from mitp_pyomo.solver.integer.interchange import SolveLP, open_switches
 from mitp_pyomo.solver.integer.local_search import search_near
+from mitp_pyomo.solver.integer.rounding import NEARLY_WHOLE
 from mitp_pyomo.solver.methods.direct import all_columns
 from mitp_pyomo.solver.methods.working_set import always_held
 from mitp_pyomo.solver.pricing import best_cells, price
@@ -28,7 +29,6 @@ _CORE_SAVING = 16  # a core is tried only if all columns are this many times mor
 _FEWEST_FOR_LOCAL_SEARCH, _FEWEST_FOR_INTERCHANGE = 2000, 10_000
 _CORE_GROWTH = 4  # after a core with no plan; all earlier tries then cost a third of the last
 _ROUNDING_SHARE = 0.01  # of the tolerance: what rounding may cost, so that the duals still prove it
-_NEARLY_WHOLE = 1e-5  # ten times HiGHS's own tolerance
 
 
 def after_relaxation(program: Program, relaxed: Answer, session: Session, start: Start) -> Answer:
@@ -59,7 +59,7 @@ def after_relaxation(program: Program, relaxed: Answer, session: Session, start:
             break
         chosen = best_cells(found.columns, found.reduced, core, program.binding(duals), depth=2)
         tried = _with_plans(program, found.columns[chosen], relaxed.plan, best)
-        answer = Search(program, tried, session, exhaustive=False).run(best, relaxed.plan)
+        answer = branch_and_bound(program, tried, session, best, relaxed.plan, exhaustive=False)
         if best := answer.plan or best:
             break
         core *= _CORE_GROWTH
@@ -68,7 +68,7 @@ def after_relaxation(program: Program, relaxed: Answer, session: Session, start:
     if known is None or len(price(program, workers, duals, gap, 1, known).columns):
         found = price(program, workers, duals, gap, program.cells.count)
         columns = _with_plans(program, found.columns, best)
-        answer = Search(program, columns, session).run(best, relaxed.plan)
+        answer = branch_and_bound(program, columns, session, best, relaxed.plan)
     return replace(answer, multipliers=duals, basis=relaxed.basis) if answer.plan else answer
 
 
@@ -79,7 +79,7 @@ def search_directly(
     columns, best = all_columns(program), _incumbent(program, session, start)
     if solve_lp and len(columns) > _FEWEST_FOR_INTERCHANGE:
         best = _cheapest(program, best, open_switches(program, columns, solve_lp, session))
-    return Search(program, columns, session).run(best)
+    return branch_and_bound(program, columns, session, best)
 
 
 def _cheapest(program: Program, *plans: Plan | None) -> Plan | None:
@@ -89,7 +89,7 @@ def _cheapest(program: Program, *plans: Plan | None) -> Plan | None:
 def _rounded(program: Program, plan: Plan) -> Plan | None:
     """The plan in whole numbers, if it is all but whole and stays feasible."""
     values = np.rint(plan.values)
-    if (np.abs(plan.values - values) > _NEARLY_WHOLE).any():
+    if (np.abs(plan.values - values) > NEARLY_WHOLE).any():
         return None
     whole = Plan(plan.coords[:, values != 0], values[values != 0])
     return None if plan_fault(as_written(program), whole) else whole
@@ -105,7 +105,7 @@ def _incumbent(program: Program, session: Session, start: Start) -> Plan | None:
         return start.feasible
     columns = all_columns(program)
     values = program.values_at(columns.index, start.hint)
-    known = columns.integer & (np.abs(values - np.rint(values)) <= _NEARLY_WHOLE)
+    known = columns.integer & (np.abs(values - np.rint(values)) <= NEARLY_WHOLE)
     if start.unknown is not None:
         unknown = Plan(start.unknown, np.ones(start.unknown.shape[1]))
         known &= program.values_at(columns.index, unknown) == 0
@@ -114,7 +114,7 @@ def _incumbent(program: Program, session: Session, start: Start) -> Plan | None:
     at = np.rint(values).clip(columns.lower, columns.upper)
     lower, upper = (np.where(known, at, bound) for bound in (columns.lower, columns.upper))
     fixed = replace(columns, lower=lower, upper=upper)
-    completed = Search(program, fixed, session.aside(), exhaustive=False).run(None).plan
+    completed = branch_and_bound(program, fixed, session.aside(), None, exhaustive=False).plan
     best = _cheapest(program, completed, start.feasible)
     if best is not None:
         session.offer(program, best)

@@ -1,0 +1,74 @@
+"""A program with some of its columns fixed: a node of the tree, or a plan to be completed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mitp_pyomo.certificates.checks import conflict_fault
+from mitp_pyomo.certificates.optimality import optimality_gap
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.axes import Axis
+from mitp_pyomo.core.column_sets import SparseColumns
+from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.derived import as_written
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.tolerance import ROUNDING
+from mitp_pyomo.solver.highs.refinement import RefinedLP
+from mitp_pyomo.solver.session import Session
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """`columns` are those that are still `free`. What the others hold has left `program`'s limits,
+    and what they cost is `fixed_cost`.
+    """
+
+    program: Program
+    columns: Columns
+    free: Array
+    fixed_values: Array
+    fixed_cost: float
+
+    @staticmethod
+    def of(program: Program, columns: Columns) -> "Subproblem":
+        """The columns with equal bounds are the fixed ones."""
+        free = columns.lower < columns.upper
+        values = np.where(free, 0.0, columns.lower)
+        limits, size = columns.room(values, program.limits)
+        limits[~program.exact & (np.abs(limits) <= ROUNDING * size)] = 0.0
+        cost = float(columns.cost @ values)
+        program = replace(program, limits=limits, offset=program.offset + cost)
+        return Subproblem(program, columns[free], free, values, cost)
+
+    def postsolve(self, values: Array) -> Array:
+        """A value for every column, from one for each free column."""
+        whole = self.fixed_values.copy()
+        whole[self.free] = values
+        return whole
+
+
+class Relaxation:
+    """The LP on some columns, solved to the last digits, with what its multipliers prove."""
+
+    def __init__(self, program: Program, columns: Columns, session: Session) -> None:
+        numbers, bounds = range(len(columns)), (columns.lower, columns.upper)
+        sparse = SparseColumns.of(Axis("column", numbers), columns.matrix, columns.cost, *bounds)
+        self._program = replace(as_written(program), sets=(sparse,))
+        columns = replace(columns.relaxed(), index=np.arange(len(columns))[None])
+        self._lp = RefinedLP(self._program, columns, Session(record=session.record))
+        self._lp.engine.set(presolve="on")
+        session.record.columns -= len(columns)  # the search has counted them
+        self.kind = self._lp.solve()
+        self.values = self._lp.values[: len(columns)]
+
+    @cached_property
+    def proved_bound(self) -> float:
+        """The least c·x that the checker confirms: inf if there is no plan, and -inf for none."""
+        if self.kind is Kind.INFEASIBLE:
+            proved = not conflict_fault(self._program.without_cost(), self._lp.ray())
+            return np.inf if proved else -np.inf
+        plan = self._lp.plan()
+        gap = optimality_gap(self._program, plan, self._lp.duals)
+        return self._program.cost_of(plan) - max(gap.size, 0)
