@@ -1,4 +1,4 @@
-"""Numbers on which HiGHS's own answer cannot be believed: tiny and huge Ms, billions, far bounds."""
+"""Numbers on which HiGHS cannot be believed: tiny and huge big Ms, billions, and far bounds."""
 
 import highspy
 import numpy as np
