@@ -10,10 +10,10 @@ import mitp_pyomo as mitp
 from benchmarks.contenders import BASELINES, whole_lp
 from benchmarks.instances import FAMILIES, Instance, instance
 from benchmarks.measuring import heading, require_equal, row, timed
-from mitp_pyomo.solver.answers import Start
-from mitp_pyomo.solver.retries import solve_checked
+from mitp_pyomo.results.starts import read_start
+from mitp_pyomo.solver.contracts import Start
+from mitp_pyomo.solver.driver import solve_checked
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.starts import read_start
 from mitp_pyomo.statement.problem import formulation_of, program_of
 
 

@@ -5,10 +5,10 @@ Only the names listed here are public.
 """
 
 from mitp_pyomo.analysis.cell_bounds import cell_bounds
-from mitp_pyomo.analysis.sensitivity import sensitivity
+from mitp_pyomo.analysis.presolving import balance_bounds, convex_combination, cut, glue, presolve
 from mitp_pyomo.api import repair, solve, verify
 from mitp_pyomo.certificates.certificate import Certificate
-from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.errors import (
     DataWarning,
     LabelError,
@@ -19,13 +19,13 @@ from mitp_pyomo.errors import (
     SolverError,
     TooLargeError,
 )
-from mitp_pyomo.plugin import solver as _solver  # noqa: F401  (it registers the solver)
-from mitp_pyomo.plugin.builder import build_model
-from mitp_pyomo.plugin.recognition import recognize
+from mitp_pyomo.plugin.build.builder import build_model
+from mitp_pyomo.plugin.read.recognition import recognize
+from mitp_pyomo.plugin.solver import factories as _solver  # noqa: F401  (it registers the solver)
 from mitp_pyomo.plugin.state import report
-from mitp_pyomo.plugin.transformations import InfeasibleError
-from mitp_pyomo.solver.presolving import balance_bounds, convex_combination, cut, glue, presolve
-from mitp_pyomo.solver.result import Result, Status
+from mitp_pyomo.plugin.transformations.theorems import InfeasibleError
+from mitp_pyomo.results.result import Result, Status
+from mitp_pyomo.results.sensitivity import sensitivity
 from mitp_pyomo.statement.group import Group
 from mitp_pyomo.statement.margin import Carry, Margin
 from mitp_pyomo.statement.problem import Problem

@@ -10,11 +10,11 @@ from mitp_pyomo.certificates.verification import Verification, verify_program
 from mitp_pyomo.core.tolerance import DEFAULT, validated
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.questions import repair_model, verify_model
-from mitp_pyomo.plugin.solving import solve_model
-from mitp_pyomo.solver.progress import Progress
-from mitp_pyomo.solver.result import Result
-from mitp_pyomo.solver.settings import Settings
-from mitp_pyomo.solver.solving import solve_stated
+from mitp_pyomo.plugin.solver.solving import solve_model
+from mitp_pyomo.results.progress import Progress
+from mitp_pyomo.results.result import Result
+from mitp_pyomo.results.settings import Settings
+from mitp_pyomo.results.solving import solve_stated
 from mitp_pyomo.statement.problem import Problem, formulation_of, inputs_of, program_of
 
 

@@ -10,16 +10,16 @@ from mitp_pyomo.analysis.closed_form import closed_form
 from mitp_pyomo.analysis.extremes import extremes
 from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.core.arrays import Array, gather, ravel
-from mitp_pyomo.core.cells import Listed
 from mitp_pyomo.core.derived import Shift
-from mitp_pyomo.core.labelled import Labelled
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.cells import Listed
+from mitp_pyomo.core.grid.labelled import Labelled
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ROUNDING
+from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.errors import NoPlanError
-from mitp_pyomo.solver.settings import Settings
-from mitp_pyomo.solver.solving import solve_to_the_end
-from mitp_pyomo.solver.workers import Workers
+from mitp_pyomo.results.settings import Settings
+from mitp_pyomo.results.solving import solve_to_the_end
 from mitp_pyomo.statement.problem import Problem, program_of
 from mitp_pyomo.tables.allowed import kept_allowed, read_allowed
 from mitp_pyomo.theorems.balanced_bounds import balanced_bounds

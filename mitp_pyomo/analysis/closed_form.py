@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mitp_pyomo.core import hypergraph
 from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.grid import hypergraph
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.theorems.glue import failed_hypothesis, kept_axes, places_on
 

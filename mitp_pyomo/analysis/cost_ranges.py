@@ -10,20 +10,20 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from mitp_pyomo.analysis.solved import Solved
 from mitp_pyomo.certificates.feasibility import room_and_rounding
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array, ravel
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
+from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.errors import SolverError
 from mitp_pyomo.runtime.threads import Holder
-from mitp_pyomo.solver.answers import Trouble
+from mitp_pyomo.solver.contracts import Trouble
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.working_set import always_held
 from mitp_pyomo.solver.pricing import LeastSaving, price
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.solved import Solved
-from mitp_pyomo.solver.workers import Workers
 
 _FEW_COLUMNS = 20_000  # all of so few are held at once, which saves pricing after every LP
 _PROBED = 2**17  # columns of a random mix, which stands for them all

@@ -4,12 +4,12 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array, is_whole
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.solver.answers import Start, Trouble
+from mitp_pyomo.solver.contracts import Start, Trouble
+from mitp_pyomo.solver.driver import solve_checked
 from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.methods.direct import all_columns
-from mitp_pyomo.solver.retries import solve_checked
+from mitp_pyomo.solver.methods.simplex import all_columns
 from mitp_pyomo.solver.session import Session
 
 _MOST_LIVE_CELLS = 200_000  # beyond this, sifting each bound anew beats one LP over all cells

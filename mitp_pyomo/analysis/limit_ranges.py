@@ -9,20 +9,20 @@ from functools import partial
 
 import numpy as np
 
+from mitp_pyomo.analysis.solved import Solved
 from mitp_pyomo.certificates.bounds import NOISE
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.activity import largest_weights
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.tolerance import ROUNDING, ordinary_size
+from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.errors import SolverError
 from mitp_pyomo.runtime.threads import Holder
-from mitp_pyomo.solver.answers import Trouble
+from mitp_pyomo.solver.contracts import Trouble
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.working_set import always_held
 from mitp_pyomo.solver.pricing import price
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.solved import Solved
-from mitp_pyomo.solver.workers import Workers
 
 
 class LimitRanges:

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mitp_pyomo.analysis.least_change import least_limits
 from mitp_pyomo.certificates.names import amount, series
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import label_text
 from mitp_pyomo.core.formulation import Formulation
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.axes import label_text
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.rows import RowSet, named_rows
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.rows import RowSet, named_rows
 from mitp_pyomo.errors import NoPlanError, SolverError
 from mitp_pyomo.reports.listings import aligned
-from mitp_pyomo.solver.answers import StoppedEarly
-from mitp_pyomo.solver.least_change import least_limits
-from mitp_pyomo.solver.settings import Settings
-from mitp_pyomo.solver.solving import solve_to_the_end
+from mitp_pyomo.results.settings import Settings
+from mitp_pyomo.results.solving import solve_to_the_end
+from mitp_pyomo.solver.contracts import StoppedEarly
 from mitp_pyomo.statement.margin_rows import with_limits
 from mitp_pyomo.statement.problem import Problem, formulation_of
 from mitp_pyomo.tables.numbers import Layout, read_numbers

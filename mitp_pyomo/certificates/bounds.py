@@ -14,16 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.core import hypergraph
 from mitp_pyomo.core.activity import greatest_term, least_term, row_sums
 from mitp_pyomo.core.arrays import Array, Box, is_whole
-from mitp_pyomo.core.cells import CHUNK, Grid, flat_span, index_in, inside
 from mitp_pyomo.core.column_sets import CellArray, ColumnSet, Term
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.limits import MOST_WALKED_CELLS, fits
+from mitp_pyomo.core.grid import hypergraph
+from mitp_pyomo.core.grid.cells import CHUNK, Grid, flat_span, index_in, inside
+from mitp_pyomo.core.grid.walks import walk
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.size_limits import MOST_WALKED_CELLS, fits
 from mitp_pyomo.core.tolerance import EPSILON, LARGEST_EXACT, ROUNDING, finite_sizes
-from mitp_pyomo.core.walks import walk
 
 NOISE = 1e-11  # a reduced cost this small, relative to its terms, needs a closer look
 _MOST_COST_ERROR = 1e-9  # relative; huge multipliers that cancel can excuse no more

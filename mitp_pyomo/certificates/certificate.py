@@ -10,12 +10,12 @@ from mitp_pyomo.certificates.names import Names
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.saved import Row, Step
 from mitp_pyomo.certificates.wording import explain
-from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.column_sets import CellArray
-from mitp_pyomo.core.labelled import Labelled, label_plan
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.axes import Axis
+from mitp_pyomo.core.grid.labelled import Labelled, label_plan
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.rows import RowSet, named_rows
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.rows import RowSet, named_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.accurate import accurate_dot
 from mitp_pyomo.core.activity import forced_bound
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 
 _RAY_LEAK = 1e-9  # of a ray's useful motion: what a row may drift by

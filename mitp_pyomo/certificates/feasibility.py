@@ -8,7 +8,7 @@ from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.activity import forced_bound
 from mitp_pyomo.core.arrays import Array, is_whole, ravel
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 
 REACH = 2.0**20  # times the problem's own amounts: how large a plan is thought possible

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import Axis, describe, label_text
+from mitp_pyomo.core.grid.axes import Axis, describe, label_text
+from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.rows import RowSet
 
 MOST_NAMED = 5  # in one list; the certificate has the rest
 

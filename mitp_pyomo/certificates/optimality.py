@@ -17,10 +17,10 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import NOISE, ColumnBound, paired_limits, usable
 from mitp_pyomo.certificates.feasibility import room_and_rounding
 from mitp_pyomo.core.arrays import Array, sum_before, window
-from mitp_pyomo.core.blocks import common_measure
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.blocks import common_measure
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.sums import meeting, rows_of
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.sums import meeting, rows_of
 from mitp_pyomo.core.tolerance import EPSILON, ordinary_size
 
 _REACH = 2.0**6  # times the plan's total: what the last digits of a reduced cost are charged on

@@ -10,9 +10,9 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import group
-from mitp_pyomo.core.axes import ByRepr, Keys, axis_names, make_axes, saved_label
-from mitp_pyomo.core.labelled import Labelled, label_plan
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.axes import ByRepr, Keys, axis_names, make_axes, saved_label
+from mitp_pyomo.core.grid.labelled import Labelled, label_plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.numbers import coords_of_labels
 

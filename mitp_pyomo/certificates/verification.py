@@ -15,8 +15,8 @@ from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.accurate import sums_by
 from mitp_pyomo.core.arrays import Array, ravel
-from mitp_pyomo.core.labelled import Labelled
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.labelled import Labelled
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.numbers import coords_of_labels, read_plan

@@ -8,8 +8,8 @@ from mitp_pyomo.certificates.names import MOST_NAMED, Names, amount, counted, se
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.activity import weight_signs
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.cells import Listed
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.cells import Listed
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 
 _MOST_IN_FULL, _MOST_CONFLICTS = 3, 60  # conflicts told in a sentence each, and named at all

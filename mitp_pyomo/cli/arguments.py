@@ -7,7 +7,7 @@ from typing import Any
 
 from mitp_pyomo.cli import commands
 from mitp_pyomo.core.tolerance import DEFAULT
-from mitp_pyomo.solver.settings import METHODS
+from mitp_pyomo.results.settings import METHODS
 from mitp_pyomo.version import __version__
 
 _ABOUT = """\

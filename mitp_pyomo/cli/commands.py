@@ -11,6 +11,7 @@ from typing import Any
 
 from mitp_pyomo import api
 from mitp_pyomo.analysis.cell_bounds import cell_bounds
+from mitp_pyomo.analysis.presolving import presolve
 from mitp_pyomo.analysis.repair import HEADER
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.names import amount, counted
@@ -24,13 +25,12 @@ from mitp_pyomo.reports.files import report_bytes, require_report
 from mitp_pyomo.reports.findings import Findings
 from mitp_pyomo.reports.listings import Listing
 from mitp_pyomo.reports.plots import plotted_axes
-from mitp_pyomo.solver.presolving import presolve
-from mitp_pyomo.solver.result import Status
+from mitp_pyomo.results.result import Status
 from mitp_pyomo.statement.document import Document
 from mitp_pyomo.statement.problem import Problem, inputs_of, program_of
 from mitp_pyomo.statement.problem_file import Reader
-from mitp_pyomo.tables.decoding import decode, read_bytes
-from mitp_pyomo.tables.writing import require_apart, require_writable
+from mitp_pyomo.tables.formats.decoding import decode, read_bytes
+from mitp_pyomo.tables.formats.writing import require_apart, require_writable
 
 _OUTPUTS = ("out", "certificate", "plot", "report")
 _UNDECIDED = "undecided: the quick checks found neither a plan nor a conflict; mitp solve decides"

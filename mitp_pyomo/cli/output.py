@@ -10,7 +10,7 @@ from typing import Any
 
 from mitp_pyomo.certificates.names import amount
 from mitp_pyomo.reports.listings import aligned
-from mitp_pyomo.tables.writing import table_bytes, write_bytes
+from mitp_pyomo.tables.formats.writing import table_bytes, write_bytes
 
 _SHOWN_WITH_OUT = 20
 

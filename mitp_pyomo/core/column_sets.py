@@ -24,10 +24,10 @@ from mitp_pyomo.core.arrays import (
     varying_axes,
     window,
 )
-from mitp_pyomo.core.axes import Axis, describe, label_text
-from mitp_pyomo.core.blocks import Block, Payments
-from mitp_pyomo.core.cells import Cells, Chunks, Grid, index_in, whole_box
 from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.grid.axes import Axis, describe, label_text
+from mitp_pyomo.core.grid.blocks import Block, Payments
+from mitp_pyomo.core.grid.cells import Cells, Chunks, Grid, index_in, whole_box
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.runtime import clock
 

@@ -10,13 +10,13 @@ import numpy as np
 from mitp_pyomo.core.accurate import accurate_dot
 from mitp_pyomo.core.activity import far_amount, largest_weights
 from mitp_pyomo.core.arrays import Array, Box, constant
-from mitp_pyomo.core.axes import Axis
-from mitp_pyomo.core.blocks import Block
-from mitp_pyomo.core.cells import Cells, corner, whole_box
 from mitp_pyomo.core.column_sets import CellArray, ColumnSet
-from mitp_pyomo.core.limits import require_room
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.axes import Axis
+from mitp_pyomo.core.grid.blocks import Block
+from mitp_pyomo.core.grid.cells import Cells, corner, whole_box
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program, margins_of
+from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from mitp_pyomo.core.activity import whole_rows
 from mitp_pyomo.core.arrays import Array, is_whole
-from mitp_pyomo.core.axes import Axis
-from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.column_sets import SparseColumns
+from mitp_pyomo.core.grid.axes import Axis
+from mitp_pyomo.core.grid.cells import Grid
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.rows import RowSet
+from mitp_pyomo.core.grid.sums import matrix_of
 from mitp_pyomo.core.matrix import Matrix
-from mitp_pyomo.core.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.rows import RowSet
-from mitp_pyomo.core.sums import matrix_of
 from mitp_pyomo.core.tolerance import DEFAULT, ROUNDING
 
 

@@ -18,13 +18,13 @@ import numpy as np
 
 from mitp_pyomo.core.activity import greatest_term, least_term, row_ranges, whole_rows
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.column_sets import SparseColumns
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.axes import Axis
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.rows import RowSet, named_rows
+from mitp_pyomo.core.grid.sums import Entries, matrix_of
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.propagation import BYTES_PER_COLUMN, Propagation
-from mitp_pyomo.core.rows import RowSet, named_rows
-from mitp_pyomo.core.sums import Entries, matrix_of
 from mitp_pyomo.core.tolerance import OUTWARDS
 from mitp_pyomo.errors import ProblemError
 

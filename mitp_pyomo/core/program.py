@@ -10,12 +10,12 @@ import numpy as np
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.accurate import accurate_dot
 from mitp_pyomo.core.arrays import Array, group, ravel
-from mitp_pyomo.core.cells import EndToEnd, index_in
 from mitp_pyomo.core.column_sets import CellArray, ColumnSet
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.limits import require_room
-from mitp_pyomo.core.plans import Plan
-from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.core.grid.cells import EndToEnd, index_in
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.rows import RowSet
+from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.errors import ProblemError, suggestion
 
 

@@ -13,12 +13,12 @@ import pyomo.environ as pyo
 from mitp_pyomo.certificates.bounds import NOISE
 from mitp_pyomo.certificates.names import MOST_NAMED, Names, amount, series
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import label_text
-from mitp_pyomo.core.cells import ravel_coords
+from mitp_pyomo.core.grid.axes import label_text
+from mitp_pyomo.core.grid.cells import ravel_coords
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.plugin.expressions import number, objects
-from mitp_pyomo.plugin.linear import LinearModel
-from mitp_pyomo.plugin.numeric_form import index_labels
+from mitp_pyomo.plugin.read.expressions import number, objects
+from mitp_pyomo.plugin.read.linear import LinearModel
+from mitp_pyomo.plugin.read.numeric_form import index_labels
 
 _EXAMPLES = 3  # of a long list
 _ANY = object()  # in an index: every label, written as a colon

@@ -14,15 +14,15 @@ from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.certificates.verification import Verification, verify_program
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.cells import Grid
-from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.core.grid.cells import Grid
+from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.plugin.changes import derived_bounds_lifted
-from mitp_pyomo.plugin.diagnosis import require_linear
-from mitp_pyomo.plugin.linear import LinearModel
-from mitp_pyomo.plugin.numeric_form import NumericForm
-from mitp_pyomo.plugin.recognition import read
+from mitp_pyomo.plugin.read.diagnosis import require_linear
+from mitp_pyomo.plugin.read.linear import LinearModel
+from mitp_pyomo.plugin.read.numeric_form import NumericForm
+from mitp_pyomo.plugin.read.recognition import read
 from mitp_pyomo.plugin.state import collector_paused
+from mitp_pyomo.plugin.transformations.changes import derived_bounds_lifted
 from mitp_pyomo.plugin.translation import array_names, model_names
 
 

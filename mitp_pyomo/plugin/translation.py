@@ -13,23 +13,23 @@ from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.analysis.solved import Solved
 from mitp_pyomo.certificates.certificate import Certificate, with_rows
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.verification import proof_of, row_numbers
-from mitp_pyomo.core.aliases import Aliases
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.cells import coords_at
-from mitp_pyomo.core.labelled import Labelled, stored
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.aliases import Aliases
+from mitp_pyomo.core.grid.cells import coords_at
+from mitp_pyomo.core.grid.labelled import Labelled, stored
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.tolerance import OUTWARDS
-from mitp_pyomo.plugin.linear import LinearModel
 from mitp_pyomo.plugin.naming import ModelNames
-from mitp_pyomo.plugin.numeric_form import NumericForm, residue
-from mitp_pyomo.plugin.structure import Structure
-from mitp_pyomo.solver.reporting import Infeasible
-from mitp_pyomo.solver.result import Result
-from mitp_pyomo.solver.solved import Solved
+from mitp_pyomo.plugin.read.linear import LinearModel
+from mitp_pyomo.plugin.read.numeric_form import NumericForm, residue
+from mitp_pyomo.plugin.read.structure import Structure
+from mitp_pyomo.results.report_parts import Infeasible
+from mitp_pyomo.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)

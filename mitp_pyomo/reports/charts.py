@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.axes import View
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.axes import View
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.extras import require
 from mitp_pyomo.reports.findings import MISSED, PRICE, USE
 from mitp_pyomo.reports.listings import Listing, label_columns, rounded, shortened, title_of

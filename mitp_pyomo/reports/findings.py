@@ -9,10 +9,10 @@ import numpy as np
 
 from mitp_pyomo.certificates.names import MOST_NAMED, series
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.axes import Axis, views_of
-from mitp_pyomo.core.labelled import Labelled, stored
-from mitp_pyomo.core.plans import Plan
-from mitp_pyomo.core.rows import RowSet
+from mitp_pyomo.core.grid.axes import Axis, views_of
+from mitp_pyomo.core.grid.labelled import Labelled, stored
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.reports.listings import Listing, label_columns, objects, title_of
 from mitp_pyomo.reports.margins import MarginUse
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import Axis, label_text
+from mitp_pyomo.core.grid.axes import Axis, label_text
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
-from mitp_pyomo.core.labelled import Labelled
-from mitp_pyomo.core.plans import Plan
-from mitp_pyomo.core.rows import LeftOut, RowSet
+from mitp_pyomo.core.grid.labelled import Labelled
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.rows import LeftOut, RowSet
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.extras import require
 

@@ -8,12 +8,12 @@ from importlib.resources import files
 from typing import Any
 
 from mitp_pyomo.certificates.names import amount
-from mitp_pyomo.core.axes import View, views_of
+from mitp_pyomo.core.grid.axes import View, views_of
 from mitp_pyomo.extras import require
 from mitp_pyomo.reports import charts
 from mitp_pyomo.reports.findings import Findings
 from mitp_pyomo.reports.listings import Listing, finite, rounded, title_of
-from mitp_pyomo.tables.sheets import Column
+from mitp_pyomo.tables.formats.sheets import Column
 
 _MOST_ROWS = 500_000  # of one table; with more, a browser takes seconds to open the page
 _MOST_CHARTS = 8  # of each kind, at a tenth of a second or more each

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mitp_pyomo.core.axes import Axis, View, axis_names, view_of
+from mitp_pyomo.core.grid.axes import Axis, View, axis_names, view_of
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.reports import charts
 from mitp_pyomo.reports.findings import Findings

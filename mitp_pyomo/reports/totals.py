@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, group, ravel, sum_by
-from mitp_pyomo.core.axes import Axis, axis_names, view_of
-from mitp_pyomo.core.cells import Grid, Listed
-from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.grid.axes import Axis, axis_names, view_of
+from mitp_pyomo.core.grid.cells import Grid, Listed
+from mitp_pyomo.core.grid.labelled import Labelled
 
 _MOST_WITH_ZEROS = 2**16  # entries; a larger table lists only those that the plan reaches
 

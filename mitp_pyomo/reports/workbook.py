@@ -2,7 +2,7 @@
 
 from mitp_pyomo.reports.findings import Findings
 from mitp_pyomo.reports.listings import Listing
-from mitp_pyomo.tables.writing import MOST_SHEET_ROWS, workbook_bytes
+from mitp_pyomo.tables.formats.writing import MOST_SHEET_ROWS, workbook_bytes
 
 
 def workbook(findings: Findings) -> bytes:

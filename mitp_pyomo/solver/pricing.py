@@ -8,13 +8,13 @@ import numpy as np
 
 from mitp_pyomo.certificates.bounds import NOISE
 from mitp_pyomo.core.arrays import Array, Box, unravel
-from mitp_pyomo.core.cells import flat_span, index_in, inside
 from mitp_pyomo.core.column_sets import ColumnSet
 from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.grid.cells import flat_span, index_in, inside
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import EPSILON, ROUNDING, finite_sizes
-from mitp_pyomo.solver.scanning import scanner
-from mitp_pyomo.solver.workers import Workers
+from mitp_pyomo.core.workers import Workers
+from mitp_pyomo.kernels.scanning import scanner
 
 _FOUND_PER_WANTED = 8  # so that each row's best are likely to be among those found
 _LEAST_QUOTA = 32  # for a chunk, as the cells that pay may all lie in a few chunks

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import inf
 
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.solver.highs.options import Options
-from mitp_pyomo.solver.workers import Workers
 
 
 @dataclass

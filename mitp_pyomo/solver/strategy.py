@@ -7,18 +7,18 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.derived import Shift
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
-from mitp_pyomo.solver.answers import Answer, Start
+from mitp_pyomo.solver.contracts import Answer, Start
 from mitp_pyomo.solver.integer.strategy import after_relaxation, search_directly
-from mitp_pyomo.solver.methods.batches import solve_parts, split
-from mitp_pyomo.solver.methods.cliques import CliqueLP, small_cliques
 from mitp_pyomo.solver.methods.commodities import Commodities
-from mitp_pyomo.solver.methods.direct import few_cells, solve_directly
 from mitp_pyomo.solver.methods.network import is_network, solve_network
 from mitp_pyomo.solver.methods.paths import solve_by_paths
 from mitp_pyomo.solver.methods.sifting import sift
+from mitp_pyomo.solver.methods.simplex import few_cells, solve_directly
+from mitp_pyomo.solver.reductions.batches import solve_parts, split
+from mitp_pyomo.solver.reductions.cliques import CliqueLP, small_cliques
 from mitp_pyomo.solver.session import Session
 
 _FEWEST_SIFTED = 6000  # columns; HiGHS solves fewer in the time that seeding takes

@@ -9,9 +9,9 @@ import numpy as np
 
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.arrays import Array, gather, is_constant, is_whole, sum_by, unravel
-from mitp_pyomo.core.cells import Grid, Listed
 from mitp_pyomo.core.column_sets import CellArray
 from mitp_pyomo.core.formulation import Formulation, RowTerms
+from mitp_pyomo.core.grid.cells import Grid, Listed
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.statement.margin import Margin

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import Axis, View, label_text
+from mitp_pyomo.core.grid.axes import Axis, View, label_text
 from mitp_pyomo.errors import DataWarning
-from mitp_pyomo.tables.dates import (
+from mitp_pyomo.tables.values.dates import (
     Timeline,
     first_step_back,
     is_period,

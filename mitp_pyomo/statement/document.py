@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mitp_pyomo.errors import ProblemError, suggestion
-from mitp_pyomo.tables.decoding import decode, read_bytes
+from mitp_pyomo.tables.formats.decoding import decode, read_bytes
 
 _VERSION = 1
 _NUMBERS = (int, float, str, dict, list)

@@ -14,10 +14,18 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.statement.sources import Source
-from mitp_pyomo.tables.dates import first_step_back, is_period
-from mitp_pyomo.tables.labels import Labels, alike, is_total, loose, may_be_total, says_total, whole
-from mitp_pyomo.tables.sheets import as_text
-from mitp_pyomo.tables.units import agree, scale_in_heading
+from mitp_pyomo.tables.formats.sheets import as_text
+from mitp_pyomo.tables.layout.labels import (
+    Labels,
+    alike,
+    is_total,
+    loose,
+    may_be_total,
+    says_total,
+    whole,
+)
+from mitp_pyomo.tables.values.dates import first_step_back, is_period
+from mitp_pyomo.tables.values.units import agree, scale_in_heading
 
 _REMEDY = "or list the labels in [axes]"
 _MOST_SUBTOTALLED = 100_000  # labels

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.axes import Axis, Grouping, label_key, make_axes, plain
+from mitp_pyomo.core.grid.axes import Axis, Grouping, label_key, make_axes, plain
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.extras import is_instance
 

@@ -7,10 +7,10 @@ from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.document import Document
 from mitp_pyomo.statement.group import Group
 from mitp_pyomo.statement.sources import Source
-from mitp_pyomo.tables.decoding import folded
-from mitp_pyomo.tables.labels import Labels
-from mitp_pyomo.tables.layouts import filled_down
-from mitp_pyomo.tables.sheets import Sheet, as_text
+from mitp_pyomo.tables.formats.decoding import folded
+from mitp_pyomo.tables.formats.sheets import Sheet, as_text
+from mitp_pyomo.tables.layout.labels import Labels
+from mitp_pyomo.tables.layout.layouts import filled_down
 
 
 class GroupSource:

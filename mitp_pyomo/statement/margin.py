@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from math import inf
 from typing import Any
 
-from mitp_pyomo.core.axes import axis_names
+from mitp_pyomo.core.grid.axes import axis_names
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.table import kept
 

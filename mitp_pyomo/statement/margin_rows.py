@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, gather, group, ravel
-from mitp_pyomo.core.axes import Axis, View, view_of
-from mitp_pyomo.core.blocks import Block
-from mitp_pyomo.core.cells import Cells, Grid, Listed
 from mitp_pyomo.core.formulation import RowTerms
-from mitp_pyomo.core.labelled import Labelled
-from mitp_pyomo.core.limits import require_room
-from mitp_pyomo.core.rows import LeftOut, RowSet
+from mitp_pyomo.core.grid.axes import Axis, View, view_of
+from mitp_pyomo.core.grid.blocks import Block
+from mitp_pyomo.core.grid.cells import Cells, Grid, Listed
+from mitp_pyomo.core.grid.labelled import Labelled
+from mitp_pyomo.core.grid.rows import LeftOut, RowSet
+from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.carry_order import carry_order
 from mitp_pyomo.statement.margin import Carry, Margin

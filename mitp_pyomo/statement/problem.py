@@ -8,10 +8,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from mitp_pyomo.core.axes import make_axes
 from mitp_pyomo.core.formulation import Formulation
-from mitp_pyomo.core.limits import count_text
+from mitp_pyomo.core.grid.axes import make_axes
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.size_limits import count_text
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.assembly import assemble, checked_margins
 from mitp_pyomo.statement.group import Group, checked_groups, with_groups

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mitp_pyomo.core.axes import axis_names, make_axes
+from mitp_pyomo.core.grid.axes import axis_names, make_axes
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.document import Document
 from mitp_pyomo.statement.doubts import (
@@ -19,8 +19,8 @@ from mitp_pyomo.statement.group_sources import GroupSource
 from mitp_pyomo.statement.margin import Carry, Margin
 from mitp_pyomo.statement.problem import Problem, with_inputs
 from mitp_pyomo.statement.sources import Source
-from mitp_pyomo.tables.decoding import as_unicode
-from mitp_pyomo.tables.labels import Labels
+from mitp_pyomo.tables.formats.decoding import as_unicode
+from mitp_pyomo.tables.layout.labels import Labels
 from mitp_pyomo.tables.table import Table
 
 _LIMITS = ("equals", "at_most", "at_least")

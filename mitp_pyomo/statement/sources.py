@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.axes import Axis
-from mitp_pyomo.core.cells import Listed
-from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.grid.axes import Axis
+from mitp_pyomo.core.grid.cells import Listed
+from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.errors import suggestion
 from mitp_pyomo.statement.document import Document
-from mitp_pyomo.tables.csv_files import csv_rows
-from mitp_pyomo.tables.decoding import decode, folded, read_bytes
-from mitp_pyomo.tables.entries import Request
-from mitp_pyomo.tables.headings import sheet_of
-from mitp_pyomo.tables.labels import Labels
-from mitp_pyomo.tables.layouts import read_entries
-from mitp_pyomo.tables.periods import learn_with_periods
-from mitp_pyomo.tables.roles import Roles
-from mitp_pyomo.tables.sheets import Place, Rows
+from mitp_pyomo.tables.formats.csv_files import csv_rows
+from mitp_pyomo.tables.formats.decoding import decode, folded, read_bytes
+from mitp_pyomo.tables.formats.sheets import Place, Rows
+from mitp_pyomo.tables.formats.workbooks import is_workbook, require_known_format, workbook_rows
+from mitp_pyomo.tables.layout.entries import Request
+from mitp_pyomo.tables.layout.headings import sheet_of
+from mitp_pyomo.tables.layout.labels import Labels
+from mitp_pyomo.tables.layout.layouts import read_entries
+from mitp_pyomo.tables.layout.roles import Roles
 from mitp_pyomo.tables.table import Table
-from mitp_pyomo.tables.workbooks import is_workbook, require_known_format, workbook_rows
+from mitp_pyomo.tables.values.periods import learn_with_periods
 
 
 class Source:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, Shape, group
-from mitp_pyomo.core.axes import Axis
-from mitp_pyomo.core.cells import Grid, Listed
-from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.grid.axes import Axis
+from mitp_pyomo.core.grid.cells import Grid, Listed
+from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
 from mitp_pyomo.tables.numbers import Keyed, Layout, coords_of_labels, read_numbers

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, align, gather, group, ravel
-from mitp_pyomo.core.axes import Axis, View, axis_numbers, describe, view_of
-from mitp_pyomo.core.cells import Cells, Grid, Listed, coords_at
-from mitp_pyomo.core.labelled import Labelled, stored, unstored
-from mitp_pyomo.core.limits import require_room
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.axes import Axis, View, axis_numbers, describe, view_of
+from mitp_pyomo.core.grid.cells import Cells, Grid, Listed, coords_at
+from mitp_pyomo.core.grid.labelled import Labelled, stored, unstored
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.tables.frames import read_frame
+from mitp_pyomo.tables.formats.frames import read_frame
 from mitp_pyomo.tables.snapshots import frozen_array, is_frame, is_nested, is_sparse
 from mitp_pyomo.tables.table import Table, Term, terms_of
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
 

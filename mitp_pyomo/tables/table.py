@@ -6,7 +6,7 @@ from math import isfinite
 from numbers import Real
 from typing import Any
 
-from mitp_pyomo.core.axes import axis_names
+from mitp_pyomo.core.grid.axes import axis_names
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.snapshots import snapshot
 

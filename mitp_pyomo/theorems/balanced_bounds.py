@@ -7,9 +7,9 @@ import numpy as np
 from mitp_pyomo.certificates.conflict import clean_conflict
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.arrays import Array, is_whole
-from mitp_pyomo.core.blocks import Block
-from mitp_pyomo.core.limits import require_room
+from mitp_pyomo.core.grid.blocks import Block
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.core.tolerance import ROUNDING, finite_sizes, rounding_allowance
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.theorems.audit import audit

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, group, ravel, sum_by, varying_axes
-from mitp_pyomo.core.blocks import Block, same_weights
-from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.derived import keeping
-from mitp_pyomo.core.labelled import Labelled
-from mitp_pyomo.core.limits import fits
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.blocks import Block, same_weights
+from mitp_pyomo.core.grid.cells import Grid
+from mitp_pyomo.core.grid.labelled import Labelled
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.sums import meeting, rows_of
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.sums import meeting, rows_of
+from mitp_pyomo.core.size_limits import fits
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.theorems.cut import misses_zero, needed_labels, slice_at
 from mitp_pyomo.theorems.decision import Decision, Tools, feasible

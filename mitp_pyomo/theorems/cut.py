@@ -5,12 +5,12 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from mitp_pyomo.core import hypergraph
 from mitp_pyomo.core.arrays import Array, group, window
-from mitp_pyomo.core.axes import describe, labels_of
-from mitp_pyomo.core.blocks import Block
-from mitp_pyomo.core.cells import Cells, Grid, Listed, coords_at
 from mitp_pyomo.core.derived import Part, box_at, restricted
+from mitp_pyomo.core.grid import hypergraph
+from mitp_pyomo.core.grid.axes import describe, labels_of
+from mitp_pyomo.core.grid.blocks import Block
+from mitp_pyomo.core.grid.cells import Cells, Grid, Listed, coords_at
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.theorems.decision import Decision, Tools, feasible
 

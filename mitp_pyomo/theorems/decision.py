@@ -8,7 +8,7 @@ from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.derived import Shift
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 
 

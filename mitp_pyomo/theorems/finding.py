@@ -8,7 +8,7 @@ from typing import Any
 from mitp_pyomo.certificates.certificate import Certificate, certify
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.labelled import Labelled
+from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.theorems.decision import Decision
 

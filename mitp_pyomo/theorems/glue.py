@@ -6,16 +6,16 @@ from itertools import combinations
 import numpy as np
 
 from mitp_pyomo.certificates.feasibility import plan_fault
-from mitp_pyomo.core import hypergraph
 from mitp_pyomo.core.arrays import Array, is_constant, ravel, sum_before, sum_by
-from mitp_pyomo.core.axes import Axis
-from mitp_pyomo.core.blocks import Block
-from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.column_sets import SparseColumns
-from mitp_pyomo.core.hypergraph import AxisSet
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid import hypergraph
+from mitp_pyomo.core.grid.axes import Axis
+from mitp_pyomo.core.grid.blocks import Block
+from mitp_pyomo.core.grid.cells import Grid
+from mitp_pyomo.core.grid.hypergraph import AxisSet
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.sums import agreements, matrix_of, rows_of
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.sums import agreements, matrix_of, rows_of
 from mitp_pyomo.core.tolerance import whole_limits
 from mitp_pyomo.theorems.decision import Decision, Tools, feasible, infeasible
 from mitp_pyomo.theorems.matching import join

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, Shape, sum_before, sum_by
-from mitp_pyomo.core.plans import Plan
-from mitp_pyomo.core.sums import Unknowns, meeting
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.grid.sums import Unknowns, meeting
 from mitp_pyomo.runtime import clock
 
 CostAt = Callable[[Array], Array]

@@ -9,9 +9,9 @@ import numpy as np
 from mitp_pyomo.certificates.conflict import clean_conflict
 from mitp_pyomo.certificates.proof import Proof
 from mitp_pyomo.core.derived import Part
-from mitp_pyomo.core.limits import fits
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.size_limits import fits
 from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
 from mitp_pyomo.theorems.convex_combination import mix_slices
 from mitp_pyomo.theorems.cut import feasible_slice, slice_at

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mitp_pyomo.core.blocks import Block
 from mitp_pyomo.core.derived import Part, keeping
 from mitp_pyomo.core.formulation import Formulation
+from mitp_pyomo.core.grid.blocks import Block
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import OUTWARDS
 from mitp_pyomo.theorems.decision import Decision, feasible, infeasible

@@ -8,9 +8,9 @@ from mitp_pyomo.certificates.checks import crossed_column
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.activity import row_ranges
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.blocks import Block, common_measure
+from mitp_pyomo.core.grid.blocks import Block, common_measure
+from mitp_pyomo.core.grid.sums import meeting, rows_of
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.sums import meeting, rows_of
 from mitp_pyomo.core.tolerance import ROUNDING, finite_sizes
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.theorems.decision import Decision, infeasible

@@ -8,12 +8,12 @@ from scipy.sparse.csgraph import dijkstra
 import mitp_pyomo as mitp
 from mitp_pyomo import kernels
 from mitp_pyomo.kernels import compiled
-from mitp_pyomo.solver.estimates.pdhg import _Stepper
-from mitp_pyomo.solver.estimates.sampling import uniform_pool
-from mitp_pyomo.solver.estimates.sinkhorn import Fitter
+from mitp_pyomo.kernels.scanning import scanner
 from mitp_pyomo.solver.highs.scaling import row_scales
-from mitp_pyomo.solver.methods.direct import all_columns
-from mitp_pyomo.solver.scanning import scanner
+from mitp_pyomo.solver.methods.simplex import all_columns
+from mitp_pyomo.solver.starts.pdhg import _Stepper
+from mitp_pyomo.solver.starts.sampling import uniform_pool
+from mitp_pyomo.solver.starts.sinkhorn import Fitter
 from mitp_pyomo.statement.problem import program_of
 from tests.support import random_case, seeds, table_case
 

@@ -10,7 +10,7 @@ from pyomo.gdp import Disjunction
 from pyomo.util.subsystems import create_subsystem_block
 
 import mitp_pyomo as mitp
-from mitp_pyomo.plugin.changes import Changes
+from mitp_pyomo.plugin.transformations.changes import Changes
 from tests.plugin.styles import snapshot, stock
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

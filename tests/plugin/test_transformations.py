@@ -5,7 +5,7 @@ import pytest
 from pyomo.common.errors import InfeasibleConstraintException
 
 import mitp_pyomo as mitp
-from mitp_pyomo.plugin.changes import Changes
+from mitp_pyomo.plugin.transformations.changes import Changes
 from tests.plugin.styles import (
     assert_satisfied,
     ours,

@@ -14,7 +14,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import mitp_pyomo as mitp
-from mitp_pyomo.plugin.expressions import Terms
+from mitp_pyomo.plugin.read.expressions import Terms
 from tests.plugin.styles import ours, plain, stock
 from tests.support import seeds
 

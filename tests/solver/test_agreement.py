@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mitp_pyomo as mitp
-from mitp_pyomo.solver.answers import Start
-from mitp_pyomo.solver.retries import solve_checked
+from mitp_pyomo.solver.contracts import Start
+from mitp_pyomo.solver.driver import solve_checked
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.statement.problem import program_of
 from tests.support import random_case, seeds, table_case

@@ -7,7 +7,7 @@ import pytest
 
 import mitp_pyomo as mitp
 from mitp_pyomo import Margin, Problem
-from mitp_pyomo.solver import retries
+from mitp_pyomo.solver import driver as retries
 from tests.support import canning, random_case, seeds, table_case, transport
 
 pytestmark = pytest.mark.parametrize("method", ["auto", "direct", "sifting"])

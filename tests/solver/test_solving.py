@@ -11,8 +11,8 @@ import pyomo.environ as pyo
 import pytest
 
 import mitp_pyomo as mitp
+from mitp_pyomo.results import progress
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver import progress
 from tests.support import canning, table_case
 
 WIDE = table_case(0, (30, 30, 30), [(0,), (1,), (2,)])

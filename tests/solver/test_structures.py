@@ -14,14 +14,14 @@ from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 import mitp_pyomo as mitp
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.proof import Kind
-from mitp_pyomo.plugin.recognition import read
-from mitp_pyomo.solver.answers import Answer, Start
-from mitp_pyomo.solver.estimates.interior_point import by_interior_point
-from mitp_pyomo.solver.estimates.seeding import seed as first_estimate
+from mitp_pyomo.plugin.read.recognition import read
+from mitp_pyomo.solver.contracts import Answer, Start
 from mitp_pyomo.solver.methods.commodities import Commodities
 from mitp_pyomo.solver.methods.network import is_network, solve_network
 from mitp_pyomo.solver.methods.paths import solve_by_paths
 from mitp_pyomo.solver.session import Session
+from mitp_pyomo.solver.starts.crash import seed as first_estimate
+from mitp_pyomo.solver.starts.interior_point import by_interior_point
 from mitp_pyomo.statement.problem import program_of
 from tests.support import seeds
 from tests.users.data import UserCase

@@ -149,7 +149,7 @@ def test_tied_cells_do_not_rest_at_far_bounds(size):
 
 
 def test_infeasibility_is_proved_where_highs_gives_no_ray(monkeypatch):
-    from mitp_pyomo.solver.answers import Trouble
+    from mitp_pyomo.solver.contracts import Trouble
     from mitp_pyomo.solver.highs.engine import Engine
 
     def no_ray(engine):

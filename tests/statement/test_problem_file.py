@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mitp_pyomo as mitp
-from mitp_pyomo.tables import decoding
+from mitp_pyomo.tables.formats import decoding
 from tests.support import FUZZING
 
 TOML = """axes = ["plant", "market"]

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 import mitp_pyomo as mitp
-from mitp_pyomo.tables.writing import table_bytes, write_bytes
+from mitp_pyomo.tables.formats.writing import table_bytes, write_bytes
 
 LABELS = ["=1+1", "+A", "-B", "@C", "007"]
 ROWS = [(label, -1.5) for label in LABELS]

@@ -6,7 +6,7 @@ import pytest
 
 import mitp_pyomo as mitp
 from mitp_pyomo import Margin, Problem, Table
-from mitp_pyomo.core.hypergraph import junction_tree
+from mitp_pyomo.core.grid.hypergraph import junction_tree
 from mitp_pyomo.theorems.glue import paper_order
 from tests.support import seeds, table_case, transport
 

@@ -13,12 +13,12 @@ import numpy as np
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.limits import MOST_HIGHS_ENTRIES, count_text
 from mitp_pyomo.core.matrix import Matrix
+from mitp_pyomo.core.size_limits import MOST_HIGHS_ENTRIES, count_text
 from mitp_pyomo.errors import ProblemError, TooLargeError, suggestion
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.runtime.threads import Background
-from mitp_pyomo.solver.answers import ObjectiveLimit, StoppedEarly, Trouble
+from mitp_pyomo.solver.contracts import ObjectiveLimit, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import PRETTY_STYLE, Options
 from mitp_pyomo.solver.session import Session
 

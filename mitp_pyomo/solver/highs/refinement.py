@@ -14,7 +14,7 @@ from mitp_pyomo.certificates.bounds import paired_limits, usable
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array, power_of_two, ravel
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import (
     EPSILON,
@@ -23,7 +23,7 @@ from mitp_pyomo.core.tolerance import (
     ordinary_size,
     rounding_allowance,
 )
-from mitp_pyomo.solver.answers import Basis, Trouble
+from mitp_pyomo.solver.contracts import Basis, Trouble
 from mitp_pyomo.solver.highs.engine import DUAL_SIMPLEX, Engine
 from mitp_pyomo.solver.highs.frame import LARGEST_COST, LARGEST_VALUE, Frame
 from mitp_pyomo.solver.highs.scaling import LARGEST_DEMAND, sampled

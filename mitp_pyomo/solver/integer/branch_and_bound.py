@@ -13,10 +13,10 @@ import numpy as np
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.answers import Answer, ObjectiveLimit, StoppedEarly, Trouble
+from mitp_pyomo.solver.contracts import Answer, ObjectiveLimit, StoppedEarly, Trouble
 from mitp_pyomo.solver.integer.big_m import tightened
 from mitp_pyomo.solver.integer.cost_scale import without_penalties
 from mitp_pyomo.solver.integer.highs_search import HighsSearch, NodeOutcome, Unbounded

@@ -15,7 +15,7 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.solver.answers import StoppedEarly, Trouble
+from mitp_pyomo.solver.contracts import StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.engine import Engine
 from mitp_pyomo.solver.integer.big_m import ImpliedBoundCuts
 from mitp_pyomo.solver.integer.cost_scale import CostScale

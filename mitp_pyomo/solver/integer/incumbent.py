@@ -9,7 +9,7 @@ from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.integer.rounding import completed
 from mitp_pyomo.solver.session import Session

@@ -14,13 +14,13 @@ import numpy as np
 from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.axes import Axis
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.solver.answers import Answer, Start, Trouble
+from mitp_pyomo.solver.contracts import Answer, Start, Trouble
 from mitp_pyomo.solver.integer.big_m import Links
 from mitp_pyomo.solver.session import Session
 

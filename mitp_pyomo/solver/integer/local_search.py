@@ -9,7 +9,7 @@ from mitp_pyomo.core.activity import largest_weights
 from mitp_pyomo.core.arrays import Array, sum_before, sum_by
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ordinary_size
 from mitp_pyomo.kernels import as_compiled, compiled

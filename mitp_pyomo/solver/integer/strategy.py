@@ -9,15 +9,15 @@ from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
-from mitp_pyomo.core.plans import Plan
+from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
-from mitp_pyomo.solver.answers import Answer, Start
+from mitp_pyomo.solver.contracts import Answer, Start
 from mitp_pyomo.solver.integer.branch_and_bound import branch_and_bound
 from mitp_pyomo.solver.integer.interchange import SolveLP, open_switches
 from mitp_pyomo.solver.integer.local_search import search_near
 from mitp_pyomo.solver.integer.rounding import NEARLY_WHOLE
-from mitp_pyomo.solver.methods.direct import all_columns
+from mitp_pyomo.solver.methods.simplex import all_columns
 from mitp_pyomo.solver.methods.working_set import always_held
 from mitp_pyomo.solver.pricing import best_cells, price
 from mitp_pyomo.solver.session import Session

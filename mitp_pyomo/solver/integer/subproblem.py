@@ -9,10 +9,10 @@ from mitp_pyomo.certificates.checks import conflict_fault
 from mitp_pyomo.certificates.optimality import optimality_gap
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.axes import Axis
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
+from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.solver.highs.refinement import RefinedLP

@@ -24,12 +24,12 @@ from mitp_pyomo.core.tolerance import (
 )
 from mitp_pyomo.kernels import compiled
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.answers import Answer, Basis, Start
-from mitp_pyomo.solver.estimates.interior_point import coupling_rows
-from mitp_pyomo.solver.estimates.seeding import Seed, earlier_seed, plain_seed, seed
+from mitp_pyomo.solver.contracts import Answer, Basis, Start
 from mitp_pyomo.solver.highs.scaling import sampled
 from mitp_pyomo.solver.pricing import LeastSaving, best_cells, price, wanted_cells
 from mitp_pyomo.solver.session import Session
+from mitp_pyomo.solver.starts.crash import Seed, earlier_seed, plain_seed, seed
+from mitp_pyomo.solver.starts.interior_point import coupling_rows
 
 _PREMIUM = 1024.0  # times the estimate's error, at first; less only takes more rounds
 _RISE, _MOST_RISES = 64.0, 3  # of the premium; artificials that outlast these suggest no plan

@@ -9,16 +9,16 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.axes import Axis
-from mitp_pyomo.core.cells import Grid
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.grid.axes import Axis
+from mitp_pyomo.core.grid.cells import Grid
+from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.rows import RowSet
 from mitp_pyomo.core.tolerance import ordinary_size
 from mitp_pyomo.kernels import as_compiled
-from mitp_pyomo.solver.answers import Answer
+from mitp_pyomo.solver.contracts import Answer
 from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.commodities import Commodities

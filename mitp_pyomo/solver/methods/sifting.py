@@ -6,13 +6,13 @@ from mitp_pyomo.certificates.bounds import ColumnBound, least_row_total
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.solver.answers import Answer, Start, Trouble
-from mitp_pyomo.solver.estimates.seeding import Seed
+from mitp_pyomo.solver.contracts import Answer, Start, Trouble
 from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.methods.direct import answer_of, solve_directly
+from mitp_pyomo.solver.methods.simplex import answer_of, solve_directly
 from mitp_pyomo.solver.methods.working_set import first_lp
 from mitp_pyomo.solver.pricing import Priced, best_cells, price
 from mitp_pyomo.solver.session import Session
+from mitp_pyomo.solver.starts.crash import Seed
 
 _PATIENCE = 8  # rounds, after which each round may add half as many columns again as the last
 _FEWEST_ADDED, _MOST_ADDED = 100, 2**22

@@ -6,14 +6,14 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.answers import Start
-from mitp_pyomo.solver.estimates.interior_point import by_interior_point, coupling_rows
-from mitp_pyomo.solver.estimates.pdhg import sharpened
-from mitp_pyomo.solver.estimates.seeding import Seed, earlier_seed, seed
+from mitp_pyomo.solver.contracts import Start
 from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.methods.direct import MANY_ROWS, fills_in, restart
+from mitp_pyomo.solver.methods.simplex import MANY_ROWS, fills_in, restart
 from mitp_pyomo.solver.session import Session
+from mitp_pyomo.solver.starts.crash import Seed, earlier_seed, seed
+from mitp_pyomo.solver.starts.interior_point import by_interior_point, coupling_rows
+from mitp_pyomo.solver.starts.pdhg import sharpened
 
 _QUICKLY_FACTORISED = 7000  # rows; HiGHS cannot be stopped while it completes a guessed basis
 _FEW_STEPS = 700  # of PDHG: enough to find the rows that lack cells

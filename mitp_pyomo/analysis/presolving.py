@@ -1,0 +1,231 @@
+"""The theorems as users call them, with a small LP solver and a budget handed in."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from mitp_pyomo.analysis.shortfall import AT_ONCE, explain_stated
+from mitp_pyomo.core import tolerance as rule
+from mitp_pyomo.core.formulation import Formulation
+from mitp_pyomo.core.grid.axes import axis_names, axis_numbers
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.workers import Workers
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.solver.driver import solve_small
+from mitp_pyomo.statement.problem import Problem, formulation_of, program_of
+from mitp_pyomo.tables.numbers import coords_of_labels
+from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
+from mitp_pyomo.theorems.convex_combination import mix_slices
+from mitp_pyomo.theorems.cut import feasible_slice
+from mitp_pyomo.theorems.decision import Decision, from_zero, on_slices
+from mitp_pyomo.theorems.finding import Bounds, Finding, finding_of
+from mitp_pyomo.theorems.pipeline import Pipeline
+from mitp_pyomo.theorems.propagation import propagate
+from mitp_pyomo.theorems.relaxation import on_plain_margins
+from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
+
+_SWEEPS = 100
+_MOST_PROPAGATED = 2**18  # columns; each sweep over them takes some 50 ms
+_MOST_SLICES, _MOST_LP_CELLS = 1000, 10**7  # some seconds' work
+# Within a solve. A slice costs about what solving 20,000 cells does, and a batch's theorems less.
+_FIRST_SLICES, _CELLS_PER_SLICE, _MOST_TRIED = 8, 20_000, 64
+_FIRST_BATCHES, _CELLS_PER_BATCH = 4, 200
+_CELLS_PER_LP_CELL, _LP_CELLS = 8, (500, 10**6)  # the slices' LPs together stay a small part of it
+_SWEPT_CELLS, _FEW_SWEEPS = 100_000, (2, 8)  # bounds that cross nearly always do so early
+_MOST_NESTED_SLICES = 32  # enough for a chain of mixes; the slice's own LP follows in any case
+
+
+def budgeted(program: Program, workers: Workers) -> Pipeline:
+    """A pipeline whose effort stays a small part of what solving would take."""
+    count = program.cells.count
+    return Pipeline(
+        solve_small,
+        slices_left=min(_FIRST_SLICES + count // _CELLS_PER_SLICE, _MOST_TRIED),
+        lp_cells_left=min(max(count // _CELLS_PER_LP_CELL, _LP_CELLS[0]), _LP_CELLS[1]),
+        sweeps=max(min(_SWEPT_CELLS // max(count, 1), _FEW_SWEEPS[1]), _FEW_SWEEPS[0]),
+        batches_left=min(_FIRST_BATCHES + count // _CELLS_PER_BATCH, _MOST_TRIED),
+        map=workers.map if workers.given else None,
+    )
+
+
+def _generous(program: Program, workers: Workers | None = None, *, named: bool = False) -> Pipeline:
+    """For one theorem that the user has asked for. Slices that they have `named` get no budget."""
+    cells = min(4 * program.cells.count + 4 * program.row_count, _MOST_LP_CELLS)
+    mapper = workers.map if workers and workers.given else None
+    tools = Pipeline(solve_small, _MOST_SLICES, cells, _SWEEPS, map=mapper)
+    if named:
+        nested = replace(tools, slices_left=_MOST_NESTED_SLICES, map=None)
+        return replace(tools, slices_left=2**40, most_plan_cells=2**62, nested=nested)
+    return tools
+
+
+def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any = None) -> Finding:
+    """Ask the theorems, cheapest first, whether there is a plan. Its verdict needs no whole LP.
+
+    >>> import mitp_pyomo as mitp
+    >>> axes = {"plant": ["P", "Q"], "market": ["A", "B"], "product": ["bands", "coils"]}
+    >>> supply = mitp.Margin("supply", ["plant", "product"], at_most=[[900, 2000], [900, 2200]])
+    >>> demand = mitp.Margin("demand", ["market", "product"], at_least=[[500, 1300], [500, 3000]])
+    >>> print(mitp.presolve(mitp.Problem(axes, [supply, demand])).reason)
+    For product 'coils', demand needs 4,300 but supply allows at most 4,200: 100 short.
+    """
+    formulation = formulation_of(problem)
+    program = replace(formulation.program, tolerance=rule.validated(tolerance))
+    tools = budgeted(program, Workers(executor))
+    decision = on_plain_margins(formulation, program, tools.decide)
+    if (
+        decision.proof is None
+        and not program.is_one_array
+        and program.cells.count <= _MOST_PROPAGATED
+    ):
+        crossing = propagate(program, tools.sweeps, solve_small)
+        decision = crossing if crossing.proof else decision
+    bounds = partial(_balanced_bounds, program)
+    return _finding(formulation, program, replace(decision, bounds=None), bounds)
+
+
+def conflict_in(program: Program) -> Finding | None:
+    """Presolve for a proof of infeasibility alone, where a plan would be of no use."""
+    decision = crossed_bounds(program)
+    if decision.proof is None:
+        decision = from_zero(program, quick_conflict)
+    if decision.proof is None:
+        decision = budgeted(program, Workers()).balanced(program)
+    return finding_of(program, decision) if decision.proof and not decision.plan else None
+
+
+def _finding(
+    formulation: Formulation,
+    program: Program,
+    decision: Decision,
+    find_bounds: Callable[[], Bounds | None] | None = None,
+) -> Finding:
+    found = finding_of(program, decision, find_bounds)
+    if decision.proof is None or decision.plan is not None or found.certificate is None:
+        return found
+    reason = explain_stated(formulation, program, decision.proof, None, AT_ONCE)
+    return replace(found, reason=reason, certificate=replace(found.certificate, explanation=reason))
+
+
+def _applied(problem: Problem, theorem: Callable[[Program], Decision]) -> Finding:
+    formulation = formulation_of(problem)
+    program = formulation.program
+    return _finding(formulation, program, on_plain_margins(formulation, program, theorem))
+
+
+def _balanced(program: Program, sweeps: int) -> Decision:
+    if program.is_one_array:
+        return balanced_bounds(program, sweeps).checked(program)
+    return propagate(program, sweeps, solve_small)
+
+
+def _balanced_bounds(program: Program) -> Bounds | None:
+    return _balanced(program, _SWEEPS).bounds
+
+
+def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = None) -> Finding:
+    """Theorem 1: fix some axes at one tuple of labels, and set all other cells to zero.
+
+    `axes` and `at` (labels in the order of `axes`, or a dict by axis) are found if not given,
+    cheap slices first. `details` has the `axes` and `at` that were used.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"market": ["A", "B"], "vehicle": ["van", "truck", "rail"]}, [
+    ...     mitp.Margin("demand", per="market", equals=[30, 40]),
+    ...     mitp.Margin("fleet", per="vehicle", at_most=[50, 80, 90])],
+    ...     cost=mitp.Table("vehicle", [1, 3, 2]))
+    >>> mitp.cut(problem).details
+    {'axes': ('vehicle',), 'at': ('rail',)}
+    """
+    program = program_of(problem)
+    if axes is None and isinstance(at, Mapping):
+        axes = list(at)
+    if axes is None and at is not None:
+        raise ProblemError("cut: at needs axes too, or give it as a dict by axis")
+    names = () if axes is None else axis_names(axes, "cut")
+    if axes is not None and not names:
+        raise ProblemError("cut: axes must name at least one axis")
+    numbers, position = axis_numbers(program.array.axes, names, "cut"), None
+    if isinstance(at, Mapping):
+        if set(at) != set(names):
+            raise ProblemError(f"cut: at needs one label for each of {list(names)}")
+        at = tuple(at[name] for name in names)
+    if at is not None:
+        position = coords_of_labels([at], program.array.axes_of(numbers), "cut, at")[:, 0]
+    theorem = partial(
+        feasible_slice,
+        tools=_generous(program, named=at is not None),
+        axes=numbers or None,
+        at=position,
+    )
+    return _applied(problem, partial(on_slices, theorem=theorem))
+
+
+def convex_combination(
+    problem: Problem, margin: str | None = None, *, executor: Any = None
+) -> Finding:
+    """Theorem 2: mix plans on slices, x = Σ λ·x^ω, so as to meet one more equality margin.
+
+    `details` has the `margin`, the `axes` of the slices, the `weights` λ, the `chain` of margins
+    added in turn, and how many distinct slices were solved.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"market": ["A", "B"], "month": ["May", "June"]}, [
+    ...     mitp.Margin("demand", per="market", equals=[30, 50]),
+    ...     mitp.Margin("monthly", per="month", equals=[20, 60])])
+    >>> finding = mitp.convex_combination(problem, "monthly")
+    >>> finding.details["weights"]["June"], finding.start["B", "June"]
+    (0.75, 37.5)
+    """
+    program = program_of(problem)
+    tools = _generous(program, Workers(executor), named=margin is not None)
+    name = None if margin is None else program.margins[program.margin_number(margin)].name
+
+    def theorem(own: Program) -> Decision:
+        blocks = [block for block in own.array.blocks if block.name == name]
+        if name is not None and not blocks:
+            return Decision("convex_combination", f"margin {name!r} is not a plain, hard equality")
+        return mix_slices(own, tools, *blocks)
+
+    return _applied(problem, partial(on_slices, theorem=theorem))
+
+
+def glue(problem: Problem, *, product: bool = False) -> Finding:
+    """Theorem 3: compare the margins' totals, and if the margins are acyclic, glue them.
+
+    The plan is sparse, cheap, and whole when the data are. With `product` it is instead the
+    product of the margins over their common sums. `details` says whether the margins are
+    `acyclic`, and whether the narrower `paper_condition` holds.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"row": 2, "column": 2}, [
+    ...     mitp.Margin("rows", per="row", equals=[2, 6]),
+    ...     mitp.Margin("columns", per="column", equals=[4, 4])])
+    >>> mitp.glue(problem, product=True).start.to_numpy().tolist()
+    [[1.0, 1.0], [3.0, 3.0]]
+    """
+    program = program_of(problem)
+    theorem = partial(_generous(program).totals_and_glue, product=product)
+    return _applied(problem, partial(from_zero, theorem=theorem))
+
+
+def balance_bounds(problem: Problem, *, sweeps: int = _SWEEPS) -> Finding:
+    """Theorem 4: tighten the cell bounds by the rows; bounds that cross prove infeasibility.
+
+    `details` has the `sweeps` made, why they `stopped` (`balanced`, `tolerance`, `cap` or
+    `crossing`), and Theorem 5's audit as `audit_holds` and `audit_slack`.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("total", per=(), equals=10)], upper=7)
+    >>> finding = mitp.balance_bounds(problem)
+    >>> finding.lower[0], finding.upper[0], finding.details["stopped"]
+    (3.0, 7.0, 'balanced')
+    """
+    program = program_of(problem)
+    if not isinstance(sweeps, int) or sweeps < 1:
+        raise ProblemError(f"sweeps must be a whole number from 1 up, not {sweeps!r}")
+    decision = crossed_bounds(program)
+    if decision.proof is None:
+        decision = _balanced(program, sweeps)
+    return _finding(formulation_of(problem), program, decision)

@@ -1,0 +1,1 @@
+"""Axes, cells and the rows that sum them, for grids that are never expanded."""

@@ -1,0 +1,1 @@
+"""Builds a Pyomo model from a `Problem`."""

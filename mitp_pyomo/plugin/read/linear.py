@@ -1,0 +1,267 @@
+"""A Pyomo model as arrays, with whatever is not linear noted and set aside."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+
+from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.tolerance import OUTWARDS
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.plugin.read.entries import Entries
+from mitp_pyomo.plugin.read.expressions import (
+    UNREADABLE,
+    Evaluator,
+    Terms,
+    ids,
+    number,
+    objects,
+    opened,
+    read_sides,
+)
+from mitp_pyomo.plugin.state import inactive_block
+from mitp_pyomo.plugin.transformations.changes import Derived, stated_bound
+from mitp_pyomo.plugin.transformations.history import Derivation, question_history
+from mitp_pyomo.runtime import clock
+
+_NEARLY_WHOLE = 1e-6  # HiGHS's tolerance on whole numbers
+_FEW_COMPONENTS = 32  # up to here, a constraint on its own is known by its own name
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """Minimise `cost`·x + `offset`, which is `sign` times the model's objective.
+
+    A fixed variable is a column with equal bounds. Each row's constant has been taken from its
+    `limits`. A constraint in `faults` is a row with no entries and no limits.
+    """
+
+    variables: Array
+    spans: list[tuple[Any, slice]]  # each indexed Var, and its columns
+    cost: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    fixed: Array
+    used: Array  # the columns that a constraint or the objective mentions
+    constraints: list[Any]
+    entries: Entries
+    limits: Array
+    constants: Array
+    factors: dict[int, list[Any]]  # by row, the fixed variables inside its coefficients
+    objective: Any
+    sign: float
+    offset: float
+    faults: dict[int, str]
+    unread: list[tuple[Any, str]]  # all that no linear program can hold, with the reason
+
+    def without(self, constants: Array) -> tuple[Entries, Array, float]:
+        """The entries, the limits and the offset with these fixed columns put in as numbers."""
+        if not constants.any():
+            return self.entries, self.limits, self.offset
+        values = np.where(constants, self.lower, 0.0)
+        limits = self.limits - self.entries.times(values, len(self.constraints))
+        kept = self.entries[~constants[self.entries.columns]]
+        return kept, limits, self.offset + float(self.cost @ values)
+
+    def current_values(self) -> Array:
+        """The variables' values, NaN where there is none."""
+        return np.array(list(map(attrgetter("value"), self.variables)), dtype=float)
+
+    @property
+    def components(self) -> list[Any]:
+        """The Constraint components that the rows come from."""
+        return self._by_component[0]
+
+    @property
+    def component_numbers(self) -> Array:
+        return self._by_component[1]
+
+    @cached_property
+    def families(self) -> tuple[list[str], Array]:
+        """The names of the components that rows come from, and each row's number among them.
+
+        A block's copies count as one. So do constraints made one for each row, once they are many,
+        if their names begin alike: `pit_0`, `pit_1` and so on.
+        """
+        components = self.components
+        many = sum(not component.is_indexed() for component in components) > _FEW_COMPONENTS
+        numbers: dict[tuple[int, str], int] = {}
+        names, families = list[str](), []
+        for component in components:
+            stem = component.local_name
+            if many and not component.is_indexed():
+                stem = re.split(r"[\W\d_]", stem)[0] or "rows"
+            key = id(component.parent_block().parent_component()), stem
+            families.append(numbers.setdefault(key, len(numbers)))
+            if families[-1] == len(names):
+                names.append(component.name)
+            elif stem != component.local_name:
+                names[families[-1]] = stem
+        return names, np.array(families, dtype=np.int64)[self.component_numbers]
+
+    @cached_property
+    def _by_component(self) -> tuple[list[Any], Array]:
+        parents = [constraint.parent_component() for constraint in self.constraints]
+        _, first, numbers = np.unique(ids(parents), return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        return [parents[row] for row in first[order]], np.argsort(order)[numbers]
+
+
+def read_model(model: Any, undoing: Derivation | None = None) -> LinearModel:
+    """The model as its user stated it, with a warning if its history leaves that open."""
+    if (block := inactive_block(model)) is not None:
+        place = "it" if block is model else f"it lies in {block.name}, which"
+        raise ProblemError(
+            f"{model.name} cannot be read, because {place} is deactivated; "
+            "call activate() on that block first"
+        )
+    linear = _read(model)
+    question_history(model, linear, undoing)
+    return linear
+
+
+def _read(model: Any) -> LinearModel:
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    objective = objectives[0] if len(objectives) == 1 else None
+    unread = _foreign_components(model)
+    unread += [(o, "the model has several active objectives") for o in objectives if objectives[1:]]
+    evaluator, last = Evaluator(), len(constraints)
+    bodies, limits, faults = read_sides(constraints, evaluator)
+    terms = Terms([*bodies, 0 if objective is None else objective.expr], evaluator)
+    variables, spans, columns = _columns(model, terms.variables)
+    used = np.zeros(len(variables), dtype=bool)
+    used[columns] = True
+    lower, upper, integer, fixed = _domains(variables, used, unread, evaluator)
+
+    entries = Entries(terms.owners, columns, terms.coefficients)
+    priced, entries = entries[entries.rows == last], entries[entries.rows < last]
+    sign = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
+    with np.errstate(invalid="ignore"):
+        cost = sign * sum_by(priced.columns, priced.values, len(variables))
+    forbidden = (cost == np.inf) & (lower == 0)
+    cost[forbidden] = upper[forbidden] = 0.0
+    broken = np.append(
+        entries.rows[~np.isfinite(entries.values)], [last] * bool((~np.isfinite(cost)).any())
+    )
+    broken = np.append(broken, np.flatnonzero(~np.isfinite(terms.constants))).astype(int)
+    faults = dict.fromkeys(broken.tolist(), UNREADABLE) | terms.faults | faults
+    sound = np.ones(last + 1, dtype=bool)
+    sound[list(faults)] = False
+    constants = np.where(sound, terms.constants, 0.0)
+    if last in faults:
+        unread.append((objective, faults.pop(last)))
+        cost[:] = 0.0
+    return LinearModel(
+        variables=variables,
+        spans=spans,
+        cost=cost,
+        lower=lower,
+        upper=upper,
+        integer=integer,
+        fixed=fixed,
+        used=used,
+        constraints=constraints,
+        entries=(entries[sound[entries.rows]] if faults else entries).merged(len(variables)),
+        limits=np.where(sound[:last], limits - constants[:last], OUTWARDS * np.inf),
+        constants=constants[:last],
+        factors={row: found for row, found in terms.factors.items() if row < last},
+        objective=objective,
+        sign=sign,
+        offset=sign * float(constants[last]),
+        faults=faults,
+        unread=unread,
+    )
+
+
+def _foreign_components(model: Any) -> list[tuple[Any, str]]:
+    kinds = [k for k in model.collect_ctypes(active=True) if issubclass(k, ActiveComponent)]
+    return [
+        (component, f"it is a {kind.__name__}, not a linear constraint")
+        for kind in sorted(kinds, key=attrgetter("__name__"))
+        if kind not in _UNDERSTOOD
+        for component in model.component_objects(kind, active=True)
+        if any(part.active for part in component.values())
+    ]
+
+
+def _columns(model: Any, mentioned: list[Any]) -> tuple[Array, list[tuple[Any, slice]], Array]:
+    """All the variables, where each indexed one lies among them, and each mention's column."""
+    variables: list[Any] = []
+    spans = []
+    for component in model.component_objects(pyo.Var):
+        if component.is_indexed() and not component.is_reference():
+            spans.append((component, slice(len(variables), len(variables) + len(component))))
+            variables += component.values()
+    clock.check()
+    known, wanted = ids(variables), ids(mentioned)
+    order = np.argsort(known)
+    places = np.searchsorted(known[order], wanted)
+    columns = np.append(order, 0)[places]
+    others = np.flatnonzero(np.append(known[order], 0)[places] != wanted)
+    column_of: dict[int, int] = {}
+    for mention in others.tolist():
+        variable = mentioned[mention]
+        columns[mention] = column_of.setdefault(id(variable), len(variables))
+        if columns[mention] == len(variables):
+            variables.append(variable)
+    return objects(variables), spans, columns
+
+
+def _domains(
+    variables: Array, used: Array, unread: list[tuple[Any, str]], evaluator: Evaluator
+) -> tuple[Array, Array, Array, Array]:
+    """Lower and upper bounds, and masks of the whole-number and the fixed variables."""
+    clock.check()
+    count = len(variables)
+    fixed = np.fromiter(map(attrgetter("fixed"), variables), dtype=bool, count=count)
+    domains = list(map(attrgetter("domain"), variables))
+    _, first, kinds = np.unique(ids(domains), return_index=True, return_inverse=True)
+    intervals = np.array([_interval(domains[n]) for n in first], dtype=float).reshape(-1, 3)
+    lower, upper, steps = intervals[kinds].T
+    # The public `bounds` works out the domain's anew for every variable, which is far slower.
+    lower, upper = (
+        np.maximum(lower, _bounds(variables, "_lb", -np.inf, evaluator)),
+        np.minimum(upper, _bounds(variables, "_ub", np.inf, evaluator)),
+    )
+    lower, upper = opened(np.stack([lower, upper]))
+    lower[fixed] = upper[fixed] = [number(variable) for variable in variables[fixed]]
+    # A solver's 0.9999999, once fixed, means 1. A true fraction breaks the domain, as in HiGHS.
+    with np.errstate(invalid="ignore"):
+        whole = fixed & (steps == 1) & (np.abs(lower - np.rint(lower)) <= _NEARLY_WHOLE)
+    lower[whole] = upper[whole] = np.rint(lower[whole])
+    fixed &= whole | (steps != 1)
+    integer = (steps == 1) & ~fixed
+    for wrong, why in (
+        (np.isnan(steps) & ~fixed, "its domain is neither an interval nor whole numbers"),
+        (~((lower < np.inf) & (upper > -np.inf)), UNREADABLE),
+    ):
+        unread += [(variable, why) for variable in variables[wrong & used]]
+        lower[wrong], upper[wrong], fixed[wrong] = -np.inf, np.inf, False
+    return lower, upper, integer, fixed
+
+
+def _interval(domain: Any) -> tuple[float, float, float]:
+    """A domain's ends, and its step: 0 for all reals between them, 1 for whole numbers, or NaN."""
+    low, high, step = domain.get_interval() or (None, None, None)
+    ends = -np.inf if low is None else number(low), np.inf if high is None else number(high)
+    whole_ends = all(end == np.rint(end) for end in ends)
+    return *ends, float(step) if step == 0 or (step == 1 and whole_ends) else np.nan
+
+
+def _bounds(variables: Array, slot: str, default: float, evaluator: Evaluator) -> Array:
+    """The user's own bounds: one that we derived is looked through."""
+    bounds = list(map(attrgetter(slot), variables))
+    kinds = set(map(type, bounds))
+    if kinds <= {type(None)}:
+        return np.full(len(bounds), default)
+    if Derived in kinds:
+        bounds = [stated_bound(variable, slot) for variable in variables]
+    return evaluator.numbers([default if bound is None else bound for bound in bounds])

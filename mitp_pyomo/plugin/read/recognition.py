@@ -1,0 +1,198 @@
+"""`recognize`: the multi-index problem in a Pyomo model, and an account of what is not in it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mitp_pyomo.analysis.shortfall import Budget, explain_infeasible
+from mitp_pyomo.certificates.certificate import Certificate, certify
+from mitp_pyomo.certificates.checks import conflict_fault
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.certificates.verification import proof_of
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.plugin.read.linear import LinearModel, read_model
+from mitp_pyomo.plugin.read.numeric_form import NumericForm, numeric_form, variable_labels
+from mitp_pyomo.plugin.read.structure import WHY_ROW, Structure, find_structure, ranked_variables
+from mitp_pyomo.plugin.state import collector_paused, require_model, state_of
+from mitp_pyomo.plugin.translation import WayBack, array_names, is_residue, model_names
+from mitp_pyomo.statement.problem import Problem
+from mitp_pyomo.theorems.decision import infeasible
+from mitp_pyomo.theorems.finding import Finding
+from mitp_pyomo.theorems.propagation import propagate
+from mitp_pyomo.theorems.totals import crossed_bounds
+
+
+class LeftOut(NamedTuple):
+    component: Any
+    reason: str
+
+    def __repr__(self) -> str:
+        return f"{self.component.name}: {self.reason}"
+
+
+@dataclass(frozen=True, eq=False)
+class Recognition:
+    """`problem` relaxes the model, is all of it if `complete`, and is None if not found."""
+
+    problem: Problem | None
+    complete: bool
+    left_out: tuple[LeftOut, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """`structure` is that of the main array. `why_none` says why there is none."""
+
+    model: Any
+    linear: LinearModel
+    structure: Structure | None
+    why_none: str
+    others: list[tuple[Any, slice]]  # the other arrays that have rows of their own
+    thrifty: bool
+
+    @cached_property
+    def left_out(self) -> tuple[LeftOut, ...]:
+        return tuple(_left_out(self.linear, self.structure, self.why_none))
+
+    @property
+    def complete(self) -> bool:
+        structure = self.structure
+        return structure is not None and not structure.row_fates.any() and not self.left_out
+
+    @cached_property
+    def unlabelled_form(self) -> NumericForm:
+        with collector_paused():
+            return numeric_form(self.linear)
+
+    @cached_property
+    def form(self) -> NumericForm:
+        form = self.unlabelled_form
+        with collector_paused():
+            return replace(form, labels=variable_labels(self.linear, form.columns))
+
+    def way_back(self, structure: Structure) -> WayBack:
+        return WayBack(self.unlabelled_form, structure)
+
+    def arrays(self) -> Iterator[Structure]:
+        """The structure of each array, the main one first."""
+        if self.structure is not None:
+            yield self.structure
+        for chosen in self.others:
+            with suppress(ProblemError):
+                yield find_structure(self.linear, *chosen, {}, thrifty=self.thrifty)
+
+    def conflict(
+        self, structure: Structure, finding: Finding, budget: Budget
+    ) -> Certificate | None:
+        """An array's proof of infeasibility, explained for the whole model in its own names."""
+        certificate = finding.certificate
+        if (
+            not certificate
+            or certificate.kind is not Kind.INFEASIBLE
+            or is_residue(structure, certificate)
+        ):
+            return None
+        proof, way_back = proof_of(structure.program, certificate), self.way_back(structure)
+        if self.complete:
+            names = array_names(self.linear, structure)
+            text = explain_infeasible(structure.program, proof, names, budget)
+            return way_back.certificate(replace(certificate, explanation=text), proof)
+        program, linear = self.form.program, self.linear
+        if proof.multipliers is None:
+            lifted = crossed_bounds(program).proof or propagate(program).proof
+        else:
+            multipliers = way_back.multipliers(proof.multipliers, costed=False)
+            lifted = None if conflict_fault(program, multipliers) else infeasible(multipliers)
+        if lifted is None:
+            return None
+        relaxed = bool(linear.faults) or any(
+            part is not linear.objective for part, _ in linear.unread
+        )
+        names = model_names(linear, self.form)
+        text = explain_infeasible(program, lifted, names, budget, relaxed=relaxed)
+        return replace(certify(program, lifted), explanation=text)
+
+
+def recognize(model: Any, variable: Any = None) -> Recognition:
+    """Find the indexed variable, its axes and its margins from a model's coefficients.
+
+    `variable` names the array, if the one with the most constraints of its own is not it. The
+    problem has no objective constant. Each item of `left_out` is a (component, reason).
+
+    >>> import pyomo.environ as pyo, mitp_pyomo as mitp
+    >>> model = pyo.ConcreteModel()
+    >>> model.ship = pyo.Var(["P", "Q"], ["A", "B"], bounds=(0, None))
+    >>> model.need = pyo.Constraint(["A", "B"], rule=lambda m, j: sum(m.ship[:, j]) >= 4)
+    >>> model.odd = pyo.Constraint(expr=model.ship["P", "A"] ** 2 <= 9)
+    >>> found = mitp.recognize(model)
+    >>> found.problem.shape, found.complete, found.left_out
+    ((2, 2), False, (odd: it is not linear,))
+    """
+    reading = read(model, variable)
+    problem = None if reading.structure is None else reading.structure.problem
+    return Recognition(problem, reading.complete, reading.left_out)
+
+
+def read(model: Any, variable: Any = None, *, thrifty: bool = False) -> Reading:
+    """The model as its user stated it: bounds that we derived earlier are not read."""
+    require_model(model)
+    with collector_paused():
+        linear = read_model(model)
+        ranked = ranked_variables(linear) if variable is None else [_named(linear, model, variable)]
+        structure, why = None, "the model uses no indexed variable"
+        if ranked:
+            try:
+                sets = state_of(model).axis_sets
+                structure = find_structure(linear, *ranked[0], sets, thrifty=thrifty)
+            except ProblemError as error:
+                why = f"{ranked[0][0].name} cannot be read as an array ({error})"
+        return Reading(model, linear, structure, why, ranked[1:], thrifty)
+
+
+def _named(linear: LinearModel, model: Any, variable: Any) -> tuple[Any, slice]:
+    wanted = model.find_component(variable) if isinstance(variable, str) else variable
+    for component, span in linear.spans:
+        if component is wanted:
+            return component, span
+    raise ProblemError(
+        f"{getattr(variable, 'name', variable)!r} is not an indexed Var of this model"
+    )
+
+
+def _left_out(linear: LinearModel, structure: Structure | None, why_none: str) -> Iterator[LeftOut]:
+    yield from (LeftOut(*item) for item in linear.unread)
+    outside = linear.used & ~linear.fixed
+    rows = dict.fromkeys(range(len(linear.constraints)), why_none)
+    if structure is not None:
+        fates, name = structure.row_fates, structure.variable.name
+        rows = {row: WHY_ROW[fates[row]] for row in np.flatnonzero(fates).tolist()}
+        outside[structure.columns] = False
+    rows |= linear.faults
+    yield from _grouped((linear.constraints[row], rows[row]) for row in sorted(rows))
+    if linear.objective is not None and linear.cost[outside].any():
+        yield LeftOut(linear.objective, "its terms in variables that are not cells are dropped")
+    if structure is None:
+        yield from _grouped((variable, why_none) for variable in linear.variables[outside])
+        return
+    reasons = f"it is not part of {name}", "it has no lower bound, or its bounds cross"
+    others = linear.variables[outside]
+    yield from _grouped((v, reasons[v.parent_component() is structure.variable]) for v in others)
+    if not structure.problem.integer and linear.integer[structure.columns].any():
+        yield LeftOut(
+            structure.variable, "only some of its cells are whole numbers; that is relaxed"
+        )
+
+
+def _grouped(items: Iterator[tuple[Any, str]]) -> Iterator[LeftOut]:
+    """A component stands for its members where all of them are left out for one reason."""
+    for (_, reason), run in groupby(items, lambda item: (id(item[0].parent_component()), item[1])):
+        members = [member for member, _ in run]
+        component = members[0].parent_component()
+        yield from (
+            LeftOut(c, reason) for c in ([component] if len(members) == len(component) else members)
+        )

@@ -1,0 +1,1 @@
+"""The `mitp` solver of both of Pyomo's solver factories."""

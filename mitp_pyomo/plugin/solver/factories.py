@@ -1,0 +1,196 @@
+"""`SolverFactory("mitp")`, for both of Pyomo's solver interfaces."""
+
+import datetime
+import logging
+from collections import deque
+from copy import copy
+from importlib import util
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.config import ConfigValue
+from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.config import PersistentBranchAndBoundConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+
+from mitp_pyomo.errors import MitpError
+from mitp_pyomo.plugin.solver.solution import Solution
+from mitp_pyomo.plugin.solver.solving import CURRENT_VALUES, solve_model
+from mitp_pyomo.results.progress import Progress
+from mitp_pyomo.results.result import Result, Status
+from mitp_pyomo.results.settings import Settings
+from mitp_pyomo.solver.contracts import ObjectiveLimit, StoppedEarly
+from mitp_pyomo.version import __version__
+
+_logger = logging.getLogger("mitp_pyomo")
+
+_TERMINATIONS = {
+    Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.INFEASIBLE: TerminationCondition.provenInfeasible,
+    Status.UNBOUNDED: TerminationCondition.unbounded,
+    Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.INTERRUPTED: TerminationCondition.interrupted,
+}
+_LIMITS: dict[type[BaseException] | None, Any] = {
+    StoppedEarly: TerminationCondition.iterationLimit,
+    ObjectiveLimit: TerminationCondition.objectiveLimit,
+}
+
+
+class NoOptimumError(MitpError, NoOptimalSolutionError):  # type: ignore[misc]
+    """Pyomo's own error for a result that is not optimal, with our explanation as its text."""
+
+    __str__ = Exception.__str__
+
+
+def _config() -> Any:
+    config = PersistentBranchAndBoundConfig()
+    config.declare(
+        "warmstart", ConfigValue(False, bool, "Start from the variables' current values.")
+    )
+    config.declare("warmstart_discrete_vars", ConfigValue(False, bool, "The same as warmstart."))
+    return config
+
+
+class MitpSolver(SolverBase):  # type: ignore[misc]
+    """Solves any linear model, and checks the answer against it."""
+
+    CONFIG = _config()
+
+    def available(self) -> Any:
+        return Availability.FullLicense if util.find_spec("highspy") else Availability.NotFound
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in __version__.split(".")[:3])
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        began = datetime.datetime.now(datetime.UTC)
+        config = self.config(value=keywords, preserve_implicit=True)
+        options = {
+            "threads": config.threads,
+            "mip_rel_gap": config.rel_gap,
+            "mip_abs_gap": config.abs_gap,
+        }
+        options = {
+            k: v for k, v in options.items() if v is not None
+        } | config.solver_options.value()
+        log = _Log(config.tee)
+        settings = Settings(
+            time_limit=config.time_limit,
+            progress=log.step,
+            highs_options=options,
+            log=log.hear if config.tee else None,
+        )
+        warm = config.warmstart or config.warmstart_discrete_vars
+        result, solution = solve_model(model, settings, CURRENT_VALUES if warm else None)
+        log.write(str(result))
+        if result.status is not Status.OPTIMAL and config.raise_exception_on_nonoptimal_result:
+            raise NoOptimumError(f"{result.status}: {result.reason}")
+        if config.load_solutions and not solution.load():
+            _logger.warning("No values were loaded (%s): %s", result.status, result.reason)
+        results = _results(model, result, solution)
+        results.solver_name, results.solver_config, results.solver_log = "mitp", config, log.text
+        results.solver_version = self.version()
+        results.timing_info.start_timestamp = began
+        results.timing_info.wall_time = settings.stats().seconds
+        results.timing_info.timer = config.timer or HierarchicalTimer()
+        return results
+
+
+class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
+    """Adds `warmstart`, keeps a call's options to that call, and passes the explanation on."""
+
+    def solve(
+        self, model: Any, *arguments: Any, warmstart: bool | None = None, **keywords: Any
+    ) -> Any:
+        # Pyomo's wrapper writes a call's options into the solver, so each call gets its own copy.
+        solver, config = copy(self), self.config(preserve_implicit=True)
+        solver.__dict__.update(config=config, options=config.solver_options)
+        if warmstart is not None:
+            config.warmstart = warmstart
+        keywords.pop("suffixes", None)  # those declared on the model are filled in any case
+        return super(LegacyMitpSolver, solver).solve(model, *arguments, **keywords)
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def _map_results(self, model: Any, results: Any) -> Any:
+        legacy, solution = super()._map_results(model, results)
+        legacy.solver.name = "mitp"
+        legacy.solver.message = legacy.solver.termination_message = results.extra_info.result.reason
+        return legacy, solution
+
+    def _solution_handler(
+        self, load_solutions: bool, model: Any, results: Any, *legacy: Any
+    ) -> Any:
+        solution = results.solution_loader
+        results.solution_loader = _AsLegacy(solution)
+        if solution.get_number_of_solutions() and results.incumbent_objective is None:
+            results.incumbent_objective = 0.0  # or a model with no objective would keep no values
+        outcome = super()._solution_handler(load_solutions, model, results, *legacy)
+        if not load_solutions and solution.has_duals and hasattr(model, "rc"):
+            # Pyomo 6.10's wrapper files reduced costs where `load_from` does not look.
+            for variable, cost in solution.get_reduced_costs().items():
+                if not variable.fixed:
+                    legacy[1].variable[outcome._smap.getSymbol(variable)]["Rc"] = cost
+        return outcome
+
+
+class _AsLegacy:
+    """The legacy wrapper loads suffixes a second time, and asks for duals that a MIP lacks."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.get_vars = solution.get_vars
+        self.get_duals = solution.get_duals if solution.has_duals else dict
+        self.get_reduced_costs = dict
+
+    def load_import_suffixes(self) -> None:
+        """They were loaded with the values."""
+
+
+class _Log:
+    def __init__(self, streams: list[Any]) -> None:
+        self._streams, self.text = streams, ""
+        self._heard: deque[str] = deque()
+        self._last: tuple[str, int, int] | None = None
+
+    def step(self, progress: Progress) -> None:
+        self.write()
+        now = progress.phase, progress.round, int(progress.seconds / 5)
+        if now != self._last:
+            self._last = now
+            self.write(f"mitp: {progress}")
+
+    def hear(self, text: str) -> None:
+        """HiGHS's log comes on its own thread, and is written on the caller's."""
+        self._heard.append(text)
+
+    def write(self, line: str | None = None) -> None:
+        heard = [self._heard.popleft() for _ in range(len(self._heard))]
+        if text := "".join(heard) + ("" if line is None else f"{line}\n"):
+            self.text += text
+            for stream in self._streams:
+                print(text, end="", file=stream, flush=True)
+
+
+def _results(model: Any, result: Result, solution: Solution) -> Any:
+    results = Results()
+    results.solution_loader = solution
+    results.termination_condition = _LIMITS.get(result._stop, _TERMINATIONS[result.status])
+    if solution.get_number_of_solutions():
+        optimal = result.status is Status.OPTIMAL
+        results.solution_status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
+    elif result.status is Status.INFEASIBLE:
+        results.solution_status = SolutionStatus.infeasible
+    if next(model.component_data_objects(pyo.Objective, active=True), None) is not None:
+        results.incumbent_objective, results.objective_bound = result.objective, result.bound
+    results.extra_info.result = result
+    return results
+
+
+SolverFactory.register("mitp", doc="Multi-index transportation problems, with HiGHS")(
+    MitpSolver, LegacyMitpSolver
+)

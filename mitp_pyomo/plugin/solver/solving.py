@@ -1,0 +1,150 @@
+"""Solves a Pyomo model: as an array if it is all one, and otherwise as sparse columns."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from pyomo.core.staleflag import StaleFlagManager
+
+from mitp_pyomo.analysis.presolving import conflict_in
+from mitp_pyomo.certificates.verification import proof_of
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.formulation import Formulation
+from mitp_pyomo.core.grid.cells import coords_at
+from mitp_pyomo.core.grid.labelled import Labelled, label_plan
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.plugin.read.diagnosis import require_linear
+from mitp_pyomo.plugin.read.numeric_form import NumericForm
+from mitp_pyomo.plugin.read.recognition import Reading, read
+from mitp_pyomo.plugin.solver.quadratic import is_quadratic, solve_quadratic
+from mitp_pyomo.plugin.solver.solution import Solution
+from mitp_pyomo.plugin.state import collector_paused, state_of
+from mitp_pyomo.plugin.translation import (
+    ModelAnswer,
+    answer_of_columns,
+    array_names,
+    is_residue,
+    model_names,
+    plan_of,
+)
+from mitp_pyomo.results.result import Result, Status
+from mitp_pyomo.results.settings import STOPS, Settings, why_stopped
+from mitp_pyomo.results.solving import solve_stated
+from mitp_pyomo.results.starts import read_start, restart_from
+from mitp_pyomo.runtime import clock
+from mitp_pyomo.solver.contracts import Start
+
+CURRENT_VALUES = object()  # as `start`: the values that the variables hold now
+
+_STOCK_GAP = 1e-4  # HiGHS's default; a model of any kind must not take longer here than there
+_MOST_ARRAYS = 8  # asked by the theorems first; the LP finds any conflict in the others too
+
+
+def solve_model(model: Any, settings: Settings, start: Any = None) -> tuple[Result, Solution]:
+    """Solve, and leave the result on the model. Loading the solution is up to the caller."""
+    try:
+        result, solution = _solve(model, settings, start)
+    except STOPS as stop:
+        status, reason = why_stopped(stop, has_plan=False)
+        result, solution = Result(status, reason, settings.stats()), Solution(model)
+    StaleFlagManager.mark_all_as_stale()
+    state_of(model).report = result
+    return result, solution
+
+
+def _solve(model: Any, settings: Settings, start: Any) -> tuple[Result, Solution]:
+    with clock.limited_to(settings.seconds_left):
+        reading = read(model, thrifty=True)
+    if is_quadratic(reading.linear):
+        return solve_quadratic(model, settings)
+    require_linear(reading.linear)
+    by_arrays = not settings.writes_files  # files must have the model's own rows and columns
+    if by_arrays and not reading.complete and (conflict := _array_conflict(reading, settings)):
+        return conflict, Solution(model)
+    answer = _solve_array(reading, settings, start) if by_arrays and reading.complete else None
+    answer = answer or _solve_columns(reading, settings, start)
+    duals = None if reading.linear.integer[reading.linear.used].any() else answer.duals
+    with collector_paused():
+        return answer.result, Solution.of(model, reading.linear, answer.values, duals)
+
+
+def _array_conflict(reading: Reading, settings: Settings) -> Result | None:
+    """What the theorems prove about any one array holds for the whole model."""
+    for structure in islice(reading.arrays(), 0 if settings.loosens_rows else _MOST_ARRAYS):
+        with clock.limited_to(settings.seconds_left):
+            found = conflict_in(replace(structure.program, tolerance=settings.tolerance))
+        if found and (proof := reading.conflict(structure, found, settings.budget_to_explain)):
+            result = Result(Status.INFEASIBLE, str(proof), settings.stats(), certificate=proof)
+            assert found.certificate is not None
+            ray = proof_of(structure.program, found.certificate).multipliers
+            conflict = reading.way_back(structure).infeasible(ray)
+            return replace(result, decided_by=found.decided_by, _infeasible=conflict)
+    return None
+
+
+def _solve_array(reading: Reading, settings: Settings, start: Any) -> ModelAnswer | None:
+    """None if the answer hangs on the last digits, which only the model's own rows can settle."""
+    linear, structure = reading.linear, reading.structure
+    assert structure is not None
+    program = replace(structure.program, offset=structure.offset)
+    if start is CURRENT_VALUES:
+        values = linear.current_values()
+        unknown = coords_at(
+            program.array.cells, np.flatnonzero(np.isnan(values[structure.columns]))
+        )
+        start = _from_values(reading, program, plan_of(structure, values), unknown)
+    result = solve_stated(Formulation(program), settings, start, array_names(linear, structure))
+    certificate = result.certificate
+    if result.status is Status.INFEASIBLE and certificate and is_residue(structure, certificate):
+        return None
+    return reading.way_back(structure).answer(result, settings.tolerance)
+
+
+def _solve_columns(reading: Reading, settings: Settings, start: Any) -> ModelAnswer:
+    form, structure = reading.form, reading.structure
+    start, names = _columns_start(reading, form, start), model_names(reading.linear, form)
+    result = solve_stated(form.formulation, settings, start, names, _STOCK_GAP)
+    answer = answer_of_columns(form, result)
+    if structure is None or answer.values is None:
+        return answer
+    array, columns = structure.program.array, np.searchsorted(form.columns, structure.columns)
+    plan = label_plan(array.axes, plan_of(structure, answer.values))
+    return replace(answer, result=replace(result, plan=plan, _array=array, _columns=columns))
+
+
+class _DualsByConstraint(dict[str, Labelled]):
+    """The duals in a Result that an earlier release pickled, which refers to this class by name."""
+
+    _margins: dict[str, Labelled]
+
+    def __missing__(self, name: str) -> Labelled:
+        return self._margins[name]
+
+
+def _columns_start(reading: Reading, form: NumericForm, start: Any) -> Start | None:
+    """A plan for the array stands with the other variables' current values."""
+    if start is None:
+        return None
+    if isinstance(start, Result) and (earlier := restart_from(form.program, start)):
+        return earlier
+    values, structure = reading.linear.current_values(), reading.structure
+    if start is not CURRENT_VALUES and structure is not None:
+        plan = read_start(Formulation(structure.program), structure.program, start).hint
+        values[structure.columns] = structure.program.values_of(plan) if plan else np.nan
+    unknown = np.flatnonzero(np.isnan(values[form.columns]))[None]
+    return _from_values(reading, form.program, form.plan_of(values), unknown)
+
+
+def _from_values(reading: Reading, program: Program, plan: Plan, unknown: Array) -> Start | None:
+    """The variables' values; with the last solve's basis, if they are still what it loaded."""
+    if unknown.shape[1] == program.cells.count:
+        return None
+    last = state_of(reading.model).report
+    earlier = restart_from(program, last) if isinstance(last, Result) else None
+    if earlier and earlier.hint:
+        loaded = Plan.total([earlier.hint], program.cells.shape)
+        if np.array_equal(loaded.coords, plan.coords) and (loaded.values == plan.values).all():
+            return earlier
+    return Start(hint=plan, unknown=unknown if unknown.size else None)

@@ -1,0 +1,280 @@
+"""The theorems as Pyomo transformations."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from itertools import islice
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.config import ConfigDict, ConfigValue
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core.base.transformation import Transformation, TransformationFactory
+
+from mitp_pyomo.analysis import presolving
+from mitp_pyomo.analysis.shortfall import AT_ONCE
+from mitp_pyomo.certificates.certificate import Certificate
+from mitp_pyomo.certificates.feasibility import plan_fault
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.errors import MitpError, ProblemError
+from mitp_pyomo.plugin.read.linear import LinearModel, read_model
+from mitp_pyomo.plugin.read.recognition import LeftOut, Reading, read
+from mitp_pyomo.plugin.read.structure import Structure
+from mitp_pyomo.plugin.state import (
+    applied_to,
+    collector_paused,
+    derivations_on,
+    inactive_block,
+    lineage,
+    require_model,
+    set_derivations,
+    state_of,
+)
+from mitp_pyomo.plugin.transformations.changes import Changes, lift_derived_bounds
+from mitp_pyomo.plugin.transformations.history import Derivation, homes
+from mitp_pyomo.plugin.translation import cell_values
+from mitp_pyomo.theorems.finding import Finding
+
+_Found = tuple[Structure, Finding]
+
+_MAIN_ARRAY_ONLY = frozenset({"axes", "at", "margin"})
+_TAKES_DUALS = (
+    "this LP imports duals, and in another solver the tightened bounds can take over duals that "
+    "belong to its constraints; apply mitp.presolve with keep_duals=True, or reverse this first"
+)
+
+
+class InfeasibleError(MitpError, InfeasibleConstraintException):  # type: ignore[misc]
+    """A transformation proved the model infeasible. `verify` accepts its `certificate`.
+
+    >>> import pyomo.environ as pyo, mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("total", (), at_least=5)], upper=2)
+    >>> try:
+    ...     pyo.TransformationFactory("mitp.presolve").apply_to(mitp.build_model(problem))
+    ... except mitp.InfeasibleError as error:
+    ...     print(error)
+    total needs 5 but its cells can give at most 4: 1 short.
+    It matters that x[0] and x[1] are at most 2.
+    """
+
+    def __init__(self, certificate: Certificate) -> None:
+        super().__init__(certificate)
+        self.certificate = certificate
+
+    __str__ = Exception.__str__  # Pyomo's own would wrap the lines
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Finding):
+    """A `Finding` about a whole model, with what the recognised problem `left_out`."""
+
+    left_out: tuple[LeftOut, ...] = ()
+    _changes: Changes = field(default_factory=Changes)
+
+
+def _config(**own: str) -> Any:
+    config = ConfigDict()
+    config.declare(
+        "variable", ConfigValue(description="The indexed Var, or its name; found if not given.")
+    )
+    raising = ConfigValue(True, bool, "Raise InfeasibleError, instead of returning the report.")
+    config.declare("raise_on_infeasible", raising)
+    config.declare("reverse", ConfigValue(description="The report to undo, or True for the last."))
+    for name, description in own.items():
+        config.declare(name, ConfigValue(description=description))
+    return config
+
+
+class _Theorem(Transformation):  # type: ignore[misc]
+    """Everything is worked out first and written last, so a failure leaves the model untouched."""
+
+    CONFIG: ClassVar[Any] = _config()
+    theorem: ClassVar[Callable[..., Finding]]
+
+    def _apply_to(self, model: Any, **keywords: Any) -> Report | None:
+        require_model(model)
+        if unknown := [name for name in keywords if name not in self.CONFIG]:
+            raise ProblemError(
+                f"there is no option {unknown[0]!r}; the options are {list(self.CONFIG)}"
+            )
+        options = self.CONFIG(keywords).value()
+        variable, raising, reverse = map(
+            options.pop, ("variable", "raise_on_infeasible", "reverse")
+        )
+        if reverse is not None and reverse is not False:
+            _reverse(model, reverse)
+            return None
+        keep_duals = options.pop("keep_duals", False)
+        reading = read(model, variable)
+        found = self._findings(reading, {k: v for k, v in options.items() if v is not None})
+        report, values = _report(reading, found)
+        if report.verdict is Kind.INFEASIBLE:
+            assert report.certificate is not None
+            if raising:
+                raise InfeasibleError(report.certificate)
+            found = []
+        _write(model, reading, report, found, values, keep_duals)
+        return report
+
+    def _findings(self, reading: Reading, options: dict[str, Any]) -> list[_Found]:
+        """For each array; but the names of axes and margins belong to the main one."""
+        arrays = reading.arrays()
+        if not _MAIN_ARRAY_ONLY.isdisjoint(options):
+            arrays = islice(arrays, 1)
+        return [(own, type(self).theorem(own.problem, **options)) for own in arrays]
+
+
+def _report(reading: Reading, found: list[_Found]) -> tuple[Report, Array | None]:
+    """The report, and values for all of the model's columns if the arrays' plans satisfy it."""
+    if not found:
+        reason = "the model holds no multi-index problem"
+        return Report(Kind.UNDECIDED, None, reason, None, None, {}, left_out=reading.left_out), None
+
+    def of(finding: Finding, **changes: Any) -> Report:
+        known = {field.name: getattr(finding, field.name) for field in fields(finding)}
+        return Report(**known | changes, left_out=reading.left_out)
+
+    for structure, finding in found:
+        if certificate := reading.conflict(structure, finding, AT_ONCE):
+            return of(finding, certificate=certificate, reason=str(certificate)), None
+    main = found[0][1]
+    if main.verdict is Kind.INFEASIBLE:
+        reason = "the only conflict found is within rounding error of the model's numbers"
+    elif main.start is None:
+        return of(main), None
+    else:
+        for planned in (found[:1], found):
+            if (values := _point(reading, planned)) is not None:
+                return of(main), values
+        reason = f"{main.decided_by} gives a plan, but it may not satisfy what was left out"
+    undecided = {"verdict": Kind.UNDECIDED, "decided_by": None, "certificate": None, "start": None}
+    return of(main, reason=reason, **undecided), None
+
+
+def _point(reading: Reading, found: list[_Found]) -> Array | None:
+    """The arrays' plans, NaN elsewhere, if with the current values they satisfy the whole model."""
+    linear, planned = reading.linear, np.full(len(reading.linear.variables), np.nan)
+    for structure, finding in found:
+        if finding.start is not None:
+            planned[structure.columns] = cell_values(structure, finding.start)
+    if reading.complete:
+        return planned
+    if linear.faults or any(part is not linear.objective for part, _ in linear.unread):
+        return None
+    values, form = np.where(np.isnan(planned), linear.current_values(), planned), reading.form
+    known = not np.isnan(values[form.columns]).any()
+    return planned if known and not plan_fault(form.program, form.plan_of(values)) else None
+
+
+def _write(
+    model: Any,
+    reading: Reading,
+    report: Report,
+    found: list[_Found],
+    values: Array | None,
+    keep_duals: bool,
+) -> None:
+    state, changes, linear = state_of(model), report._changes, reading.linear
+    is_lp = not linear.integer[linear.used].any()
+    bounds = _tightened(linear, [] if keep_duals else found)
+    changes.earlier_report = state.report
+    try:
+        changes.lifted = lift_derived_bounds(linear.variables)
+        with collector_paused():
+            if values is not None:
+                chosen = ~np.isnan(values) & ~linear.fixed
+                for cell, value in zip(
+                    linear.variables[chosen], values[chosen].tolist(), strict=True
+                ):
+                    changes.set_value(cell, value)
+            for slot, new, own in zip(
+                ("_lb", "_ub"), bounds, (linear.lower, linear.upper), strict=True
+            ):
+                chosen = (new != own) & ~linear.fixed
+                for cell, bound in zip(linear.variables[chosen], new[chosen].tolist(), strict=True):
+                    changes.set_bound(cell, slot, bound)
+            changes.derivation = Derivation.of(model, linear, changes.bounds)
+        if changes.bounds and is_lp and _imports_duals(model):
+            warnings.warn(_TAKES_DUALS, stacklevel=4)
+    except BaseException:
+        changes.undo()
+        raise
+    changes.homes = tuple(homes(linear))
+    for block in changes.homes:
+        set_derivations(block, [*derivations_on(block), changes.derivation])
+    state_of(lineage(model)[-1]).applied.append(report)
+    state.report = report
+
+
+def _tightened(linear: LinearModel, found: list[_Found]) -> Array:
+    bounds = np.stack([linear.lower, linear.upper])
+    for structure, finding in found:
+        if finding.lower is not None and finding.upper is not None:
+            own = bounds[:, structure.columns]
+            lower, upper = (cell_values(structure, side) for side in (finding.lower, finding.upper))
+            bounds[:, structure.columns] = np.maximum(own[0], lower), np.minimum(own[1], upper)
+    return bounds
+
+
+def _imports_duals(model: Any) -> bool:
+    suffixes = model.component_objects(pyo.Suffix, active=True)
+    return any(s.local_name in ("dual", "rc") and s.import_enabled() for s in suffixes)
+
+
+def _reverse(model: Any, report: Any) -> None:
+    # A model that became a block keeps its earlier reports, so those further in are older.
+    inside = list(model.block_data_objects())[:0:-1]
+    standing = [(one, block) for block in inside + lineage(model) for one in applied_to(block)]
+    if report is True and standing:
+        report = standing[-1][0]
+    if (keeper := next((block for one, block in standing if one is report), None)) is None:
+        raise ProblemError(
+            "reverse needs the report of a transformation that stands on this very model, "
+            "or True for the last one"
+        )
+    if report is not [one for block in lineage(keeper) for one in applied_to(block)][-1]:
+        raise ProblemError("a later transformation stands on this model; reverse that one first")
+    changes = report._changes
+    if changes.bounds and changes.derivation is not None and inactive_block(keeper) is None:
+        read_model(keeper, undoing=changes.derivation)  # for its warnings
+    state_of(keeper).applied.pop()
+    changes.undo()
+    for block in changes.homes:
+        set_derivations(block, [d for d in derivations_on(block) if d is not changes.derivation])
+    for block in (model, keeper):
+        if state_of(block).report is report:
+            state_of(block).report = changes.earlier_report
+
+
+@TransformationFactory.register("mitp.presolve", doc="Apply the theorems, cheapest first.")
+class Presolve(_Theorem):
+    CONFIG = _config(keep_duals="Write no bound that could take a dual from the model's rows.")
+    theorem = presolving.presolve
+
+
+@TransformationFactory.register("mitp.cut", doc="Start from a plan on one slice (Theorem 1).")
+class Cut(_Theorem):
+    CONFIG = _config(axes="The axes to fix.", at="The labels to fix them at.")
+    theorem = presolving.cut
+
+
+@TransformationFactory.register(
+    "mitp.convex_combination", doc="Start from a mix of plans on slices (Theorem 2)."
+)
+class ConvexCombination(_Theorem):
+    CONFIG = _config(margin="The equality constraint to mix by, or its name.")
+    theorem = presolving.convex_combination
+
+
+@TransformationFactory.register("mitp.glue", doc="Check totals, and glue a plan (Theorem 3).")
+class Glue(_Theorem):
+    CONFIG = _config(product="Give the product plan instead of the sparse one.")
+    theorem = presolving.glue
+
+
+@TransformationFactory.register("mitp.balance_bounds", doc="Tighten bounds (Theorems 4 and 5).")
+class BalanceBounds(_Theorem):
+    CONFIG = _config(sweeps="The most sweeps to make.")
+    theorem = presolving.balance_bounds

@@ -1,0 +1,1 @@
+"""One call of `solve`, from its settings to its labelled `Result`."""

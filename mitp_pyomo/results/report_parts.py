@@ -1,0 +1,109 @@
+"""The parts of a report that come from the program that was solved."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mitp_pyomo.analysis.solved import Solved
+from mitp_pyomo.analysis.suggestion import moves_are_whole, suggested_limits
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.column_sets import SparseColumns
+from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
+from mitp_pyomo.core.grid.rows import named_rows
+from mitp_pyomo.reports.listings import Listing, as_words, objects
+
+_SECONDS_TO_REPAIR = 30.0  # for each of its two solves
+_KINDS = {SHORT: "penalties", OVER: "penalties", CARRIED: "stock", OPEN: "opening"}
+
+
+def cost_parts(solved: Solved) -> dict[str, float]:
+    """What the objective is made of: by kind and margin for a problem, by variable for a model."""
+    program, parts = solved.program, dict[str, float]()
+    for number, own in enumerate(program.sets):
+        part = program.part_of(solved.plan, number)
+        costs = program.sign * own.cost_at(own.cells.locate(part.coords)[0]) * part.values
+        if not isinstance(own, SparseColumns):
+            parts["flows"] = float(costs.sum())
+            continue
+        for position, cost in zip(
+            part.coords[0, costs != 0].tolist(), costs[costs != 0].tolist(), strict=True
+        ):
+            name = own.axes[0].labels[position][0]
+            if number:
+                margin, _, kind = name.rpartition("_")
+                name = f"{margin} {_KINDS[kind]}"
+            parts[name] = parts.get(name, 0.0) + cost
+    return parts | ({"constant": program.sign * program.offset} if program.offset else {})
+
+
+def main_variable(solved: Solved | None, in_plan: Array | None) -> str:
+    if solved is None or in_plan is None or not len(in_plan):
+        return ""
+    return str(solved.program.sets[0].axes[0].labels[in_plan[0]][0])
+
+
+def other_variables(solved: Solved | None, in_plan: Array | None) -> Listing | None:
+    """A model's nonzero variables, apart from the columns `in_plan`."""
+    if solved is None or in_plan is None:
+        return None
+    own, outside = solved.program.sets[0], ~np.isin(solved.plan.coords[0], in_plan)
+    coords, values = solved.plan.coords[:, outside], solved.plan.values[outside]
+    names = objects([own.describe(column) for column in coords.T])
+    costs = solved.program.sign * own.cost_at(coords) * values
+    return Listing(
+        "Other variables", [("variable", names)], [("value", values), ("in the objective", costs)]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Infeasible:
+    """What has no plan, as the user wrote it; and multipliers that show so, if there are any."""
+
+    formulation: Formulation
+    multipliers: Array | None
+
+    def conflict(self) -> Listing | None:
+        if self.multipliers is None:
+            return None
+        (rows,) = np.nonzero(stated := self.formulation.on_stated_rows(self.multipliers))
+        listing = self._limits("One conflict", rows, (stated[rows] < 0).astype(int), "value")
+        return replace(listing, note="These cannot all hold, given the bounds on the variables.")
+
+    def repair(self) -> Listing | None:
+        stated = self.formulation.stated
+        limits, is_least = suggested_limits(self.formulation, _SECONDS_TO_REPAIR, cheapest=True)
+        if limits is None:
+            return None
+        rows, sides = np.nonzero((limits != stated.limits).T)
+        listing, change = (
+            self._limits("Least repair", rows, sides, "now"),
+            limits[sides, rows] - stated.limits[sides, rows],
+        )
+        numbers = [
+            *listing.numbers,
+            ("change to", listing.column("now") + change),
+            ("change", change),
+        ]
+        whole = moves_are_whole(self.formulation)
+        note = f"These changes together leave a plan, and {'among integer ones ' * whole}"
+        note += (
+            "none with a smaller total does."
+            if is_least
+            else "they are the least found in the time."
+        )
+        return replace(listing, numbers=numbers, note=note)[
+            np.argsort(-np.abs(change), kind="stable")
+        ]
+
+    def _limits(self, title: str, rows: Array, sides: Array, heading: str) -> Listing:
+        stated = self.formulation.stated
+        named, limits = named_rows(stated.margins, rows), stated.limits + self.formulation.constants
+        kinds = np.where(
+            np.equal(*limits[:, rows]), "equals", np.where(sides, "at most", "at least")
+        )
+        names, labels = (
+            objects([name for name, _ in named]),
+            objects([as_words(own) for _, own in named]),
+        )
+        texts = [("constraint", names), ("row", labels), ("limit", kinds.astype(object))]
+        return Listing(title, texts, [(heading, limits[sides, rows])])

@@ -1,0 +1,248 @@
+"""The result of a solve."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mitp_pyomo.analysis.solved import Solved
+from mitp_pyomo.certificates.certificate import Certificate
+from mitp_pyomo.certificates.proof import Proof
+from mitp_pyomo.core.arrays import Array, ravel
+from mitp_pyomo.core.column_sets import CellArray
+from mitp_pyomo.core.grid.aliases import Aliases
+from mitp_pyomo.core.grid.labelled import Labelled, OnDemand, stored
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.reports import plots, summary
+from mitp_pyomo.reports.files import report_bytes, require_report
+from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.margins import MarginUse, margin_uses
+from mitp_pyomo.reports.totals import summed_by
+from mitp_pyomo.results.report_parts import Infeasible, cost_parts, main_variable, other_variables
+from mitp_pyomo.tables.formats.writing import require_apart, require_writable, write_bytes
+
+_PROVED = "The plan is checked, and the shadow prices prove that none is better."
+
+
+class Status(StrEnum):
+    """How a solve ended.
+
+    >>> import mitp_pyomo as mitp
+    >>> mitp.Status.OPTIMAL == "optimal"
+    True
+    """
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Stats:
+    """`method` is `presolve`, `direct`, `sifting` or `cliques`; `columns` is what its LPs held."""
+
+    method: str
+    columns: int
+    iterations: int
+    rounds: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """An answer that has been checked against the problem's own data.
+
+    With no plan, `plan` and `objective` are None. No plan is better than `bound`. Each of the
+    `duals` is the change in the objective per unit of a row's limit; they are there whenever they
+    prove the optimum. `decided_by` names the theorem that settled feasibility, if one did.
+
+    >>> import mitp_pyomo as mitp
+    >>> problem = mitp.Problem({"plant": ["P", "Q"], "market": ["A"]}, [
+    ...     mitp.Margin("supply", per="plant", at_most=[5, 9]),
+    ...     mitp.Margin("demand", per="market", at_least=8)], cost=[[1], [3]])
+    >>> result = mitp.solve(problem)
+    >>> result.objective, result.plan["Q", "A"], result.duals["supply"]["P"]
+    (14.0, 3.0, -2.0)
+    """
+
+    status: Status
+    reason: str
+    stats: Stats
+    objective: float | None = None
+    bound: float | None = None
+    plan: Labelled | None = None
+    duals: Mapping[str, Labelled] | None = None
+    certificate: Certificate | None = None
+    decided_by: str | None = None
+    _array: CellArray | None = None  # of the plan
+    _solved: Solved | None = None
+    _proof: Proof | None = None  # the certificate's evidence, in the rows that were solved
+    _infeasible: Infeasible | None = None
+    _inputs: tuple[Path, ...] = ()  # the files that the problem was read from
+    _stop: type[BaseException] | None = None
+    _columns: Array | None = None  # in a model solved as sparse columns, those of the array's cells
+    _postsolve: Callable[[], Solved] | None = None  # from a recognised array to its model's rows
+    _aliases: Aliases | None = None  # the margins of that array
+
+    @cached_property
+    def _as_written(self) -> Solved | None:
+        """The answer in the user's own rows: a problem's margins, or a model's constraints."""
+        return self._solved if self._postsolve is None else self._postsolve()
+
+    @cached_property
+    def margins(self) -> Mapping[str, MarginUse] | None:
+        """For each margin, or constraint of a model, its rows' `total`, `slack` and `price`.
+
+        Where they apply there are `missed`, `carried` and `open` too, and `to_pandas()` gives all
+        as one table. With opening costs, prices are those with each row staying open or closed.
+
+        >>> import mitp_pyomo as mitp
+        >>> demand = mitp.Margin("demand", per="market", at_least=[3, 9], penalty=5)
+        >>> use = mitp.solve(mitp.Problem({"market": ["A", "B"]}, [demand], 2, upper=4)).margins
+        >>> use["demand"].total["B"], use["demand"].missed["B"], use["demand"].price["B"]
+        (4.0, 5.0, 5.0)
+        """
+        solved = self._as_written
+        return (
+            None if solved is None else margin_uses(solved.formulation, solved.plan, solved.prices)
+        )
+
+    @cached_property
+    def reduced_cost(self) -> Labelled | None:
+        """For each cell, the change in the objective per unit forced into it. None without prices.
+
+        >>> import mitp_pyomo as mitp
+        >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("one", per=(), equals=1)], [3, 8])
+        >>> mitp.solve(problem).reduced_cost[1]
+        5.0
+        """
+        priced = None if self._solved is None else self._solved.priced
+        if priced is None:
+            return None
+        own = priced.program.sets[0]
+        if self._array is None or self._columns is None:
+            return OnDemand(own.axes, own.cells, priced.reduced_costs)
+        return OnDemand(self._array.axes, self._array.cells, self._reduced_in_model)
+
+    def _reduced_in_model(self, index: Array) -> Array:
+        assert self._solved and self._solved.priced and self._array and self._columns is not None
+        own = self._columns[ravel(index, self._array.cells.layout)]
+        return self._solved.priced.reduced_costs(own[None])
+
+    def total_by(self, *names: str) -> Labelled:
+        """The plan summed to some axes or groups.
+
+        >>> import mitp_pyomo as mitp
+        >>> demand = mitp.Margin("demand", per="market", equals=[3, 4])
+        >>> problem = mitp.Problem({"plant": ["P", "Q"], "market": 2}, [demand], [[1, 2], [5, 5]])
+        >>> result = mitp.solve(problem)
+        >>> result.total_by("plant")["P"], result.cost_by("market")[1]
+        (7.0, 8.0)
+        """
+        array, cells = self._cells("sum")
+        return summed_by(array.axes, cells.coords, cells.values, names, "total_by")
+
+    def cost_by(self, *names: str) -> Labelled:
+        """The cells' costs summed to some axes or groups, as in `total_by`.
+
+        Penalties, stock and opening costs belong to rows, and are not in it.
+
+        >>> import mitp_pyomo as mitp
+        >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("each", "item", equals=2)], [3, 8])
+        >>> mitp.solve(problem).cost_by()[()]
+        22.0
+        """
+        array, cells = self._cells("sum")
+        costs = array.sign * array.cost_at(array.cells.locate(cells.coords)[0])
+        return summed_by(array.axes, cells.coords, costs * cells.values, names, "cost_by")
+
+    def _cells(self, verb: str) -> tuple[CellArray, Plan]:
+        if self.plan is None:
+            raise ProblemError(f"there is no plan to {verb}: the status is {self.status}")
+        if self._array is None:
+            raise ProblemError(f"there is no array to {verb}: the model has no indexed variable")
+        return self._array, stored(self.plan)[1]
+
+    def plot(self, axes: str | Sequence[str] | None = None) -> Any:
+        """A matplotlib figure: the plan by one or two axes or groups, and what is full or missed.
+
+        >>> import mitp_pyomo as mitp
+        >>> room = mitp.Margin("room", per="item", at_most=[1, 2, 3])
+        >>> figure = mitp.solve(mitp.Problem({"item": 3}, [room], [-1, -1, 1])).plot()
+        >>> [panel.get_title("left") for panel in figure.axes]
+        ['Plan by item', 'room: 2 of 3 full']
+        """
+        self._cells("plot")
+        return plots.draw(self._findings, axes)
+
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """Write a page that needs no network if the name ends in .html, or a workbook if in .xlsx.
+
+        It has the cost by each axis and group, the flows, each margin's use, slack and shadow
+        price, and the plan; or if there is no plan, the conflicts and the least repair.
+
+        >>> import mitp_pyomo as mitp, pathlib, tempfile
+        >>> result = mitp.solve(mitp.Problem({"item": 2}, [mitp.Margin("one", (), equals=1)], 3))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.write_report(path := pathlib.Path(folder, "plan.html"))
+        ...     "<h2>Plan</h2>" in path.read_text(encoding="utf-8")
+        True
+        """
+        if not isinstance(path, str | PathLike):
+            raise ProblemError(f"write_report needs the path of a file, not {path!r}")
+        require_report(target := Path(path))
+        require_writable(target)
+        require_apart([target], self._inputs)
+        write_bytes(target, report_bytes(target, self._findings))
+
+    @cached_property
+    def _findings(self) -> Findings:
+        solved, own, cells, rates = self._solved, None, None, np.zeros(0)
+        if solved is not None:
+            own = self._array or solved.program.sets[0]
+            cells = solved.plan if self._array is None else self._cells("report")[1]
+            sign = (self._array or solved.program).sign
+            rates = sign * own.cost_at(own.cells.locate(cells.coords)[0])
+        axes = () if own is None else own.axes
+        return Findings(
+            status=str(self.status),
+            reason=self.reason if self.duals is None else _PROVED,
+            objective=self.objective,
+            bound=self.bound,
+            maximize=solved is not None and solved.program.sign < 0,
+            parts={} if solved is None else cost_parts(solved),
+            axes=axes,
+            cells=cells,
+            variable=main_variable(solved, self._columns),
+            rates=rates,
+            uses=self.margins or {},
+            find_others=partial(other_variables, solved, self._columns),
+            conflict=self._infeasible.conflict() if self._infeasible else None,
+            find_repair=self._infeasible.repair if self._infeasible else None,
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle has a model's margins ready, but no way back to its rows."""
+        vars(self).update(state)
+        if (margins := vars(self).pop("_constraints", None)) is not None:
+            vars(self).update(margins=margins, _as_written=None)
+
+    def __str__(self) -> str:
+        rest = "result.margins, result.plan and " * (self.plan is not None)
+        return summary.text(
+            self._findings, f'For more, see {rest}result.write_report("NAME.html").'
+        )
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.status}, objective {self.objective}>"
+
+    def _repr_html_(self) -> str:
+        return summary.html(self._findings)

@@ -1,0 +1,68 @@
+"""The whole LP in one piece, and what sifting shares with it."""
+
+import numpy as np
+
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.solver.contracts import Answer, Start
+from mitp_pyomo.solver.highs.refinement import RefinedLP
+from mitp_pyomo.solver.highs.scaling import sampled
+from mitp_pyomo.solver.session import Session
+
+MANY_ROWS = 1000  # from here on, pivots cost more than our own estimates
+_BYTES_PER_ENTRY = 200  # ours and HiGHS's together
+_MOST_ENTRIES_COUNTED = 8  # for each column; a few dense ones say nothing of the rest
+_ENTRIES_THAT_FILL_IN = 2.75  # in binding rows, for each column; a network has 2
+_CELLS_PER_ROW, _SPARE_CELLS = 4, 1000  # about twice what the first LP of sifting holds
+
+
+def all_columns(program: Program) -> Columns:
+    entries = min(max(own.most_entries for own in program.sets), _MOST_ENTRIES_COUNTED)
+    instead = 'use method="auto", or list the cells that exist with allowed='
+    return program.columns(
+        program.existing_cells("HiGHS", instead, _BYTES_PER_ENTRY * (1 + entries))
+    )
+
+
+def solve_directly(program: Program, session: Session, start: Start) -> Answer:
+    session.report("solving")
+    lp = RefinedLP(program, all_columns(program), session, logged=True)
+    if start.basis is not None:
+        restart(lp, start)
+    elif start.hint is not None:
+        lp.start_at(start.hint)
+    elif not (
+        program.is_one_array and lp.columns.matrix.width
+    ):  # unlike arrays, models have much for presolve to remove
+        lp.engine.set(presolve="on")
+    elif fills_in(lp.columns, program.forcing):
+        lp.engine.set(solver="ipm")
+    kind = lp.solve()
+    session.record.rounds += 1
+    return answer_of(lp, kind)
+
+
+def answer_of(lp: RefinedLP, kind: Kind) -> Answer:
+    if kind is Kind.OPTIMAL:
+        return Answer(kind, lp.plan(), lp.duals, basis=lp.basis())
+    return Answer(kind, multipliers=lp.ray() if kind is Kind.INFEASIBLE else None)
+
+
+def few_cells(program: Program) -> int:
+    """How many cells a plan may have and still help the first LP of sifting."""
+    return _CELLS_PER_ROW * program.row_count + _SPARE_CELLS
+
+
+def fills_in(columns: Columns, binding: Array) -> bool:
+    """Whether bases will be large and far from a network's, so that simplex from cold is slow."""
+    matrix = columns.matrix[sampled(np.arange(len(columns)))]
+    entries = np.count_nonzero(binding[matrix.rows] & (matrix.weights != 0))
+    return bool(binding.sum() > MANY_ROWS and entries > _ENTRIES_THAT_FILL_IN * len(matrix))
+
+
+def restart(lp: RefinedLP, start: Start) -> None:
+    assert start.basis is not None and start.duals is not None
+    index, found = lp.program.cells.locate(start.basis.coords[:, start.basis.cells])
+    lp.start_from(index[:, found], start.basis.rows, start.duals)

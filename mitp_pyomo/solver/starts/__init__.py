@@ -1,0 +1,1 @@
+"""Estimates of the optimal duals and plan, which only choose where a method starts."""

@@ -1,0 +1,1 @@
+"""Works out what a table's lines and columns are."""

@@ -1,0 +1,122 @@
+"""Finds the line of headings in a file, and sets aside the titles above and the notes below."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection
+from itertools import pairwise
+
+import numpy as np
+
+from mitp_pyomo.tables.formats.decoding import folded
+from mitp_pyomo.tables.formats.sheets import Cell, Column, Rows, Sheet, Unsaved, as_text
+from mitp_pyomo.tables.values.numerals import FLAGS, is_gap, is_number
+from mitp_pyomo.tables.values.units import split_unit
+
+_MOST_TITLE_LINES = 50
+_FOOTNOTE = re.compile(
+    r"(sources?|notes?|remarks?)\s*:|(generated|exported|printed) \w|[*#†] |\(\d+ rows? "
+    r"|(all )?(figures|values|amounts|quantities|costs|prices) (are )?in "
+)
+_YEAR = re.compile(r"(19|20)\d\d")
+
+
+def sheet_of(
+    rows: Rows, axes: Collection[str], is_label: Callable[[str], bool] = lambda _: False
+) -> Sheet:
+    """A last line is no footnote if its first cell `is_label`."""
+    if not len(rows.lines):
+        raise rows.place.error(-1, "it is empty")
+    first = [rows.row(number) for number in range(min(len(rows.lines), _MOST_TITLE_LINES))]
+    top, end = _position(first, axes), len(rows.lines)
+    header, footnotes = first[top], list[str]()
+    while end > top + 1 and (note := _footnote(rows.row(end - 1), header)) and not is_label(note):
+        footnotes.append(note)
+        end -= 1
+    _question_titles(rows, first[: top + 1], axes)
+    aside = [
+        f"line {rows.lines[n]}, {why} ({' '.join(map(as_text, rows.row(n))).strip()!r:.50})"
+        for own, why in ((range(top), "a title"), (range(end, len(rows.lines)), "a footnote"))
+        for n in own
+    ]
+    used = np.flatnonzero(rows.codes[top:end].any(axis=0))
+    headings = [as_text(rows.cells[code]) for code in rows.codes[top, used].tolist()]
+    start = top + 1
+    if start < end and _names_the_lines(header, rows.row(start), axes):
+        headings[0], start = f"{rows.row(start)[0]}\\{headings[0]}", start + 1
+    body, merged = rows.codes[start:end], None
+    if rows.merged is not None and rows.merged[start:end].any():
+        body = np.where(body, body, rows.merged[start:end])
+        merged = (body != rows.codes[start:end])[:, used]
+    columns = [Column(rows.cells, body[:, number]) for number in used.tolist()]
+    line, lines = int(rows.lines[top]), rows.lines[start:end]
+    return Sheet(
+        rows.place, line, headings, columns, lines, rows.delimiter, aside, merged, tuple(footnotes)
+    )
+
+
+def _question_titles(rows: Rows, first: list[list[Cell]], axes: Collection[str]) -> None:
+    """`first` are the lines down to the headings. Those above them should not look like data."""
+    *titles, header = first
+    line = rows.lines[len(titles)]
+    for number, above in enumerate(titles):
+        same = zip(above, header, strict=False)
+        if len(above) == len(header) > 1 and any(is_number(a) and is_number(b) for a, b in same):
+            cause = f"this looks like data, but is left out as line {line} looks like the headings"
+            remedy = f"put a line of headings that names one of {list(axes)} above the data"
+        elif number and len(above) == len(first[number - 1]) and sum(map(is_number, above)) > 1:
+            cause = f"this looks like a table, but is left out as another begins on line {line}"
+            remedy = "give each its own file"
+        else:
+            continue
+        rows.place.warn(int(rows.lines[number]), f"{cause}; {remedy}")
+        return
+
+
+def _names_the_lines(header: list[Cell], below: list[Cell], axes: Collection[str]) -> bool:
+    """pandas may write a matrix's top axis in the corner, and its side axis alone below that."""
+    names = set(map(folded, axes))
+    return len(below) == 1 and {folded(as_text(own[0])) for own in (header, below)} <= names
+
+
+def _position(lines: list[list[Cell]], axes: Collection[str]) -> int:
+    """The line that names most axes; or else the first as wide as the table."""
+    names = set(map(folded, axes))
+    named = [len(names & {folded(as_text(cell)) for cell in cells}) for cells in lines]
+    width = Counter(map(len, reversed(lines))).most_common(1)[0][0]
+    wide = [len(cells) >= min(width, 2) for cells in lines]
+    for number, cells in enumerate(lines[:-1]):  # an axis's name alone, over its labels
+        wide[number] &= not (named[number + 1] and width > 2 and len(cells) - cells.count("") == 1)
+    for number, (cells, below) in enumerate(pairwise(lines)):
+        heads = named[number] > 1 or folded(as_text(cells[0])) in names
+        wide[number] &= heads or not _is_over_headings(cells, below)
+    if best := max(count * is_wide for count, is_wide in zip(named, wide, strict=True)):
+        return next(n for n, count in enumerate(named) if count == best and wide[n])
+    return next((n for n, cells in enumerate(lines) if len(cells) >= width and wide[n]), 0)
+
+
+def _is_over_headings(cells: list[Cell], below: list[Cell]) -> bool:
+    """A pivot table's filter; or a line that leaves some of the words below it with no heading."""
+    if cells[1:] in (["(All)"], ["(Multiple Items)"]):
+        return True
+    gaps = len(cells) - cells.count("") <= 2 and (len(cells) < len(below) or "" in cells[1:])
+    words = [cell for cell in below[1:] if cell != "" and not _could_be_value(cell)]
+    return gaps and len(below) > 2 and len(words) == len(below) - 1
+
+
+def _could_be_value(cell: Cell) -> bool:
+    text = as_text(cell)
+    return (
+        is_gap(text)
+        or text.lower() in FLAGS
+        or isinstance(cell, Unsaved)
+        or is_number(split_unit(text)[0])
+    )
+
+
+def _footnote(cells: list[Cell], header: list[Cell]) -> str:
+    """The first cell of a line that reads as a footnote, and has no number other than a year."""
+    first, *rest = (as_text(cell) for cell in cells if cell != "")
+    found = _FOOTNOTE.match(folded(first))
+    has_values = any(is_number(text) and not _YEAR.fullmatch(text) for text in rest)
+    is_data = has_values and len(cells) <= len(header) and not first.endswith(":")
+    return first if found and (not rest or found[0].endswith(":")) and not is_data else ""

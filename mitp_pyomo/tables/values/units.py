@@ -1,0 +1,95 @@
+"""Currency signs and units beside numbers, in headings, in number formats, and in a column."""
+
+import re
+from functools import lru_cache
+
+from mitp_pyomo.tables.values.dates import MONTHS
+
+SPACES = " \u00a0\u202f\u2009'’"  # between thousands
+_SIGNS = "$¢£¥€₹₽₩₺₪₫₴₦฿"
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN"
+_CODES += "|NZD|ZAR|BRL|MXN|SGD|HKD|CZK|HUF|RON|TRY|AED|KRW|RUB|UAH|THB|IDR|MYR|NGN|KES"
+_RAND = r"R(?= ?[\d ,]+[.,]\d\d$)"  # only with cents, as R1 is more often a code
+_QUANTITY = re.compile(
+    rf"(?P<sign>[+-]?)\s*(?P<before>[A-Z]{{0,2}}[{_SIGNS}]|{_CODES}|{_RAND}|Rs\.?|kr\.?)?\s*"
+    rf"(?P<digits>[+-]?[\d.,][\d.,{SPACES}]*(?:[eE][+-]?\d+)?)\s*"
+    rf"(?P<after>(?:[^\W\d]|[%/.{_SIGNS} ])*(?:(?<=m)[23])?)"
+)
+ACCOUNTING_ZERO = re.compile(rf"[{_SIGNS}]\s*-")  # 0 to Excel, but people also mean "none"
+_SCALE = re.compile(
+    rf"[\W ]*(?:(?:k|m|mn|mm|mio|mil|mill|mln|mrd|b|bn|tsd|thous|thousand|million|billion"
+    rf"|lakh|crore|тыс|млн)s?\b|[万千億亿]|[kmt](?:{_CODES.lower()}|[{_SIGNS}]))"
+)
+_SCALED_HEADING = re.compile(r"(?<![\d,.])(1[,.]?)?000s?\b|\bthousands?\b|\bmillions?\b|\bmio\b")
+# What an Excel number format shows as it stands: "kg", [$€-407], \t or a bare currency sign.
+_LITERAL = re.compile(rf'[_*].|"([^"]*)"|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|\\(.)|([{_SIGNS}])')
+_SAME = {"usd": "$", "us$": "$", "eur": "€", "gbp": "£", "pct": "%", "percent": "%"}
+_SAME |= {
+    "ton": "t",
+    "tonne": "t",
+    "kilo": "kg",
+    "litre": "l",
+    "liter": "l",
+    "hour": "h",
+    "hr": "h",
+}
+# Units that measure the same thing, so that a mix of them cannot be meant.
+KINDS = dict.fromkeys(["g", "kg", "t", "kt", "lb"], "mass") | dict.fromkeys("$€£¥", "money")
+KINDS |= dict.fromkeys(_CODES.lower().split("|"), "money")
+KINDS |= dict.fromkeys(["l", "hl", "m3", "gal"], "volume") | dict.fromkeys(["h", "min"], "time")
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """The number and its unit, as in `-$1.50/t`; or the text as it is. `(5)` is -5 in accounts."""
+    owed = "(" in text[:4] and text.endswith(")")
+    inner = text.replace("(", "", 1)[:-1] if owed else text
+    found = _QUANTITY.fullmatch(inner.replace("\u2212", "-"))
+    if not found or (unit := unit_of(f"{found['before'] or ''} {found['after']}")) in MONTHS:
+        return text, ""
+    return "-" * owed + found["sign"] + found["digits"].strip(), unit
+
+
+def has_scale(text: str) -> bool:
+    """Whether letters after the digits may multiply them, as in `£1.2m` but not in `$3/m`."""
+    after = re.split(r"\d(?!.*\d)", text.lower())[-1]
+    return "/" not in after[:3] and bool(_SCALE.match(after))
+
+
+@lru_cache(maxsize=256)
+def unit_of(text: str) -> str:
+    """One spelling for each."""
+    words = re.findall(r"[^\s./]+", text.lower().replace("per cent", "%").replace(" per ", " "))
+    singular = (word.removesuffix("s") if len(word) > 2 else word for word in words)
+    return " ".join(_SAME.get(word, word) for word in singular)
+
+
+def is_known(unit: str) -> bool:
+    return bool(unit) and all(word in KINDS for word in unit.split())
+
+
+def agree(first: str, second: str) -> bool:
+    """As `€` and `€/t` may."""
+    own, other = set(first.split()), set(second.split())
+    return own <= other or other <= own
+
+
+def unit_in_heading(heading: str) -> str:
+    """As in `supply (kg)` or `cost (€/t)`, if it is one that we know."""
+    found = re.search(r"[(\[](.+)[)\]]$", heading)
+    return unit if found and is_known(unit := unit_of(found[1])) else ""
+
+
+def scale_in_heading(heading: str) -> int:
+    """The power of ten in `supply ('000)` or `demand in millions`, or 0."""
+    found = _SCALED_HEADING.search(heading.lower())
+    return 0 if not found else 6 if found[0].startswith("m") else 3
+
+
+@lru_cache(maxsize=256)
+def unit_in_format(number_format: str) -> str:
+    """As in `0.0 "kg"`. With a comma after the digits, it is that of the display alone."""
+    positive = number_format.split(";")[0]
+    shown = "".join(filter(None, (part for found in _LITERAL.findall(positive) for part in found)))
+    if re.search(r"[0#],(?![0#])", positive):
+        return ""
+    return unit_of(re.sub(rf"[^\w/{_SIGNS}]", " ", shown))
