@@ -19,6 +19,7 @@ from mitp_pyomo.errors import (
     SolverError,
     TooLargeError,
 )
+from mitp_pyomo.old_pickles import register_old_names as _register_old_names
 from mitp_pyomo.plugin.build.builder import build_model
 from mitp_pyomo.plugin.read.recognition import recognize
 from mitp_pyomo.plugin.solver import factories as _solver  # noqa: F401  (it registers the solver)
@@ -33,6 +34,8 @@ from mitp_pyomo.statement.problem_file import read_problem
 from mitp_pyomo.tables.table import Table
 from mitp_pyomo.theorems.finding import Finding
 from mitp_pyomo.version import __version__ as __version__
+
+_register_old_names()
 
 __all__ = [
     "Carry",

@@ -1,6 +1,7 @@
 """The two promises: public names and signatures stay, and saved files keep opening."""
 
 import inspect
+import pickle
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -145,3 +146,33 @@ def test_certificates_with_extra_columns_open_whole_and_hold(kind):
     certificate = mitp.Certificate.from_json(text)
     assert certificate.kind == kind and certificate.to_json() == text
     assert mitp.verify(problem.replace(**changes[kind]), certificate)
+
+
+@pytest.fixture(scope="module")
+def pickled():
+    """Objects of every public kind, which the release at commit 405c56d pickled."""
+    return pickle.loads((SAVED.with_name("pickles") / "objects.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["result", "printed", "array_model", "general_model"])
+def test_pickled_results_can_be_read(pickled, name):
+    result = pickled[name]
+    assert result.objective == mitp.solve(pickled["plain"], start=result.plan).objective
+    assert result.duals["demand"]["B", 2] == result.margins["demand"].price["B", 2] > 0
+    assert result.total_by("market")["A"] == 7 and "optimal" in str(result)
+    assert result.reduced_cost["Q", "B", 1] > 0
+
+
+def test_pickled_problems_and_proofs_work(pickled):
+    plain, planning = pickled["plain"], pickled["planning"]
+    assert mitp.solve(planning, start=pickled["opened"]).objective == pickled["opened"].objective
+    assert mitp.solve(planning.replace()).objective == pickled["opened"].objective
+    assert "open" in str(pickled["opened"]) and mitp.verify(planning, pickled["certificate"])
+    assert mitp.verify(plain.replace(upper=2), pickled["error"].certificate)
+    assert "short" in str(pickled["infeasible"]) and "short" in str(pickled["infeasible_printed"])
+    assert pickled["finding"].upper["P", "A", 1] == 5 and pickled["verification"]
+    assert mitp.solve(pickled["repair"].problem).status == "optimal"
+    assert pickled["bounds"][1]["P", "A", 1] == 5
+    now, then = (mitp.sensitivity(result) for result in (mitp.solve(plain), pickled["result"]))
+    assert then.limits["demand"][1]["A", 1] == now.limits["demand"][1]["A", 1]
+    assert pickled["cost_ranges"][1]["P", "A", 1] == now.costs[1]["P", "A", 1]

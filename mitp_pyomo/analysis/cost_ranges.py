@@ -42,6 +42,9 @@ class CostRanges:
         self._cone = replace(program, limits=limits, give=zeros, exact=exact)
         self._lp = Holder[RefinedLP]()
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _lp=Holder[RefinedLP]())  # an old pickle has no holder
+
     def end(self, end: int, index: Array) -> Array:
         """The low (0) or the high (1) end for columns of the first set, in the user's sense."""
         program = self._solved.program
@@ -140,7 +143,7 @@ class CostRanges:
             return False
         duals = lp.duals if costed else lp.ray()
         saving = lp.least_saving if costed else LeastSaving(float(np.abs(duals).max()))
-        known = lp.columns.index[:, lp.is_own]
+        known = lp.columns.index[:, lp.is_structural]
         paying = price(cone, Workers(), duals, saving, cone.row_count, known, costed=costed).columns
         if len(paying):
             lp.add(self._directions(cone.columns(paying.index)))

@@ -34,7 +34,7 @@ class LimitRanges:
         used = program.columns_of(plan)
         self._totals = 0.0 - used.room(plan.values, np.zeros(program.row_count))[0]
         self._unit = ordinary_size(used.cost)
-        largest = max(columns.largest_payment(self._duals) for columns in program.sets)
+        largest = max(columns.largest_dual_term(self._duals) for columns in program.sets)
         self._priced = np.abs(self._duals) > NOISE * min(largest, self._unit) / _heaviest(solved)
         self._lp = Holder[RefinedLP]()
 
@@ -70,10 +70,10 @@ class LimitRanges:
 
     def _extreme_in(self, row: int, sign: int, lp: RefinedLP) -> float:
         columns, matrix = lp.columns, lp.columns.matrix
-        in_row = (matrix.rows == row) & matrix.spread(lp.is_own)
+        in_row = (matrix.rows == row) & matrix.spread(lp.is_structural)
         weights, lower, upper = np.zeros(len(columns)), columns.lower.copy(), columns.upper.copy()
         np.add.at(weights, matrix.owners[in_row], matrix.weights[in_row])
-        slacks = np.flatnonzero(~lp.is_own)[: lp.program.row_count]
+        slacks = np.flatnonzero(~lp.is_structural)[: lp.program.row_count]
         lower[slacks] = upper[slacks] = 0.0
         lower[slacks[row]], upper[slacks[row]] = -np.inf, np.inf
         try:

@@ -16,7 +16,7 @@ import numpy as np
 
 from mitp_pyomo.core.activity import greatest_term, least_term, row_sums
 from mitp_pyomo.core.arrays import Array, Box, is_whole
-from mitp_pyomo.core.column_sets import CellArray, ColumnSet, Term
+from mitp_pyomo.core.column_sets import CellArray, ColumnSet, EntryFunction
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.grid import hypergraph
 from mitp_pyomo.core.grid.cells import CHUNK, Grid, flat_span, index_in, inside
@@ -70,7 +70,7 @@ def has_small_cliques(columns: ColumnSet) -> bool:
     return _CLIQUE_SAVING * largest <= cells.count and fits(largest, 64)
 
 
-class _Part(NamedTuple):
+class _Share(NamedTuple):
     """Some columns' share of a bound, and the total size of the terms in its firm part."""
 
     firm: float = 0.0
@@ -141,18 +141,18 @@ class ColumnBound:
         held = self.program.cells.flat_in(number, columns.index)
         reduced = own.reduced_costs(self.multipliers)
         parts = walk(own, lambda box: self._visit(own, box, reduced(box), held))
-        parts.append(self._closer_look(columns, values) if len(values) else _Part())
-        parts.append(_Part(-float(self._doubt(columns) @ np.abs(values))))
+        parts.append(self._closer_look(columns, values) if len(values) else _Share())
+        parts.append(_Share(-float(self._doubt(columns) @ np.abs(values))))
         firm, size, remainders = (sum(part[field] for part in parts) for field in range(3))
         if worst := max(part.worst_remainder for part in parts):
             remainders = max(remainders, -worst * min(self._total_room(number), self.reach))
         exact = size < LARGEST_EXACT and not any(part.rounds for part in parts)
         return float(firm - (0.0 if exact else ROUNDING * size) + remainders)
 
-    def _visit(self, own: ColumnSet, box: Box, reduced: Array, held: Array) -> _Part:
+    def _visit(self, own: ColumnSet, box: Box, reduced: Array, held: Array) -> _Share:
         error = self._error_rate * self._largest_terms
         if own.starts_at_zero and reduced.min() >= error:
-            return _Part()
+            return _Share()
         lower, upper = own.bounds_in(box)
         at, others = np.where(reduced < 0, upper, lower), np.ones(reduced.shape, dtype=bool)
         others.flat[inside(held, flat_span(box, own.cells.layout))] = False
@@ -163,13 +163,13 @@ class ColumnBound:
         terms, at = reduced[counted] * at[counted], at[counted]
         firm, size = float(terms.sum()), float(np.abs(terms).sum())
         if not (error or self.program.has_cost):
-            return _Part(firm, size, rounds=bool(self._error_rate) or not is_whole(at))
+            return _Share(firm, size, rounds=bool(self._error_rate) or not is_whole(at))
         columns = own.columns(index_in(box, np.flatnonzero(doubtful & others)))
         close = self._closer_look(columns, np.zeros(len(columns)))
         firm += close.firm - (error * float(np.abs(at).sum()) if error else 0.0)
         return close._replace(firm=firm, size=size + close.size)
 
-    def _closer_look(self, columns: Columns, values: Array) -> _Part:
+    def _closer_look(self, columns: Columns, values: Array) -> _Share:
         reduced = self._exactly_reduced(columns)
         if self.program.has_cost and _DOUBT * self._largest_terms > _MOST_COST_ERROR * self.unit:
             doubt = self._doubt(columns)
@@ -192,12 +192,12 @@ class ColumnBound:
         firm = ~remainder | (np.abs(move) <= np.abs(values))
         terms, small = reduced[firm] * move[firm], move[~firm].clip(-self.reach, self.reach)
         charge, worst = np.minimum(reduced[~firm] * small, 0).sum(), sizes[~firm].max(initial=0)
-        return _Part(terms.sum(), np.abs(terms).sum(), charge, worst, rounds=True)
+        return _Share(terms.sum(), np.abs(terms).sum(), charge, worst, rounds=True)
 
     def _exactly_reduced(self, columns: Columns) -> Array:
         reduced = columns.exactly_reduced(self.multipliers)
         if self.corrections is not None:
-            reduced -= columns.matrix.payments(self.corrections)
+            reduced -= columns.matrix.transpose_times(self.corrections)
         return reduced
 
     def _doubt(self, columns: Columns) -> Array:
@@ -253,7 +253,7 @@ class ColumnBound:
     def _room_below(self) -> Array:
         return self._room(0, greatest_term)
 
-    def _room(self, side: int, term: Term) -> Array:
+    def _room(self, side: int, term: EntryFunction) -> Array:
         limit, extreme = self.program.loose_limits[side], row_sums(self.program, term)
         size = row_sums(self.program, partial(_size_of, term)) + finite_sizes(limit)
         room = limit - extreme if side else extreme - limit
@@ -269,5 +269,5 @@ class ColumnBound:
         return min(rooms, default=inf)
 
 
-def _size_of(term: Term, weight: Array, lower: Array, upper: Array) -> Array:
+def _size_of(term: EntryFunction, weight: Array, lower: Array, upper: Array) -> Array:
     return finite_sizes(term(weight, lower, upper))

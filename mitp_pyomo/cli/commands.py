@@ -22,7 +22,7 @@ from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import require
 from mitp_pyomo.reports import summary
 from mitp_pyomo.reports.files import report_bytes, require_report
-from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.listings import Listing
 from mitp_pyomo.reports.plots import plotted_axes
 from mitp_pyomo.results.result import Status
@@ -87,7 +87,7 @@ def solve(options: Namespace) -> Output:
     return output
 
 
-def _details(findings: Findings) -> dict[str, Any]:
+def _details(findings: ReportContents) -> dict[str, Any]:
     def records(listing: Listing | None) -> list[dict[str, Any]]:
         if listing is None:
             return []

@@ -3,14 +3,14 @@
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.column_sets import Term
+from mitp_pyomo.core.column_sets import EntryFunction
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import LARGEST_EXACT, ordinary_size
 
 _FAR = 2.0**18  # times the amounts; the checker lets a row's terms add up to four times as much
 
 
-def row_sums(program: Program, term: Term) -> Array:
+def row_sums(program: Program, term: EntryFunction) -> Array:
     """For each row, the sum of a function of each weight and its column's bounds."""
     sums = np.zeros(program.row_count)
     for own in program.sets:

@@ -26,12 +26,14 @@ from mitp_pyomo.core.arrays import (
 )
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.grid.axes import Axis, describe, label_text
-from mitp_pyomo.core.grid.blocks import Block, Payments
+from mitp_pyomo.core.grid.blocks import Block, DualTerms
 from mitp_pyomo.core.grid.cells import Cells, Chunks, Grid, index_in, whole_box
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.runtime import clock
 
-Term: TypeAlias = Callable[[Array, Array, Array], Array]  # of weights, lower and upper bounds
+EntryFunction: TypeAlias = Callable[
+    [Array, Array, Array], Array
+]  # of weights, lower and upper bounds
 
 _SAMPLE = 2048  # enough for a median, and cheap beside any solve that needs sampling
 _WIDE = 4  # entries in a column; up to here zeros cost less than uneven columns do
@@ -56,11 +58,11 @@ class ColumnSet(ABC):
         """The matrix columns of these cells."""
 
     @abstractmethod
-    def payments(self, duals: Array) -> Callable[[Box], list[Array]]:
+    def dual_terms(self, duals: Array) -> Callable[[Box], list[Array]]:
         """Gives, for a box, tables that sum to -Aᵀ·y."""
 
     @abstractmethod
-    def largest_payment(self, duals: Array) -> float:
+    def largest_dual_term(self, duals: Array) -> float:
         """A bound on |A|ᵀ·|y| over all columns."""
 
     @abstractmethod
@@ -70,7 +72,7 @@ class ColumnSet(ABC):
         """Fold a function of each weight into its row's value."""
 
     @abstractmethod
-    def add_terms(self, term: Term, row_values: Array) -> None:
+    def add_terms(self, term: EntryFunction, row_values: Array) -> None:
         """Add a function of each weight and its column's bounds to its row's value."""
 
     @abstractmethod
@@ -159,10 +161,10 @@ class ColumnSet(ABC):
 
     def reduced_costs(self, duals: Array) -> Callable[[Box], Array]:
         """Gives c - Aᵀ·y over a box."""
-        payments = self.payments(duals)
+        dual_terms = self.dual_terms(duals)
 
         def reduced(box: Box) -> Array:
-            total, shape = add_up(self.cost_terms(box) + payments(box)), box_shape(box)
+            total, shape = add_up(self.cost_terms(box) + dual_terms(box)), box_shape(box)
             return total if total.shape == shape else np.broadcast_to(total, shape)
 
         return reduced
@@ -172,7 +174,7 @@ class ColumnSet(ABC):
         # One cost table is matched by what is paid; several can also cancel one another.
         several = self.costs if len(self.costs) > 1 else ()
         gains = [-t.min(initial=0) if self.sign > 0 else t.max(initial=0) for t in several]
-        return 2 * (self.largest_payment(duals) + float(sum(gains)))
+        return 2 * (self.largest_dual_term(duals) + float(sum(gains)))
 
     @cached_property
     def sample(self) -> Array:
@@ -216,7 +218,7 @@ class CellArray(ColumnSet):
     def reduced_terms(self, duals: Array) -> list[Array]:
         """Tables on the `term_axes` that sum to all the reduced costs."""
         box = self.everywhere
-        paid = [block.payment(duals, box) for block in self.blocks]
+        paid = [block.dual_term(duals, box) for block in self.blocks]
         return [constant(0, len(box)), *self.cost_terms(box), *paid]
 
     def entries(self, index: Array) -> Matrix:
@@ -230,10 +232,10 @@ class CellArray(ColumnSet):
         thin = matrix.width > _WIDE and 2 * np.count_nonzero(weights) < weights.size
         return matrix.without_zeros() if thin else matrix
 
-    def payments(self, duals: Array) -> Callable[[Box], list[Array]]:
-        return Payments(self.blocks, duals, self.everywhere)
+    def dual_terms(self, duals: Array) -> Callable[[Box], list[Array]]:
+        return DualTerms(self.blocks, duals, self.everywhere)
 
-    def largest_payment(self, duals: Array) -> float:
+    def largest_dual_term(self, duals: Array) -> float:
         return float(
             sum(
                 max(map(abs, block.weight_range)) * np.abs(duals[block.span]).max(initial=0)
@@ -252,7 +254,7 @@ class CellArray(ColumnSet):
             for box in self.boxes_for(block.weight):
                 block.collect(combine, term(window(block.weight, box)), box, row_values)
 
-    def add_terms(self, term: Term, row_values: Array) -> None:
+    def add_terms(self, term: EntryFunction, row_values: Array) -> None:
         for block in self.blocks:
             for box in self.boxes_for(block.weight, self.lower, self.upper, *self.barred):
                 terms = term(window(block.weight, box), *self.bounds_in(box))
@@ -304,10 +306,10 @@ class SparseColumns(ColumnSet):
     def entries(self, index: Array) -> Matrix:
         return self.matrix[index[0]]
 
-    def payments(self, duals: Array) -> Callable[[Box], list[Array]]:
-        return lambda box: [-self.matrix[box[0]].payments(duals)]
+    def dual_terms(self, duals: Array) -> Callable[[Box], list[Array]]:
+        return lambda box: [-self.matrix[box[0]].transpose_times(duals)]
 
-    def largest_payment(self, duals: Array) -> float:
+    def largest_dual_term(self, duals: Array) -> float:
         paid = np.abs(self.matrix.weights * duals[self.matrix.rows])
         return float(self.matrix.fold(np.add, paid).max(initial=0))
 
@@ -316,7 +318,7 @@ class SparseColumns(ColumnSet):
     ) -> None:
         combine.at(row_values, self.matrix.rows, term(self.matrix.weights).astype(float))
 
-    def add_terms(self, term: Term, row_values: Array) -> None:
+    def add_terms(self, term: EntryFunction, row_values: Array) -> None:
         matrix = self.matrix
         lower, upper = (
             bound if bound.size == 1 else matrix.spread(bound)

@@ -74,7 +74,7 @@ class Columns:
 
     def reduced(self, duals: Array) -> Array:
         """The reduced costs c - Aᵀ·y."""
-        return np.asarray(self.cost - self.matrix.payments(duals))
+        return np.asarray(self.cost - self.matrix.transpose_times(duals))
 
     def exactly_reduced(self, duals: Array) -> Array:
         """`reduced`, free of the rounding error of its terms."""

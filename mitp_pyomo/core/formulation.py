@@ -22,7 +22,7 @@ from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.rows import RowSet, named_rows
-from mitp_pyomo.core.grid.sums import Entries, matrix_of
+from mitp_pyomo.core.grid.sums import Triplets, matrix_of
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.propagation import BYTES_PER_COLUMN, Propagation
 from mitp_pyomo.core.tolerance import OUTWARDS
@@ -212,7 +212,7 @@ class _Extras:
     kinds: list[Array] = field(default_factory=list)
     costs: list[Array] = field(default_factory=list)
     uppers: list[Array] = field(default_factory=list)
-    entries: list[Entries] = field(default_factory=list)
+    entries: list[Triplets] = field(default_factory=list)
 
     def add(self, kind: str, rows: Array, cost: Array, upper: Array | float) -> Array:
         numbers = sum(map(len, self.rows)) + np.arange(len(rows))

@@ -100,7 +100,7 @@ class Matrix:
         """A·x."""
         return sum_by(self.rows, self.weights * self.spread(values), row_count)
 
-    def payments(self, duals: Array) -> Array:
+    def transpose_times(self, duals: Array) -> Array:
         """Aᵀ·y: what the rows pay for one unit of each column."""
         return self.fold(np.add, self.weights * duals[self.rows])
 
@@ -122,6 +122,6 @@ class ByLine:
         self._terms[:] = values if self._weights is None else values * self._weights
         return sum_by(self._rows.ravel(), self._terms.ravel(), row_count)
 
-    def payments(self, duals: Array) -> Array:
+    def transpose_times(self, duals: Array) -> Array:
         paid = duals[self._rows] if self._weights is None else duals[self._rows] * self._weights
         return np.asarray(paid.sum(axis=0))

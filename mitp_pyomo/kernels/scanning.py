@@ -26,14 +26,14 @@ def scanner(own: ColumnSet, duals: Array, *, costed: bool = True) -> Scanner:
     if own not in _matrices:
         _matrices[own] = _written_out(own, len(duals))
     matrix, negated = _matrices[own], -duals
-    payments = own.payments(duals) if matrix is None else None
+    dual_terms = own.dual_terms(duals) if matrix is None else None
 
     def paid(box: Box) -> list[Array]:
         if matrix is None:
-            assert payments is not None
-            return payments(box)
+            assert dual_terms is not None
+            return dual_terms(box)
         span = flat_span(box, own.cells.layout)
-        return [matrix.payments(negated, span.start, span.stop).reshape(box_shape(box))]
+        return [matrix.transpose_times(negated, span.start, span.stop).reshape(box_shape(box))]
 
     def scan(box: Box, thresholds: Array) -> tuple[Array, Array, float]:
         tables = [np.asarray(table, dtype=float) for table in priced.cost_terms(box) + paid(box)]

@@ -23,7 +23,7 @@ cdef class Sparse:
                     totals[self.rows[e]] += self.weights[e] * values[j]
         return result
 
-    def payments(self, const double[::1] duals, Py_ssize_t first=0, Py_ssize_t stop=-1):
+    def transpose_times(self, const double[::1] duals, Py_ssize_t first=0, Py_ssize_t stop=-1):
         """Aᵀ·y, for all columns or a run of them."""
         stop = self.count if stop < 0 else stop
         result = np.empty(stop - first)

@@ -207,7 +207,7 @@ class ModelNames(Names):
             names = [self._constraint(row, summed=False) for row in rows[:MOST_NAMED].tolist()]
             sentences.append(f"The cell bounds come from {series(names, len(rows))}.")
         entries, count = linear.entries, len(linear.variables)
-        paid = entries.payments(duals, count)
+        paid = entries.transpose_times(duals, count)
         size = np.bincount(entries.columns, np.abs(entries.values * duals[entries.rows]), count)
         paid[np.abs(paid) <= NOISE * size] = 0.0
         raised, lowered = paid > 0, (paid < 0) & (linear.lower != 0)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import require
-from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.page import page
 from mitp_pyomo.reports.workbook import workbook
 
@@ -22,5 +22,5 @@ def require_report(path: Path) -> None:
         require(module, "report")
 
 
-def report_bytes(path: Path, findings: Findings) -> bytes:
+def report_bytes(path: Path, findings: ReportContents) -> bytes:
     return workbook(findings) if path.suffix.lower() == ".xlsx" else page(findings, path.stem)

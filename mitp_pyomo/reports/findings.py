@@ -22,7 +22,7 @@ _MOST_APART = 24  # margins with a table each; a model can have thousands
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class ReportContents:
     """`cells` is the plan over `axes`, and `rates` has the cost per unit of each of its entries.
 
     `parts` add up to the objective. What takes long to find is found only when it is read.

@@ -11,7 +11,7 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
 from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.core.grid.plans import Plan
-from mitp_pyomo.core.grid.rows import LeftOut, RowSet
+from mitp_pyomo.core.grid.rows import EmptyRows, RowSet
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.extras import require
 
@@ -111,7 +111,7 @@ def _slack_left_out(margin: RowSet) -> _Elsewhere:
     return float(_slack(np.zeros(1), rows.common_limits)[0])
 
 
-def _slack_when_empty(rows: LeftOut, coords: Array) -> Array:
+def _slack_when_empty(rows: EmptyRows, coords: Array) -> Array:
     return _slack(np.zeros(1), rows.limits_at(coords))
 
 

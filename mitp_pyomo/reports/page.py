@@ -11,7 +11,7 @@ from mitp_pyomo.certificates.names import amount
 from mitp_pyomo.core.grid.axes import View, views_of
 from mitp_pyomo.extras import require
 from mitp_pyomo.reports import charts
-from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.listings import Listing, finite, rounded, title_of
 from mitp_pyomo.tables.formats.sheets import Column
 
@@ -20,7 +20,7 @@ _MOST_CHARTS = 8  # of each kind, at a tenth of a second or more each
 _MANY_LABELS = 30  # from here on, a flow diagram says more by an axis's group
 
 
-def page(findings: Findings, title: str) -> bytes:
+def page(findings: ReportContents, title: str) -> bytes:
     jinja = require("jinja2", "report")
     folder = files("mitp_pyomo.reports") / "templates"
     loader = jinja.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8"))
@@ -45,7 +45,7 @@ def page(findings: Findings, title: str) -> bytes:
     return str(text).encode(errors="replace")
 
 
-def _ends(findings: Findings) -> list[View]:
+def _ends(findings: ReportContents) -> list[View]:
     """What flows go between: the two groups of an axis of arcs, or else the first two axes."""
     views = [view for view in views_of(findings.axes) if len(view.axis) > 1]
     if findings.cells is None or not (findings.cells.values > 0).any():
@@ -60,14 +60,14 @@ def _ends(findings: Findings) -> list[View]:
     return ends if len(ends) == 2 else []
 
 
-def _flows(findings: Findings, source: View, target: View) -> str:
+def _flows(findings: ReportContents, source: View, target: View) -> str:
     cells = findings.cells
     assert cells is not None
     height = 2 + _height(max(len(source.axis), len(target.axis))) * 1.3
     return _picture(10, height, lambda own: charts.flows(own.subplots(), source, target, cells))
 
 
-def _totals(findings: Findings, view: View, count: int) -> str:
+def _totals(findings: ReportContents, view: View, count: int) -> str:
     def draw(figure: Any) -> None:
         assert findings.cells is not None
         (left, right), cells = figure.subplots(1, 2, sharey=True), findings.cells

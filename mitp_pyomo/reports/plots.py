@@ -6,7 +6,7 @@ from typing import Any
 from mitp_pyomo.core.grid.axes import Axis, View, axis_names, view_of
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.reports import charts
-from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.listings import title_of
 
 _MOST_PANELS = 8
@@ -20,7 +20,7 @@ def plotted_axes(own: Sequence[Axis], axes: str | Sequence[str] | None) -> list[
     return [view_of(own, name, "plot") for name in names]
 
 
-def draw(findings: Findings, axes: str | Sequence[str] | None) -> Any:
+def draw(findings: ReportContents, axes: str | Sequence[str] | None) -> Any:
     assert findings.cells is not None
     (first, *second), cells = plotted_axes(findings.axes, axes), findings.cells
     margins = list(filter(None, map(charts.ranked, findings.margins)))[:_MOST_PANELS]

@@ -4,7 +4,7 @@ from dataclasses import replace
 from html import escape
 
 from mitp_pyomo.certificates.names import amount
-from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.listings import Listing, rounded
 
 _ROWS = 5  # of each table, so that three fit on a screen
@@ -12,17 +12,17 @@ _MOST_PARTS = 4
 _WIDTH = 60  # letters for all of a row's labels
 
 
-def text(findings: Findings, where_else: str) -> str:
+def text(findings: ReportContents, where_else: str) -> str:
     tables = [own.text(_WIDTH // max(len(own.texts), 2) + 4) for own in _listings(findings)]
     return "\n\n".join(["\n".join(_lines(findings)), *tables, where_else])
 
 
-def html(findings: Findings) -> str:
+def html(findings: ReportContents) -> str:
     tables = "".join(own.html() for own in _listings(findings))
     return f"<div><p>{'<br>'.join(map(escape, _lines(findings)))}</p>{tables}</div>"
 
 
-def _lines(findings: Findings) -> list[str]:
+def _lines(findings: ReportContents) -> list[str]:
     lines = [f"{k}: {v if isinstance(v, str) else amount(v)}" for k, v in findings.facts.items()]
     if len(findings.parts) > 1:
         parts = sorted(findings.parts.items(), key=lambda part: -abs(part[1]))
@@ -33,7 +33,7 @@ def _lines(findings: Findings) -> list[str]:
     return [*lines, findings.reason, *findings.opened[:_MOST_PARTS]]
 
 
-def _listings(findings: Findings) -> list[Listing]:
+def _listings(findings: ReportContents) -> list[Listing]:
     listings = [findings.bottlenecks, findings.missed]
     if plan := findings.plan:
         listings.append(replace(plan, title="Largest flows", numbers=plan.numbers[::2]))

@@ -1,11 +1,11 @@
 """A report as an Excel workbook, with a sheet for each table."""
 
-from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.listings import Listing
 from mitp_pyomo.tables.formats.writing import MOST_SHEET_ROWS, workbook_bytes
 
 
-def workbook(findings: Findings) -> bytes:
+def workbook(findings: ReportContents) -> bytes:
     found: list[Listing | None] = [findings.repair, findings.conflict, findings.bottlenecks]
     found += [findings.missed, *findings.totals, *findings.margins, findings.plan, findings.others]
     listings = [own for own in found if own is not None]

@@ -21,7 +21,7 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.reports import plots, summary
 from mitp_pyomo.reports.files import report_bytes, require_report
-from mitp_pyomo.reports.findings import Findings
+from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.margins import MarginUse, margin_uses
 from mitp_pyomo.reports.totals import summed_by
 from mitp_pyomo.results.report_parts import Infeasible, cost_parts, main_variable, other_variables
@@ -204,7 +204,7 @@ class Result:
         write_bytes(target, report_bytes(target, self._findings))
 
     @cached_property
-    def _findings(self) -> Findings:
+    def _findings(self) -> ReportContents:
         solved, own, cells, rates = self._solved, None, None, np.zeros(0)
         if solved is not None:
             own = self._array or solved.program.sets[0]
@@ -212,7 +212,7 @@ class Result:
             sign = (self._array or solved.program).sign
             rates = sign * own.cost_at(own.cells.locate(cells.coords)[0])
         axes = () if own is None else own.axes
-        return Findings(
+        return ReportContents(
             status=str(self.status),
             reason=self.reason if self.duals is None else _PROVED,
             objective=self.objective,

@@ -13,7 +13,7 @@ from mitp_pyomo.core.grid.axes import Axis, View, view_of
 from mitp_pyomo.core.grid.blocks import Block
 from mitp_pyomo.core.grid.cells import Cells, Grid, Listed
 from mitp_pyomo.core.grid.labelled import Labelled
-from mitp_pyomo.core.grid.rows import LeftOut, RowSet
+from mitp_pyomo.core.grid.rows import EmptyRows, RowSet
 from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.carry_order import carry_order
@@ -115,7 +115,7 @@ class MarginRows:
 
     def _rows(
         self, axes: Sequence[Axis], low: _Terms, high: _Terms
-    ) -> tuple[Cells, LeftOut | None]:
+    ) -> tuple[Cells, EmptyRows | None]:
         """Every row; or, if listed cells leave most rows empty, those that can matter."""
         grid, cells = Grid(tuple(map(len, axes))), self._layout.cells
         if (
@@ -145,7 +145,7 @@ class MarginRows:
         if all(values.min() == values.max() for side in unkeyed for values in side):
             common = _as_limits(np.array([[sum(v.flat[0] for v in side)] for side in unkeyed]))
         has_penalty = all(_is_ever_finite(term) for term in penalty)
-        return rows, LeftOut(partial(_limits_at, low, high), common, has_penalty)
+        return rows, EmptyRows(partial(_limits_at, low, high), common, has_penalty)
 
     def _limits(self, keys: tuple[str, str], terms: dict[str, _Terms]) -> Array:
         layout, place = self._row_layout, self._place

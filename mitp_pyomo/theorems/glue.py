@@ -164,7 +164,7 @@ def _totals_by_lp(
     if proof is None or proof.multipliers is None:
         return Decision("glue", "the LP that chooses row totals gave no answer within the budget")
     # A row's reduced cost in the small LP is its multiplier: on each cell these sum to zero.
-    values[rows] = -matrix.payments(proof.multipliers)
+    values[rows] = -matrix.transpose_times(proof.multipliers)
     values[(values > 0) & (program.limits[0] <= 0)] = 0.0
     return Decision("glue", "no consistent row totals lie within the limits", infeasible(values))
 

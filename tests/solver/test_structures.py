@@ -20,7 +20,7 @@ from mitp_pyomo.solver.methods.commodities import Commodities
 from mitp_pyomo.solver.methods.network import is_network, solve_network
 from mitp_pyomo.solver.methods.paths import solve_by_paths
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.starts.crash import seed as first_estimate
+from mitp_pyomo.solver.starts.crash import crash_start as first_estimate
 from mitp_pyomo.solver.starts.interior_point import by_interior_point
 from mitp_pyomo.statement.problem import program_of
 from tests.support import seeds

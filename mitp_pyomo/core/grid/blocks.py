@@ -65,7 +65,7 @@ class Block:
             return row_values[self.span].take(window(self.row_table, box))
         return window(self._as_table(row_values), box)
 
-    def payment(self, duals: Array, box: Box) -> Array:
+    def dual_term(self, duals: Array, box: Box) -> Array:
         """A table of this block's term in the reduced costs: -weight·y."""
         return np.asarray(-window(self.weight, box) * self.spread(duals, box))
 
@@ -124,7 +124,7 @@ def common_measure(first: Block, second: Block) -> tuple[float, float] | None:
     return (1.0, 1.0) if same_weights(first, second) else None
 
 
-class Payments:
+class DualTerms:
     """Gives the blocks' payments in a box. They are summed beforehand while that stays small."""
 
     def __init__(self, blocks: Sequence[Block], duals: Array, everywhere: Box) -> None:
@@ -139,11 +139,11 @@ class Payments:
             if large or isinstance(block.cells, Listed):
                 self._late.append(block)
                 continue
-            table = np.ascontiguousarray(block.payment(duals, everywhere))
+            table = np.ascontiguousarray(block.dual_term(duals, everywhere))
             if prod(map(max, table.shape, self._ready[-1].shape)) <= max(CHUNK, table.size):
                 table = table + self._ready.pop()
             self._ready.append(table)
 
     def __call__(self, box: Box) -> list[Array]:
-        late = [block.payment(self._duals, box) for block in self._late]
+        late = [block.dual_term(self._duals, box) for block in self._late]
         return [window(table, box) for table in self._ready] + late

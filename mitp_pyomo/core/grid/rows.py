@@ -13,7 +13,7 @@ from mitp_pyomo.core.grid.cells import Cells, coords_at
 
 
 @dataclass(frozen=True, eq=False)
-class LeftOut:
+class EmptyRows:
     """The rows of a large grid that a program does without, since no plan can tell them apart.
 
     Each has no cells, limits that a total of 0 meets, and no gain from being opened. `limits_at`
@@ -38,7 +38,7 @@ class RowSet:
     axes: tuple[Axis, ...]
     rows: Cells
     start: int
-    left_out: LeftOut | None = None
+    left_out: EmptyRows | None = None
     carry_order: tuple[int, Array] | None = None
 
     @cached_property

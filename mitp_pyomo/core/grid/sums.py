@@ -12,7 +12,7 @@ from mitp_pyomo.core.grid.cells import Grid
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.matrix import Matrix
 
-Entries = tuple[Array, Array, Array]  # rows, columns and weights
+Triplets = tuple[Array, Array, Array]  # rows, columns and weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ def meeting(first: Unknowns, second: Unknowns, shape: Shape) -> tuple[Array, Arr
 
 def agreements(
     sets: Sequence[Unknowns], tree: Sequence[tuple[int, int | None]], shape: Shape, start: int = 0
-) -> tuple[list[RowSet], list[Entries]]:
+) -> tuple[list[RowSet], list[Triplets]]:
     """Rows from `start` on that are 0 if each set agrees with its parent on their shared axes.
 
     The columns are the unknowns of all the sets in turn.
@@ -62,7 +62,7 @@ def agreements(
     return margins, entries
 
 
-def matrix_of(entries: Sequence[Entries], count: int) -> Matrix:
+def matrix_of(entries: Sequence[Triplets], count: int) -> Matrix:
     none = np.zeros(0, dtype=np.int64)
     rows, columns, weights = map(
         np.concatenate, zip((none, none, 1.0 * none), *entries, strict=True)

@@ -19,7 +19,7 @@ from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.build.components import Components, Index, objects, products
-from mitp_pyomo.plugin.build.links import Links, at_least_zero, least_of
+from mitp_pyomo.plugin.build.links import ModelLinks, at_least_zero, least_of
 from mitp_pyomo.plugin.read.expressions import NO_BOUND
 from mitp_pyomo.plugin.state import collector_paused, state_of
 from mitp_pyomo.statement.margin import Margin
@@ -51,16 +51,16 @@ def build_model(problem: Problem) -> Any:
     require_room(stated.row_count, _BYTES_PER_ROW, "a Pyomo model", _INSTEAD)
     columns = stated.columns(stated.existing_cells("a Pyomo model", _INSTEAD, _BYTES_PER_CELL))
     with collector_paused():
-        return _Builder(problem, columns).model
+        return _ModelBuilder(problem, columns).model
 
 
-class _Builder:
+class _ModelBuilder:
     def __init__(self, problem: Problem, columns: Columns) -> None:
         formulation, margins = formulation_of(problem), tuple(problem.margins)
         self._problem, self._columns = problem, columns
         self._stated = stated = formulation.stated
         self._terms = formulation.terms or RowTerms.none(stated.row_count)
-        self._links = Links(formulation, columns)
+        self._links = ModelLinks(formulation, columns)
         # A derived big M rests on the limits as stated, and on what an infinite price forbids.
         self._mutable = bool(np.isnan(self._links.big_ms).all())
         self.model = _empty_model(margins)

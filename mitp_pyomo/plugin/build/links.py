@@ -19,7 +19,7 @@ from mitp_pyomo.core.grid.blocks import Block
 from mitp_pyomo.core.tolerance import OUTWARDS
 
 
-class Links:
+class ModelLinks:
     """Each array with two lines has the lower side of every stated row, and then the upper.
 
     `big_ms` is NaN where none is needed. `held` marks the sides that the cells' bounds, the links

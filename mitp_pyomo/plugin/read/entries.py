@@ -28,7 +28,7 @@ class Entries:
     def times(self, x: Array, row_count: int) -> Array:
         return sum_by(self.rows, self.values * x[self.columns], row_count)
 
-    def payments(self, duals: Array, column_count: int) -> Array:
+    def transpose_times(self, duals: Array, column_count: int) -> Array:
         return sum_by(self.columns, self.values * duals[self.rows], column_count)
 
     def of_row(self, row: int) -> "Entries":

@@ -39,7 +39,7 @@ class Solution(SolutionLoader):  # type: ignore[misc]
         variables = linear.variables[used].tolist()
         if duals is None:
             return Solution(model, (variables, values[used].tolist()))
-        paid = linear.entries.payments(duals, len(values))
+        paid = linear.entries.transpose_times(duals, len(values))
         reduced = np.where(linear.fixed, 0.0, linear.sign * (linear.cost - paid)) + 0.0
         return Solution(
             model,

@@ -146,7 +146,7 @@ class Engine:
 
     def run(self) -> Kind:
         """`UNBOUNDED` may also mean infeasible."""
-        self._done(self._on_own_thread(self._highs.run), "solve")
+        self._done(self._on_worker_thread(self._highs.run), "solve")
         info, name = self._highs.getInfo(), self._highs.getModelStatus().name
         for method in ("simplex", "ipm", "crossover"):
             self._session.record.iterations += max(getattr(info, f"{method}_iteration_count"), 0)
@@ -190,7 +190,7 @@ class Engine:
         self._force(simplex_strategy=DUAL_SIMPLEX)  # the primal method gives no ray
         if not self._highs.getDualRayExist()[1]:
             self.run()
-        status, found, ray = self._on_own_thread(self._highs.getDualRay)
+        status, found, ray = self._on_worker_thread(self._highs.getDualRay)
         if self._failed(status) or not found:
             raise Trouble("HiGHS gave no dual ray")
         return np.array(ray)
@@ -227,7 +227,7 @@ class Engine:
         self._done(self._highs.setSolution(solution), "take a plan")
         self._done(self._highs.writeSolution(path, PRETTY_STYLE), "write the solution")
 
-    def _on_own_thread(self, call: Callable[[], Any]) -> Any:
+    def _on_worker_thread(self, call: Callable[[], Any]) -> Any:
         clock.check()
         seconds = self._highs.getRunTime() + max(clock.remaining(), 0)  # HiGHS adds up its runs
         self.set(time_limit=seconds)

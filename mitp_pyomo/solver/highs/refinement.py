@@ -84,7 +84,7 @@ class RefinedLP:
         return self._frame.row_scales
 
     @property
-    def is_own(self) -> Array:
+    def is_structural(self) -> Array:
         """Which columns are the program's, and not slack or artificial ones."""
         return np.asarray(self.columns.index[0] >= 0)
 
@@ -129,7 +129,9 @@ class RefinedLP:
         return self._refined(rows=rows)
 
     def plan(self) -> Plan:
-        return self.program.plan_at(self.columns.index[:, self.is_own], self.values[self.is_own])
+        return self.program.plan_at(
+            self.columns.index[:, self.is_structural], self.values[self.is_structural]
+        )
 
     def ray(self) -> Array:
         """After an infeasible outcome, the multipliers that show it."""
@@ -151,11 +153,11 @@ class RefinedLP:
         if basic is None:
             return None
         columns, rows = basic
-        rows[self.columns.matrix[columns & ~self.is_own].rows] = True
-        reduced = np.where(self.is_own, self.columns.reduced(self.duals), np.inf)
+        rows[self.columns.matrix[columns & ~self.is_structural].rows] = True
+        reduced = np.where(self.is_structural, self.columns.reduced(self.duals), np.inf)
         near = np.argsort(reduced)[: wanted_cells(self.program, self.duals) + (reduced < 0).sum()]
         kept = np.union1d(near, np.flatnonzero(columns))
-        kept = kept[self.is_own[kept]]
+        kept = kept[self.is_structural[kept]]
         return Basis(self.program.cells.coords_of(self.columns.index[:, kept]), columns[kept], rows)
 
     def start_from(self, basic_cells: Array, basic_rows: Array, duals: Array) -> None:
@@ -173,7 +175,7 @@ class RefinedLP:
     def start_at(self, plan: Plan) -> None:
         """Start from a plan, from which HiGHS makes a basis."""
         if self._frame.loaded:
-            frame, values, own = self._frame, np.zeros(len(self.columns)), self.is_own
+            frame, values, own = self._frame, np.zeros(len(self.columns)), self.is_structural
             values[own] = self.program.values_at(self.columns.index[:, own], plan)
             pinned = frame.slack_of >= 0
             room, _ = self.columns.room(values, frame.limits[0])

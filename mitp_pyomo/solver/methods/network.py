@@ -28,7 +28,12 @@ from mitp_pyomo.solver.contracts import Answer, Basis, Start
 from mitp_pyomo.solver.highs.scaling import sampled
 from mitp_pyomo.solver.pricing import LeastSaving, best_cells, price, wanted_cells
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.starts.crash import Seed, earlier_seed, plain_seed, seed
+from mitp_pyomo.solver.starts.crash import (
+    CrashStart,
+    crash_start,
+    earlier_crash_start,
+    plain_crash_start,
+)
 from mitp_pyomo.solver.starts.interior_point import coupling_rows
 
 _PREMIUM = 1024.0  # times the estimate's error, at first; less only takes more rounds
@@ -118,19 +123,19 @@ def _orientation(program: Program) -> Array:
 
 
 class NetworkLP:
-    def __init__(self, program: Program, seed: Seed, session: Session) -> None:
+    def __init__(self, program: Program, crash: CrashStart, session: Session) -> None:
         self._program, self._session = program, session
-        self._network = network = Network(program, seed.columns)
+        self._network = network = Network(program, crash.columns)
         self._simplex = compiled.NetworkSimplex(network.supplies)
         self._simplex.add(*network.slack_arcs)
         self._first = program.row_count + len(network.slack_rows)  # the arc of the first column
-        self._columns, self._eps = seed.columns[:0], seed.eps
-        self._add(seed.columns)
-        self._saving = LeastSaving(ordinary_size(sampled(seed.columns.cost)))
-        reduced = seed.columns.reduced(seed.duals)
-        best = np.flatnonzero(best_cells(seed.columns, reduced, 0, program.forcing))
-        self._likeliest = self._first + best[np.argsort(-seed.plan[best], kind="stable")]
-        estimate = seed.duals / network.signs
+        self._columns, self._eps = crash.columns[:0], crash.eps
+        self._add(crash.columns)
+        self._saving = LeastSaving(ordinary_size(sampled(crash.columns.cost)))
+        reduced = crash.columns.reduced(crash.duals)
+        best = np.flatnonzero(best_cells(crash.columns, reduced, 0, program.forcing))
+        self._likeliest = self._first + best[np.argsort(-crash.plan[best], kind="stable")]
+        estimate = crash.duals / network.signs
         estimate -= 0.0 if network.implied is None else estimate[network.implied]
         self._estimate = np.where(network.supplies >= 0, estimate, -estimate)
 
@@ -217,11 +222,13 @@ def solve_network(
 ) -> Answer | Start:
     """The answer; or a start for HiGHS, if that must refine it or show that there is no plan."""
     if start.basis is not None:
-        estimate = earlier_seed(program, program.cells.nowhere, start)
+        estimate = earlier_crash_start(program, program.cells.nowhere, start)
     else:
         session.report("seeding")
         rough = program.row_count < _TALL * coupling_rows(program) + _MANY_LEAVES
-        estimate = seed(program, session, rough=rough) if sifted else plain_seed(program)
+        estimate = (
+            crash_start(program, session, rough=rough) if sifted else plain_crash_start(program)
+        )
     session.report("network simplex")
     try:
         answer, accurate = NetworkLP(program, estimate, session).solve()

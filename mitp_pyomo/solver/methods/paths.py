@@ -97,7 +97,9 @@ class _Master:
             self._degenerate |= session.record.iterations - before > _MANY_PIVOTS * rows
             duals = np.zeros(flow.row_count)
             duals[self._capacities] = lp.duals[len(flow.sinks) :].clip(max=0)
-            distances, last = flow.shortest_paths(self._cost - self._coupling.payments(duals))
+            distances, last = flow.shortest_paths(
+                self._cost - self._coupling.transpose_times(duals)
+            )
             sinks = flow.sinks[
                 distances[flow.sinks] < lp.duals[: len(flow.sinks)] - lp.least_saving.floor
             ]
@@ -129,14 +131,14 @@ class _Master:
         places, entries = np.unique(owners * size + rows, return_inverse=True)
         weights = sum_by(entries, np.append(np.ones(count), used.weights), len(places))
         matrix = Matrix.from_entries(places % size, places // size, weights, count)
-        zeros, cost = np.zeros(count), paths.payments(self._cost)
+        zeros, cost = np.zeros(count), paths.transpose_times(self._cost)
         upper = 2 * np.abs(self._program.demands[sinks])  # never met; it lets dual simplex go on
         return Columns(zeros.astype(int)[None], cost, zeros, upper, zeros > 0, matrix)
 
     def _reprice(self, arc_costs: Array, penalty: float, unit: float) -> None:
         lp, self._cost = self._lp, arc_costs
         cost, upper = np.zeros(len(lp.columns)), lp.columns.upper.copy()
-        cost[self._numbers] = self._paths.payments(arc_costs)
+        cost[self._numbers] = self._paths.transpose_times(arc_costs)
         if penalty < np.inf:
             cost[self._excess] = penalty
         else:

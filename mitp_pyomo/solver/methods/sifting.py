@@ -12,7 +12,7 @@ from mitp_pyomo.solver.methods.simplex import answer_of, solve_directly
 from mitp_pyomo.solver.methods.working_set import first_lp
 from mitp_pyomo.solver.pricing import Priced, best_cells, price
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.starts.crash import Seed
+from mitp_pyomo.solver.starts.crash import CrashStart
 
 _PATIENCE = 8  # rounds, after which each round may add half as many columns again as the last
 _FEWEST_ADDED, _MOST_ADDED = 100, 2**22
@@ -40,12 +40,12 @@ class _Sifter:
     """
 
     def __init__(
-        self, program: Program, session: Session, start: Start, lp: RefinedLP, seed: Seed
+        self, program: Program, session: Session, start: Start, lp: RefinedLP, crash: CrashStart
     ) -> None:
         self.program, self.session = program, session
-        self.lp, self.seed = lp, seed
+        self.lp, self.crash = lp, crash
         self.artificials = self.their_rows = np.zeros(0, dtype=np.int64)
-        if start.feasible is None and not self.seed.suffices:
+        if start.feasible is None and not self.crash.suffices:
             self._add_artificials()
 
     def solve(self) -> Answer:
@@ -61,7 +61,7 @@ class _Sifter:
     def _converge(self, *, costed: bool = True) -> Kind:
         """Price and add until no column pays; then zoom in on smaller rows, and go on."""
         lp, program, session = self.lp, self.program, self.session
-        wanted, priced = max(int(program.binding(self.seed.duals).sum()), _FEWEST_ADDED), None
+        wanted, priced = max(int(program.binding(self.crash.duals).sum()), _FEWEST_ADDED), None
         session.record.rounds += 1
         zooms = added = 0
         while zooms < _MOST_ZOOMS and added < _MOST_ROUNDS:
@@ -89,7 +89,7 @@ class _Sifter:
             return None
         if costed and not needs_artificials:
             self.session.offer(self.program, lp.plan())
-        known, workers = lp.columns.index[:, lp.is_own], self.session.workers
+        known, workers = lp.columns.index[:, lp.is_structural], self.session.workers
         found = price(
             self.program, workers, lp.duals, lp.least_saving, wanted, known, costed=costed
         )
@@ -104,12 +104,12 @@ class _Sifter:
             self.session.raise_bound(by_rows + by_columns + program.offset)
 
     def _add_artificials(self) -> None:
-        lp, own = self.lp, self.lp.columns[self.lp.is_own]
+        lp, own = self.lp, self.lp.columns[self.lp.is_structural]
         needs = np.clip(0.0, *own.room(own.nearest_zero, self.program.limits)[0])
         rows = self.their_rows = np.flatnonzero(needs)
-        premium = _PREMIUM_IN_ERRORS * self.seed.eps + _PREMIUM_IN_COSTS * lp.cost_unit
+        premium = _PREMIUM_IN_ERRORS * self.crash.eps + _PREMIUM_IN_COSTS * lp.cost_unit
         signs = np.sign(needs[rows])
-        cost = signs * self.seed.duals[rows] + premium * lp.row_scales[rows]
+        cost = signs * self.crash.duals[rows] + premium * lp.row_scales[rows]
         # Twice the need: one at its bound would hide its row's dual from the first phase.
         self.artificials = lp.add(lp.columns.singletons(rows, signs, cost, 2 * np.abs(needs[rows])))
 
@@ -144,7 +144,7 @@ class _Sifter:
 
     def _closed(self, unit: float) -> Kind:
         lp, cost = self.lp, np.zeros(len(self.lp.columns))
-        cost[lp.is_own] = self.program.cost_at(lp.columns.index[:, lp.is_own])
+        cost[lp.is_structural] = self.program.cost_at(lp.columns.index[:, lp.is_structural])
         lp.change(cost, unit, self._upper_with(0.0))
         self.session.report("sifting")
         return self._converge()

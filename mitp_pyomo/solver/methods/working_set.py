@@ -11,7 +11,7 @@ from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.simplex import MANY_ROWS, fills_in, restart
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.starts.crash import Seed, earlier_seed, seed
+from mitp_pyomo.solver.starts.crash import CrashStart, crash_start, earlier_crash_start
 from mitp_pyomo.solver.starts.interior_point import by_interior_point, coupling_rows
 from mitp_pyomo.solver.starts.pdhg import sharpened
 
@@ -31,7 +31,7 @@ def always_held(program: Program) -> Array:
 
 def first_lp(
     program: Program, session: Session, start: Start, *, insist: bool
-) -> tuple[RefinedLP, Seed] | None:
+) -> tuple[RefinedLP, CrashStart] | None:
     """An LP over the likeliest columns and those of the start, which keep it feasible.
 
     Unless told to `insist`, None if the whole LP promises to be quicker.
@@ -41,9 +41,9 @@ def first_lp(
     interior = start.basis is None and available() and not held.size
     if start.basis is None:
         rough = interior and coupling_rows(program) <= MANY_ROWS
-        estimate = seed(program, session, rough=rough)
+        estimate = crash_start(program, session, rough=rough)
     else:
-        estimate = earlier_seed(program, held, start)
+        estimate = earlier_crash_start(program, held, start)
     binding = program.binding(estimate.duals)
     rows, dense = int(binding.sum()), fills_in(estimate.columns, binding)
     hard = rows > MANY_ROWS and max(own.most_entries for own in program.sets) > 2
@@ -82,14 +82,14 @@ def first_lp(
     return lp, estimate
 
 
-def _is_near(lp: RefinedLP, estimate: Seed, start: Start) -> bool:
+def _is_near(lp: RefinedLP, estimate: CrashStart, start: Start) -> bool:
     """Whether the user's plan is as good as the estimate. One that is not only costs pivots."""
     assert start.hint is not None
     reduced = lp.program.columns_of(start.hint).reduced(estimate.duals)
     return bool(reduced @ start.hint.values <= 2 * estimate.eps * np.abs(start.hint.values).sum())
 
 
-def _costs_stand(earlier: Seed) -> bool:
+def _costs_stand(earlier: CrashStart) -> bool:
     columns = earlier.columns[(earlier.plan > 0) & (earlier.plan < earlier.columns.upper)]
     moved = np.abs(columns.reduced(earlier.duals)) > _MOVED * columns.term_sizes(earlier.duals)
     return bool(moved.sum() <= _FEW_MOVED * len(columns))

@@ -30,7 +30,7 @@ _BYTES_PER_COLUMN = 16
 def hides_routes(program: Program, answer: Answer) -> bool:
     assert answer.plan is not None and answer.multipliers is not None
     cost = program.cost_at(program.cells.locate(answer.plan.coords)[0])
-    largest = max(own.largest_payment(answer.multipliers) for own in program.sets)
+    largest = max(own.largest_dual_term(answer.multipliers) for own in program.sets)
     return bool(cost.any()) and EPSILON * largest > _HIDDEN * ordinary_size(cost)
 
 

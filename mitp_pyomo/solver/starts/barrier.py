@@ -77,7 +77,7 @@ class Barrier:
         s, v, inverse = all_s[capped], all_v[capped], z / x
         inverse[capped] += v / s
         self.normal.factorise(scaling := 1 / inverse, shifts)
-        short, reduced = self.limits - matrix.times(x), self.cost - matrix.payments(duals)
+        short, reduced = self.limits - matrix.times(x), self.cost - matrix.transpose_times(duals)
 
         def direction(below: Array | float, above: Array | float) -> tuple[Array, ...]:
             """Towards x·z = `below` and s·v = `above`; Δy, Δx, Δz, Δv and the longest steps."""
@@ -85,7 +85,7 @@ class Barrier:
             gradient = reduced - by_x
             gradient[capped] += by_s
             dy = self.normal.solve(short + matrix.times(scaling * gradient))
-            dx = scaling * (matrix.payments(dy) - gradient)
+            dx = scaling * (matrix.transpose_times(dy) - gradient)
             rate, room_rate = dx / x, dx[capped] / s
             dz, dv = by_x - z * (1 + rate), by_s - v * (1 - room_rate)
             primal = max(-rate.min(), room_rate.max(initial=0))

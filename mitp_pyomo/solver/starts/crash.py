@@ -56,7 +56,7 @@ _ROUGH = _Effort(sweeps=12, error=0.06, stray=0.1)  # before a method that mends
 
 
 @dataclass(frozen=True, eq=False)
-class Seed:
+class CrashStart:
     """The likeliest cells, with estimates of the duals and of the plan on them."""
 
     duals: Array
@@ -66,7 +66,7 @@ class Seed:
     suffices: bool = False  # whether the cells seem able to meet every row
 
 
-def seed(program: Program, session: Session, *, rough: bool = False) -> Seed:
+def crash_start(program: Program, session: Session, *, rough: bool = False) -> CrashStart:
     """Estimate duals for a program with x ≥ 0."""
     with np.errstate(all="ignore"):
         annealing = _Annealing(program, session, rough)
@@ -80,10 +80,10 @@ def seed(program: Program, session: Session, *, rough: bool = False) -> Seed:
         keys -= eps * matrix.fold(np.maximum, annealing.depths[matrix.rows])
     chosen = best_cells(pool.columns, keys, annealing.wanted, program.binding(fit.duals), depth=2)
     columns = pool.columns[chosen]
-    return Seed(fit.duals, columns, np.minimum(fit.plan[chosen], columns.upper), eps)
+    return CrashStart(fit.duals, columns, np.minimum(fit.plan[chosen], columns.upper), eps)
 
 
-def earlier_seed(program: Program, held: Array, start: Start) -> Seed:
+def earlier_crash_start(program: Program, held: Array, start: Start) -> CrashStart:
     """The cells, plan and duals of an earlier solve."""
     assert start.duals is not None
     columns = program.columns_with(held, start.coords)
@@ -93,7 +93,7 @@ def earlier_seed(program: Program, held: Array, start: Start) -> Seed:
         else program.values_at(columns.index, start.hint)
     )
     spread = float(np.abs(columns.reduced(start.duals)).mean()) if len(columns) else 0.0
-    return Seed(
+    return CrashStart(
         start.duals,
         columns,
         plan.clip(0, columns.upper),
@@ -102,7 +102,7 @@ def earlier_seed(program: Program, held: Array, start: Start) -> Seed:
     )
 
 
-def plain_seed(program: Program) -> Seed:
+def plain_crash_start(program: Program) -> CrashStart:
     """For a program with few columns to a row: the best of them, by the rows' least costs."""
     columns = all_columns(program)
     duals, eps = _first_guess(program, columns)
@@ -113,7 +113,7 @@ def plain_seed(program: Program) -> Seed:
         program.binding(duals),
         depth=2,
     )
-    return Seed(duals, columns[chosen], np.zeros(chosen.sum()), eps)
+    return CrashStart(duals, columns[chosen], np.zeros(chosen.sum()), eps)
 
 
 class _Annealing:

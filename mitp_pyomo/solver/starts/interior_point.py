@@ -1,4 +1,4 @@
-"""Sharpens a seed by an interior-point method, where its normal equations are cheap to factorise.
+"""Sharpens a crash start by an interior-point method, where its normal equations are cheap to factorise.
 
 That is so in tall problems: many small rows, coupled by a few. It holds few columns, and prices the
 others after each step. The duals go only as far as most of those stay feasible; the ones in the way
@@ -20,11 +20,11 @@ from mitp_pyomo.solver.highs.scaling import row_scales
 from mitp_pyomo.solver.pricing import best_cells, price
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.barrier import Barrier, Normal, Point
-from mitp_pyomo.solver.starts.crash import Seed
+from mitp_pyomo.solver.starts.crash import CrashStart
 
-_FIRST_MU = 4.0  # times the seed's ε, which understates how far off its duals are
+_FIRST_MU = 4.0  # times the crash start's ε, which understates how far off its duals are
 _LAST_MU = 2e-5  # of the first: by then the support is clear
-_FAIR_MU = 1e-3  # of the first: a support from there is still a better seed than the first
+_FAIR_MU = 1e-3  # of the first: a support from there is still a better crash start than the first
 _MOST_STEPS = 150  # it takes 20 to 80
 _PATIENCE = 25  # steps in which μ must fall threefold, or there is probably no plan
 # If μ has hardly fallen in the first few steps, the method starts again from a larger one.
@@ -52,19 +52,19 @@ def coupling_rows(program: Program) -> int:
     return program.row_count - max((margin.rows.count for margin in program.margins), default=0)
 
 
-def by_interior_point(program: Program, seed: Seed, session: Session) -> Seed | None:
+def by_interior_point(program: Program, crash: CrashStart, session: Session) -> CrashStart | None:
     """None if it is too dear, or does not converge."""
-    if program.cells.count > _LONG_WALK * len(seed.columns):
+    if program.cells.count > _LONG_WALK * len(crash.columns):
         return None
     session.report("interior point")
-    most_work = max(_WORK_PER_ENTRY * len(seed.columns.matrix.rows), _LITTLE_WORK)
+    most_work = max(_WORK_PER_ENTRY * len(crash.columns.matrix.rows), _LITTLE_WORK)
     grown = 2 * most_work + _WORK_GROWTH * _LITTLE_WORK
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STARTS):
-            found = _InteriorPoint(program, seed, session, most_work, grown).run()
+            found = _InteriorPoint(program, crash, session, most_work, grown).run()
             if found is None or found.suffices:
                 return found
-            seed, most_work = found, grown
+            crash, most_work = found, grown
     return None
 
 
@@ -75,10 +75,10 @@ class _InteriorPoint:
     """
 
     def __init__(
-        self, program: Program, seed: Seed, session: Session, most_work: float, grown: float
+        self, program: Program, crash: CrashStart, session: Session, most_work: float, grown: float
     ) -> None:
         self._program, self._session = program, session
-        self._mu = self._first_mu = _FIRST_MU * seed.eps
+        self._mu = self._first_mu = _FIRST_MU * crash.eps
         (lower, upper), (adds, takes) = program.limits, weight_signs(program)
         scales, sizes = row_scales(program), finite_sizes(program.limits).max(axis=0)
         self._ordinary = ordinary_size(
@@ -92,10 +92,10 @@ class _InteriorPoint:
         self._shifts = sizes / scales / (_LONGEST_MOVE * self._first_mu)
         at_upper = np.isfinite(upper) & (finite_sizes(upper) >= finite_sizes(lower))
         self._limits = np.where(self._left_out, 0.0, np.where(at_upper, upper, lower))
-        self._duals = np.where(self._left_out, 0.0, seed.duals)
-        self._columns, self._sizes = seed.columns[:0], np.zeros(0)
+        self._duals = np.where(self._left_out, 0.0, crash.duals)
+        self._columns, self._sizes = crash.columns[:0], np.zeros(0)
         self._point = Point(*np.zeros((4, 0)))
-        own = seed.columns[seed.columns.matrix.payments(self._barring) == 0]
+        own = crash.columns[crash.columns.matrix.transpose_times(self._barring) == 0]
         self._take(own, own.reduced(self._duals))
         rows = np.flatnonzero((lower < upper) & ~self._left_out)
         signs = np.where(at_upper[rows], 1.0, -1.0)
@@ -105,8 +105,8 @@ class _InteriorPoint:
         self._barrier = self._prepared()
         self._most_work = grown
 
-    def run(self) -> Seed | None:
-        """The support; or a seed to start again from, if μ began too small for the duals' error."""
+    def run(self) -> CrashStart | None:
+        """The support; or a crash start to start again from, if μ began too small for the duals' error."""
         history, held = [self._mu], _HELD_BACK
         while self._barrier.normal.factors.work < np.inf and len(history) <= _MOST_STEPS:
             clock.check()
@@ -123,7 +123,7 @@ class _InteriorPoint:
             if len(history) == _TRIAL_STEPS + 1 and self._mu > _STALLED * self._first_mu:
                 own = self._columns[self._columns.index[0] >= 0]
                 eps = _REHEATING * self._first_mu / _FIRST_MU
-                return Seed(self._duals, own, np.zeros(len(own)), eps)
+                return CrashStart(self._duals, own, np.zeros(len(own)), eps)
             if len(history) > _PATIENCE and 3 * self._mu > history[-_PATIENCE]:
                 break
         return self._support() if self._mu < _FAIR_MU * self._first_mu else None
@@ -177,7 +177,7 @@ class _InteriorPoint:
         normal = Normal(replace(matrix, weights=weights), keys, self._most_work)
         return Barrier(normal, self._columns.cost, self._limits, self._sizes)
 
-    def _support(self) -> Seed:
+    def _support(self) -> CrashStart:
         x, z = self._point.x / self._sizes, self._point.z / self._first_mu
         kept = (self._columns.index[0] >= 0) & (x > _SUPPORT * z)
         binding = self._program.binding(self._duals)
@@ -187,4 +187,4 @@ class _InteriorPoint:
         full = self._point.s / self._sizes < self._point.v / self._first_mu
         plan = np.where(full, self._columns.upper, np.where(x > z, self._point.x, 0.0))
         eps = float(np.sqrt(self._mu * self._first_mu))
-        return Seed(self._duals, self._columns[kept], plan[kept], eps, suffices=True)
+        return CrashStart(self._duals, self._columns[kept], plan[kept], eps, suffices=True)

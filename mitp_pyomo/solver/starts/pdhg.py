@@ -1,4 +1,4 @@
-"""Sharpens a seed until it names nearly all of an optimal basis.
+"""Sharpens a crash start until it names nearly all of an optimal basis.
 
 With thousands of rows a basis can fill in, and then each pivot or interior-point step is dear.
 First-order steps are not: these are those of the primal-dual hybrid gradient method, with Halpern
@@ -17,7 +17,7 @@ from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.highs.scaling import cost_unit, row_scales
 from mitp_pyomo.solver.pricing import best_cells, price
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.starts.crash import Seed
+from mitp_pyomo.solver.starts.crash import CrashStart
 
 _FIRST_STEPS, _MOST_STEPS = 100, 500  # between restarts
 _ENTRIES_BETWEEN_CHECKS = 2**24  # some tens of milliseconds
@@ -33,55 +33,62 @@ _JOINING = 8  # binding rows for each cell that may join at once; more would ups
 _SETTLED = 0.002  # the share of the basis that may still be changing
 
 
-def sharpened(program: Program, seed: Seed, session: Session, budget: int) -> Seed:
-    """The seed with a plan that is nearly a vertex, after about `budget` steps at most."""
-    scales, rows = row_scales(program), int(program.binding(seed.duals).sum())
-    balance = _FIRST_BALANCE * float(np.sqrt(seed.plan @ seed.plan / rows)) / seed.eps
-    steps, depth, seed = _FIRST_STEPS, 1, replace(seed, suffices=False)
+def sharpened(program: Program, crash: CrashStart, session: Session, budget: int) -> CrashStart:
+    """The crash with a plan that is nearly a vertex, after about `budget` steps at most."""
+    scales, rows = row_scales(program), int(program.binding(crash.duals).sum())
+    balance = _FIRST_BALANCE * float(np.sqrt(crash.plan @ crash.plan / rows)) / crash.eps
+    steps, depth, crash = _FIRST_STEPS, 1, replace(crash, suffices=False)
     last = -budget  # as much again may go to rows that stay short
-    while budget > (0 if seed.suffices else last) and 0 < balance < np.inf:
+    while budget > (0 if crash.suffices else last) and 0 < balance < np.inf:
         session.report()
-        stepper = _Stepper(program, seed.columns, scales, balance)
-        plan, duals = stepper.run(seed.plan, seed.duals, steps)
-        moves = np.linalg.norm(plan - seed.plan), np.linalg.norm((duals - seed.duals) / scales)
+        stepper = _Stepper(program, crash.columns, scales, balance)
+        plan, duals = stepper.run(crash.plan, crash.duals, steps)
+        moves = np.linalg.norm(plan - crash.plan), np.linalg.norm((duals - crash.duals) / scales)
         if not 0 < moves[0] * moves[1] < np.inf:
             break
         balance *= (
             float(np.clip(moves[0] / moves[1] / balance, 1 / _MOST_CHANGE, _MOST_CHANGE))
             ** _SMOOTHING
         )
-        changes = np.count_nonzero((seed.plan > 0) != (plan > 0))
-        seed = _with_missing_cells(program, replace(seed, plan=plan, duals=duals), session, depth)
-        if changes < _SETTLED * rows and seed.suffices:
+        changes = np.count_nonzero((crash.plan > 0) != (plan > 0))
+        crash = _with_missing_cells(program, replace(crash, plan=plan, duals=duals), session, depth)
+        if changes < _SETTLED * rows and crash.suffices:
             break
         budget, steps, depth = budget - steps, min(2 * steps, _MOST_STEPS), depth + _MORE_DEPTH
-    if not seed.suffices:
-        return seed
+    if not crash.suffices:
+        return crash
     # With sharp duals fewer cells will do, and HiGHS's presolve can then fix most of them.
-    reduced = seed.columns.reduced(seed.duals) - seed.eps * (seed.plan > 0)
+    reduced = crash.columns.reduced(crash.duals) - crash.eps * (crash.plan > 0)
     count = max(
-        int(_KEPT_PER_ROW * rows + (seed.plan >= seed.columns.upper).sum()), (seed.plan > 0).sum()
+        int(_KEPT_PER_ROW * rows + (crash.plan >= crash.columns.upper).sum()),
+        (crash.plan > 0).sum(),
     )
-    kept = best_cells(seed.columns, reduced, count, program.binding(seed.duals))
-    return replace(seed, columns=seed.columns[kept], plan=seed.plan[kept])
+    kept = best_cells(crash.columns, reduced, count, program.binding(crash.duals))
+    return replace(crash, columns=crash.columns[kept], plan=crash.plan[kept])
 
 
-def _with_missing_cells(program: Program, seed: Seed, session: Session, depth: int) -> Seed:
+def _with_missing_cells(
+    program: Program, crash: CrashStart, session: Session, depth: int
+) -> CrashStart:
     """Add cells that price out; and to each row that stays short, its best `depth` at any cost."""
-    total = seed.columns.matrix.times(seed.plan, program.row_count)
+    total = crash.columns.matrix.times(crash.plan, program.row_count)
     short = np.abs(total) < _NEARLY_MET * np.abs(program.demands)
-    if (seed.suffices and not short.any()) or program.cells.count > _LONG_WALK * len(seed.plan):
-        return replace(seed, suffices=not short.any())  # sifting will find the rest
-    push = _PUSH * cost_unit(program, seed.columns) * row_scales(program) * np.sign(program.demands)
-    wanted, below = int(program.binding(seed.duals).sum()), seed.eps / 2
-    found = price(
-        program, session.workers, seed.duals + short * push, below, wanted, seed.columns.index
+    if (crash.suffices and not short.any()) or program.cells.count > _LONG_WALK * len(crash.plan):
+        return replace(crash, suffices=not short.any())  # sifting will find the rest
+    push = (
+        _PUSH * cost_unit(program, crash.columns) * row_scales(program) * np.sign(program.demands)
     )
-    reduced = found.columns.reduced(seed.duals)
+    wanted, below = int(program.binding(crash.duals).sum()), crash.eps / 2
+    found = price(
+        program, session.workers, crash.duals + short * push, below, wanted, crash.columns.index
+    )
+    reduced = found.columns.reduced(crash.duals)
     paying = (reduced < below) & best_cells(found.columns, reduced, wanted // _JOINING, short)
     joining = found.columns[paying | best_cells(found.columns, reduced, 0, short, depth)]
-    plan = np.append(seed.plan, np.zeros(len(joining)))
-    return replace(seed, columns=seed.columns.joined(joining), plan=plan, suffices=not short.any())
+    plan = np.append(crash.plan, np.zeros(len(joining)))
+    return replace(
+        crash, columns=crash.columns.joined(joining), plan=plan, suffices=not short.any()
+    )
 
 
 class _Stepper:
@@ -130,7 +137,7 @@ class _Stepper:
         first_plan, first_duals = plan, duals
         for step in range(1, steps + 1):
             clock.check()
-            next_plan = plan + self.cell_steps * (matrix.payments(duals) - cost)
+            next_plan = plan + self.cell_steps * (matrix.transpose_times(duals) - cost)
             next_plan = np.maximum(next_plan, floor)
             if capped:
                 next_plan = np.minimum(next_plan, upper)

@@ -68,7 +68,7 @@ class Fitter:
         return Fit(duals * eps * self._scales, held, plan > caps)
 
 
-class Entries(NamedTuple):
+class MarginEntries(NamedTuple):
     """Those in some consecutive rows. `columns` is a slice if there is one for every column."""
 
     span: slice
@@ -77,11 +77,11 @@ class Entries(NamedTuple):
     weights: Array
 
 
-def entries_by_margin(program: Program, matrix: Matrix) -> Iterator[Entries]:
+def entries_by_margin(program: Program, matrix: Matrix) -> Iterator[MarginEntries]:
     if program.is_one_array and matrix.width == len(program.margins):
         for line, block in enumerate(program.array.blocks):
             rows, weights = (a[line :: matrix.width].copy() for a in (matrix.rows, matrix.weights))
-            yield Entries(block.span, rows, slice(None), weights)
+            yield MarginEntries(block.span, rows, slice(None), weights)
         return
     starts = np.unique([*(margin.start for margin in program.margins), program.row_count])
     if len(starts) > _MOST_LINES:  # the largest margins stay apart, and the others join
@@ -89,13 +89,17 @@ def entries_by_margin(program: Program, matrix: Matrix) -> Iterator[Entries]:
         starts = np.unique(np.r_[0, starts[largest], starts[largest + 1], starts[-1]])
     for start, stop in pairwise(starts.tolist()):
         own = np.flatnonzero((matrix.rows >= start) & (matrix.rows < stop))
-        yield Entries(slice(start, stop), matrix.rows[own], matrix.owners[own], matrix.weights[own])
+        yield MarginEntries(
+            slice(start, stop), matrix.rows[own], matrix.owners[own], matrix.weights[own]
+        )
 
 
 class _Line:
     """One margin's entries in the pool. Its duals move together."""
 
-    def __init__(self, program: Program, entries: Entries, scales: Array, sampled: bool) -> None:
+    def __init__(
+        self, program: Program, entries: MarginEntries, scales: Array, sampled: bool
+    ) -> None:
         self.span, self.columns = entries.span, entries.columns
         self.rows, weights = entries.rows - self.span.start, entries.weights * scales[entries.rows]
         self.lower, self.upper = program.limits[:, self.span] * scales[self.span]
