@@ -55,10 +55,9 @@ def simplex(data: Instance, start: mitp.Labelled | None) -> str:
 
 
 def sifted(problem: mitp.Problem, start: mitp.Labelled | None) -> str:
-    program, session = program_of(problem), Session()
+    program, session = program_of(problem), Session(method="sifting")
     seconds, _ = timed(
         solve_checked,
-        "sifting",
         program,
         session,
         Start(read_start(formulation_of(problem), program, start).feasible),

@@ -11,6 +11,7 @@ from mitp_pyomo.analysis.extremes import extremes
 from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.core.arrays import Array, gather, ravel
 from mitp_pyomo.core.derived import Shift
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.cells import Listed
 from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.core.grid.plans import Plan
@@ -18,8 +19,9 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.errors import NoPlanError
-from mitp_pyomo.results.settings import Settings
-from mitp_pyomo.results.solving import solve_to_the_end
+from mitp_pyomo.solver import driver
+from mitp_pyomo.solver.contracts import Start
+from mitp_pyomo.solver.session import Session
 from mitp_pyomo.statement.problem import Problem, program_of
 from mitp_pyomo.tables.allowed import kept_allowed, read_allowed
 from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
@@ -48,7 +50,7 @@ def cell_bounds(
     program, workers = program_of(problem).without_cost().with_array(sign=1.0), Workers(executor)
     alone = replace(program, sets=(program.array,), sign=1.0)  # the cells, without any extras
     asked = None if cells is None else _asked(alone, cells)
-    found = solve_to_the_end(program, Settings())
+    found = driver.solve(Formulation(program), program, Session(), Start())
     if found.plan is None:
         why = explain(program, found) if found.proof else "no plan in whole numbers exists"
         raise NoPlanError(f"an infeasible problem has no cell bounds: {why}")

@@ -65,7 +65,7 @@ class _Finder:
             program = self.program.with_array(
                 costs=(table.reshape(self.program.array.cells.layout),)
             )
-            answer = solve_checked("auto", program, self.session, Start(self.plan))
+            answer = solve_checked(program, self.session, Start(self.plan))
             if answer.kind is not Kind.OPTIMAL or answer.plan is None:
                 return None
             values = program.values_of(answer.plan)[self.flat]

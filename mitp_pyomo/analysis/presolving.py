@@ -12,6 +12,7 @@ from mitp_pyomo.core.grid.axes import axis_names, axis_numbers
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.solver.by_theorems import budgeted
 from mitp_pyomo.solver.driver import solve_small
 from mitp_pyomo.statement.problem import Problem, formulation_of, program_of
 from mitp_pyomo.tables.numbers import coords_of_labels
@@ -28,25 +29,7 @@ from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 _SWEEPS = 100
 _MOST_PROPAGATED = 2**18  # columns; each sweep over them takes some 50 ms
 _MOST_SLICES, _MOST_LP_CELLS = 1000, 10**7  # some seconds' work
-# Within a solve. A slice costs about what solving 20,000 cells does, and a batch's theorems less.
-_FIRST_SLICES, _CELLS_PER_SLICE, _MOST_TRIED = 8, 20_000, 64
-_FIRST_BATCHES, _CELLS_PER_BATCH = 4, 200
-_CELLS_PER_LP_CELL, _LP_CELLS = 8, (500, 10**6)  # the slices' LPs together stay a small part of it
-_SWEPT_CELLS, _FEW_SWEEPS = 100_000, (2, 8)  # bounds that cross nearly always do so early
 _MOST_NESTED_SLICES = 32  # enough for a chain of mixes; the slice's own LP follows in any case
-
-
-def budgeted(program: Program, workers: Workers) -> Pipeline:
-    """A pipeline whose effort stays a small part of what solving would take."""
-    count = program.cells.count
-    return Pipeline(
-        solve_small,
-        slices_left=min(_FIRST_SLICES + count // _CELLS_PER_SLICE, _MOST_TRIED),
-        lp_cells_left=min(max(count // _CELLS_PER_LP_CELL, _LP_CELLS[0]), _LP_CELLS[1]),
-        sweeps=max(min(_SWEPT_CELLS // max(count, 1), _FEW_SWEEPS[1]), _FEW_SWEEPS[0]),
-        batches_left=min(_FIRST_BATCHES + count // _CELLS_PER_BATCH, _MOST_TRIED),
-        map=workers.map if workers.given else None,
-    )
 
 
 def _generous(program: Program, workers: Workers | None = None, *, named: bool = False) -> Pipeline:
@@ -72,7 +55,7 @@ def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any
     """
     formulation = formulation_of(problem)
     program = replace(formulation.program, tolerance=rule.validated(tolerance))
-    tools = budgeted(program, Workers(executor))
+    tools = budgeted(program, Workers(executor), solve_small)
     decision = on_plain_margins(formulation, program, tools.decide)
     if (
         decision.proof is None
@@ -91,7 +74,7 @@ def conflict_in(program: Program) -> Finding | None:
     if decision.proof is None:
         decision = from_zero(program, quick_conflict)
     if decision.proof is None:
-        decision = budgeted(program, Workers()).balanced(program)
+        decision = budgeted(program, Workers(), solve_small).balanced(program)
     return finding_of(program, decision) if decision.proof and not decision.plan else None
 
 

@@ -16,11 +16,12 @@ from mitp_pyomo.core.grid.axes import label_text
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.rows import RowSet, named_rows
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.errors import NoPlanError, SolverError
 from mitp_pyomo.reports.listings import aligned
-from mitp_pyomo.results.settings import Settings
-from mitp_pyomo.results.solving import solve_to_the_end
-from mitp_pyomo.solver.contracts import StoppedEarly
+from mitp_pyomo.solver import driver
+from mitp_pyomo.solver.contracts import Start, StoppedEarly
+from mitp_pyomo.solver.session import Session
 from mitp_pyomo.statement.margin_rows import with_limits
 from mitp_pyomo.statement.problem import Problem, formulation_of
 from mitp_pyomo.tables.numbers import Layout, read_numbers
@@ -120,7 +121,8 @@ def least_moves(formulation: Formulation, prices: Array, executor: Any, *, whole
 
     def solve(program: Program, start: Plan | None) -> Plan | None:
         try:
-            answer = solve_to_the_end(program, Settings(executor=executor), start)
+            session = Session(workers=Workers(executor))
+            answer = driver.solve(Formulation(program), program, session, Start(start, start))
         except (SolverError, StoppedEarly) as error:
             if start is None:
                 raise SolverError(f"the least change was not found: {error}") from None
@@ -148,4 +150,5 @@ def _feasible_within_tolerance(program: Program, moves: Array) -> bool:
     """Whether moves this small are only the last digits of limits that agree as they are."""
     if moves.sum() > program.tolerance * program.give.sum():
         return False
-    return solve_to_the_end(program.without_cost(), Settings()).plan is not None
+    program = program.without_cost()
+    return driver.solve(Formulation(program), program, Session(), Start()).plan is not None

@@ -84,7 +84,7 @@ def _ways_out(program: Program, conflict: Conflict) -> list[Array]:
 
 def _with_elastic(program: Program, rows: Array, names: Names, relaxed: bool) -> str | None:
     elastic = Elastic(program.relaxed(), _prices(program, rows))
-    answer = solve_checked("auto", elastic.program, Session(), Start())
+    answer = solve_checked(elastic.program, Session(), Start())
     if answer.plan is None or answer.multipliers is None:
         return None
     parts, gaps = independent_conflicts(program, answer.multipliers)

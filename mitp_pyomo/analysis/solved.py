@@ -79,7 +79,7 @@ class Solved:
         """With the duals of its LP, unless that has a better plan than this one."""
         program, plan = self.program, self.plan
         with suppress(SolverError):
-            answer = solve_checked("auto", program, Session(), Start(plan, plan))
+            answer = solve_checked(program, Session(), Start(plan, plan))
             if answer.plan is None or answer.multipliers is None:
                 return None
             # Only cells that had to be whole numbers can do better in the LP.

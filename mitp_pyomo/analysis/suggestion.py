@@ -12,8 +12,9 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.runtime import clock
+from mitp_pyomo.solver.checking import best_offered
 from mitp_pyomo.solver.contracts import Start, StoppedEarly
-from mitp_pyomo.solver.driver import best_offered, solve_checked
+from mitp_pyomo.solver.driver import solve_checked
 from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.session import Session
 
@@ -35,7 +36,7 @@ def suggested_limits(
         session = Session(Options({"mip_max_nodes": _MOST_NODES} if program.integer else {}))
         try:
             with clock.limited_to(seconds):
-                return solve_checked("auto", program, session, Start(start, start)).plan
+                return solve_checked(program, session, Start(start, start)).plan
         except (StoppedEarly, clock.OutOfTime):
             stopped.append(start is None)
             return best_offered(program, session)

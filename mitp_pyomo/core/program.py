@@ -111,6 +111,11 @@ class Program:
         return any(own.integer.any() for own in self.sets)
 
     @property
+    def mixed_integer(self) -> bool:
+        """Whether some columns must be whole numbers, and others need not."""
+        return self.integer and not all(columns.integer.all() for columns in self.sets)
+
+    @property
     def has_cost(self) -> bool:
         return any(own.costs for own in self.sets)
 

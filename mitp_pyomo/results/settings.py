@@ -81,7 +81,7 @@ class Settings:
         watcher = Watcher(self._progress, sign)
         try:
             options = replace(Options.of(self.highs_options, sign), default_gap=default_gap)
-            yield Session(options, self._workers, self._record, watcher, self.log)
+            yield Session(options, self._workers, self._record, watcher, self.log, self.method)
         finally:
             watcher.close()
 

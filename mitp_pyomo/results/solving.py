@@ -1,13 +1,9 @@
 """One call of `solve`: presolve, optimise and check, within the time allowed."""
 
 from dataclasses import replace
-from functools import partial
 from math import inf
 from typing import Any
 
-import numpy as np
-
-from mitp_pyomo.analysis.presolving import budgeted
 from mitp_pyomo.analysis.shortfall import explain_stated
 from mitp_pyomo.analysis.solved import Solved
 from mitp_pyomo.analysis.suggestion import suggested_limits
@@ -18,25 +14,17 @@ from mitp_pyomo.certificates.wording import explain_changes
 from mitp_pyomo.core.column_sets import CellArray
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.labelled import label_rows
-from mitp_pyomo.core.grid.plans import Plan
-from mitp_pyomo.core.program import Program
 from mitp_pyomo.results.highs_files import UserFiles
 from mitp_pyomo.results.report_parts import Infeasible
 from mitp_pyomo.results.result import Result, Status
 from mitp_pyomo.results.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.results.starts import read_start
-from mitp_pyomo.runtime import clock
+from mitp_pyomo.solver import driver
+from mitp_pyomo.solver.checking import best_offered
 from mitp_pyomo.solver.contracts import Answer, Start
-from mitp_pyomo.solver.driver import best_offered, solve_checked
-from mitp_pyomo.solver.methods.simplex import few_cells
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.theorems.decision import Decision, from_zero
-from mitp_pyomo.theorems.relaxation import on_plain_margins
-from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
-_PRESOLVE_SECONDS = 0.25  # under any time limit, so that there is a plan of last resort
-_MOST_BALANCED = 20_000  # unbounded cells; beyond, Theorem 4 decides too seldom to repay its sweeps
-_BY_SEARCH = "rests on HiGHS's branch and bound alone, and has no certificate."
+_BY_SEARCH = "rests on branch and bound alone, and has no certificate."
 
 
 def solve_stated(
@@ -52,9 +40,7 @@ def solve_stated(
         try:
             if files:
                 files.write_model()
-            result = call.finished(
-                call.run(call.offered(read_start(formulation, call.program, start)))
-            )
+            result = call.finished(call.run(read_start(formulation, call.program, start)))
         except STOPS as stop:
             result = call.stopped(stop)
         if files:
@@ -64,12 +50,6 @@ def solve_stated(
         return result
 
 
-def solve_to_the_end(program: Program, settings: Settings, start: Plan | None = None) -> Answer:
-    """For a solve that is one step of something else, which Ctrl-C must stop too."""
-    with settings.session(program.sign) as session:
-        return _Call(Formulation(program), settings, session, None).run(Start(start, start))
-
-
 class _Call:
     def __init__(
         self, formulation: Formulation, settings: Settings, session: Session, names: Names | None
@@ -77,49 +57,12 @@ class _Call:
         program = replace(formulation.program, tolerance=settings.tolerance)
         self.formulation, self.program = formulation, session.options.applied_to(program)
         self.settings, self.session, self.names = settings, session, names or Names(self.program)
-        self.decided_by: str | None = None
-
-    def offered(self, start: Start) -> Start:
-        if start.feasible is not None:
-            self.session.offer(self.program, start.feasible)
-        return start
 
     def run(self, start: Start) -> Answer:
-        program, method = self.program, self.settings.method
-        self.session.report()
-        with clock.limited_to(max(self.settings.seconds_left, _PRESOLVE_SECONDS)):
-            decision = self._presolved(start)
-        if (proof := decision.proof) is not None:
-            self.decided_by = decision.theorem
-            if proof.plan is None:
-                return Answer(Kind.INFEASIBLE, multipliers=proof.multipliers, steps=proof.steps)
-            start = self.offered(replace(start, feasible=proof.plan))
-        if start.feasible is not None and not program.has_cost and method != "direct":
-            return Answer(Kind.OPTIMAL, start.feasible, np.zeros(program.row_count))
-        with clock.limited_to(self.settings.seconds_left):
-            return solve_checked(method, program, self.session, start)
-
-    def _presolved(self, start: Start) -> Decision:
-        program, crossed = self.program, crossed_bounds(self.program)
-        # Only a problem's own program is sure to be its array and the extras that can complete it.
-        stated = len(self.formulation.stated.sets) == 1 and isinstance(program.sets[0], CellArray)
-        if crossed.proof or self.settings.method == "direct" or start.feasible or not stated:
-            return crossed
-        return on_plain_margins(self.formulation, program, partial(self._by_theorems, start))
-
-    def _by_theorems(self, start: Start, program: Program) -> Decision:
-        limited = self.settings.seconds_left < inf
-        if start.basis and program.has_cost and not (limited or program.integer):
-            return from_zero(program, quick_conflict)  # the basis is a better start than any plan
-        pipeline = budgeted(program, self.session.workers)
-        # A cheap plan matters only where it may be the answer, or an incumbent.
-        pipeline.by_cost = limited or program.integer
-        if program.has_cost and not limited:  # then a plan only steadies the first LP of sifting
-            pipeline.batches_left = pipeline.slices_left = pipeline.lp_cells_left = 0
-            pipeline.most_plan_cells = few_cells(program)
-            if program.array.is_plain and program.cells.count > _MOST_BALANCED:
-                pipeline.sweeps = 0
-        return pipeline.decide(program)
+        if start.feasible is not None:
+            self.session.offer(self.program, start.feasible)
+        seconds = self.settings.seconds_left
+        return driver.solve(self.formulation, self.program, self.session, start, seconds)
 
     def finished(self, answer: Answer) -> Result:
         program, result = self.program, self._result(Status(answer.kind), answer.proof)
@@ -190,7 +133,7 @@ class _Call:
             objective=None if cost is None else program.sign * cost + 0.0,
             plan=certificate.plan if certificate else None,
             certificate=certificate,
-            decided_by=self.decided_by,
+            decided_by=self.session.record.decided_by,
             _proof=proof,
             _infeasible=Infeasible(self.formulation, proof.multipliers if proof else None)
             if status is Status.INFEASIBLE

@@ -1,27 +1,24 @@
-"""What a method starts from, and what it proposes."""
+"""The solver's two contracts, `Reduction` and `Method`, and what passes between them."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.plans import Plan
-
-
-class Trouble(Exception):
-    """An attempt failed in a way that another attempt may not."""
-
-
-class StoppedEarly(Exception):
-    """HiGHS reached a limit on iterations, nodes or plans from the user's own options."""
-
-
-class ObjectiveLimit(StoppedEarly):
-    """The user's target was reached, or nothing is better than their cutoff."""
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.solver.session import Session
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The columns that were in or near an optimal basis; and masks of the basic ones and rows."""
+    """A simplex basis, kept so that a later solve can start from it.
+
+    `coords` places the columns that were in the basis or nearly so, and `cells` is a mask of the
+    basic ones among them. `rows` is a mask of the rows whose slack is basic.
+    """
 
     coords: Array
     cells: Array
@@ -30,9 +27,10 @@ class Basis:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """`feasible` is known to meet every limit; the rest are hints from the user.
+    """What is known before a solve. Only the plan `feasible` can be relied on to meet the limits.
 
-    `unknown` has the coordinates of the columns that the hint gives no value for.
+    `hint`, `duals` and `basis` come from the user or from an earlier solve. `unknown` has the
+    coordinates of the columns that the hint gives no value for.
     """
 
     feasible: Plan | None = None
@@ -43,14 +41,16 @@ class Start:
 
     @property
     def coords(self) -> list[Array]:
+        """The coordinates of the columns that its plans and its basis use."""
         return [part.coords for part in (self.feasible, self.hint, self.basis) if part is not None]
 
 
 @dataclass(frozen=True, eq=False)
 class Answer(Proof):
-    """`searched` marks a whole-number claim that only branch and bound supports.
+    """A claim about a program, with its evidence. It is only a proposal until it is checked.
 
-    No plan costs less than this one's cost less `gap`.
+    `searched` marks a claim about whole numbers that only branch and bound supports. No plan costs
+    less than this one's cost less `gap`.
     """
 
     basis: Basis | None = None
@@ -63,3 +63,82 @@ class Answer(Proof):
         if not self.searched:
             return self
         return None if self.plan is None else Proof(Kind.FEASIBLE, self.plan)
+
+
+Optimise = Callable[[Program, Session, Start], Answer]
+
+
+@dataclass(eq=False)
+class Reduction(ABC):
+    """Turns `program` into one or more that are easier, and their answers back into its answer.
+
+    An object serves one solve, so it may keep whatever `invert` will need.
+    """
+
+    program: Program
+    session: Session
+
+    # Whether an optimum of what `apply` makes always inverts to an optimum. If not, the reduction
+    # is a gamble: the check says whether it paid, and a retry goes without it.
+    exact: ClassVar[bool] = True
+    # Whether a lower bound on the cost of what `apply` makes holds for `program` too.
+    keeps_bounds: ClassVar[bool] = True
+
+    @abstractmethod
+    def accepts(self) -> bool:
+        """Whether it can be applied, and is likely to pay."""
+
+    @abstractmethod
+    def apply(self, start: Start) -> list[tuple[Program, Start]]:
+        """The programs to solve instead, each with its start. Several are solved side by side."""
+
+    @abstractmethod
+    def invert(self, answers: list[Answer]) -> Answer:
+        """Postsolve: the answer for `program`, from those for the programs that `apply` made.
+
+        The answers are in order, and end early with the first that has no plan. They may be of the
+        kind `FEASIBLE`, with a plan alone, since a solve that is stopped returns its best plan.
+        """
+
+
+@dataclass(eq=False)
+class Method(ABC):
+    """A way to optimise `program`. One that needs LPs solved along the way calls `solve_lp`."""
+
+    program: Program
+    session: Session
+    start: Start
+    solve_lp: Optimise
+
+    reported_as: ClassVar[str]  # in `Result.stats.method`
+
+    @abstractmethod
+    def work(self) -> float:
+        """A quick estimate of what `solve` would take, or inf if the method does not apply.
+
+        The unit is one column of an LP that HiGHS's simplex method is given whole. The method with
+        the least work goes first.
+        """
+
+    @abstractmethod
+    def solve(self) -> Answer:
+        """The proposed answer. It raises `Declined` to leave the program to the next method."""
+
+
+class Declined(Exception):
+    """A method gives up. If it has learnt something, `start` hands that to the next method."""
+
+    def __init__(self, start: Start | None = None) -> None:
+        self.start = start
+
+
+class Trouble(Exception):
+    """Something failed numerically, or failed the check, so the driver makes its next attempt."""
+
+
+class StoppedEarly(Exception):
+    """A limit on iterations, nodes or plans was reached. The best plan so far is the result."""
+
+
+class ObjectiveLimit(StoppedEarly):
+    """The user's target was reached, or nothing is better than their cutoff."""

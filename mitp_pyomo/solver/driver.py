@@ -1,247 +1,187 @@
-"""From a program to an answer that the checker has accepted, with other attempts if it has not."""
+"""The driver: theorems, reductions, a method, the check, and the few retries.
+
+Nothing that a reduction or a method proposes is believed until the checker has accepted it on the
+program as it was given.
+"""
 
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from math import inf
 
 import numpy as np
 
 from mitp_pyomo.certificates.checks import fault
-from mitp_pyomo.certificates.conflict import clean_conflict
-from mitp_pyomo.certificates.feasibility import plan_fault
-from mitp_pyomo.certificates.optimality import optimality_gap
 from mitp_pyomo.certificates.proof import Kind, Proof
-from mitp_pyomo.core.activity import whole_rows
-from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.derived import as_written, widened, without_far_bounds
-from mitp_pyomo.core.elastic import Elastic
-from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.propagation import BYTES_PER_COLUMN
-from mitp_pyomo.core.size_limits import MOST_WALKED_CELLS, fits
-from mitp_pyomo.core.tolerance import whole_limits
 from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.runtime import clock
+from mitp_pyomo.solver import checking
+from mitp_pyomo.solver.by_theorems import decide
+from mitp_pyomo.solver.chain import Chain, through
 from mitp_pyomo.solver.contracts import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import Options
-from mitp_pyomo.solver.highs.scaling import row_scales
-from mitp_pyomo.solver.reductions.negligible_rows import SHARES, NegligibleRows
-from mitp_pyomo.solver.reductions.rays import directions
-from mitp_pyomo.solver.reductions.second_tier import hides_routes, second_tier
-from mitp_pyomo.solver.reductions.widening import next_share, rounding_share, shares_for_totals
+from mitp_pyomo.solver.methods.mixed_integer import MixedInteger
+from mitp_pyomo.solver.methods.network_simplex import NetworkSimplex
+from mitp_pyomo.solver.methods.paths import PathGeneration
+from mitp_pyomo.solver.methods.pure_integer import PureInteger
+from mitp_pyomo.solver.methods.sifting import Sifting
+from mitp_pyomo.solver.methods.simplex import Simplex
+from mitp_pyomo.solver.reductions.batches import Batches
+from mitp_pyomo.solver.reductions.cliques import Cliques
+from mitp_pyomo.solver.reductions.directions import Directions
+from mitp_pyomo.solver.reductions.far_bounds import FarBounds
+from mitp_pyomo.solver.reductions.first_phase import FirstPhase
+from mitp_pyomo.solver.reductions.lower_bounds import LowerBounds
+from mitp_pyomo.solver.reductions.negligible_rows import NegligibleRows
+from mitp_pyomo.solver.reductions.second_tier import SecondTier
+from mitp_pyomo.solver.reductions.widening import Widening, next_share
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.strategy import optimise
-from mitp_pyomo.theorems.glue import glue
-from mitp_pyomo.theorems.pipeline import Pipeline
-from mitp_pyomo.theorems.propagation import propagate
 
-_SHARP = 64.0  # takes the least saving down to a few units in the last digit
-# Past a time limit, to solve for plans' continuous columns if need be: in all, and for each.
-_COMPLETING_SECONDS, _LEAST_SECONDS = 2.0, 0.25
-_SMALL_LP_NODES = 100  # a theorem's slice that needs more is better left to the whole search
-_RESCALE = (
-    "The data may span too many orders of magnitude; rescale them, or allow a larger tolerance"
-)
-_FAR = (
-    "The optimum may lie at bounds so far away that the limits are lost in rounding; "
-    "give those bounds realistic sizes, or write inf for none"
-)
+REDUCTIONS = (FarBounds, NegligibleRows, LowerBounds, Cliques, Batches)  # applied in this order
+METHODS = (NetworkSimplex, PathGeneration, Sifting, Simplex, PureInteger, MixedInteger)
 
+# For each value of `solve`'s `method`.
+CHAINS = {
+    "auto": Chain(REDUCTIONS, METHODS),
+    "direct": Chain((FarBounds, NegligibleRows), (Simplex, MixedInteger)),
+    "sifting": Chain(
+        tuple(kind for kind in REDUCTIONS if kind is not Cliques),
+        tuple(kind for kind in METHODS if kind is not Simplex),
+    ),
+}
 
-@dataclass(frozen=True)
-class _Attempt:
-    method: str
-    sharpness: float = 1.0
-    share: float = 0.0  # of what the limits give, to use from the first
-    negligible: float = 0.0  # the share of each margin that is left out of the LP
-    drops_far: bool = False
+_SHARP = 64.0  # a retry pivots for savings this much smaller: a few units in the last digit
+_THEOREM_SECONDS = 0.25  # the theorems get this under any time limit, for a plan of last resort
+_SMALL_SEARCH_NODES = 100  # a theorem's slice that needs more is left to the whole search
 
 
-def solve_checked(method: str, program: Program, session: Session, start: Start) -> Answer:
-    """Limits are taken as written, and give only as far as it takes for there to be a plan."""
-    failure, shares = "", shares_for_totals(program)
-    for attempt in _attempts(method, program):
+def solve(
+    formulation: Formulation, program: Program, session: Session, start: Start, seconds: float = inf
+) -> Answer:
+    """A checked answer for `program`, which is the formulation's with the call's tolerance."""
+    deadline = time.monotonic() + seconds
+    session.report()
+    with clock.limited_to(max(seconds, _THEOREM_SECONDS)):
+        decision = decide(formulation, program, session, start, solve_small, timed=seconds < inf)
+    if (proof := decision.proof) is not None:
+        session.record.decided_by = decision.theorem
+        if proof.plan is None:
+            return Answer(Kind.INFEASIBLE, multipliers=proof.multipliers, steps=proof.steps)
+        start = replace(start, feasible=proof.plan)
+        session.offer(program, proof.plan)
+    if start.feasible is not None and not program.has_cost and session.method != "direct":
+        return Answer(Kind.OPTIMAL, start.feasible, np.zeros(program.row_count))
+    with clock.limited_to(deadline - time.monotonic()):
+        return solve_checked(program, session, start)
+
+
+def solve_checked(program: Program, session: Session, start: Start) -> Answer:
+    """A checked answer without the theorems, or a `SolverError` if every attempt fails."""
+    failure = ""
+    for chain, attempt in _attempts(program, session):
         try:
-            own = replace(session, sharpness=attempt.sharpness)
-            if (answer := _attempted(attempt, program, shares, own, start)) is not None:
-                return answer
+            return _attempt(chain, program, attempt, start)
         except Trouble as trouble:
             failure, start = str(trouble), Start(start.feasible)
         except TooLargeError:
-            if attempt.method == method:
+            if attempt.method == session.method:
                 raise
-    if not program.integer and (conflict := _by_first_phase(program, session)) is not None:
-        return Answer(Kind.INFEASIBLE, multipliers=conflict)
-    if not program.integer:  # far bounds can defeat HiGHS, and the search for a ray has none
+    if not program.integer:  # HiGHS may have failed because there is no optimum to find
+        with suppress(Trouble):
+            first_phase = FirstPhase(program, session.aside())
+            ray = through(first_phase, CHAINS["auto"].exact(), Start())
+            if proved := checking.proved_infeasible(program, ray):
+                return proved
         with suppress(Trouble, SolverError):
-            return _unbounded(method, program, session)
-    raise SolverError(
-        f"no answer passed the check: {failure}. "
-        + (_FAR if without_far_bounds(program) is not program else _RESCALE)
-    )
+            return _unbounded(program, session)
+    raise SolverError(f"no answer passed the check: {failure}. {checking.advice(program)}")
 
 
-def solve_small(program: Program, *, thorough: bool = False) -> Proof | None:
-    """The `solve_lp` that theorems are handed: a feasible plan, a conflict, or nothing."""
-    limited = program.integer and not thorough
-    session = Session(Options({"mip_max_nodes": _SMALL_LP_NODES} if limited else {}))
-    try:
-        own = program.without_cost() if program.integer else program
-        proof = solve_checked("auto", own, session, Start()).proof
-    except (SolverError, StoppedEarly):
-        return None
-    return Proof(Kind.FEASIBLE, proof.plan) if proof and proof.plan else proof
+def _attempts(program: Program, session: Session) -> Iterator[tuple[Chain, Session]]:
+    """As asked; then with no gambles; then with sharper tolerances; then by the other method."""
+    chain, other = CHAINS[session.method], "sifting" if session.method == "direct" else "direct"
+    yield chain, session
+    if any(kind(program, session).accepts() for kind in chain.reductions if not kind.exact):
+        yield chain.exact(), session
+    yield chain.exact(), replace(session, sharpness=_SHARP)
+    yield CHAINS[other].exact(), replace(session, sharpness=_SHARP, method=other)
 
 
-def best_offered(program: Program, session: Session) -> Plan | None:
-    """The cheapest of the plans offered along the way that passes the check."""
-    deadline = time.monotonic() + _COMPLETING_SECONDS
-    for make in session.record.plans[::-1]:
-        with suppress(clock.OutOfTime, Trouble, StoppedEarly):
-            with clock.limited_to(max(deadline - time.monotonic(), _LEAST_SECONDS)):
-                plan = make()
-            if plan is not None and not plan_fault(program, plan):
-                return plan
-    return None
-
-
-def _attempts(method: str, program: Program) -> Iterator[_Attempt]:
-    other = "sifting" if method == "direct" else "direct"
-    yield _Attempt(method, drops_far=True)
-    yield from (_Attempt(method, negligible=share) for share in SHARES)
-    yield from map(_Attempt, (method, other) if program.integer else (method,))
-    yield from (_Attempt(method, _SHARP), _Attempt(other, _SHARP))
-    if program.give.any():  # the plan then passes the limits that have duals, and has no slack
-        for share in (rounding_share(program), 1.0):
-            yield from (_Attempt(method, _SHARP, share), _Attempt(other, _SHARP, share))
-
-
-def _attempted(
-    attempt: _Attempt, program: Program, shares: Array, session: Session, start: Start
-) -> Answer | None:
-    """The checked answer; or None, if this kind of attempt does not apply."""
-    share = attempt.share
+def _attempt(chain: Chain, program: Program, session: Session, start: Start) -> Answer:
+    """Limits are taken as written, and give only as far as it takes for there to be a plan."""
+    share = 0.0
     while True:
-        target = _nearly_whole(program, widened(program, np.maximum(shares, share)))
-        own = start
-        if program.integer and start.feasible and plan_fault(as_written(target), start.feasible):
-            own = replace(start, feasible=None)  # as an incumbent, it could beat the optimum
-        if (answer := _proposed(attempt, target, session, own)) is None:
-            return None
+        widening = Widening(program, session, share)
+        answer = through(widening, chain, start)
         session.report("checking")
-        if answer.kind is Kind.UNBOUNDED:
-            return _unbounded(attempt.method, program, session)
         if answer.kind is Kind.OPTIMAL:
-            return _optimal(attempt.method, program, target, answer, session)
-        if proved := _infeasible(program, answer, session):
+            return _optimal(chain.exact(), widening, answer)
+        if answer.kind is Kind.UNBOUNDED:
+            return _unbounded(program, session)
+        if proved := _infeasible(program, session, answer):
             return proved
         if share < 1 and program.give.any():
             share = 1.0 if answer.searched else next_share(program, share, answer.multipliers)
         elif answer.searched:
             return answer
         else:
-            raise Trouble("HiGHS found no plan, but its multipliers prove nothing")
+            raise Trouble("HiGHS found no plan, but its Farkas ray proves nothing")
 
 
-def _proposed(attempt: _Attempt, target: Program, session: Session, start: Start) -> Answer | None:
-    if attempt.drops_far:
-        if (near := without_far_bounds(target)) is target:
-            return None
-        answer = optimise(attempt.method, near, session, start)
-        return None if answer.kind is Kind.UNBOUNDED else answer
-    if not attempt.negligible:
-        return optimise(attempt.method, target, session, start)
-    if target.cells.count > MOST_WALKED_CELLS or not (
-        rows := NegligibleRows.of(target, attempt.negligible)
-    ):
-        return None
-    tools = Pipeline(solve_small, slices_left=0, lp_cells_left=0, sweeps=0, by_cost=False)
-    inner = replace(start, feasible=glue(rows.unbarred, tools).plan, hint=None)
-    # Its bounds are those of a restriction, so they are not reported.
-    own = replace(session.inside(rows.plan), bounds=False)
-    answer = optimise(attempt.method, rows.program, own, inner)
-    return rows.answer(answer) if answer.kind is Kind.OPTIMAL else None
-
-
-def _nearly_whole(program: Program, target: Program) -> Program:
-    """A whole total's limit such as 2.9999999 means 3, to its LP as much as to the search."""
-    if not (program.integer and program.give.any()):
-        return target
-    near = whole_limits(program.limits, program.loose_limits)
-    outer = np.stack([np.minimum(near[0], target.limits[0]), np.maximum(near[1], target.limits[1])])
-    return replace(target, limits=np.where(whole_rows(program), outer, target.limits))
-
-
-def _optimal(
-    method: str, program: Program, target: Program, answer: Answer, session: Session
-) -> Answer:
-    """`target` is what was solved: the program, with any give written into its limits."""
-    assert answer.plan is not None
-    if found := plan_fault(program, answer.plan):
-        raise Trouble(found)
-    session.offer(program, answer.plan)
-    proved = _proved(program, answer)
-    by_lp = answer.multipliers is not None and not answer.searched
-    if by_lp and (proved is None or hides_routes(program, answer)):
+def _optimal(chain: Chain, widening: Widening, answer: Answer) -> Answer:
+    """The plan must be feasible. Duals must prove it optimal, unless branch and bound did."""
+    program, session = widening.program, widening.session
+    session.offer(program, checking.feasible_plan(program, answer))
+    proved = checking.proved_optimal(program, answer)
+    if answer.searched:
+        return proved or replace(answer, multipliers=None)
+    second_tier = SecondTier(widening.widened, session.aside(), answer)
+    if (proved is None or second_tier.hides_savings()) and second_tier.accepts():
         with suppress(Trouble):
-            finer = second_tier(method, target, answer, session)
-            if finer and finer.plan and not plan_fault(program, finer.plan):
-                proved = _proved(program, finer) or proved
-    if proved is None and not answer.searched:
+            finer = through(second_tier, chain, Start())
+            checking.feasible_plan(program, finer)
+            proved = checking.proved_optimal(program, finer) or proved
+    if proved is None:
         raise Trouble("the plan is feasible, but could not be proved optimal")
-    return proved or replace(answer, multipliers=None)
+    return proved
 
 
-def _proved(program: Program, answer: Answer) -> Answer | None:
-    """The answer with the simplest duals that prove its feasible plan optimal, if any do."""
-    assert answer.plan is not None
-    gaps, zeros = [], np.zeros(program.row_count)
-    tried: list[tuple[Array | None, Array | None]] = [(answer.multipliers, None), (zeros, None)]
-    if answer.corrections is not None:
-        tried.insert(1, (answer.multipliers, answer.corrections))
-    for duals, more in tried:
-        if duals is not None and (gap := optimality_gap(program, answer.plan, duals, more)).closed:
-            duals, more = (duals, more) if gap.simpler is None else (gap.simpler, None)
-            gaps.append(replace(answer, multipliers=duals, corrections=more, gap=max(gap.size, 0)))
-            if gap.size <= 0 or program.cost_of(answer.plan):  # zeros may prove a 0 with no gap
-                break
-    return replace(min(gaps, key=lambda own: own.gap), searched=False) if gaps else None
-
-
-def _infeasible(program: Program, answer: Answer, session: Session) -> Answer | None:
-    """The answer with a proof, if one can be had."""
+def _infeasible(program: Program, session: Session, answer: Answer) -> Answer | None:
+    """The answer with a proof, if one can be had. Branch and bound brings none of its own."""
     if not answer.searched:
-        assert answer.multipliers is not None
-        conflict = clean_conflict(program, answer.multipliers)
-        return None if conflict is None else Answer(Kind.INFEASIBLE, multipliers=conflict)
-    relaxed = solve_checked("auto", program.without_cost().relaxed(), session.aside(), Start())
-    if relaxed.kind is Kind.INFEASIBLE:
-        return relaxed
-    if fits(program.cells.count, BYTES_PER_COLUMN) and (proof := propagate(program).proof):
-        return Answer(Kind.INFEASIBLE, steps=proof.steps)
-    return None
+        return checking.proved_infeasible(program, answer)
+    with suppress(SolverError):  # a big M can defeat the LP, and the search's verdict stands
+        aside = replace(session.aside(), method="auto")
+        relaxed = solve_checked(program.without_cost().relaxed(), aside, Start())
+        if relaxed.kind is Kind.INFEASIBLE:
+            return relaxed
+    return checking.proved_by_rounding(program)
 
 
-def _by_first_phase(program: Program, session: Session) -> Array | None:
-    """A Farkas ray, where HiGHS gave none: the duals of the LP that misses the limits least."""
-    with suppress(Trouble):
-        elastic = Elastic(program, row_scales(program)).program
-        duals = optimise("auto", elastic, session.aside(), Start()).multipliers
-        return None if duals is None else clean_conflict(program, duals)
-    return None
-
-
-def _unbounded(method: str, program: Program, session: Session) -> Answer:
+def _unbounded(program: Program, session: Session) -> Answer:
     """Unbounded means a plan and a ray. Each is found by a problem that cannot be unbounded."""
     if not program.has_cost:
         raise Trouble("HiGHS called a problem without cost unbounded")
-    feasible = solve_checked(method, program.without_cost(), session.aside(), Start())
+    feasible = solve_checked(program.without_cost(), session.aside(), Start())
     if feasible.plan is None:
         return feasible
-    sharp = replace(session.aside(), sharpness=_SHARP)
-    ray = optimise(method, directions(program), sharp, Start()).plan
-    answer = Answer(Kind.UNBOUNDED, feasible.plan, ray=ray)
-    if found := fault(program, answer):
+    directions = Directions(program, replace(session.aside(), sharpness=_SHARP))
+    answer = through(directions, CHAINS[session.method].exact(), Start())
+    if found := fault(program, answer := replace(answer, plan=feasible.plan)):
         raise Trouble(found)
     return answer
+
+
+def solve_small(program: Program, *, thorough: bool = False) -> Proof | None:
+    """What the theorems solve their slices with: it gives a plan, a conflict, or nothing."""
+    limited = program.integer and not thorough
+    session = Session(Options({"mip_max_nodes": _SMALL_SEARCH_NODES} if limited else {}))
+    try:
+        program = program.without_cost() if program.integer else program
+        proof = solve_checked(program, session, Start()).proof
+    except (SolverError, StoppedEarly):
+        return None
+    return Proof(Kind.FEASIBLE, proof.plan) if proof and proof.plan else proof

@@ -10,14 +10,21 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.solver.highs.options import Options
 
+_LATEST_PLANS = 3  # that are kept beside the first, in case the best one fails the check
+
 
 @dataclass
 class Record:
-    """`cost` and `bound` count the program's offset. `plans` makes the plans offered so far."""
+    """What a call has done so far. All the sessions within one call share it.
+
+    `cost` is that of the best plan offered and `bound` the best lower bound, both with the
+    program's offset. Each of `plans` is a function that makes one of those plans, the best last.
+    """
 
     began: float = field(default_factory=time.perf_counter)
     method: str = "presolve"
     phase: str = "presolve"
+    decided_by: str | None = None  # the theorem that settled feasibility, if one did
     columns: int = 0
     iterations: int = 0
     rounds: int = 0
@@ -39,43 +46,55 @@ class Record:
 
 @dataclass(frozen=True)
 class Session:
-    """`lift` turns the plans of the program in hand into the caller's; `log` hears HiGHS's log."""
+    """How to solve the program in hand, and where to report on it.
+
+    That program may be a reduced form of the user's. `postsolve` maps its plans to the user's
+    program, and is None if they mean nothing there.
+    """
 
     options: Options = field(default_factory=Options)
     workers: Workers = field(default_factory=Workers)
     record: Record = field(default_factory=Record)
-    watcher: Callable[[Record], None] | None = None
-    log: Callable[[str], None] | None = None
-    lift: Callable[[Plan], Plan] | None = lambda plan: plan
-    bounds: bool = True  # whether its bounds hold for the caller's program too
+    watcher: Callable[[Record], None] | None = None  # is shown the progress
+    log: Callable[[str], None] | None = None  # is given HiGHS's log
+    method: str = "auto"  # as the user gave it to `solve`
     sharpness: float = 1.0  # divides the least saving that is worth a pivot
+    postsolve: Callable[[Plan], Plan] | None = lambda plan: plan
+    keeps_bounds: bool = True  # whether bounds on the cost hold for the user's program too
 
-    def inside(self, lift: Callable[[Plan], Plan]) -> "Session":
-        """The session for a program whose plans `lift` maps to those of the one in hand."""
-        outer = self.lift
-        return replace(self, lift=outer and (lambda plan: outer(lift(plan))))
+    def reduced(self, postsolve: Callable[[Plan], Plan], *, keeps_bounds: bool) -> "Session":
+        """The session for a reduced program, whose plans `postsolve` maps to the one in hand."""
+        outer = self.postsolve
+        return replace(
+            self,
+            postsolve=outer and (lambda plan: outer(postsolve(plan))),
+            keeps_bounds=self.keeps_bounds and keeps_bounds,
+        )
 
     def aside(self) -> "Session":
-        """The session for a program whose objective says nothing about the caller's."""
-        return replace(self, lift=None, log=None, options=self.options.without_objective())
+        """The session for a program whose plans and objective say nothing about the user's."""
+        return replace(self, postsolve=None, log=None, options=self.options.without_objective())
 
     def offer(self, program: Program, plan: Plan) -> None:
-        """Note a feasible plan. It is lifted and checked only if the solve stops early."""
-        if self.lift:
+        """Note a feasible plan. It is mapped back and checked only if the solve stops early."""
+        if self.postsolve:
             self.offer_later(lambda: plan, program.cost_of(plan) + program.offset)
 
     def offer_later(self, make: Callable[[], Plan | None], cost: float) -> None:
-        lift = self.lift
-        if lift and cost <= self.record.cost:
-            self.record.plans.append(lambda: (plan := make()) and lift(plan))
-            del self.record.plans[1:-3]  # the first and the last few, should the best fail
+        """Like `offer`, for a plan of this cost that takes work to `make`."""
+        postsolve = self.postsolve
+        if postsolve and cost <= self.record.cost:
+            self.record.plans.append(lambda: (plan := make()) and postsolve(plan))
+            del self.record.plans[1:-_LATEST_PLANS]
             self.record.cost = cost
 
     def raise_bound(self, bound: float) -> None:
-        if self.lift and self.bounds and bound > self.record.bound:
+        """Note that no plan costs less than this, with the program's offset."""
+        if self.postsolve and self.keeps_bounds and bound > self.record.bound:
             self.record.bound = bound
 
     def report(self, phase: str | None = None) -> None:
+        """Show the progress, and perhaps begin a new phase."""
         self.record.phase = phase or self.record.phase
         if self.watcher:
             self.watcher(self.record)

@@ -30,7 +30,7 @@ def test_sifting_agrees_when_few_of_the_cells_are_in_the_lp(seed):
         case = random_case(seed := seed + 10**7, longest=16, integer=False)
     problem = case.problem()
     case.assert_solved_by(mitp.solve(problem, method="sifting"), problem)
-    without_theorems = solve_checked("sifting", program_of(problem), Session(), Start())
+    without_theorems = solve_checked(program_of(problem), Session(method="sifting"), Start())
     assert without_theorems.kind == case.reference()[0]
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import mitp_pyomo as mitp
-from mitp_pyomo.solver.integer import strategy as integer
+from mitp_pyomo.solver.methods import mixed_integer, pure_integer
 from tests.plugin.styles import stock
 from tests.support import seeds
 from tests.users.data import UserCase
@@ -57,14 +57,14 @@ def test_local_search_comes_within_a_percent_of_the_lp(seed):
 
 @pytest.mark.parametrize("seed", seeds(3))
 def test_local_search_leaves_the_optimum(monkeypatch, seed):
-    monkeypatch.setattr(integer, "_FEWEST_FOR_LOCAL_SEARCH", 0)
+    monkeypatch.setattr(pure_integer, "_FEWEST_FOR_LOCAL_SEARCH", 0)
     case = assignment(seed, 4, 30)
     case.assert_solved_by(mitp.solve(case.problem()), case.problem())
 
 
 @pytest.mark.parametrize("seed", seeds(3))
 def test_interchange_comes_near_the_best_sites_and_leaves_the_optimum(monkeypatch, seed):
-    monkeypatch.setattr(integer, "_FEWEST_FOR_INTERCHANGE", 0)
+    monkeypatch.setattr(mixed_integer, "_FEWEST_FOR_INTERCHANGE", 0)
     problem = sites(seed, 16, 60)
     best, early = mitp.solve(problem, method="direct").objective, before_branching(problem)
     assert mitp.verify(problem, early.certificate)
@@ -73,7 +73,7 @@ def test_interchange_comes_near_the_best_sites_and_leaves_the_optimum(monkeypatc
 
 
 def test_local_search_takes_a_model_that_is_not_one_array(monkeypatch):
-    monkeypatch.setattr(integer, "_FEWEST_FOR_LOCAL_SEARCH", 0)
+    monkeypatch.setattr(pure_integer, "_FEWEST_FOR_LOCAL_SEARCH", 0)
     rng, m = np.random.default_rng(0), pyo.ConcreteModel()
     m.on, m.need = pyo.Var(range(60), domain=pyo.NonNegativeIntegers), pyo.ConstraintList()
     for covers in rng.random((25, 60)) < 0.2:

@@ -5,7 +5,7 @@ import pytest
 
 import mitp_pyomo as mitp
 from mitp_pyomo import Margin, Problem
-from mitp_pyomo.solver.integer import strategy as whole
+from mitp_pyomo.solver.methods import pure_integer as whole
 from tests.support import Case, random_case, seeds, table_case
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import mitp_pyomo as mitp
 from mitp_pyomo import Margin, Problem
-from mitp_pyomo.solver import driver as retries
+from mitp_pyomo.solver.chain import Chain
 from tests.support import canning, random_case, seeds, table_case, transport
 
 pytestmark = pytest.mark.parametrize("method", ["auto", "direct", "sifting"])
@@ -135,14 +135,14 @@ def test_emptiness(problem, status, objective, method):
 
 @pytest.mark.parametrize("failures", [1, 99])
 def test_a_wrong_proposal_is_never_returned(monkeypatch, failures, method):
-    honest, calls = retries.optimise, []
+    honest, calls = Chain._by_least_work, []
 
     def careless(*arguments):
         calls.append(answer := honest(*arguments))
         worse = replace(answer.plan, values=answer.plan.values * 1.01)
         return replace(answer, plan=worse) if len(calls) <= failures else answer
 
-    monkeypatch.setattr(retries, "optimise", careless)
+    monkeypatch.setattr(Chain, "_by_least_work", careless)
     if failures == 1:
         assert mitp.solve(canning(), method=method).objective == pytest.approx(153.675)
     else:

@@ -15,10 +15,11 @@ import mitp_pyomo as mitp
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.plugin.read.recognition import read
-from mitp_pyomo.solver.contracts import Answer, Start
+from mitp_pyomo.solver.contracts import Declined, Start
+from mitp_pyomo.solver.methods import network_simplex
 from mitp_pyomo.solver.methods.commodities import Commodities
-from mitp_pyomo.solver.methods.network import is_network, solve_network
-from mitp_pyomo.solver.methods.paths import solve_by_paths
+from mitp_pyomo.solver.methods.network_simplex import NetworkSimplex, is_network
+from mitp_pyomo.solver.methods.paths import PathGeneration
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.crash import crash_start as first_estimate
 from mitp_pyomo.solver.starts.interior_point import by_interior_point
@@ -56,7 +57,7 @@ def deliveries(rng, plants, markets, hours=1.0, spare=1.1):
 
 @pytest.mark.kernels
 @pytest.mark.parametrize("seed", seeds(16))
-def test_the_network_simplex_reaches_the_optimum(seed):
+def test_the_network_simplex_reaches_the_optimum(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     case = deliveries(
         rng, *[(80, 90), (8, 900)][seed % 2], spare=rng.choice([0.98, 1.001, 1.3, 1.3])
@@ -66,9 +67,13 @@ def test_the_network_simplex_reaches_the_optimum(seed):
     expected = optimum(case.prices, *case.rows, np.ravel(case.upper))
     program = program_of(case.problem())
     assert is_network(program)
-    answer = solve_network(program, Session(), Start(), sifted=seed % 4 < 2)
-    assert isinstance(answer, Answer) == (expected is not None)
-    if expected is not None:
+    monkeypatch.setattr(network_simplex, "sifting_work", lambda _: 0 if seed % 4 < 2 else np.inf)
+    method = NetworkSimplex(program, Session(), Start(), None)
+    if expected is None:
+        with pytest.raises(Declined):
+            method.solve()
+    else:
+        answer = method.solve()
         assert not fault(program, answer)
         assert program.cost_of(answer.plan) == pytest.approx(expected, rel=1e-9)
     assert_solved(case.problem(), expected)
@@ -141,7 +146,7 @@ class Flow:
 def test_paths_reach_the_optimum_or_show_that_there_is_none(seed, room, inwards):
     flow = Flow(seed, room, inwards)
     program, expected = program_of(flow.problem()), flow.optimum()
-    answer = solve_by_paths(program, Commodities.of(program), Session())
+    answer = PathGeneration(program, Session(), Start(), None).solve()
     assert (expected is None) == (room == 30) == (answer.kind is Kind.INFEASIBLE)
     assert not fault(program, answer)
     assert_solved(flow.problem(), expected)
@@ -181,7 +186,7 @@ def test_a_model_is_a_network_whichever_way_round_its_rows_are_written():
         m.rows.add(-sign * sum(m.x[:, n]) == -sign)
     m.cost = pyo.Objective(expr=sum(cost[at] * x for at, x in m.x.items()))
     program = read(m).form.program
-    answer = solve_network(program, Session(), Start(), sifted=True)
+    answer = NetworkSimplex(program, Session(), Start(), None).solve()
     assert program.cost_of(answer.plan) == pytest.approx(cost[linear_sum_assignment(cost)].sum())
 
 

@@ -4,7 +4,7 @@ The duals of the LP with the switches held give an estimate for every move at on
 interchange of Whitaker (1983). Only the likeliest moves are tried, each by an LP.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,11 +20,14 @@ from mitp_pyomo.core.derived import as_written
 from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.solver.contracts import Answer, Start, Trouble
+from mitp_pyomo.solver.contracts import (
+    Answer,
+    Optimise,
+    Start,
+    Trouble,
+)
 from mitp_pyomo.solver.integer.big_m import Links
 from mitp_pyomo.solver.session import Session
-
-SolveLP = Callable[[Program, Session, Start], Answer]
 
 _EFFORT = 25  # the columns of all its LPs together, as a multiple of the problem's
 _LEAST_CHARGE = 0.05  # of the problem's columns: what the work around even a small LP is worth
@@ -41,7 +44,7 @@ class _Choice(NamedTuple):
 
 
 def open_switches(
-    program: Program, columns: Columns, solve_lp: SolveLP, session: Session
+    program: Program, columns: Columns, solve_lp: Optimise, session: Session
 ) -> Plan | None:
     """A good plan, if the only whole numbers are switches."""
     links = Links.of(columns, program.limits)
@@ -56,7 +59,7 @@ class _Interchange:
     """A column's *customer* is the row with a demand that it can fill soonest, at its `_size`."""
 
     def __init__(
-        self, program: Program, columns: Columns, links: Links, solve_lp: SolveLP, session: Session
+        self, program: Program, columns: Columns, links: Links, solve_lp: Optimise, session: Session
     ) -> None:
         self._program, self._columns, self._links = as_written(program), columns, links
         self._solve_lp, self._session = solve_lp, session
@@ -103,8 +106,9 @@ class _Interchange:
         cells = SparseColumns.of(axis, own.matrix, own.cost, own.lower, own.upper)
         limits = program.limits - columns.matrix.times(values, program.row_count)
         with suppress(Trouble):
+            session = Session(method=self._session.method)
             lp = replace(program, sets=(cells,), limits=limits)
-            answer = self._solve_lp(lp, Session(), Start()) if len(own) else Answer(Kind.INFEASIBLE)
+            answer = self._solve_lp(lp, session, Start()) if len(own) else Answer(Kind.INFEASIBLE)
             if answer.plan is not None and answer.multipliers is not None:
                 values[held], duals = lp.values_of(answer.plan), answer.multipliers.copy()
                 duals[links.rows[shut]] = 0.0

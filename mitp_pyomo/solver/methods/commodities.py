@@ -35,13 +35,9 @@ class Commodities:
 
     @staticmethod
     def of(program: Program) -> "Commodities | None":
+        """None unless every column is an arc, and each commodity has one source."""
         lower, upper = program.limits
         is_node = lower == upper
-        capacities = (upper[~is_node] >= 0).all() and (lower[~is_node] <= 0).all()
-        if not capacities or program.cells.count > _MOST_ARCS:
-            return None
-        if _ends(program.columns(program.sample), is_node) is None:
-            return None
         arcs = program.columns(program.existing_cells("paths", "make the problem smaller"))
         if (ends := _ends(arcs, is_node)) is None:
             return None
@@ -94,6 +90,16 @@ class Commodities:
             and (excess <= ROUNDING * np.abs(needs)).all()
             and (self.arcs.upper >= supply).all()
         )
+
+
+def seems_flow(program: Program) -> bool:
+    """Whether the rows are nodes and capacities, and a sample of the columns are arcs."""
+    lower, upper = program.limits
+    is_node = lower == upper
+    capacities = (upper[~is_node] >= 0).all() and (lower[~is_node] <= 0).all()
+    if not capacities or program.cells.count > _MOST_ARCS:
+        return False
+    return _ends(program.columns(program.sample), is_node) is not None
 
 
 def _ends(arcs: Columns, is_node: Array) -> tuple[Array, Array] | None:

@@ -5,6 +5,8 @@ Its capacities' duals lengthen the arcs, and a path joins if it is shorter than 
 In the end the nodes' distances are their duals in the LP on arcs.
 """
 
+from math import inf
+
 import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
@@ -18,10 +20,15 @@ from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ordinary_size
 from mitp_pyomo.kernels import as_compiled
-from mitp_pyomo.solver.contracts import Answer
+from mitp_pyomo.solver.contracts import (
+    Answer,
+    Declined,
+    Method,
+)
 from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.methods.commodities import Commodities
+from mitp_pyomo.solver.methods.commodities import Commodities, seems_flow
+from mitp_pyomo.solver.methods.simplex import compiled_method_work
 from mitp_pyomo.solver.session import Session
 
 # An excess over a capacity costs this share of an ordinary path at first. A low price keeps the
@@ -32,10 +39,22 @@ _MANY_PIVOTS, _MANY_PATHS = 1.5, 0.04
 _MOST_ROUNDS = 1000  # it takes some tens
 
 
-def solve_by_paths(program: Program, flow: Commodities, session: Session) -> Answer | None:
-    """None if it does not settle."""
-    session.report("paths")
-    return _Master(program, flow, session).solve()
+class PathGeneration(Method):
+    """It declines if the commodities prove to have several sources, or if it does not settle."""
+
+    reported_as = "sifting"
+
+    def work(self) -> float:
+        work = compiled_method_work(self.program, self.session)
+        # From an earlier basis, the simplex method is quicker.
+        applies = work < inf and self.start.basis is None and seems_flow(self.program)
+        return work if applies else inf
+
+    def solve(self) -> Answer:
+        if (flow := Commodities.of(self.program)) is None:
+            raise Declined
+        self.session.report("paths")
+        return _Master(self.program, flow, self.session).solve()
 
 
 class _Master:
@@ -68,23 +87,21 @@ class _Master:
         self._lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
         self._numbers, self._excess = np.arange(len(first)), len(first) + np.arange(count)
 
-    def solve(self) -> Answer | None:
+    def solve(self) -> Answer:
         penalty = _FIRST_PENALTY * self._unit
         for _ in range(_MOST_RISES):
-            if (duals := self._converge()) is None:
-                return None
+            duals = self._converge()
             if not self._lp.values[self._excess].any():
                 return self._answer(duals)
             self._reprice(self._flow.arcs.cost, penalty := _RISE * penalty, self._unit)
         self._reprice(0 * self._cost, 1.0, 1.0)  # a first phase settles whether there is a plan
-        if (duals := self._converge()) is None:
-            return None
+        duals = self._converge()
         if self._lp.values[self._excess].any():
             return Answer(Kind.INFEASIBLE, multipliers=duals)
         self._reprice(self._flow.arcs.cost, np.inf, self._unit)
-        return None if (duals := self._converge()) is None else self._answer(duals)
+        return self._answer(self._converge())
 
-    def _converge(self) -> Array | None:
+    def _converge(self) -> Array:
         """Add paths until none pays. Return the duals of the LP on arcs."""
         lp, flow, session = self._lp, self._flow, self._session
         refined, rows = False, lp.program.row_count
@@ -93,7 +110,7 @@ class _Master:
             session.record.rounds += 1
             before, held = session.record.iterations, len(lp.columns)
             if lp.solve(rows=refined) is not Kind.OPTIMAL:
-                return None
+                raise Declined
             self._degenerate |= session.record.iterations - before > _MANY_PIVOTS * rows
             duals = np.zeros(flow.row_count)
             duals[self._capacities] = lp.duals[len(flow.sinks) :].clip(max=0)
@@ -115,7 +132,7 @@ class _Master:
                 distances[~reached] = distances[reached].max()
                 distances[self._capacities] = 0.0
                 return np.asarray(duals + flow.sign * distances)
-        return None
+        raise Declined
 
     def _add(self, paths: Matrix, sinks: Array) -> bool:
         columns = self._columns(paths, sinks)

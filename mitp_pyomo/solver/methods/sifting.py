@@ -1,19 +1,27 @@
 """Sifting: an LP over few columns, to which those that price out are added until none does."""
 
+from math import inf
+
 import numpy as np
 
 from mitp_pyomo.certificates.bounds import ColumnBound, least_row_total
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.solver.contracts import Answer, Start, Trouble
+from mitp_pyomo.solver.contracts import (
+    Answer,
+    Method,
+    Start,
+    Trouble,
+)
 from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.methods.simplex import answer_of, solve_directly
+from mitp_pyomo.solver.methods.simplex import FEW_COLUMNS, answer_of, useful_part
 from mitp_pyomo.solver.methods.working_set import first_lp
 from mitp_pyomo.solver.pricing import Priced, best_cells, price
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.crash import CrashStart
 
+_WORK_PER_NEEDED = 5  # with fewer columns for each needed one, sifting holds most of them anyway
 _PATIENCE = 8  # rounds, after which each round may add half as many columns again as the last
 _FEWEST_ADDED, _MOST_ADDED = 100, 2**22
 _MOST_ROUNDS = 10_000  # far more than growth at that rate needs to reach every column
@@ -24,12 +32,35 @@ _ROUNDING_IN_ALL = 2.0**-42  # of all the rows' terms together
 _PREMIUM_IN_ERRORS, _PREMIUM_IN_COSTS = 200, 4
 
 
-def sift(program: Program, session: Session, start: Start, *, insist: bool) -> Answer:
-    """Solve an LP. A column that is left out stands at 0, so all with other lower bounds are in."""
-    if (first := first_lp(program, session, start, insist=insist)) is None:
-        session.record.method = "direct"
-        return solve_directly(program, session, start)
-    return _Sifter(program, session, start, *first).solve()
+class Sifting(Method):
+    """A column that is left out stands at 0, so every one with another lower bound is held."""
+
+    reported_as = "sifting"
+
+    def work(self) -> float:
+        return inf if self.program.integer else sifting_work(self.program)
+
+    def solve(self) -> Answer:
+        start = useful_part(self.start, self.program)
+        lp, crash = first_lp(self.program, self.session, start)
+        return _Sifter(self.program, self.session, start, lp, crash).solve()
+
+
+def sifting_work(program: Program) -> float:
+    """A multiple of the columns that an optimum needs, going by a sample of them.
+
+    It needs one for each row, those that it fills to their upper bounds, and the free ones.
+    """
+    if program.cells.count < FEW_COLUMNS or not program.sample.size:
+        return FEW_COLUMNS
+    sample, rows = program.columns(program.sample), np.isfinite(program.limits).any(axis=0).sum()
+    demand = np.bincount(program.margin_numbers, np.abs(program.demands)).max(initial=0)
+    heaviest = np.abs(sample.matrix.weights).max(initial=1e-300)
+    room = np.median((sample.upper - sample.lower) * heaviest)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        filled = np.nan_to_num(demand / room, posinf=0)
+    free = np.isinf(sample.lower).mean() * program.cells.count
+    return max(FEW_COLUMNS, _WORK_PER_NEEDED * float(rows + filled + free))
 
 
 class _Sifter:
@@ -97,7 +128,7 @@ class _Sifter:
 
     def _note_progress(self, found: Priced) -> None:
         program, duals = self.program, self.lp.duals
-        if self.session.lift and all(own.starts_at_zero for own in program.sets):
+        if self.session.postsolve and all(own.starts_at_zero for own in program.sets):
             bound = ColumnBound(program, duals)
             by_columns = sum(bound.charged(n, least) for n, least in enumerate(found.least))
             by_rows = least_row_total(program.limits, duals)

@@ -1,4 +1,6 @@
-"""The whole LP in one piece, and what sifting shares with it."""
+"""The whole LP, given to HiGHS in one piece; and what the other LP methods share with that."""
+
+from math import inf
 
 import numpy as np
 
@@ -6,11 +8,17 @@ from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.solver.contracts import Answer, Start
+from mitp_pyomo.kernels import available
+from mitp_pyomo.solver.contracts import (
+    Answer,
+    Method,
+    Start,
+)
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.highs.scaling import sampled
 from mitp_pyomo.solver.session import Session
 
+FEW_COLUMNS = 6000  # HiGHS solves fewer in the time that a crash start takes
 MANY_ROWS = 1000  # from here on, pivots cost more than our own estimates
 _BYTES_PER_ENTRY = 200  # ours and HiGHS's together
 _MOST_ENTRIES_COUNTED = 8  # for each column; a few dense ones say nothing of the rest
@@ -26,22 +34,41 @@ def all_columns(program: Program) -> Columns:
     )
 
 
-def solve_directly(program: Program, session: Session, start: Start) -> Answer:
-    session.report("solving")
-    lp = RefinedLP(program, all_columns(program), session, logged=True)
-    if start.basis is not None:
-        restart(lp, start)
-    elif start.hint is not None:
-        lp.start_at(start.hint)
-    elif not (
-        program.is_one_array and lp.columns.matrix.width
-    ):  # unlike arrays, models have much for presolve to remove
-        lp.engine.set(presolve="on")
-    elif fills_in(lp.columns, program.forcing):
-        lp.engine.set(solver="ipm")
-    kind = lp.solve()
-    session.record.rounds += 1
-    return answer_of(lp, kind)
+class Simplex(Method):
+    """HiGHS's simplex method, or its interior-point method where a basis would fill in."""
+
+    reported_as = "direct"
+
+    def work(self) -> float:
+        return inf if self.program.integer else self.program.cells.count
+
+    def solve(self) -> Answer:
+        program, session, start = self.program, self.session, useful_part(self.start, self.program)
+        session.report("solving")
+        lp = RefinedLP(program, all_columns(program), session, logged=True)
+        if start.basis is not None:
+            restart(lp, start)
+        elif start.hint is not None:
+            lp.start_at(start.hint)
+        elif not (program.is_one_array and lp.columns.matrix.width):
+            lp.engine.set(presolve="on")  # unlike an array, a model has much for it to remove
+        elif fills_in(lp.columns, program.forcing):
+            lp.engine.set(solver="ipm")
+        kind = lp.solve()
+        session.record.rounds += 1
+        return answer_of(lp, kind)
+
+
+def compiled_method_work(program: Program, session: Session) -> float:
+    """The work of one of our compiled methods for networks, if it applies: one unit for each row.
+
+    They need the kernels. The user's HiGHS options, and a retry's tolerances, are meant for HiGHS.
+    """
+    for_highs = session.options.passed or session.sharpness != 1
+    if program.integer or program.cells.count < FEW_COLUMNS or for_highs or not available():
+        return inf
+    rows = int(np.isfinite(program.limits).any(axis=0).sum())
+    return max(FEW_COLUMNS, min(rows, program.cells.count))
 
 
 def answer_of(lp: RefinedLP, kind: Kind) -> Answer:
@@ -50,9 +77,18 @@ def answer_of(lp: RefinedLP, kind: Kind) -> Answer:
     return Answer(kind, multipliers=lp.ray() if kind is Kind.INFEASIBLE else None)
 
 
-def few_cells(program: Program) -> int:
-    """How many cells a plan may have and still help the first LP of sifting."""
+def most_useful_cells(program: Program) -> int:
+    """How many cells a plan may have and still help the simplex method as a start."""
     return _CELLS_PER_ROW * program.row_count + _SPARE_CELLS
+
+
+def useful_part(start: Start, program: Program) -> Start:
+    """The start without plans of too many cells. One with a basis is a vertex, whatever it has."""
+    if start.basis is not None:
+        return start
+    most, plans = most_useful_cells(program), (start.feasible, start.hint)
+    feasible, hint = (plan if plan and len(plan.values) <= most else None for plan in plans)
+    return Start(feasible, hint)
 
 
 def fills_in(columns: Columns, binding: Array) -> bool:

@@ -6,7 +6,10 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.contracts import Start
+from mitp_pyomo.solver.contracts import (
+    Declined,
+    Start,
+)
 from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.simplex import MANY_ROWS, fills_in, restart
@@ -29,12 +32,10 @@ def always_held(program: Program) -> Array:
     return np.hstack([program.cells.nowhere, *program.where(lambda lower, _: lower != 0)])
 
 
-def first_lp(
-    program: Program, session: Session, start: Start, *, insist: bool
-) -> tuple[RefinedLP, CrashStart] | None:
+def first_lp(program: Program, session: Session, start: Start) -> tuple[RefinedLP, CrashStart]:
     """An LP over the likeliest columns and those of the start, which keep it feasible.
 
-    Unless told to `insist`, None if the whole LP promises to be quicker.
+    It declines if the whole LP promises to be quicker, unless the user asked for sifting.
     """
     session.report("seeding")
     held = always_held(program)
@@ -61,9 +62,9 @@ def first_lp(
         steps = min(rows, _MOST_STEPS) if dense else _FEW_STEPS
         estimate = sharpened(program, estimate, session, steps)
         # Rows that stay short suggest that there is no plan, which dual simplex shows soonest.
-        doubtful = not (estimate.suffices or start.feasible or insist)
+        doubtful = not (estimate.suffices or start.feasible or session.method == "sifting")
         if doubtful and program.cells.count < _NARROW * len(estimate.columns):
-            return None
+            raise Declined
     known = start.coords if start.basis is None else []
     columns = program.columns_with(np.hstack([estimate.columns.index, held]), known)
     lp = RefinedLP(program, columns, session, estimate.duals)

@@ -1,12 +1,12 @@
-"""Rows too small to change the cost, such as a histogram's tails.
+"""Sets aside the rows that are too small to change the cost, such as a histogram's tails.
 
-Refinement would meet them ten digits at a time. Instead each gets its amount beforehand, through
-its cheapest cell whose other rows are large enough to spare it, and is left out of the LP. Its dual
-is the c-transform: the most that leaves none of its cells with a negative reduced cost. The
-checker then says whether that was near enough.
+Iterative refinement would meet them ten digits at a time. Instead each gets its amount beforehand,
+through its cheapest cell whose other rows are large enough to spare it, and is left out of the LP.
+Its dual is then the c-transform: the most that leaves none of its cells a negative reduced cost.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,69 +17,95 @@ from mitp_pyomo.core.grid.cells import flat_span
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.walks import walk
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.size_limits import MOST_WALKED_CELLS
 from mitp_pyomo.core.tolerance import ROUNDING, finite_sizes
-from mitp_pyomo.solver.contracts import Answer
+from mitp_pyomo.solver.contracts import (
+    Answer,
+    Reduction,
+    Start,
+    Trouble,
+)
+from mitp_pyomo.theorems.glue import glue
+from mitp_pyomo.theorems.pipeline import Pipeline
 
-# Of a margin's total, what its smallest rows may add up to. The first leaves rows that HiGHS can
-# all see at once, and the second is for an optimum far below the dearest cost.
-SHARES = 2.0**-31, 2.0**-50
-_LARGE = 2.0**4  # times all that is left out: such a row can spare it
-_FEWEST = 4  # rows; refinement meets fewer as quickly
+_SHARE = 2.0**-31  # of a margin's total, for all its small rows; HiGHS can see each larger row
+_SPARING = 2.0**4  # a row can spare the small rows' amounts if it is this many times their total
+_FEWEST = 4  # small rows; refinement meets fewer as quickly
 
 
-class NegligibleRows:
-    """`program` is the original without the `small` rows, and less the plan that meets them."""
+class NegligibleRows(Reduction):
+    exact = False  # the cheapest cells may not be the best ones
+    keeps_bounds = False  # what is left is a restriction of the program
 
-    def __init__(self, original: Program, small: Array, met: Plan) -> None:
-        self._original, self._met, array = original, met, original.array
-        self._closed = (small & np.isfinite(original.limits[1])) | (original.limits[1] == 0)
-        limits, used = original.columns_of(met).room(met.values, original.limits)
-        limits[0, small], limits[1, self._closed] = 0.0, 0.0
-        barred = (block.spread(self._closed, array.everywhere) for block in array.blocks)
-        smaller = original.with_array(barred=(*array.barred, *(t for t in barred if t.any())))
-        self.program = replace(
-            smaller,
-            limits=limits,
-            exact=original.exact & (used == 0),
-            offset=original.offset + original.cost_of(met),
-        )
-        self.unbarred = replace(self.program, sets=original.sets)  # the same, as Theorem 3 needs it
-
-    @staticmethod
-    def of(program: Program, share: float) -> "NegligibleRows | None":
-        """None if there are too few of them, or some have no cell to be met through."""
+    def accepts(self) -> bool:
+        program = self.program
         if not program.is_one_array or program.integer or not program.array.is_plain:
-            return None
-        blocks, (small, large) = program.array.blocks, np.zeros((2, program.row_count), dtype=bool)
-        if program.exact.all() or not all(block.weight_range[0] > 0 for block in blocks):
-            return None
-        sizes, left_out = finite_sizes(program.limits).max(axis=0), 0.0
-        for block in blocks:
-            order = block.start + np.argsort(sizes[block.span])
-            total = np.abs(program.demands[block.span]).sum()
-            small[order] = (np.cumsum(sizes[order]) < share * total) & ~program.exact[order]
-            left_out += sizes[block.span] @ small[block.span] / block.weight_range[0]
-        if (small & program.forcing).sum() < _FEWEST or (program.limits[1] < 0).any():
-            return None
-        for block in blocks:
-            enough = _LARGE * left_out * block.weight_range[1]
-            large[block.span] = ~small[block.span] & (program.limits[1, block.span] >= enough)
-        met = _met_by_one_another(program, small) or _met_through(program, small, large)
-        return None if met is None else NegligibleRows(program, small, met)
+            return False
+        positive = all(block.weight_range[0] > 0 for block in program.array.blocks)
+        if program.exact.all() or not positive or program.cells.count > MOST_WALKED_CELLS:
+            return False
+        if (self._small & program.forcing).sum() < _FEWEST or (program.limits[1] < 0).any():
+            return False
+        return self._met is not None
 
-    def plan(self, plan: Plan) -> Plan:
-        return Plan.total([plan, self._met], self.program.cells.shape)
+    def apply(self, start: Start) -> list[tuple[Program, Start]]:
+        program, array, met = self.program, self.program.array, self._met
+        assert met is not None
+        limits, used = program.columns_of(met).room(met.values, program.limits)
+        limits[0, self._small], limits[1, self._closed] = 0.0, 0.0
+        offset, exact = program.offset + program.cost_of(met), program.exact & (used == 0)
+        rest = replace(program, limits=limits, exact=exact, offset=offset)
+        # Theorem 3 gives a first plan, but only while no cell is barred. It needs no LP for that.
+        tools = Pipeline(lambda *_, **__: None, 0, 0, sweeps=0, by_cost=False)
+        start = replace(start, feasible=glue(rest, tools).plan, hint=None)
+        barred = (block.spread(self._closed, array.everywhere) for block in array.blocks)
+        return [(rest.with_array(barred=(*array.barred, *filter(np.any, barred))), start)]
 
-    def answer(self, answer: Answer) -> Answer:
-        assert answer.plan is not None and answer.multipliers is not None
-        original, duals = self._original, answer.multipliers.copy()
-        duals[self._closed] = -np.inf
-        for block in original.array.blocks:
+    def invert(self, answers: list[Answer]) -> Answer:
+        (answer,), program = answers, self.program
+        if answer.plan is None or self._met is None:
+            raise Trouble("there is no optimum without the negligible rows")
+        plan = Plan.total([answer.plan, self._met], program.cells.shape)
+        if answer.multipliers is None:
+            return replace(answer, plan=plan)
+        duals = np.where(self._closed, -np.inf, answer.multipliers)
+        for block in program.array.blocks:
             if (rows := block.start + np.flatnonzero(self._closed[block.span])).size:
                 duals[rows] = 0.0
-                least = _cheapest(original, block, duals, rows)[1]
-                duals[rows] = usable(original.limits[:, rows], np.nan_to_num(least, posinf=0))
-        return replace(answer, plan=self.plan(answer.plan), multipliers=duals)
+                least = _cheapest(program, block, duals, rows)[1]
+                duals[rows] = usable(program.limits[:, rows], np.nan_to_num(least, posinf=0))
+        return replace(answer, plan=plan, multipliers=duals)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.asarray(finite_sizes(self.program.limits).max(axis=0))
+
+    @cached_property
+    def _small(self) -> Array:
+        """A mask of each margin's smallest rows, as many as add up to its negligible share."""
+        program, small = self.program, np.zeros(self.program.row_count, dtype=bool)
+        for block in program.array.blocks:
+            order = block.start + np.argsort(self._sizes[block.span])
+            total = np.abs(program.demands[block.span]).sum()
+            small[order] = np.cumsum(self._sizes[order]) < _SHARE * total
+        return np.asarray(small & ~program.exact)
+
+    @cached_property
+    def _closed(self) -> Array:
+        """A mask of the rows that take nothing more once the small ones are met."""
+        upper = self.program.limits[1]
+        return np.asarray((self._small & np.isfinite(upper)) | (upper == 0))
+
+    @cached_property
+    def _met(self) -> Plan | None:
+        """A plan that meets the small rows, unless one has no cell to be met through."""
+        program, small, blocks = self.program, self._small, self.program.array.blocks
+        set_aside = sum(self._sizes[b.span] @ small[b.span] / b.weight_range[0] for b in blocks)
+        large = ~small
+        for block in blocks:
+            enough = _SPARING * set_aside * block.weight_range[1]
+            large[block.span] &= program.limits[1, block.span] >= enough
+        return _met_by_one_another(program, small) or _met_through(program, small, large)
 
 
 def _met_by_one_another(program: Program, small: Array) -> Plan | None:
@@ -93,6 +119,7 @@ def _met_by_one_another(program: Program, small: Array) -> Plan | None:
 
 
 def _met_through(program: Program, small: Array, large: Array) -> Plan | None:
+    """Each small row met by its cheapest cell whose rows in the other margins are all `large`."""
     parts = []
     for block in program.array.blocks:
         duals = np.where(large, 0.0, -np.inf)
@@ -129,7 +156,7 @@ def _cheapest(program: Program, block: Block, duals: Array, rows: Array) -> tupl
     best, least = np.full(count, -1), np.full(count, np.inf)
     if len(rows) and array.cells.count:
         flat, values = map(np.concatenate, zip(*walk(array, visit), strict=True))
-        own = block.rows_at(unravel(flat, array.cells.layout))
-        np.minimum.at(least, own, values)
-        best[own[values == least[own]]] = flat[values == least[own]]
+        row_of = block.rows_at(unravel(flat, array.cells.layout))
+        np.minimum.at(least, row_of, values)
+        best[row_of[values == least[row_of]]] = flat[values == least[row_of]]
     return best[rows], least[rows]

@@ -1,11 +1,12 @@
-"""The routes under a penalty so large that its duals have no digits left for them.
+"""Finds the best routes beside a penalty so large that the duals have no digits left for them.
 
 With the large duals y taken out, the costs c - Aᵀ·y are small again wherever they matter. Solving
-for those, with each row that has such a dual held at its limit, gives a second part z of the
+for those costs, with each row that has a large dual held at its limit, gives a second part z of the
 duals. Together y + z have twice the digits of a double.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,43 +19,64 @@ from mitp_pyomo.core.grid.cells import index_in
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.size_limits import fits
 from mitp_pyomo.core.tolerance import EPSILON, ordinary_size
-from mitp_pyomo.solver.contracts import Answer, Start
-from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.strategy import optimise
+from mitp_pyomo.solver.contracts import (
+    Answer,
+    Reduction,
+    Start,
+    Trouble,
+)
 
-_LARGE = 2.0**-30  # of the largest dual; smaller ones are still free to change
-_HIDDEN = 1e-4  # of the plan's ordinary cost: a last digit of the duals that large hides savings
-_BYTES_PER_COLUMN = 16
-
-
-def hides_routes(program: Program, answer: Answer) -> bool:
-    assert answer.plan is not None and answer.multipliers is not None
-    cost = program.cost_at(program.cells.locate(answer.plan.coords)[0])
-    largest = max(own.largest_dual_term(answer.multipliers) for own in program.sets)
-    return bool(cost.any()) and EPSILON * largest > _HIDDEN * ordinary_size(cost)
+_LARGE = 2.0**-30  # of the largest dual; a row with a smaller one is still free to leave its limit
+_HIDDEN = 1e-4  # of the plan's ordinary cost; if the duals' last digit is larger, it hides savings
+_BYTES_PER_COLUMN = 16  # for a table of all the reduced costs
 
 
-def second_tier(method: str, program: Program, answer: Answer, session: Session) -> Answer | None:
-    """An LP's optimum again, with duals in two parts; None if that cannot be had."""
-    assert answer.multipliers is not None
-    if not fits(program.cells.count, _BYTES_PER_COLUMN) or not answer.multipliers.any():
-        return None
-    sizes = np.abs(answer.multipliers)
-    large = np.where(sizes >= _LARGE * sizes.max(), answer.multipliers, 0.0)
-    held = np.where(large != 0, paired_limits(program.limits, large), program.limits)
-    sets = tuple(_with_reduced_costs(own, large) for own in program.sets)
-    start = Start(hint=answer.plan, duals=answer.multipliers - large, basis=answer.basis)
-    found = optimise(method, replace(program, sets=sets, limits=held), session.aside(), start)
-    if found.kind is not Kind.OPTIMAL or found.searched or found.multipliers is None:
-        return None
-    duals, corrections = two_sum(large, found.multipliers)
-    return replace(found, multipliers=duals, corrections=corrections)
+@dataclass(eq=False)
+class SecondTier(Reduction):
+    """`first` is an LP's optimum, with duals. The driver applies this after checking that."""
+
+    first: Answer
+
+    @cached_property
+    def _duals(self) -> Array:
+        assert self.first.multipliers is not None
+        return self.first.multipliers
+
+    @cached_property
+    def _large_duals(self) -> Array:
+        sizes = np.abs(self._duals)
+        return np.where(sizes >= _LARGE * sizes.max(), self._duals, 0.0)
+
+    def hides_savings(self) -> bool:
+        """Whether better routes could lie within the rounding of the duals, proof or no proof."""
+        program, plan = self.program, self.first.plan
+        assert plan is not None
+        cost = program.cost_at(program.cells.locate(plan.coords)[0])
+        largest = max(columns.largest_dual_term(self._duals) for columns in program.sets)
+        return bool(cost.any()) and EPSILON * largest > _HIDDEN * ordinary_size(cost)
+
+    def accepts(self) -> bool:
+        return bool(self._duals.any()) and fits(self.program.cells.count, _BYTES_PER_COLUMN)
+
+    def apply(self, start: Start) -> list[tuple[Program, Start]]:
+        program, large = self.program, self._large_duals
+        limits = np.where(large != 0, paired_limits(program.limits, large), program.limits)
+        sets = tuple(_with_reduced_costs(columns, large) for columns in program.sets)
+        start = Start(hint=self.first.plan, duals=self._duals - large, basis=self.first.basis)
+        return [(replace(program, sets=sets, limits=limits), start)]
+
+    def invert(self, answers: list[Answer]) -> Answer:
+        (answer,) = answers
+        if answer.kind is not Kind.OPTIMAL or answer.searched or answer.multipliers is None:
+            raise Trouble("the second tier of costs has no optimum with duals")
+        duals, corrections = two_sum(self._large_duals, answer.multipliers)
+        return replace(answer, multipliers=duals, corrections=corrections)
 
 
-def _with_reduced_costs(own: ColumnSet, duals: Array) -> ColumnSet:
-    table = np.zeros(own.cells.layout)
-    for box in own.chunks:
-        flat = np.flatnonzero(~np.broadcast_to(own.barred_in(box), box_shape(box)))
+def _with_reduced_costs(columns: ColumnSet, duals: Array) -> ColumnSet:
+    table = np.zeros(columns.cells.layout)
+    for box in columns.chunks:
+        flat = np.flatnonzero(~np.broadcast_to(columns.barred_in(box), box_shape(box)))
         index = index_in(box, flat)
-        table[*index] = own.columns(index).exactly_reduced(duals)
-    return replace(own, costs=(table,), sign=1.0)
+        table[*index] = columns.columns(index).exactly_reduced(duals)
+    return replace(columns, costs=(table,), sign=1.0)

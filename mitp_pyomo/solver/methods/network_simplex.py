@@ -5,6 +5,7 @@ estimate. Columns that price out are added, and the premium is raised until no a
 """
 
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
@@ -24,8 +25,16 @@ from mitp_pyomo.core.tolerance import (
 )
 from mitp_pyomo.kernels import compiled
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.contracts import Answer, Basis, Start
+from mitp_pyomo.solver.contracts import (
+    Answer,
+    Basis,
+    Declined,
+    Method,
+    Start,
+)
 from mitp_pyomo.solver.highs.scaling import sampled
+from mitp_pyomo.solver.methods.sifting import sifting_work
+from mitp_pyomo.solver.methods.simplex import compiled_method_work
 from mitp_pyomo.solver.pricing import LeastSaving, best_cells, price, wanted_cells
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.crash import (
@@ -45,8 +54,31 @@ _TALL, _MANY_LEAVES = 30, 10_000
 _NEGLIGIBLE = 1e-3  # of the tolerance: what the rounding of the limits may be worth
 
 
-class NotSolved(Exception):
-    """The LP is no network, or is one that HiGHS must settle."""
+class NetworkSimplex(Method):
+    """It declines where HiGHS must refine its optimum, or show that there is no plan."""
+
+    reported_as = "sifting"
+
+    def work(self) -> float:
+        work = compiled_method_work(self.program, self.session)
+        return work if work < inf and is_network(self.program) else inf
+
+    def solve(self) -> Answer:
+        program, session = self.program, self.session
+        if self.start.basis is not None:
+            crash = earlier_crash_start(program, program.cells.nowhere, self.start)
+        else:
+            session.report("seeding")
+            if sifting_work(program) <= program.cells.count:  # only few of the arcs are needed
+                rough = program.row_count < _TALL * coupling_rows(program) + _MANY_LEAVES
+                crash = crash_start(program, session, rough=rough)
+            else:
+                crash = plain_crash_start(program)
+        session.report("network simplex")
+        answer, accurate = NetworkLP(program, crash, session).solve()
+        if not accurate:
+            raise Declined(Start(None, answer.plan, answer.multipliers, answer.basis))
+        return answer
 
 
 class Network:
@@ -83,7 +115,7 @@ class Network:
             own[matrix.owners[entries]] = matrix.rows[entries]
             placed += int(np.count_nonzero(own < self._root))
         if placed < np.count_nonzero(weights):
-            raise NotSolved
+            raise Declined
         return self.nodes[ends[0]], self.nodes[ends[1]]
 
 
@@ -93,7 +125,7 @@ def is_network(program: Program) -> bool:
         return False
     try:
         Network(program, sample := program.columns(program.sample)).ends(sample)
-    except NotSolved:
+    except Declined:
         return False
     return True
 
@@ -155,7 +187,7 @@ class NetworkLP:
                 self._simplex.close_artificials()  # which takes their costs out of the duals
                 return self._answer(self._converge())
             premium *= _RISE
-        raise NotSolved
+        raise Declined
 
     def _add(self, columns: Columns) -> None:
         self._simplex.add(*self._network.ends(columns), columns.cost, columns.upper)
@@ -176,14 +208,14 @@ class NetworkLP:
             if not len(found.columns):
                 return duals
             self._add(found.columns)
-        raise NotSolved
+        raise Declined
 
     def _optimise(self) -> Array:
         simplex, most = self._simplex, _MOST_PIVOTS_PER_ARC * (self._first + len(self._columns))
         while made := simplex.run(self._saving.floor / 4):
             self._session.record.iterations += made
             if made < 0 or simplex.pivots > most:
-                raise NotSolved
+                raise Declined
             clock.check()
             self._session.report()
         return np.asarray(-simplex.potentials[self._network.nodes[:-1]] * self._network.signs)
@@ -215,23 +247,3 @@ class NetworkLP:
         near = best_cells(columns, columns.reduced(duals), wanted_cells(program, duals), rows, 0)
         kept = basic | near | (self._simplex.flows()[self._first :] != 0)
         return Basis(program.cells.coords_of(columns.index[:, kept]), basic[kept], rows)
-
-
-def solve_network(
-    program: Program, session: Session, start: Start, *, sifted: bool
-) -> Answer | Start:
-    """The answer; or a start for HiGHS, if that must refine it or show that there is no plan."""
-    if start.basis is not None:
-        estimate = earlier_crash_start(program, program.cells.nowhere, start)
-    else:
-        session.report("seeding")
-        rough = program.row_count < _TALL * coupling_rows(program) + _MANY_LEAVES
-        estimate = (
-            crash_start(program, session, rough=rough) if sifted else plain_crash_start(program)
-        )
-    session.report("network simplex")
-    try:
-        answer, accurate = NetworkLP(program, estimate, session).solve()
-    except NotSolved:
-        return start
-    return answer if accurate else Start(None, answer.plan, answer.multipliers, answer.basis)

@@ -4,16 +4,38 @@ from dataclasses import replace
 
 import numpy as np
 
+from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import constant
 from mitp_pyomo.core.column_sets import ColumnSet
 from mitp_pyomo.core.grid.blocks import Block
 from mitp_pyomo.core.grid.cells import Grid
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.solver.contracts import (
+    Answer,
+    Reduction,
+    Start,
+)
 
 
-def directions(program: Program) -> Program:
-    """Its plans are rays of a bounded size, so its optimum is below 0 only if one of them pays."""
+class Directions(Reduction):
+    """It inverts to an answer with a `ray` and no plan. The checker says whether the ray pays."""
+
+    def accepts(self) -> bool:
+        return True
+
+    def apply(self, start: Start) -> list[tuple[Program, Start]]:
+        return [(_recession_cone(self.program), start)]
+
+    def invert(self, answers: list[Answer]) -> Answer:
+        return Answer(Kind.UNBOUNDED, ray=answers[0].plan)
+
+
+def _recession_cone(program: Program) -> Program:
+    """Every finite limit and bound becomes 0, and the rays are cut to a bounded size.
+
+    So the optimum is below 0 exactly if some ray lowers the cost.
+    """
     program, rows = program.relaxed(), program.row_count
     limits = np.where(np.isfinite(program.limits), 0.0, program.limits)
     sets, margins = tuple(map(_unit_box, program.sets)), program.margins
@@ -33,5 +55,7 @@ def directions(program: Program) -> Program:
     )
 
 
-def _unit_box(own: ColumnSet) -> ColumnSet:
-    return replace(own, lower=0.0 - np.isinf(own.lower), upper=1.0 * np.isinf(own.upper))
+def _unit_box(columns: ColumnSet) -> ColumnSet:
+    return replace(
+        columns, lower=0.0 - np.isinf(columns.lower), upper=1.0 * np.isinf(columns.upper)
+    )

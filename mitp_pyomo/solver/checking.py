@@ -1,0 +1,97 @@
+"""Puts what the methods propose to the checker, and keeps the simplest evidence that holds."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mitp_pyomo.certificates.conflict import clean_conflict
+from mitp_pyomo.certificates.feasibility import plan_fault
+from mitp_pyomo.certificates.optimality import optimality_gap
+from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.derived import without_far_bounds
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.propagation import BYTES_PER_COLUMN
+from mitp_pyomo.core.size_limits import fits
+from mitp_pyomo.runtime import clock
+from mitp_pyomo.solver.contracts import Answer, StoppedEarly, Trouble
+from mitp_pyomo.solver.session import Session
+from mitp_pyomo.theorems.propagation import propagate
+
+# After a time limit, a plan of HiGHS's may still need an LP for its continuous columns. All such
+# plans together get the first of these times, and each gets at least the second.
+_COMPLETING_SECONDS, _LEAST_SECONDS = 2.0, 0.25
+
+
+def feasible_plan(program: Program, answer: Answer) -> Plan:
+    """The answer's plan, or `Trouble` if it breaks a bound or a limit."""
+    assert answer.plan is not None
+    if found := plan_fault(program, answer.plan):
+        raise Trouble(found)
+    return answer.plan
+
+
+def proved_optimal(program: Program, answer: Answer) -> Answer | None:
+    """The answer with the simplest duals that prove its plan optimal, if any do.
+
+    The plan must be known to be feasible. The duals are tried as they are, then with the
+    corrections that lie below their last digit, and then all zero.
+    """
+    assert answer.plan is not None
+    candidates: list[tuple[Array | None, Array | None]] = [(answer.multipliers, None)]
+    if answer.corrections is not None:
+        candidates.append((answer.multipliers, answer.corrections))
+    proofs = []
+    for duals, corrections in [*candidates, (np.zeros(program.row_count), None)]:
+        if duals is None:
+            continue
+        if not (gap := optimality_gap(program, answer.plan, duals, corrections)).closed:
+            continue
+        if gap.simpler is not None:
+            duals, corrections = gap.simpler, None
+        size = max(gap.size, 0)
+        proofs.append(replace(answer, multipliers=duals, corrections=corrections, gap=size))
+        if not size or program.cost_of(answer.plan):  # else zeros may prove a cost of 0 exactly
+            break
+    return replace(min(proofs, key=lambda proof: proof.gap), searched=False) if proofs else None
+
+
+def proved_infeasible(program: Program, answer: Answer) -> Answer | None:
+    """The answer with its Farkas ray cut down to few rows, if that ray is a proof."""
+    assert answer.multipliers is not None
+    ray = clean_conflict(program, answer.multipliers)
+    return None if ray is None else Answer(Kind.INFEASIBLE, multipliers=ray)
+
+
+def proved_by_rounding(program: Program) -> Answer | None:
+    """A proof that no plan is whole, if propagating the bounds and rounding them inwards is one."""
+    if fits(program.cells.count, BYTES_PER_COLUMN) and (proof := propagate(program).proof):
+        return Answer(Kind.INFEASIBLE, steps=proof.steps)
+    return None
+
+
+def best_offered(program: Program, session: Session) -> Plan | None:
+    """For a solve that was stopped: the cheapest plan on the way that passes the check."""
+    deadline = time.monotonic() + _COMPLETING_SECONDS
+    for make in session.record.plans[::-1]:
+        with suppress(clock.OutOfTime, Trouble, StoppedEarly):
+            with clock.limited_to(max(deadline - time.monotonic(), _LEAST_SECONDS)):
+                plan = make()
+            if plan is not None and not plan_fault(program, plan):
+                return plan
+    return None
+
+
+def advice(program: Program) -> str:
+    """What the user can do if no answer passes the check."""
+    if without_far_bounds(program) is not program:
+        return (
+            "The optimum may lie at bounds so far away that the limits are lost in rounding; "
+            "give those bounds realistic sizes, or write inf for none"
+        )
+    return (
+        "The data may span too many orders of magnitude; rescale them, or allow a larger tolerance"
+    )
