@@ -1,4 +1,4 @@
-"""Sharpens a crash start by an interior-point method, where its normal equations are cheap to factorise.
+"""Sharpens a crash start by an interior-point method, where its normal equations are cheap.
 
 That is so in tall problems: many small rows, coupled by a few. It holds few columns, and prices the
 others after each step. The duals go only as far as most of those stay feasible; the ones in the way
@@ -106,7 +106,7 @@ class _InteriorPoint:
         self._most_work = grown
 
     def run(self) -> CrashStart | None:
-        """The support; or a crash start to start again from, if μ began too small for the duals' error."""
+        """The support; or, if μ began too small for the error in the duals, a point to restart."""
         history, held = [self._mu], _HELD_BACK
         while self._barrier.normal.factors.work < np.inf and len(history) <= _MOST_STEPS:
             clock.check()

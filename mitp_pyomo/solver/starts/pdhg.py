@@ -130,7 +130,7 @@ class _Stepper:
         return plans[:, 2].copy(), prices[2]
 
     def _in_numpy(self, plan: Array, duals: Array, steps: int) -> tuple[Array, Array]:
-        matrix = self.matrix.for_many_products()
+        matrix = self.matrix
         cost, lower, upper = self.columns.cost, self.columns.lower, self.columns.upper
         floor, capped = lower if lower.any() else 0.0, np.isfinite(upper).any()
         low, high = self.limits * self.row_steps
