@@ -57,7 +57,9 @@ def test_local_search_comes_within_a_percent_of_the_lp(seed):
 
 @pytest.mark.parametrize("seed", seeds(3))
 def test_local_search_leaves_the_optimum(monkeypatch, seed):
-    monkeypatch.setattr(pure_integer, "_FEWEST_FOR_LOCAL_SEARCH", 0)
+    monkeypatch.setattr(
+        pure_integer, "_CORE", pure_integer.CoreParameters(fewest_for_local_search=0)
+    )
     case = assignment(seed, 4, 30)
     case.assert_solved_by(mitp.solve(case.problem()), case.problem())
 
@@ -73,7 +75,9 @@ def test_interchange_comes_near_the_best_sites_and_leaves_the_optimum(monkeypatc
 
 
 def test_local_search_takes_a_model_that_is_not_one_array(monkeypatch):
-    monkeypatch.setattr(pure_integer, "_FEWEST_FOR_LOCAL_SEARCH", 0)
+    monkeypatch.setattr(
+        pure_integer, "_CORE", pure_integer.CoreParameters(fewest_for_local_search=0)
+    )
     rng, m = np.random.default_rng(0), pyo.ConcreteModel()
     m.on, m.need = pyo.Var(range(60), domain=pyo.NonNegativeIntegers), pyo.ConstraintList()
     for covers in rng.random((25, 60)) < 0.2:

@@ -32,8 +32,7 @@ def test_three_index_assignment_agrees_with_brute_force(seed):
 
 @pytest.mark.parametrize("seed", seeds(4))
 def test_reduced_costs_shrink_the_search_and_keep_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr(whole, "_SMALLEST_CORE", 20)
-    monkeypatch.setattr(whole, "_CORE_PER_USED_CELL", 1)
+    monkeypatch.setattr(whole, "_CORE", whole.CoreParameters(smallest=20, per_used_column=1))
     case = assignment(seed, 10)
     result = mitp.solve(case.problem())
     case.assert_solved_by(result, case.problem())

@@ -5,6 +5,7 @@ other node gets a bound from its LP, which is solved on the data's own scale and
 split in two. Fixing a switch takes its big M out of the rows, so the nodes soon become safe.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import inf
 
@@ -80,7 +81,8 @@ def _under_penalties(incumbent: Incumbent, values: Array, exhaustive: bool) -> A
     # The offset takes the penalties out of the objective that the gap is relative to.
     program = replace(incumbent.program, offset=-float((cost * (cost != columns.cost)) @ values))
     again = Incumbent(program, replace(columns, cost=cost), session.aside(), values)
-    _Tree(again, None, exhaustive).search()
+    with suppress(StoppedEarly, Trouble, Unbounded):  # the plan in hand is optimal in any case
+        _Tree(again, None, exhaustive).search()
     assert again.values is not None
     return again.values if incumbent.cost_of(again.values - values) < 0 else values
 

@@ -14,12 +14,13 @@ from mitp_pyomo.solver.session import Session
 
 
 def first_plan(program: Program, session: Session, start: Start) -> Plan | None:
-    """A feasible plan, or the user's partial one completed by a search of our own.
+    """The start's feasible plan, or its hint with the whole values fixed and the rest solved for.
 
-    HiGHS would complete it too, but it reports that search's bounds as if they were the real one's.
+    HiGHS can complete a hint too, but it reports the bounds of that restricted search as if they
+    held for the whole problem.
     """
-    open_ = start.unknown is not None or not all(own.integer.all() for own in program.sets)
-    if start.hint is None or start.feasible is start.hint or not open_:
+    is_partial = start.unknown is not None or program.mixed_integer
+    if start.hint is None or start.feasible is start.hint or not is_partial:
         return start.feasible
     columns = all_columns(program)
     values = program.values_at(columns.index, start.hint)

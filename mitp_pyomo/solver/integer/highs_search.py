@@ -66,8 +66,8 @@ class HighsSearch:
             engine = self._engine(cuts, scale, start, tolerances[0])
             kind = engine.run()
             incumbent.session.record.rounds += 1
-            if kind is Kind.UNBOUNDED and scale.cuts_costs:
-                scale = scale.uncut()
+            if kind is Kind.UNBOUNDED and scale.caps_costs:
+                scale = scale.uncapped()
                 continue
             if kind is Kind.UNBOUNDED and not mip.drops_bounds:
                 raise Unbounded

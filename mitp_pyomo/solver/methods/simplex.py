@@ -19,15 +19,16 @@ from mitp_pyomo.solver.highs.scaling import sampled
 from mitp_pyomo.solver.session import Session
 
 FEW_COLUMNS = 6000  # HiGHS solves fewer in the time that a crash start takes
-MANY_ROWS = 1000  # from here on, pivots cost more than our own estimates
+MANY_ROWS = 1000  # with more, a sharper crash start costs less than the pivots that it saves
 _BYTES_PER_ENTRY = 200  # ours and HiGHS's together
 _MOST_ENTRIES_COUNTED = 8  # for each column; a few dense ones say nothing of the rest
-_ENTRIES_THAT_FILL_IN = 2.75  # in binding rows, for each column; a network has 2
+_ENTRIES_THAT_FILL_IN = 2.75  # a column's mean entries in binding rows; a network's have 2
 _CELLS_PER_ROW, _SPARE_CELLS = 4, 1000  # about twice what the first LP of sifting holds
 
 
 def all_columns(program: Program) -> Columns:
-    entries = min(max(own.most_entries for own in program.sets), _MOST_ENTRIES_COUNTED)
+    """Every column that exists, or a `TooLargeError` if they would not fit in memory."""
+    entries = min(max(columns.most_entries for columns in program.sets), _MOST_ENTRIES_COUNTED)
     instead = 'use method="auto", or list the cells that exist with allowed='
     return program.columns(
         program.existing_cells("HiGHS", instead, _BYTES_PER_ENTRY * (1 + entries))
@@ -99,6 +100,7 @@ def fills_in(columns: Columns, binding: Array) -> bool:
 
 
 def restart(lp: RefinedLP, start: Start) -> None:
+    """Give the LP the basis of an earlier solve."""
     assert start.basis is not None and start.duals is not None
     index, found = lp.program.cells.locate(start.basis.coords[:, start.basis.cells])
     lp.start_from(index[:, found], start.basis.rows, start.duals)
