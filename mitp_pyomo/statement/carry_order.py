@@ -2,7 +2,8 @@
 
 An axis that the user listed keeps its order. The labels of a group, or of the two ends of a `minus`
 together, are only in order of first appearance, so stock follows the order that they plainly have.
-Where that is in doubt, there is a warning. An order is an array of label positions, earliest first.
+If they can be read in several orders and are listed in one of them, that one is kept. Where the
+order is in doubt, there is a warning. An order is an array of label positions, earliest first.
 """
 
 import inspect
@@ -16,10 +17,13 @@ from mitp_pyomo.core.grid.axes import Axis, View, label_text
 from mitp_pyomo.errors import DataWarning
 from mitp_pyomo.tables.values.dates import (
     Timeline,
+    are_unambiguous,
     first_step_back,
+    have_digits_but_no_order,
     is_period,
     may_be_period,
     plain_orders,
+    unbroken_rival,
 )
 
 _WITH_THE_YEAR = "put the year in the labels, as in 2030-W52"
@@ -38,11 +42,12 @@ def carry_order(
         return carry.as_listed()
     if not (timelines := plain_orders(periods.labels)):
         return carry.merged()
+    is_certain = are_unambiguous(periods.labels)
     if len(ends) == 1 and (order := _by_dates_of_members(ends[0], axes)) is not None:
+        is_certain = is_certain or are_unambiguous(axes[ends[0].number].labels)
         timelines = [line for line in timelines if np.array_equal(line.order, order)]
-        if not timelines:
-            return order
-    return carry.in_time(timelines, is_free=is_free)
+        timelines = timelines or [Timeline(order, np.ones(len(order) - 1))]
+    return carry.in_time(timelines, is_free=is_free, is_certain=is_certain)
 
 
 class _Carry:
@@ -63,34 +68,47 @@ class _Carry:
             self._question_steps_back(order)
         return order
 
-    def in_time(self, timelines: list[Timeline], *, is_free: bool) -> Array:
-        """Of several readings, take one in which the arcs go one way and the lists are in order."""
+    def in_time(self, timelines: list[Timeline], *, is_free: bool, is_certain: bool) -> Array:
+        """The order of the best reading, with a warning about the first doubt that is left.
+
+        If the labels' meaning `is_certain`, a group that lists them otherwise is sorted silently.
+        """
         one_way = [line for line in timelines if self._goes_one_way(line.order)]
-        listed = [at for at, end in zip(self._lists, self._ends, strict=True) if end.codes is None]
-        as_laid_out, likeliest_span = [np.arange(len(self._periods))], timelines[0].steps.sum()
-        line = max(
-            one_way or timelines,
-            key=lambda line: (
-                _count_kept(line.order, listed),
-                _count_kept(line.order, self._lists) == len(self._lists),
-                _count_kept(line.order, as_laid_out) and line.steps.sum() <= likeliest_span,
-            ),
-        )
-        order, name = line.order, self._periods.name
-        rank = np.argsort(order)
-        falls = np.flatnonzero(np.diff(rank[self._lists[0]]) < 0)
-        if self._ends[0].codes is None and len(falls):
+        line = self._best_reading(one_way or timelines, timelines[0].steps.sum())
+        order, name, first_end = line.order, self._periods.name, self._ends[0]
+        falls = np.flatnonzero(np.diff(np.argsort(order)[self._lists[0]]) < 0)
+        is_one_group = len(self._ends) == 1
+        overrules_group = is_one_group and not is_certain and _listing_may_be_meant(first_end)
+        has_rivals = len(timelines) > 1
+        if is_one_group and line.is_as_listed:
+            has_rivals = unbroken_rival(line, timelines) is not None
+        if len(falls) and (first_end.codes is None or overrules_group):
             why = f"in order of time, although {name!r} lists them the other way round"
-            self._warn(falls[0] + 1, falls[0], why, "list them in order of time")
-        elif len(line.gaps) and (len(timelines) > 1 or not is_free):
+            remedy = "list them in order of time" + f", or {_NUMBER_THEM}" * overrules_group
+            self._warn(falls[0] + 1, falls[0], why, remedy)
+        elif len(line.gaps) and (has_rivals or not is_free):
             why = "in one step, since no label lies between them"
             remedy = f"list every period on an axis {name!r}"
-            remedy += f", or {_WITH_THE_YEAR}" * (len(timelines) > 1)
+            remedy += f", or {_WITH_THE_YEAR}" * has_rivals
             self._warn(order[line.gaps[0]], order[line.gaps[0] + 1], why, remedy)
-        elif self._arcs.size and len(timelines) > 1 and self._may_start_elsewhere(line, one_way):
+        elif self._arcs.size and has_rivals and self._may_start_elsewhere(line, one_way):
             why = "although the arcs leave open which period is the first"
             self._warn(order[0], order[-1], why, _WITH_THE_YEAR)
         return order
+
+    def _best_reading(self, timelines: list[Timeline], likeliest_span: float) -> Timeline:
+        """The reading that best agrees with how the labels are listed; of equals, the first."""
+        ends = zip(self._lists, self._ends, strict=True)
+        listed_axes = [positions for positions, end in ends if end.codes is None]
+
+        def agreement(line: Timeline) -> tuple[int, bool, bool]:
+            return (
+                _count_kept(line.order, listed_axes),
+                _count_kept(line.order, self._lists) == len(self._lists),
+                line.is_as_listed and line.steps.sum() <= likeliest_span,
+            )
+
+        return max(timelines, key=agreement)
 
     def merged(self) -> Array:
         """For labels with no plain order: an order that keeps those of both lists."""
@@ -116,6 +134,9 @@ class _Carry:
         elif len(falls := _against_its_axis(self._ends[0])):
             why = "as the group lists them, although the axis has them the other way round"
             self._warn(falls[0], falls[0] + 1, why, "list the group in order of time")
+        elif _is_interleaved(self._ends[0]) and have_digits_but_no_order(self._periods.labels):
+            why = "as they first appear, since their order in time cannot be read from them"
+            self._warn(order[0], order[1], why, remedy)
         else:
             self._question_steps_back(order)
         return order
@@ -152,6 +173,17 @@ def _count_kept(order: Array, lists: Sequence[Array]) -> int:
     return sum(bool((np.diff(rank[positions]) > 0).all()) for positions in lists)
 
 
+def _is_interleaved(group: View) -> bool:
+    """Whether some label's members are not one contiguous run, as in a list of arcs or orders."""
+    runs = 0 if group.codes is None else 1 + int(np.count_nonzero(np.diff(group.codes)))
+    return runs > len(group.axis)
+
+
+def _listing_may_be_meant(group: View) -> bool:
+    """Whether the group lists one period after another, or was given in an order not its axis's."""
+    return not _is_interleaved(group) or len(_against_its_axis(group)) > 0
+
+
 def _against_its_axis(group: View) -> Array:
     """The labels of a group whose first member comes after that of the next label."""
     codes = np.zeros(0) if group.codes is None else group.codes
@@ -164,7 +196,7 @@ def _by_dates_of_members(group: View, axes: Sequence[Axis]) -> Array | None:
     timelines = plain_orders(members) if is_period(str(members[0])) else []
     if not timelines or group.codes is None:
         return None
-    line = max(timelines, key=lambda line: _count_kept(line.order, [np.arange(len(members))]))
+    line = max(timelines, key=lambda line: line.is_as_listed)
     codes = group.codes[line.order]
     stretches: Array = codes[np.r_[True, np.diff(codes) != 0]]
     return stretches if len(stretches) == len(group.axis) else None

@@ -14,7 +14,7 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.statement.sources import Source
-from mitp_pyomo.tables.formats.sheets import as_text
+from mitp_pyomo.tables.formats.sheets import Place, as_text
 from mitp_pyomo.tables.layout.labels import (
     Labels,
     alike,
@@ -24,7 +24,14 @@ from mitp_pyomo.tables.layout.labels import (
     says_total,
     whole,
 )
-from mitp_pyomo.tables.values.dates import first_step_back, is_period
+from mitp_pyomo.tables.values.dates import (
+    are_unambiguous,
+    first_step_back,
+    have_digits_but_no_order,
+    is_period,
+    plain_orders,
+    unbroken_rival,
+)
 from mitp_pyomo.tables.values.units import agree, scale_in_heading
 
 _REMEDY = "or list the labels in [axes]"
@@ -65,24 +72,51 @@ def question_labels(axis: str, labels: Labels, sources: Sequence[Source]) -> Non
 
 
 def question_order(axis: str, labels: Labels) -> None:
-    """Stock goes from each label to the next, and a table's lines may be sorted by anything."""
+    """Stock goes from each label to the next, and a table's lines may be sorted by anything.
+
+    A step back in time is refused if the labels can mean nothing else, or if sorting them as text
+    explains it. Any other step back gets its warning when the `Problem` is made.
+    """
+    if labels.declared:
+        return
     texts = list(map(as_text, labels.all))
-    if not labels.declared and (back := first_step_back(texts, numbered=True)):
+    is_in_text_order = texts in (sorted(texts), sorted(texts, key=str.casefold))
+    back = first_step_back(texts, numbered=True)
+    if back and (is_in_text_order or are_unambiguous(texts) or all(map(is_period, texts))):
         raise ProblemError(
             f"{labels.origin}: stock would go from the {axis} {texts[back - 1]!r} to "
             f"{texts[back]!r}, since they come in that order; sort the table, {_REMEDY}"
         )
-
-
-def question_group_order(group: str, labels: Labels, source: Source) -> None:
-    """A group's periods are in the order in which its table first has them."""
-    texts = list(map(as_text, labels.all))
-    if back := first_step_back(texts, numbered=True):
-        source.sheet.place.warn(
-            source.sheet.line,
-            f"stock is carried along {group!r}, but the table has {texts[back - 1]!r} before "
-            f"{texts[back]!r}; sort it, or write the group's labels in the problem file",
+    if is_in_text_order and have_digits_but_no_order(texts):
+        _warn_of_step(
+            axis, labels, 0, "as they are sorted as text, which may not be in order of time"
         )
+
+
+def question_gaps(axis: str, labels: Labels, *, is_sparse: bool, is_free: bool) -> None:
+    """A period that no table names is not on the axis, so stock passes it in no time.
+
+    The axis `is_sparse` if only tables with a default name its labels. Nothing then lists every
+    period, so even steps such as Jan, Apr, Jul are questioned too. `is_free` says that stock costs
+    nothing.
+    """
+    if labels.declared or any(set(twin.all) - set(labels.all) for twin in labels.twins):
+        return  # the other end of a `minus` may fill the gaps, which `carry_order` checks
+    timelines = plain_orders(list(map(as_text, labels.all)))
+    if (line := next((line for line in timelines if line.is_as_listed), None)) is None:
+        return
+    if rival := unbroken_rival(line, timelines):
+        why = f"as they are listed, although {labels.all[rival.order[0]]!r} may be the first"
+        _warn_of_step(axis, labels, line.gaps[0], why)
+    elif len(gaps := line.skips if is_sparse else line.gaps) and (is_sparse or not is_free):
+        _warn_of_step(
+            axis, labels, gaps[0], f"in one step, since no table has a {axis} between them"
+        )
+
+
+def _warn_of_step(axis: str, labels: Labels, position: int, why: str) -> None:
+    step = f"from the {axis} {labels.all[position]!r} to {labels.all[position + 1]!r}"
+    Place(labels.origin).warn(-1, f"stock goes {step}, {why}; list every {axis} in order in [axes]")
 
 
 def _question_headings(axis: str, source: Source, lone: Array) -> None:

@@ -9,7 +9,7 @@ from mitp_pyomo.core.grid.axes import axis_names, make_axes
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.document import Document
 from mitp_pyomo.statement.doubts import (
-    question_group_order,
+    question_gaps,
     question_labels,
     question_order,
     question_units,
@@ -78,10 +78,7 @@ class Reader:
             question_labels(axis, self.labels[axis], self.sources)
         question_units(self.sources)
         for axis in (axis for axis in self.axes if axis in self._carried):
-            question_order(axis, self.labels[axis])
-        for group in self.groups:
-            if group.name in self._carried and group.source is not None:
-                question_group_order(group.name, self.labels[group.name], group.source)
+            self._question_periods(axis)
         groups = [group.group(self.labels[group.of]) for group in self.groups]
         margins, tables = [self._numbers(margin) for margin in margins], self._numbers(tables)
         try:
@@ -99,6 +96,16 @@ class Reader:
             raise type(error)(f"{files}: {error}{hint}") from None
         paths = self.document.path, *(source.path for source in self._all_sources)
         return with_inputs(problem, tuple(path.resolve() for path in paths))
+
+    def _question_periods(self, axis: str) -> None:
+        """Check the order and the gaps of an axis that stock is carried along."""
+        question_order(axis, self.labels[axis])
+        tables = [source for source in self.sources if axis in source.entries.labels]
+        is_grouped = any(group.of == axis and group.members for group in self.groups)
+        is_sparse = not is_grouped and all(table.request.default is not None for table in tables)
+        carries = [margin["carry"] for margin in self.document.margins if "carry" in margin]
+        is_free = not any(carry.get("cost") for carry in carries if carry["along"] == axis)
+        question_gaps(axis, self.labels[axis], is_sparse=is_sparse, is_free=is_free)
 
     @property
     def _all_sources(self) -> list[Source]:

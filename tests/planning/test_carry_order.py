@@ -129,6 +129,63 @@ def test_a_group_follows_time(members, order):
     assert [text.split()[-1] for text in passed(problem, "made")] == order.split()
 
 
+def made_first_and_sold_last(periods, jobs, cost=1):
+    """`jobs` has the number of each job's period. Ten units wait from the first to the last."""
+    made = Table("period", {periods[0]: 10}, default=0)
+    sold = Table("period", {periods[-1]: 10}, default=0)
+    margins = [
+        Margin("made", "period", at_most=made, carry=Carry("period", cost=cost)),
+        Margin("sold", "period", equals=sold),
+    ]
+    group = Group("period", "job", [periods[number] for number in jobs])
+    return mitp.solve(Problem({"job": len(jobs)}, margins, groups=[group])).objective
+
+
+SPELLINGS = [
+    "Week -2,Week -1,Week 0",
+    "D-2,D-1,D0",
+    "11.2030,12.2030,01.2031",
+    "2030.8,2030.9,2030.10",
+    "30.01,31.01,01.02",
+    "1125,1225,0126",
+    "11/25,12/25,01/26",
+    "11am,12pm,1pm",
+]
+
+
+@pytest.mark.parametrize("cost", [0, 1])
+@pytest.mark.parametrize(
+    "periods",
+    [
+        *(texts.split(",") for texts in SPELLINGS),
+        ["FY99", "FY00", "FY01"],
+        ["M-3", "M-2", "M-1"],
+        ["M-1", "M-2", "M-3"],
+        ["3 weeks out", "2 weeks out", "1 week out"],
+        ["22-06", "06-14", "14-22"],
+        [2300, 0, 100],
+        [112030, 122030, 12031],
+    ],
+    ids=str,
+)
+def test_a_group_that_rises_under_some_reading_keeps_its_order(periods, cost):
+    assert made_first_and_sold_last(periods, [0, 1, 2], cost) == 20 * cost
+
+
+@pytest.mark.parametrize("texts", [*SPELLINGS, "Jan,Feb,Mar"])
+def test_a_listing_that_may_be_meant_is_not_overruled_silently(texts):
+    with pytest.warns(mitp.DataWarning, match="although 'period' lists them the other way"):
+        assert made_first_and_sold_last(texts.split(","), [1, 1, 0, 2]) == 20
+    assert made_first_and_sold_last(texts.split(","), [1, 0, 1, 2]) == 20
+
+
+def test_interleaved_labels_whose_digits_give_no_order_are_questioned():
+    periods = ["A2-B1", "A1-B2", "A3-B3"]
+    assert made_first_and_sold_last(periods, [0, 0, 1, 2]) == 20
+    with pytest.warns(mitp.DataWarning, match="as they first appear, since"):
+        made_first_and_sold_last(periods, [0, 1, 0, 2])
+
+
 def listed(labels):
     return Problem({"t": labels}, [Margin("net", "t", at_most=5, carry=Carry("t"))])
 

@@ -594,8 +594,61 @@ def test_periods_in_the_order_of_text_are_questioned(tmp_path, periods):
         "axes = ['job']\ngroup = [{ name = 'period', of = 'job', labels = 'g.csv' }]\n"
         "margin = [{ name = 'made', per = ['period'], at_most = 9, carry = 'period' }]"
     )
-    with pytest.warns(mitp.DataWarning, match="g.csv, line 1: stock is carried along 'period'"):
+    with pytest.warns(mitp.DataWarning, match="in order of time, although 'period' lists them"):
         mitp.read_problem(tmp_path / "p.toml")
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [
+        "11.2030,12.2030,01.2031",
+        "2030.8,2030.9,2030.10",
+        "30.1,31.1,1.2",
+        "1125,1225,0126",
+        "FY99,FY00,FY01",
+        "Week -2,Week -1,Week 0",
+        "11/25,12/25,01/26",
+        "11am,12pm,1pm",
+        "2030-01-07,2030-01-14,2030-01-21",
+        "2030-01,2030-02,2030-03",
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_table_in_order_of_time_is_read_in_any_spelling(tmp_path, periods):
+    lines = "|".join(f"jam,{p},{n}" for p, n in zip(periods.split(","), (0, 0, 30), strict=True))
+    assert mitp.solve(with_orders(tmp_path, f"good,period,t|{lines}")).objective == 30
+
+
+@pytest.mark.parametrize("periods", ["Jan Apr", "1 4", "2030-01 2030-04", "W1 W4", "W1 W2 W4"])
+def test_periods_that_no_table_has_are_missed(tmp_path, periods):
+    *_, before, after = periods.split()
+    with pytest.warns(mitp.DataWarning, match=f"'{before}' to '{after}', in one step"):
+        with_orders(tmp_path, *(f"good,period,t|jam,{period},5" for period in periods.split()))
+
+
+@pytest.mark.parametrize(
+    ("periods", "words"),
+    [
+        ("01/26 02/26 11/25 12/25", "'11/25' may be the first"),
+        ("2030.10 2030.11 2030.8 2030.9", "'2030.8' may be the first"),
+        ("A1-B2 A2-B1 A3-B1", "sorted as text"),
+    ],
+)
+def test_a_table_that_may_be_sorted_as_text_is_questioned(tmp_path, periods, words):
+    with pytest.warns(mitp.DataWarning, match=words):
+        in_stock(tmp_path, periods.split())
+
+
+@pytest.mark.parametrize(
+    ("line", "column"), [(0, 4), (1, 2), (1, 4), (2, 3), (3, 1), (4, 0), (4, 4)]
+)
+@pytest.mark.filterwarnings("error")
+def test_a_stray_formula_beside_a_table_is_passed_over(tmp_path, line, column):
+    rows = [["plant", "t"], ["Alder", 50], ["Birch", 60], [], []]
+    rows[line] += [None] * (column - len(rows[line])) + ["=TODAY()"]
+    path = write(tmp_path, supply="'s.xlsx'", s_xlsx=rows)
+    objective = mitp.solve(mitp.read_problem(path)).objective
+    assert objective == mitp.solve(mitp.read_problem(write(tmp_path))).objective
 
 
 def test_listed_periods_keep_their_order(tmp_path):
@@ -624,7 +677,7 @@ def test_check_shows_what_was_read_and_what_was_set_aside(tmp_path, capsys):
         "  set aside: column 'note', which is text\n"
     ) in capsys.readouterr().out
     main(["check", str(path), "--json"])
-    assert [own["values"] for own in json.loads(capsys.readouterr().out)["tables"]] == [2, 3, 6]
+    assert [read["values"] for read in json.loads(capsys.readouterr().out)["tables"]] == [2, 3, 6]
 
 
 @pytest.mark.parametrize("target", ["book.xlsx", "link.xlsx", "problem.toml", "cost.csv"])

@@ -3,10 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.tables.formats.decoding import folded
 from mitp_pyomo.tables.formats.sheets import Cell, Column, Rows, Sheet, Unsaved, as_text
 from mitp_pyomo.tables.values.numerals import FLAGS, is_gap, is_number
@@ -28,6 +30,8 @@ def sheet_of(
         raise rows.place.error(-1, "it is empty")
     first = [rows.row(number) for number in range(min(len(rows.lines), _MOST_TITLE_LINES))]
     top, end = _position(first, axes), len(rows.lines)
+    if (stray := _stray_formulas(rows, top)).any():
+        return sheet_of(_without_columns(rows, stray), axes, is_label)
     header, footnotes = first[top], list[str]()
     while end > top + 1 and (note := _footnote(rows.row(end - 1), header)) and not is_label(note):
         footnotes.append(note)
@@ -52,6 +56,30 @@ def sheet_of(
     return Sheet(
         rows.place, line, headings, columns, lines, rows.delimiter, aside, merged, tuple(footnotes)
     )
+
+
+def _stray_formulas(rows: Rows, top: int) -> Array:
+    """A mask of the columns beside the table that hold only formulas with no saved value.
+
+    Such a column has no heading on line `top`, or is a lone cell that an empty column sets apart.
+    """
+    if Unsaved not in set(map(type, rows.cells)):
+        return np.zeros(rows.codes.shape[1], dtype=bool)
+    is_formula = np.array([isinstance(cell, Unsaved) for cell in rows.cells])
+    filled = np.count_nonzero(rows.codes, axis=0)
+    only_formulas = (filled > 0) & (is_formula[rows.codes].sum(axis=0) == filled)
+    has_heading = rows.codes[top] != 0
+    is_right_of_a_heading = np.arange(len(filled)) > has_heading.argmax()
+    is_lone = (filled == 1) & (np.roll(filled, 1) == 0)
+    return np.asarray(only_formulas & is_right_of_a_heading & (~has_heading | is_lone))
+
+
+def _without_columns(rows: Rows, dropped: Array) -> Rows:
+    """The rows without these columns, and without the lines that are then empty."""
+    kept_lines = rows.codes[:, ~dropped].any(axis=1)
+    kept = np.ix_(kept_lines, ~dropped)
+    merged = None if rows.merged is None else rows.merged[kept]
+    return replace(rows, codes=rows.codes[kept], lines=rows.lines[kept_lines], merged=merged)
 
 
 def _question_titles(rows: Rows, first: list[list[Cell]], axes: Collection[str]) -> None:
@@ -116,6 +144,8 @@ def _could_be_value(cell: Cell) -> bool:
 def _footnote(cells: list[Cell], header: list[Cell]) -> str:
     """The first cell of a line that reads as a footnote, and has no number other than a year."""
     first, *rest = (as_text(cell) for cell in cells if cell != "")
+    if not rest and isinstance(first, Unsaved) and len(header) - header.count("") > 1:
+        return first  # a formula alone on its line cannot be both a label and a value
     found = _FOOTNOTE.match(folded(first))
     has_values = any(is_number(text) and not _YEAR.fullmatch(text) for text in rest)
     is_data = has_values and len(cells) <= len(header) and not first.endswith(":")

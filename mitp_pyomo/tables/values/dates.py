@@ -1,9 +1,12 @@
 """Dates and periods as people write them: which labels are one day, and which come first."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from datetime import time as time_of_day
+from itertools import takewhile
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +36,14 @@ _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")  # as 203012 or 2030
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::00)?")
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _COUNTDOWN = re.compile(r"[td] ?- ?\d+")  # T-3 may well come before T-2
+_SIGNED = re.compile(r"([^\W\d_]+)( ?)([-−+]?) ?(\d+)")  # as Week -2 or D+1
+_COUNTS_DOWN = re.compile(r"(\d+) ?[a-z]+ (?:out|ago|before|left|to go)")
+_TWO_NUMBERS = re.compile(r"[^\W\d_]* ?(\d+)[-/.](\d+)\.?")  # as 12.2030, 31/01 or P1.10
+_MONTH_DOT_YEAR = re.compile(r"\d\d?\.(19|20)\d\d")
+_TWELVE_HOUR_CLOCK = re.compile(r"(\d\d?)(?:[:.](\d\d))? ?([ap])\.?m\.?")
+_PREFIX_AND_NUMBER = re.compile(r"([^\W\d_]+)[ _]?\d+")
+_ORDINARY_INTEGER = re.compile(r"-?[1-9]\d*|0\d?")
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ t].*)?)?")
 
 _USUAL_CYCLES = 12, 13, 24, 30, 31, 52, 53, 365, 366  # for a count that names no unit
 # Units of time, longest first, with the words for each and the counts after which it starts again.
@@ -56,6 +67,7 @@ _YEARS = range(1900, 2200)
 _SHORT_YEARS = range(20, 100)  # as in Q4-30; a lower number is more likely a day or a shift
 _LONGEST_PERIOD = 100  # letters; so that no number in a label overflows
 _GAP = 1.5  # times the shortest step; months and clock changes make steps differ by less
+_DAYS_IN_A_PERIOD = 7, 28, 29, 30, 31, 365, 366  # a week, a month or a year
 
 Readings = tuple[datetime | None, datetime | None]  # with the day first, and with the month first
 
@@ -104,7 +116,7 @@ def settled(texts: Iterable[str]) -> list[Readings]:
     if len(orders) != 1:
         return [(one or other, other or one) for one, other in found]
     (order,) = orders
-    return [(own[order], own[order]) for own in found]
+    return [(pair[order], pair[order]) for pair in found]
 
 
 def is_period(text: str) -> bool:
@@ -117,22 +129,40 @@ def may_be_period(label: Any) -> bool:
 
 
 class Timeline(NamedTuple):
-    """The positions of some labels, earliest first, and the time from each label to the next."""
+    """One reading of n labels as periods.
+
+    `order`, of shape (n,), has their positions, earliest first. `steps`, of shape (n − 1,), has the
+    time from each of those to the next: in days if `in_days`, and otherwise in what they count.
+    """
 
     order: Array
     steps: Array
+    in_days: bool = False
 
     @property
     def gaps(self) -> Array:
-        """The steps that pass over a period, by their place in `order`."""
+        """The steps that are clearly longer than the shortest, by their place in `order`."""
         return np.flatnonzero(self.steps >= _GAP * self.steps.min(initial=np.inf))
+
+    @property
+    def skips(self) -> Array:
+        """The gaps, and also the even steps that pass over a period, as from Jan to Apr."""
+        is_long = self.steps >= _GAP
+        if self.in_days:
+            is_long &= ~np.isin(self.steps, _DAYS_IN_A_PERIOD)
+        return self.gaps if len(self.gaps) else np.flatnonzero(is_long)
+
+    @property
+    def is_as_listed(self) -> bool:
+        return bool((np.diff(self.order) > 0).all())
 
 
 def plain_orders(labels: Sequence[Any]) -> list[Timeline]:
     """The orders in time that labels can plainly be read in, the likeliest first.
 
     There is none for names such as `early` and `late`. There are several where the day or the month
-    may come first, or where a count with no year may wrap round, as weeks 51, 52, 1 and 2 do.
+    may come first, where a count with no year may wrap round, as weeks 51, 52, 1 and 2 do, or where
+    a spelling has two meanings, as `2030.10` is a decimal or a month.
 
     >>> plain_orders(["Q1 2031", "Q3 2030", "Q4 2030"])[0].order.tolist()
     [1, 2, 0]
@@ -144,19 +174,129 @@ def plain_orders(labels: Sequence[Any]) -> list[Timeline]:
     texts = list(map(_as_period, labels))
     if max(map(len, texts)) > _LONGEST_PERIOD:
         return []
-    if all(map(_NUMBER.fullmatch, texts)):
-        found = _counted(np.array(texts, dtype=float), "")
-    elif all(clocks := list(map(_CLOCK.fullmatch, texts))):
-        found = _counted(np.array([int(c[1]) + int(c[2]) / 60 for c in clocks if c]), "hour")
-    elif all(map(_COUNTDOWN.fullmatch, texts)):
+    if all(map(_COUNTDOWN.fullmatch, texts)):
         return []
-    else:
-        found = _dated(texts)
-        may_be_days = all(re.fullmatch(r"[a-z]+\W+\d\d", text) for text in texts)  # as Jan 27
-        if not found or (may_be_days and _skips_years(found[0])):
-            found = _numbered(texts, all(isinstance(label, tuple) for label in labels)) + found
-    distinct = {line.order.tobytes(): line for line in found[::-1] if line.steps.all()}
-    return [line for line in found if distinct.get(line.order.tobytes()) is line]
+    found = _signed(texts) or _usual_readings(texts, all(isinstance(x, tuple) for x in labels))
+    found = [line for line in found if line.steps.all()]
+    if not any(isinstance(label, float | tuple) for label in labels):
+        # A rarer reading needs evidence: it spaces the labels evenly, or they are listed in it.
+        rarer = [line for line in _rarer_readings(texts) if line.steps.all()]
+        even = sorted(filter(_has_equal_steps, rarer), key=lambda line: line.steps[0])
+        found = even + found if found and len(found[0].gaps) else found + even
+        found += [line for line in rarer if line.is_as_listed]
+    distinct: dict[bytes, Timeline] = {}
+    for line in found:
+        distinct.setdefault(line.order.tobytes(), line)
+    return list(distinct.values())
+
+
+def are_unambiguous(labels: Sequence[Any]) -> bool:
+    """Whether they are numbers, date objects, ISO dates, or one word and a number with no sign."""
+    if all(isinstance(x, Real | date | time_of_day | timedelta | np.datetime64) for x in labels):
+        return True
+    texts = list(map(_as_period, labels))
+    if all(map(_ORDINARY_INTEGER.fullmatch, texts)) or all(map(_ISO_DATE.fullmatch, texts)):
+        return True
+    prefixes = {match and match[1] for match in map(_PREFIX_AND_NUMBER.fullmatch, texts)}
+    return len(prefixes) == 1 and None not in prefixes
+
+
+def have_digits_but_no_order(labels: Sequence[Any]) -> bool:
+    """Whether several labels have digits, which suggest an order that cannot be read from them."""
+    return not plain_orders([label for label in labels if re.search(r"\d", str(label))])
+
+
+def unbroken_rival(line: Timeline, timelines: Sequence[Timeline]) -> Timeline | None:
+    """If this reading has gaps, another of the same labels that has none."""
+    return next((other for other in timelines if len(line.gaps) and not len(other.gaps)), None)
+
+
+def _matches(pattern: re.Pattern[str], texts: list[str]) -> list[re.Match[str]]:
+    """One match for each text, or none at all if some text does not match."""
+    found = list(takewhile(bool, map(pattern.fullmatch, texts)))
+    return [match for match in found if match] if len(found) == len(texts) else []
+
+
+def _usual_readings(texts: list[str], are_tuples: bool) -> list[Timeline]:
+    if _matches(_MONTH_DOT_YEAR, texts):  # 12.2030 is no decimal
+        months, years = np.array([text.split(".") for text in texts], dtype=float).T
+        return [_nested(np.stack([years, months]))]
+    if _matches(_NUMBER, texts):
+        return _counted(np.array(texts, dtype=float), "")
+    if clocks := _matches(_CLOCK, texts):
+        return _counted(np.array([int(clock[1]) + int(clock[2]) / 60 for clock in clocks]), "hour")
+    found = _dated(texts)
+    may_be_days = all(re.fullmatch(r"[a-z]+\W+\d\d", text) for text in texts)  # as Jan 27
+    if not found or (may_be_days and _skips_years(found[0])):
+        return _numbered(texts, are_tuples) + found
+    return found
+
+
+def _signed(texts: list[str]) -> list[Timeline]:
+    """The readings of a word and a number, if a dash between them may be a minus sign.
+
+    It surely is one where only some labels have it, as in `D-1, D0`. Where all have it, it is
+    likelier a sign in `Week -2`, and likelier a hyphen in `Week-2`.
+    """
+    matches = _matches(_SIGNED, texts)
+    has_dash = np.array([match[3] in ("-", "−") for match in matches])
+    words = {match[1] for match in matches}
+    if not has_dash.any() or len(words) > 1 or words & {*MONTHS, *_WEEKDAYS}:
+        return []
+    signed = _sorted(np.where(has_dash, -1, 1) * np.array([float(match[4]) for match in matches]))
+    if not has_dash.all():
+        return [signed]
+    hyphenated = _numbered(texts, are_tuples=False)
+    return [signed, *hyphenated] if re.search(r" [-−]\d", texts[0]) else [*hyphenated, signed]
+
+
+def _rarer_readings(texts: list[str]) -> Iterator[Timeline]:
+    """Readings that labels allow but do not prove. `1225` may be December 2025, or 12:25."""
+    if matches := _matches(_COUNTS_DOWN, texts):
+        yield _sorted(-np.array([float(match[1]) for match in matches]))
+    if matches := _matches(_TWELVE_HOUR_CLOCK, texts):
+        hours = [int(m[1]) % 12 + 12 * (m[3] == "p") + int(m[2] or 0) / 60 for m in matches]
+        yield from _counted(np.array(hours), "hour")
+    if matches := _matches(_TWO_NUMBERS, texts):
+        first, second = np.array([match.groups() for match in matches], dtype=float).T
+        for longer, shorter in ((second, first), (first, second)):  # either may be the longer unit
+            yield _nested(np.stack([_across_a_century(longer), shorter]))
+            if _are_months(longer) and (days := _days_of_the_year(shorter, longer)) is not None:
+                yield from _counted(days, _DATE)
+    if matches := _matches(re.compile(r"\D*(\d\d?)"), texts):  # as FY99, FY00
+        counts = np.array([float(match[1]) for match in matches])
+        if (years := _across_a_century(counts)) is not counts:
+            yield _sorted(years)
+    if _matches(re.compile(r"\d{1,6}"), texts):
+        yield from _run_together(np.array(texts, dtype=np.int64))
+
+
+def _run_together(numbers: Array) -> Iterator[Timeline]:
+    """Two numbers with no mark between them: MMYY, MMYYYY, or HHMM."""
+    for base, possible_years in ((100, _SHORT_YEARS), (10_000, _YEARS)):
+        months, years = np.divmod(numbers, base)
+        if _are_months(months) and np.isin(years, possible_years).all():
+            yield _sorted(12 * years + months)
+    hours, minutes = np.divmod(numbers, 100)
+    if 0 < hours.max() <= 24 and minutes.max() < 60 and not (minutes % 5).any():
+        yield from _counted(hours + minutes / 60, "hour")
+
+
+def _are_months(numbers: Array) -> bool:
+    return bool(((numbers >= 1) & (numbers <= 12)).all())
+
+
+def _across_a_century(years: Array) -> Array:
+    """Two-digit years 98, 99, 0, 1 as 98, 99, 100, 101. Other numbers are returned as they are."""
+    unwrapped = np.where(years < 50, years + 100, years)
+    is_close = np.ptp(unwrapped) <= min(2 * len(years), np.ptp(years) - 1)
+    return unwrapped if years.max() < 100 and is_close else years
+
+
+def _has_equal_steps(line: Timeline) -> bool:
+    """A single step says nothing, unless it goes to the very next period."""
+    steps = line.steps
+    return bool(np.allclose(steps, steps[0]) and (len(steps) > 1 or steps[0] == 1))
 
 
 def first_step_back(labels: Sequence[Any], *, numbered: bool = False) -> int | None:
@@ -166,7 +306,7 @@ def first_step_back(labels: Sequence[Any], *, numbered: bool = False) -> int | N
     """
     texts = list(map(_as_period, labels))
     found = plain_orders(labels) if numbered or all(map(is_period, texts)) else []
-    if not found or any((np.diff(line.order) > 0).all() for line in found):
+    if not found or any(line.is_as_listed for line in found):
         return None
     ranks = [np.argsort(found[0].order)]
     if all(text in MONTHS for text in texts):  # a year may start with any month
@@ -199,7 +339,7 @@ def _dated(texts: list[str]) -> list[Timeline]:
             line, days = _sorted((times - times[0]) / np.timedelta64(1, "D")), times.astype("M8[D]")
             if line.steps.min() == 1 and np.is_busday(days).all():
                 line = _sorted(np.busday_count(days.min(), days))
-            found.append(line)
+            found.append(line._replace(in_days=True))
     return sorted(found, key=lambda line: len(line.gaps))
 
 
@@ -261,6 +401,7 @@ def _units(pattern: tuple[str, ...], fields: Array) -> list[str]:
 
 
 def _days_of_the_year(days: Array, months: Array) -> Array | None:
+    """Each date's number in its year, from 1; or None if some month has no such day."""
     leap_day = bool(((months == 2) & (days == 29)).any())
     lengths = np.array([0, 31, 28 + leap_day, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
     months = months.astype(int)
@@ -287,7 +428,8 @@ def _counted(counts: Array, unit: str) -> list[Timeline]:
     No step may be over half of the cycle, since the way back would then be the shorter one. Numbers
     must also be evenly spaced, or wrap by a step of at most a twelfth of the cycle.
     """
-    rising, low, high = _sorted(counts), counts.min(), counts.max()
+    in_days, low, high = unit == _DATE, counts.min(), counts.max()
+    rising = _sorted(counts)._replace(in_days=in_days)
     cycles = _UNITS[unit][1] if unit else _USUAL_CYCLES
     if unit == _WEEKDAY_NAME and high <= 5:  # with no weekend, Monday is the day after Friday
         cycles = (5,)
@@ -298,10 +440,13 @@ def _counted(counts: Array, unit: str) -> list[Timeline]:
     ):
         steps = np.append(rising.steps, cycle - high + low)
         may_skip = unit in (_MONTH, _WEEKDAY_NAME, _DATE) or steps[-1] <= max(1, cycle / 12)
+        rotations = (
+            Timeline(np.roll(rising.order, -start), np.roll(steps, -start)[:-1], in_days)
+            for start in range(1, len(counts))
+        )
         wrapped = [
             line
-            for start in range(1, len(counts))
-            for line in [Timeline(np.roll(rising.order, -start), np.roll(steps, -start)[:-1])]
+            for line in rotations
             if line.steps.max() <= cycle / 2 and (may_skip or _is_even(line))
         ]
         if wrapped and cycles is _USUAL_CYCLES and cycle < 52:  # 1, 2, 11, 12 need not be months
