@@ -22,7 +22,7 @@ from mitp_pyomo.plugin.read.linear import LinearModel
 from mitp_pyomo.plugin.read.numeric_form import NumericForm
 from mitp_pyomo.plugin.read.recognition import read
 from mitp_pyomo.plugin.state import collector_paused
-from mitp_pyomo.plugin.transformations.changes import derived_bounds_lifted
+from mitp_pyomo.plugin.transformations.changes import without_derived_bounds
 from mitp_pyomo.plugin.translation import array_names, model_names
 
 
@@ -62,7 +62,7 @@ def repair_model(model: Any, margins: Any, executor: Any) -> Repair:
     rows = form.rows[moves.rows]
     equal = linear.limits[0, rows] == linear.limits[1, rows]
     changes = moves.changes(form.program, equal, linear.constants[rows])
-    with derived_bounds_lifted(model), collector_paused():
+    with without_derived_bounds(model), collector_paused():
         repaired, copies = _copied(model, linear)
     for row, change in zip(rows.tolist(), changes, strict=True):
         constraint = copies[id(linear.constraints[row])]

@@ -50,17 +50,22 @@ def applied_to(block: Any) -> list[Any]:
     return [] if state is None else list(state.applied)
 
 
-def derivations_on(block: Any) -> list[Any]:
-    """The records of the transformations that stand on a block's variables, the latest last."""
-    return list(_kept(block).get("derivations", ()))
+def derivations_on(home: Any) -> list[Any]:
+    """The records of the transformations that stand on a block or a Var, the latest last."""
+    if isinstance(home, BlockData):
+        return list(_kept(home).get("derivations", ()))
+    return list(getattr(home, "_mitp_derivations", ()))
 
 
-def set_derivations(block: Any, derivations: list[Any]) -> None:
-    block.private_data("mitp_pyomo")["derivations"] = derivations
+def set_derivations(home: Any, derivations: list[Any]) -> None:
+    if isinstance(home, BlockData):
+        home.private_data("mitp_pyomo")["derivations"] = derivations
+    else:
+        home._mitp_derivations = derivations  # Pyomo has `private_data` only for blocks
 
 
 def _kept(block: Any) -> dict[str, Any]:
-    """The block's private data. Pyomo's own method would write to a block that has none."""
+    """The block's private data. Calling `private_data` would write to a block that has none."""
     return dict((block._private_data or {}).get("mitp_pyomo", {}))
 
 

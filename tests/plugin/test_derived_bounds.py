@@ -16,14 +16,22 @@ from tests.plugin.styles import snapshot, stock
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
+def supply_rule(m, plant):
+    return sum(m.x[plant, :]) <= m.room[plant]
+
+
+def demand_rule(m, market):
+    return sum(m.x[:, market]) == m.need[market]
+
+
 def hauling(m=None, domain=pyo.NonNegativeReals):
     """The optimum is 170, and 240 once it has `grown`."""
     m = pyo.ConcreteModel() if m is None else m
     m.room = pyo.Param(["P", "Q"], initialize=50, mutable=True)
     m.need = pyo.Param(["A", "B"], initialize={"A": 30, "B": 40}, mutable=True)
     m.x = pyo.Var(["P", "Q"], ["A", "B"], domain=domain)
-    m.supply = pyo.Constraint(["P", "Q"], rule=lambda m, i: sum(m.x[i, :]) <= m.room[i])
-    m.demand = pyo.Constraint(["A", "B"], rule=lambda m, j: sum(m.x[:, j]) == m.need[j])
+    m.supply = pyo.Constraint(["P", "Q"], rule=supply_rule)
+    m.demand = pyo.Constraint(["A", "B"], rule=demand_rule)
     m.cost = pyo.Objective(expr=sum(c * x for c, x in zip([1, 3, 2, 7], m.x.values(), strict=True)))
     return m
 
@@ -65,7 +73,7 @@ def test_a_pickle_whose_bounds_do_not_know_their_variables_is_looked_through(mon
     model = presolved(mitp.build_model(problem))
     for *_, bound in mitp.report(model)._changes.bounds:
         vars(bound).clear()
-    del model._private_data["mitp_pyomo"]["derivations"]
+    del model._private_data["mitp_pyomo"]["derivations"], model.x._mitp_derivations
     released = {"bounds", "values", "lifted", "earlier_report"}
     monkeypatch.setattr(
         Changes, "__getstate__", lambda c: {k: vars(c)[k] for k in released}, raising=False
@@ -212,3 +220,84 @@ def test_a_model_can_be_copied_after_what_the_bounds_came_from_is_gone(caplog):
     gc.collect()
     with pytest.warns(UserWarning, match=r"a bound of x\['Q', 'B'\]"):
         assert mitp.solve(m.clone()).objective == 150 and not caplog.records
+
+
+def tight(domain=pyo.NonNegativeIntegers):
+    """Presolve raises lower bounds here. Once it has `grown`, x ≥ 0 is what limits the plan."""
+    m = hauling(domain=domain)
+    m.room["P"] = 25
+    return m
+
+
+@pytest.mark.parametrize(
+    "then",
+    [
+        lambda m: m,
+        lambda m: m.clone(),
+        lambda m: pickle.loads(pickle.dumps(m)),
+        presolved,
+        lambda m: apply("mitp.presolve", m, reverse=True) or m,
+        lambda m: mitp.repair(m).problem,
+    ],
+)
+@pytest.mark.parametrize("domain", [pyo.NonNegativeIntegers, pyo.Binary])
+def test_a_relaxation_keeps_the_ends_of_the_domain_that_our_bounds_hid(domain, then):
+    m, fresh = tight(domain), tight(domain)
+    for model in (m, fresh) if domain is pyo.Binary else ():
+        model.room["P"], model.need["A"], model.need["B"] = 0, 1, 1
+    for model in (presolved(m), fresh):
+        apply("core.relax_integer_vars", model)
+    m = then(m)
+    for model in (m, fresh):
+        model.room["P"], model.need["B"] = 120, 2
+    assert ("optimal", mitp.solve(m).objective) == stock(fresh)
+
+
+def test_an_integer_domain_dropped_by_hand_is_named_until_the_bound_is_set():
+    m = presolved(tight())
+    for x in m.x.values():
+        x.bounds, x.domain = x.bounds, pyo.Reals
+    with pytest.warns(UserWarning, match=r"domain of x\[.*bound of 0"):
+        assert mitp.solve(grown(m)).objective == 240
+    m.x.setlb(-1)
+    assert mitp.solve(m).objective == 235
+
+
+def test_any_other_change_of_domain_means_what_it_says():
+    m, fresh = presolved(tight(pyo.NonNegativeReals)), tight(pyo.NonNegativeReals)
+    m.x["Q", "B"].domain = fresh.x["Q", "B"].domain = pyo.Reals
+    assert ("optimal", mitp.solve(grown(m)).objective) == stock(grown(fresh))
+
+
+def transferred(m):
+    whole = pyo.ConcreteModel()
+    whole.part = pyo.Block([1])
+    whole.part[1].transfer_attributes_from(m)
+    return whole
+
+
+@pytest.mark.parametrize("step", [scale, link, rewrite])
+def test_the_warning_follows_components_that_move_to_another_block(step):
+    whole = transferred(step(presolved(hauling())))
+    gc.collect()
+    room = next(p for p in whole.component_objects(pyo.Param) if "room" in p.name)
+    room["P"] = 120
+    for model in (whole, whole.clone(), pickle.loads(pickle.dumps(whole))):
+        with pytest.warns(UserWarning, match="seems to rest on bounds"):
+            mitp.solve(model)
+
+
+def test_moved_components_whose_bounds_are_still_ours_are_right_and_quiet():
+    whole = transferred(presolved(hauling()))
+    grown(whole.part[1])
+    assert mitp.solve(whole).objective == 240
+
+
+@pytest.mark.parametrize("reverse_first", [False, True])
+def test_a_cap_above_our_bound_holds_if_it_is_set_as_the_docs_say(reverse_first):
+    m, fresh = presolved(hauling()), grown(hauling())
+    if reverse_first:
+        apply("mitp.presolve", m, reverse=True)
+    m.x["P", "B"].setub(45)
+    fresh.x["P", "B"].setub(45)
+    assert ("optimal", mitp.solve(grown(m)).objective) == stock(fresh)

@@ -163,7 +163,7 @@ def test_a_failure_at_any_point_changes_nothing(monkeypatch):
     for options in ({"axes": "K"}, {"axis": "I"}, {"reverse": mitp.report(model.clone())}):
         with pytest.raises(mitp.ProblemError):
             apply("cut", model, **options)
-    monkeypatch.setattr(Changes, "set_bound", None)
+    monkeypatch.setattr(Changes, "set_bounds", None)
     with pytest.raises(TypeError):
         apply("presolve", model)
     assert snapshot(model) == before

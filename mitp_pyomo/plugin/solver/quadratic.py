@@ -12,7 +12,7 @@ from mitp_pyomo.errors import SolverError
 from mitp_pyomo.plugin.read.expressions import NONLINEAR
 from mitp_pyomo.plugin.read.linear import LinearModel
 from mitp_pyomo.plugin.solver.solution import Numbers, Solution
-from mitp_pyomo.plugin.transformations.changes import derived_bounds_lifted
+from mitp_pyomo.plugin.transformations.changes import without_derived_bounds
 from mitp_pyomo.results.result import Result, Status
 from mitp_pyomo.results.settings import Settings
 
@@ -23,7 +23,7 @@ _STATUSES = {
     TerminationCondition.maxTimeLimit: Status.TIME_LIMIT,
     TerminationCondition.iterationLimit: Status.INTERRUPTED,
 }
-_ONE_AT_A_TIME = Lock()  # or one thread could put back the bounds that another needs lifted
+_ONE_AT_A_TIME = Lock()  # or one thread could put back the bounds that another needs removed
 _REASON = "The objective is quadratic, so HiGHS solved the model as it stands, with no certificate."
 
 
@@ -37,7 +37,7 @@ def is_quadratic(linear: LinearModel) -> bool:
 
 def solve_quadratic(model: Any, settings: Settings) -> tuple[Result, Solution]:
     mentioned = get_vars_from_components(model, (pyo.Constraint, pyo.Objective), active=True)
-    with _ONE_AT_A_TIME, derived_bounds_lifted(model, mentioned):
+    with _ONE_AT_A_TIME, without_derived_bounds(model, mentioned):
         results = Highs().solve(
             model,
             load_solutions=False,

@@ -5,7 +5,7 @@ plain numbers. Neither says that it did, so the model is compared with a record 
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,7 @@ from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 from mitp_pyomo.plugin.read.entries import Entries
 from mitp_pyomo.plugin.read.expressions import Evaluator, Terms, ids, leaves, read_sides
 from mitp_pyomo.plugin.state import derivations_on, inactive_block, lineage
-from mitp_pyomo.plugin.transformations.changes import SLOTS, BoundChange, Derived
+from mitp_pyomo.plugin.transformations.changes import SLOTS, BoundChange, Derived, derived_bounds
 
 if TYPE_CHECKING:
     from mitp_pyomo.plugin.read.linear import LinearModel
@@ -34,6 +34,11 @@ _DROPPED = (
 _KEPT = (
     "{what} seems to rest on bounds that a mitp transformation derived, {risk}. Build the model "
     "again, and apply the mitp transformation after the others, or reverse it before them"
+)
+_DOMAIN_DROPPED = (
+    "the domain of {variable} became Reals while a bound that a mitp transformation derived hid "
+    "its bound of {end}. That bound is taken to hold still, as after core.relax_integer_vars. Set "
+    "the bound that you mean, with None for none, and this warning ends"
 )
 _CHANGED = "and the model has changed since, so plans may be cut off"
 _STAYS = "which reversing does not undo"
@@ -54,13 +59,14 @@ class Derivation:
     checksums: Array
     inactive: list[Any]  # the rows that played no part
     disjuncts: list[Any]
-    components: list[Any]  # kept alive, since Pyomo cannot copy a member that outlives its own
+    components: list[Any]  # kept alive: Pyomo cannot copy a member whose component is gone
 
     @staticmethod
     def of(model: Any, linear: "LinearModel", bounds: list[BoundChange]) -> "Derivation":
         rows, names = linear.constraints, [component.name for component in linear.components]
         inactive = _inactive_rows(model, linear)
-        members = *linear.variables, *linear.components, *inactive
+        inside_rows = model.component_objects((pyo.Param, pyo.Expression))
+        members = *linear.variables, *linear.components, *inactive, *inside_rows
         return Derivation(
             bounds,
             linear.variables.tolist(),
@@ -76,22 +82,36 @@ class Derivation:
             _checksums(linear, np.arange(len(linear.variables))),
             inactive,
             [part for part, _ in linear.unread if part.ctype.__name__ == "Disjunct"],
-            list({id(c): c for c in (part.parent_component() for part in members)}.values()),
+            _distinct(part.parent_component() for part in members),
         )
 
 
 def homes(linear: "LinearModel") -> list[Any]:
-    """The blocks that hold a model's variables. A record kept there goes wherever they go."""
-    single = linear.variables[linear.spans[-1][1].stop if linear.spans else 0 :]
-    blocks = [part.parent_block() for part in (*(c for c, _ in linear.spans), *single)]
-    return list({id(block): block for block in blocks if block is not None}.values())
+    """Where a model's records are kept: on the blocks that hold its variables, and on its arrays.
+
+    An indexed Var takes its records along when it is moved to another block, as by
+    `transfer_attributes_from`. A block still has them when its variables have been replaced.
+    """
+    outside_arrays = linear.variables[linear.spans[-1][1].stop if linear.spans else 0 :]
+    components = [component for component, _ in linear.spans]
+    components += [variable.parent_component() for variable in outside_arrays]
+    components = _distinct(components)
+    arrays = [component for component in components if component.is_indexed()]
+    return _distinct(component.parent_block() for component in components) + arrays
+
+
+def _distinct(parts: Iterable[Any]) -> list[Any]:
+    return list({id(part): part for part in parts if part is not None}.values())
 
 
 def question_history(model: Any, linear: "LinearModel", undoing: Derivation | None = None) -> None:
     """Warn of each derivation that leaves the model's meaning open, or only of the one undone."""
-    records = [found for block in homes(linear) if (found := derivations_on(block))]
+    records = [found for home in homes(linear) if (found := derivations_on(home))]
+    if records and (bound := _doubtful_domain(model, linear)) is not None:
+        text = _DOMAIN_DROPPED.format(variable=_typed(bound.variable), end=bound.integer_end)
+        warnings.warn(text, stacklevel=2)
     latest = {id(found[-1]) for found in records}
-    derivations = {id(one): one for found in records for one in found}.values()
+    derivations = _distinct(derivation for found in records for derivation in found)
     for derivation in derivations if undoing is None else [undoing]:
         if not derivation.bounds:
             continue
@@ -103,6 +123,23 @@ def question_history(model: Any, linear: "LinearModel", undoing: Derivation | No
         if (undoing or comparison.is_loosened()) and (what := next(comparison.copies(), None)):
             risk = _STAYS if undoing else _CHANGED
             warnings.warn(_KEPT.format(what=what, risk=risk), stacklevel=2)
+
+
+def _doubtful_domain(model: Any, linear: "LinearModel") -> Derived | None:
+    """A bound of ours that hides the end of an integer domain which the user dropped by hand.
+
+    The model is the same whether or not they wrote the bounds back to keep that end.
+    `core.relax_integer_vars` always does, and it lists the variables that it relaxed.
+    """
+    movable = linear.variables[linear.used & ~linear.fixed & ~linear.integer]
+    hiding = [bound for *_, bound in derived_bounds(movable) if bound.hides_dropped_domain()]
+    if not hiding:
+        return None
+    relaxed = set[int]()
+    for block in _distinct(outer for home in [model, *homes(linear)] for outer in lineage(home)):
+        listed = getattr(block, "_relaxed_integer_vars", {}).get(None, {})
+        relaxed.update(id(variable) for variable, _ in listed.values())
+    return next((bound for bound in hiding if id(bound.variable) not in relaxed), None)
 
 
 class _Comparison:
@@ -144,7 +181,7 @@ class _Comparison:
     def dropped_rows(self) -> Iterator[str]:
         """The rows that went out of use, and that our bounds enforce where the user's do not."""
         then, linear = self._then, self._linear
-        tops = {id(lineage(block)[-1]) for block in homes(linear)}
+        tops = {id(lineage(home)[-1]) for home in homes(linear)}
         missing = np.flatnonzero(self._rows < 0).tolist()
         missing = [n for n in missing if not _is_in_use(then.rows[n], tops)]
         recorded = set(map(id, then.inactive + then.rows))

@@ -32,7 +32,7 @@ from mitp_pyomo.plugin.state import (
     set_derivations,
     state_of,
 )
-from mitp_pyomo.plugin.transformations.changes import Changes, lift_derived_bounds
+from mitp_pyomo.plugin.transformations.changes import SLOTS, Changes, remove_derived_bounds
 from mitp_pyomo.plugin.transformations.history import Derivation, homes
 from mitp_pyomo.plugin.translation import cell_values
 from mitp_pyomo.theorems.finding import Finding
@@ -181,7 +181,7 @@ def _write(
     bounds = _tightened(linear, [] if keep_duals else found)
     changes.earlier_report = state.report
     try:
-        changes.lifted = lift_derived_bounds(linear.variables)
+        changes.lifted = remove_derived_bounds(linear.variables)
         with collector_paused():
             if values is not None:
                 chosen = ~np.isnan(values) & ~linear.fixed
@@ -189,12 +189,9 @@ def _write(
                     linear.variables[chosen], values[chosen].tolist(), strict=True
                 ):
                     changes.set_value(cell, value)
-            for slot, new, own in zip(
-                ("_lb", "_ub"), bounds, (linear.lower, linear.upper), strict=True
-            ):
-                chosen = (new != own) & ~linear.fixed
-                for cell, bound in zip(linear.variables[chosen], new[chosen].tolist(), strict=True):
-                    changes.set_bound(cell, slot, bound)
+            for slot, new, stated in zip(SLOTS, bounds, (linear.lower, linear.upper), strict=True):
+                chosen = (new != stated) & ~linear.fixed
+                changes.set_bounds(linear.variables[chosen], slot, new[chosen].tolist())
             changes.derivation = Derivation.of(model, linear, changes.bounds)
         if changes.bounds and is_lp and _imports_duals(model):
             warnings.warn(_TAKES_DUALS, stacklevel=4)
@@ -202,8 +199,8 @@ def _write(
         changes.undo()
         raise
     changes.homes = tuple(homes(linear))
-    for block in changes.homes:
-        set_derivations(block, [*derivations_on(block), changes.derivation])
+    for home in changes.homes:
+        set_derivations(home, [*derivations_on(home), changes.derivation])
     state_of(lineage(model)[-1]).applied.append(report)
     state.report = report
 
@@ -241,8 +238,8 @@ def _reverse(model: Any, report: Any) -> None:
         read_model(keeper, undoing=changes.derivation)  # for its warnings
     state_of(keeper).applied.pop()
     changes.undo()
-    for block in changes.homes:
-        set_derivations(block, [d for d in derivations_on(block) if d is not changes.derivation])
+    for home in changes.homes:
+        set_derivations(home, [d for d in derivations_on(home) if d is not changes.derivation])
     for block in (model, keeper):
         if state_of(block).report is report:
             state_of(block).report = changes.earlier_report
