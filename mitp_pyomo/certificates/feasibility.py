@@ -12,6 +12,7 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 
 REACH = 2.0**20  # times the problem's own amounts: how large a plan is thought possible
+_BALANCE_ERROR = 2.0**-10  # of the smallest limit: the most that a balance may ever be off by
 
 
 def plan_fault(program: Program, plan: Plan) -> str | None:
@@ -66,9 +67,25 @@ def room_and_rounding(
     # amounts that the problem states. A bound that a plan need not reach is no such amount.
     amounts = rule.finite_sizes(program.limits).max(initial=0) + heaviest * forced_bound(program)
     if amounts:
-        size = np.minimum(size, REACH * amounts * max(heaviest / lightest, 1))
+        cap = REACH * amounts * max(heaviest / lightest, 1)
+        if (size > cap).any():
+            cap = np.maximum(cap, _size_of_balances(program, columns, values))
+        size = np.minimum(size, cap)
     whole = bool(columns.integer.all()) and is_whole(values)
     return room, rule.rounding_allowance(size, program.exact, whole, program.tolerance)
+
+
+def _size_of_balances(program: Program, columns: Columns, values: Array) -> Array:
+    """For each row whose limits are 0, such as a blend, the size of its terms that counts.
+
+    Capacities of 1e10 may be real beside a limit of 1 elsewhere, and no double meets such a row
+    beyond its last digits. Those are allowed for while they are far below every stated limit.
+    """
+    stated = rule.finite_sizes(program.limits)
+    bounded = np.isfinite(np.where(values > 0, columns.upper, columns.lower))
+    _, size = columns.room(values * bounded, program.limits)
+    most = _BALANCE_ERROR * stated.min(where=stated > 0, initial=np.inf) / rule.ROUNDING
+    return np.where(stated.any(axis=0), 0.0, np.minimum(size, most))
 
 
 def _needed_columns_left_out(program: Program, columns: Columns, values: Array) -> Iterator[str]:

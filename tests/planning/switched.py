@@ -30,7 +30,7 @@ class _Draw:
         self.unit = self.pick(*UNITS)
         self.integer = self.unit >= 1 and self.chance(0.5)
         self.unlimited = max(self.pick(*UNLIMITED), 1e3 * self.unit)
-        self.skewed, self.ragged = self.chance(0.15), self.chance(0.3)
+        self.skewed, self.ragged = self.chance(0.3), self.chance(0.3)
         self.fee_unit = self.pick(self.unit, self.unit, self.unit, 1)
 
     def chance(self, share):
@@ -89,6 +89,9 @@ def _sites(draw):
     draw.soften(draw.rows(case, "need", ("town",), kind, lambda key: demands[key[0]]))
     if kind == "at_most":
         case.maximize = True
+    if draw.skewed:  # a small town then costs as much to serve as a large one
+        for site, town in case.cost:
+            case.cost[site, town] *= draw.fee_unit / demands[town]
     weighted = draw.chance(0.25)
     room = draw.rows(
         case, "room", ("site",), "at_most", lambda _: draw.capacity(demands), weighted=weighted

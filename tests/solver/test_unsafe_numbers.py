@@ -13,7 +13,7 @@ from tests.planning.switched import judge
 from tests.support import canning, seeds
 
 
-@pytest.mark.parametrize("seed", [*seeds(120), 196, 484, 778])
+@pytest.mark.parametrize("seed", seeds(120))
 def test_opening_costs_on_users_numbers_agree_with_enumeration(seed):
     judge(seed)
 
@@ -73,6 +73,38 @@ def test_an_unlimited_batch_gives_wagner_and_whitins_optimum(unlimited, integer)
     ]
     problem = Problem({"month": 6}, margins, [1, 1, 4, 5, 3, 3], integer=integer)
     assert mitp.solve(problem).objective == approx(1178)
+
+
+@pytest.mark.parametrize("integer", [True, False])
+@pytest.mark.parametrize("large", [1e9, 1e11])
+def test_small_customers_count_beside_huge_ones(large, integer):
+    demand = np.array([7 * large, 4 * large, 1, 2])
+    cost = [[5, 2, 58, 26], [np.inf, 60, 16, 9], [70, 0, 68, 83]] / demand
+    sites = Margin("site", "site", at_most=1e19, opening_cost=[80, 21, 25])
+    margins = [sites, Margin("demand", "town", equals=demand)]
+    problem = Problem({"site": 3, "town": 4}, margins, cost, integer=integer)
+    assert mitp.solve(problem).objective == approx(80 + 21 + 5 + 2 + 16 + 9)
+
+
+def test_no_even_total_is_an_odd_billion():
+    odd = Margin("total", (), weight=[10, 14], equals=1_000_000_001)
+    assert mitp.solve(Problem({"item": 2}, [odd], [3, 24], integer=True)).status == "infeasible"
+
+
+@pytest.mark.parametrize("capacity", [1e9, 3e10, 1e11])
+def test_real_bounds_in_billions_beside_a_limit_of_one(capacity):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, capacity))
+    m.blend = pyo.Constraint(expr=0.37 * m.x[0] - 0.91 * m.x[1] + 0.2 * m.x[2] == 0)
+    m.trace = pyo.Constraint(expr=m.x[2] <= 1)
+    m.gain = pyo.Objective(expr=3 * m.x[0] + 2 * m.x[1], sense=pyo.maximize)
+    assert mitp.solve(m).objective == approx(capacity * (3 + 2 * 0.37 / 0.91))
+
+
+def test_minimum_lots_that_no_choice_fits_under_an_unlimited_capacity():
+    lots = Margin("lot", "site", at_least=[0.002, 0.009], at_most=1e30, opening_cost=0.03)
+    problem = Problem({"site": 2}, [lots, Margin("demand", (), equals=0.001)], 1)
+    assert mitp.solve(problem).status == "infeasible"
 
 
 def one_machine(times, big_m, *, bounded_cost):

@@ -20,6 +20,7 @@ from mitp_pyomo.core.tolerance import ROUNDING, finite_sizes
 from mitp_pyomo.solver.highs.engine import DUAL_SIMPLEX, Engine
 
 _WORTHWHILE = 0.9  # a new M or a cut must be at most this share of the old M
+_UNSEEN = 1e-5  # of z: ten times the tolerance within which HiGHS takes it for 0
 _MOST_ROUNDS = 50  # of adding cuts; facility location settles in 10 to 30
 _VIOLATION = 1e-3  # of z; a cut that the LP breaks by less is left to HiGHS
 
@@ -96,25 +97,30 @@ class Links:
 
 @dataclass(frozen=True, eq=False)
 class ImpliedBoundCuts:
-    """Cut k says that column `cells[k]` is at most `bounds[k]` times column `switches[k]`."""
+    """Cut k says that column `cells[k]` is at most `bounds[k]` times column `switches[k]`.
+
+    It is `essential` if the column could be full while its linking row lets z be all but 0.
+    """
 
     cells: Array
     switches: Array
     bounds: Array
+    essential: Array
 
     @staticmethod
     def of(columns: Columns, limits: Array, upper: Array) -> "ImpliedBoundCuts":
         """Those that are tighter than their linking rows, given each column's `upper` bound."""
         links = Links.of(columns, limits)
-        cuts = ImpliedBoundCuts(links.cells, links.switches, upper[links.cells])
-        cuts = cuts[links.weights * cuts.bounds < _WORTHWHILE * links.big_ms]
+        share = links.weights * upper[links.cells] / links.big_ms  # of z, that the column can need
+        cuts = ImpliedBoundCuts(links.cells, links.switches, upper[links.cells], share < _UNSEEN)
+        cuts = cuts[share < _WORTHWHILE]
         return cuts[np.unique(cuts.cells * len(columns) + cuts.switches, return_index=True)[1]]
 
     def __len__(self) -> int:
         return len(self.cells)
 
     def __getitem__(self, chosen: Array) -> "ImpliedBoundCuts":
-        return ImpliedBoundCuts(self.cells[chosen], self.switches[chosen], self.bounds[chosen])
+        return ImpliedBoundCuts(*(part[chosen] for part in vars(self).values()))
 
     def add_to(self, engine: Engine) -> None:
         by_row = Matrix.uniform(
@@ -131,7 +137,8 @@ class ImpliedBoundCuts:
         `engine` must be fresh. `on_bound` is given the LP's optimum after each round.
         """
         engine.load(columns.relaxed(), limits)
-        added = np.zeros(len(self), dtype=bool)
+        added = self.essential.copy()
+        self[added].add_to(engine)
         for _ in range(_MOST_ROUNDS):
             if engine.run_lp() is not Kind.OPTIMAL:
                 break

@@ -23,7 +23,7 @@ from mitp_pyomo.solver.integer.cost_scale import without_penalties
 from mitp_pyomo.solver.integer.highs_search import HighsSearch, NodeOutcome, Unbounded
 from mitp_pyomo.solver.integer.incumbent import Incumbent
 from mitp_pyomo.solver.integer.optimal_bounds import optimal_bounds
-from mitp_pyomo.solver.integer.scaling import safe_form
+from mitp_pyomo.solver.integer.scaling import has_no_whole_total, safe_form
 from mitp_pyomo.solver.integer.subproblem import Relaxation, Subproblem
 from mitp_pyomo.solver.session import Session
 
@@ -170,6 +170,8 @@ class _Tree:
         part, best = Subproblem.of(self.incumbent.program, columns), self.incumbent.values
         if not part.columns.integer.any():
             return None
+        if has_no_whole_total(part.program, part.columns):
+            return NodeOutcome(inf, closed=True)
         plan = None if best is None else best[part.free]
         mip = safe_form(part.program, part.columns, self._bounds(part), plan)
         if mip is None or not mip.columns.integer.any():
@@ -178,7 +180,10 @@ class _Tree:
             ((columns.lower <= best) & (best <= columns.upper)).all()
         )
         search = HighsSearch(part, mip, self.incumbent, self.exhaustive, self._report)
-        return search.run(best if inside else None, best if self.guide is None else self.guide)
+        try:
+            return search.run(best if inside else None, best if self.guide is None else self.guide)
+        except Trouble:
+            return NodeOutcome(-inf)
 
     def _by_lp(self, columns: Columns) -> NodeOutcome:
         incumbent, part = self.incumbent, Subproblem.of(self.incumbent.program, columns)

@@ -21,7 +21,7 @@ from mitp_pyomo.solver.integer.big_m import ImpliedBoundCuts
 from mitp_pyomo.solver.integer.cost_scale import CostScale
 from mitp_pyomo.solver.integer.incumbent import Incumbent
 from mitp_pyomo.solver.integer.rounding import HEURISTIC_NODES
-from mitp_pyomo.solver.integer.scaling import LARGEST_SAFE, ScaledMIP
+from mitp_pyomo.solver.integer.scaling import SAFE, ScaledMIP
 from mitp_pyomo.solver.integer.subproblem import Subproblem
 
 _TOLERANCES = (1e-6, 1e-9)  # on whole numbers and rows: HiGHS's default, and about its limit
@@ -80,7 +80,7 @@ class HighsSearch:
             seen = engine.solution()[0]
             values, held = self._postsolve(seen)
             plan = incumbent.complete(values, held, give=len(tolerances) == 1)
-            if kind is Kind.FEASIBLE or np.abs(seen).max() > 4 * LARGEST_SAFE:
+            if kind is Kind.FEASIBLE or np.abs(seen).max() > 4 * SAFE.largest:
                 return NodeOutcome(-inf)
             size = incumbent.size_of(values)
             slack = accuracy * size / 2 + scale.blur

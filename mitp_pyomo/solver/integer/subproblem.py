@@ -15,6 +15,7 @@ from mitp_pyomo.core.derived import as_written
 from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ROUNDING
+from mitp_pyomo.solver.contracts import Trouble
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.session import Session
 
@@ -57,11 +58,17 @@ class Relaxation:
         sparse = SparseColumns.of(Axis("column", numbers), columns.matrix, columns.cost, *bounds)
         self._program = replace(as_written(program), sets=(sparse,))
         columns = replace(columns.relaxed(), index=np.arange(len(columns))[None])
+        try:
+            self._solve(columns, session, presolve="on")
+        except Trouble:  # HiGHS's presolve can fail on amounts of very different sizes
+            self._solve(columns, session, presolve="off")
+        self.values = self._lp.values[: len(columns)]
+
+    def _solve(self, columns: Columns, session: Session, presolve: str) -> None:
         self._lp = RefinedLP(self._program, columns, Session(record=session.record))
-        self._lp.engine.set(presolve="on")
+        self._lp.engine.set(presolve=presolve)
         session.record.columns -= len(columns)  # the search has counted them
         self.kind = self._lp.solve()
-        self.values = self._lp.values[: len(columns)]
 
     @cached_property
     def proved_bound(self) -> float:
