@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from mitp_pyomo.certificates.bounds import NOISE
 from mitp_pyomo.certificates.names import MOST_NAMED, Names, amount, series
-from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.grid.axes import label_text
 from mitp_pyomo.core.grid.cells import ravel_coords
 from mitp_pyomo.core.program import Program
@@ -47,10 +47,12 @@ def _slice_of(members: list[Any]) -> tuple[list[Any], bool]:
     indices = [index_labels(member.index()) for member in members]
     if len(set(map(len, indices))) > 1:
         return [_ANY], len(members) == len(members[0].parent_component())
-    labels = [own[0] if len(set(own)) == 1 else _ANY for own in zip(*indices, strict=True)]
+    labels = [
+        at_place[0] if len(set(at_place)) == 1 else _ANY for at_place in zip(*indices, strict=True)
+    ]
     fixed = [(place, label) for place, label in enumerate(labels) if label is not _ANY]
     component = members[0].parent_component()
-    if fixed and (component.dim() or 0) > 1:  # several times sooner than key by key
+    if fixed and (component.dim() or 0) > 1:  # several times faster than key by key
         place_of = itemgetter(*(place for place, _ in fixed))
         return labels, countOf(map(place_of, component), place_of(indices[0])) == len(members)
     keys = map(index_labels, component.keys())
@@ -67,10 +69,11 @@ def _slices_of(members: list[Any]) -> list[list[Any]] | None:
     keys = [index_labels(key) for key in members[0].parent_component()]
     fixed = [place for place, label in enumerate(labels) if label is not _ANY]
     keys = [key for key in keys if all(key[p : p + 1] == (labels[p],) for p in fixed)]
-    for place in (p for p in range(len(labels)) if p not in fixed and len(labels) - len(fixed) > 1):
-        own = dict.fromkeys(index[place] for index in indices)
-        if len(own) <= MOST_NAMED and sum(key[place] in own for key in keys) == len(members):
-            return [[*labels[:place], label, *labels[place + 1 :]] for label in own]
+    varying = [place for place, label in enumerate(labels) if label is _ANY]
+    for place in varying if len(varying) > 1 else ():
+        found = dict.fromkeys(index[place] for index in indices)
+        if len(found) <= MOST_NAMED and sum(key[place] in found for key in keys) == len(members):
+            return [[*labels[:place], label, *labels[place + 1 :]] for label in found]
     return None
 
 
@@ -94,23 +97,32 @@ def _listed(members: Sequence[Any], name: Callable[[Any], str], whole: bool) -> 
     """Members in words, and whether that is a plural. If `whole`, a full slice is one name."""
     names, count, plural = list[str](), 0, False
     for family, groups in _by_family(members).items():
-        group = [member for own in groups for member in own]
+        in_family = [member for group in groups for member in group]
         if len(names) >= MOST_NAMED:
-            count += len(group)
+            count += len(in_family)
             continue
-        component, own = group[0].parent_component(), list[str]()
-        if whole and len(group) > 1 and not isinstance(component, pyo.ConstraintList):
-            slices = [_slices_of(part) for part in groups[: MOST_NAMED + 1]]
-            if all(slices) and len(groups) <= MOST_NAMED:
-                pairs = zip(groups, slices, strict=True)
-                own = [_indexed(g[0].parent_component(), at) for g, s in pairs for at in s or ()]
-            elif len(group) > MOST_NAMED:
-                within = family if groups[1:] else _indexed(component, _slice_of(group)[0])
-                examples = ", ".join(map(name, group[:_EXAMPLES]))
-                own, plural = [f"{len(group):,} of {within} ({examples}, …)"], True
-        names += own or map(name, group[:MOST_NAMED])
-        count += len(own or group)
+        component, summary = in_family[0].parent_component(), list[str]()
+        if whole and len(in_family) > 1 and not isinstance(component, pyo.ConstraintList):
+            summary = _as_slices(groups)
+            if not summary and len(in_family) > MOST_NAMED:
+                within = family if groups[1:] else _indexed(component, _slice_of(in_family)[0])
+                examples = ", ".join(map(name, in_family[:_EXAMPLES]))
+                summary, plural = [f"{len(in_family):,} of {within} ({examples}, …)"], True
+        names += summary or map(name, in_family[:MOST_NAMED])
+        count += len(summary or in_family)
     return series(names, count), plural or count > 1
+
+
+def _as_slices(groups: list[list[Any]]) -> list[str]:
+    """Names of a few full slices that hold just these members, grouped by component; or none."""
+    if len(groups) > MOST_NAMED:
+        return []
+    names = list[str]()
+    for group in groups:
+        if not (slices := _slices_of(group)):
+            return []
+        names += [_indexed(group[0].parent_component(), labels) for labels in slices]
+    return names
 
 
 def _facts(variables: Array, relation: str, bounds: Array) -> list[str]:
@@ -147,9 +159,9 @@ class ModelNames(Names):
         self.noun = "cell" if program.is_one_array else "variable"
 
     def among(self, rows: Array) -> Self:
-        own = copy(self)
-        own._few = bool(rows.sum() <= MOST_NAMED)
-        return own
+        narrowed = copy(self)
+        narrowed._few = bool(rows.sum() <= MOST_NAMED)
+        return narrowed
 
     def row(self, row: int) -> str:
         return self._constraint(int(self._rows[row])) if self._rows[row] >= 0 else super().row(row)
@@ -164,28 +176,28 @@ class ModelNames(Names):
         rows = self._rows[chosen & (self._rows >= 0)].tolist()
         row_of = {id(self._linear.constraints[row]): row for row in rows}
         families = _by_family(self._linear.constraints[row] for row in rows)
-        names = [
-            family
-            if more
-            else _indexed(first.parent_component(), _slice_of([first, *others])[0])
-            if others
-            else self._constraint(row_of[id(first)])
-            for family, ((first, *others), *more) in islice(families.items(), MOST_NAMED)
-        ]
+        names = []
+        for family, (members, *other_components) in islice(families.items(), MOST_NAMED):
+            if other_components:
+                names.append(family)
+            elif len(members) > 1:
+                names.append(_indexed(members[0].parent_component(), _slice_of(members)[0]))
+            else:
+                names.append(self._constraint(row_of[id(members[0])]))
         return series(names, len(families))
 
     def margin(self, rows: Array) -> str:
-        (names, numbers), own = self._linear.families, self._rows[rows]
-        components = self._linear.component_numbers[own]
+        (names, numbers), model_rows = self._linear.families, self._rows[rows]
+        components = self._linear.component_numbers[model_rows]
         first, last = (self._linear.components[n] for n in (components.min(), components.max()))
         if first.parent_block() is not last.parent_block():
             return _family(first)
-        return names[int(numbers[own[0]])]
+        return names[int(numbers[model_rows[0]])]
 
     @cached_property
     def families(self) -> Array:
         """One component can hold rows of several kinds, so they are told apart by their limits."""
-        kinds = np.isfinite(self.program.limits).T @ [1, 2]
+        kinds = np.isfinite(self.program.limits).T @ [1, 2]  # 0 to 3: which sides are limited
         return np.where(self._rows >= 0, 4 * self._linear.families[1][self._rows] + kinds, -1)
 
     def are_whole_margins(self, chosen: Array) -> bool:
@@ -200,39 +212,42 @@ class ModelNames(Names):
         return float(value * factor + self._linear.constants[self._rows[row]])
 
     def bounds_behind(self, multipliers: Array) -> str:
+        """The bounds that a Farkas ray y uses: upper ones where Aᵀy > 0, lower where Aᵀy < 0."""
         linear, duals = self._linear, self._model_rows(multipliers)
         sentences, others = [], duals != 0
         others[self._rows[self._rows >= 0]] = False
         if (rows := np.flatnonzero(others)).size:
             names = [self._constraint(row, summed=False) for row in rows[:MOST_NAMED].tolist()]
             sentences.append(f"The cell bounds come from {series(names, len(rows))}.")
-        entries, count = linear.entries, len(linear.variables)
-        paid = entries.transpose_times(duals, count)
-        size = np.bincount(entries.columns, np.abs(entries.values * duals[entries.rows]), count)
-        paid[np.abs(paid) <= NOISE * size] = 0.0
-        raised, lowered = paid > 0, (paid < 0) & (linear.lower != 0)
-        fixed = [*linear.variables[(raised | lowered) & linear.fixed]]
-        fixed += [v for row, own in linear.factors.items() if duals[row] for v in own]
+        transposed, count = linear.transposed, len(linear.variables)
+        terms = transposed.weights * transposed.spread(duals)
+        combined_row = sum_by(transposed.rows, terms, count)
+        size = sum_by(transposed.rows, np.abs(terms), count)
+        combined_row[np.abs(combined_row) <= NOISE * size] = 0.0
+        at_upper, at_lower = combined_row > 0, (combined_row < 0) & (linear.lower != 0)
+        fixed = [*linear.variables[(at_upper | at_lower) & linear.fixed]]
+        fixed += [v for row, factors in linear.factors.items() if duals[row] for v in factors]
         held = objects({id(variable): variable for variable in fixed}.values())
-        raised, lowered = raised & ~linear.fixed, lowered & ~linear.fixed
+        at_upper, at_lower = at_upper & ~linear.fixed, at_lower & ~linear.fixed
         facts = [
             *_facts(held, "fixed at", np.array([number(variable) for variable in held])),
-            *_facts(linear.variables[raised], "at most", linear.upper[raised]),
-            *_facts(linear.variables[lowered], "at least", linear.lower[lowered]),
+            *_facts(linear.variables[at_upper], "at most", linear.upper[at_upper]),
+            *_facts(linear.variables[at_lower], "at least", linear.lower[at_lower]),
         ]
         if facts:
             sentences.append(f"It matters that {'; that '.join(facts)}.")
         return " ".join(sentences)
 
     def _constraint(self, row: int, *, summed: bool = True) -> str:
-        """A row of a list, or one on its own, has no labels, so it is named by what it sums."""
+        """A row of a list, or an unindexed one, has no labels, so it is named by what it sums."""
         constraint = self._linear.constraints[row]
         component, name = constraint.parent_component(), typed(constraint)
         listed = isinstance(component, pyo.ConstraintList)
         if not summed or (component.is_indexed() and not listed):
             return name
-        entries, parts, telling = self._linear.entries.of_row(row), list[str](), listed
-        for group in _by_component(self._linear.variables[entries.columns])[:MOST_NAMED]:
+        columns, parts = self._linear.transposed[row : row + 1].rows, list[str]()
+        telling = listed  # whether the variables say more than the constraint's name does
+        for group in _by_component(self._linear.variables[columns])[:MOST_NAMED]:
             labels, full = _slice_of(group)
             whole = _indexed(group[0].parent_component(), labels)
             telling |= any(label is not _ANY for label in labels)

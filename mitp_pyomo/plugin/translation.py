@@ -1,4 +1,4 @@
-"""The one way back from what was solved to a model's own variables and constraints.
+"""The one way back from what was solved to a model's variables and constraints.
 
 A model is solved as its recognised array, or else as sparse columns. An array's plan and
 multipliers are first mapped to the model's columns and rows, which the sparse columns are already.
@@ -42,7 +42,7 @@ class ModelAnswer:
 
 
 def answer_of_columns(form: NumericForm, result: Result) -> ModelAnswer:
-    """From the result of solving the form's own program."""
+    """From the result of solving the form's program."""
     if (solved := result._solved) is None:
         return ModelAnswer(result)
     duals = None if solved.duals is None else form.by_model_row(solved.duals)
@@ -86,9 +86,9 @@ class WayBack:
         return np.asarray(model_duals(self.structure, of_array, costed=costed)[self.form.rows])
 
     def infeasible(self, ray: Array | None) -> Infeasible:
-        """The model, with the array's conflict in it if a ray shows one."""
-        lifted = None if ray is None else self.multipliers(ray, costed=False)
-        return Infeasible(self.form.formulation, lifted)
+        """The model, with the array's conflict in it if a Farkas ray shows one."""
+        model_ray = None if ray is None else self.multipliers(ray, costed=False)
+        return Infeasible(self.form.formulation, model_ray)
 
     def certificate(
         self, certificate: Certificate, proof: Proof, tolerance: float | None = None
@@ -97,19 +97,19 @@ class WayBack:
 
         None if the proof is so delicate that dividing it by the rows' factors spoils it.
         """
-        form, structure, lifted = self.form, self.structure, Proof(proof.kind)
+        form, structure, model_proof = self.form, self.structure, Proof(proof.kind)
         if proof.steps is not None:
-            lifted = replace(lifted, steps=self._steps(proof.steps))
+            model_proof = replace(model_proof, steps=self._steps(proof.steps))
         if proof.corrections is not None:
             by_row = np.zeros(len(form.rows) + 1)
             by_row[form.row_of[structure.rows]] = proof.corrections / structure.factors
-            lifted = replace(lifted, corrections=by_row[:-1])
+            model_proof = replace(model_proof, corrections=by_row[:-1])
         rounded = False
         if (ray := proof.multipliers) is not None:
             multipliers = self.multipliers(ray, costed=proof.kind is Kind.OPTIMAL)
-            lifted = replace(lifted, multipliers=multipliers)
+            model_proof = replace(model_proof, multipliers=multipliers)
             rounded = (ray / structure.factors * structure.factors != ray).any()
-        certificate = with_rows(certificate, form.margins, lifted, form.sign)
+        certificate = with_rows(certificate, form.margins, model_proof, form.sign)
         program = structure.program
         if tolerance is not None:
             program = replace(program, tolerance=tolerance)
@@ -118,7 +118,10 @@ class WayBack:
         return certificate
 
     def array_rows(self, certificate: Certificate, rows: Sequence[Any]) -> tuple[Array, Array]:
-        """The way there, as a `RowFinder`. A constraint that became a cell's bound has no row."""
+        """A `RowFinder`: for constraints in a certificate, the array's rows and their factors.
+
+        A constraint that became a cell's bound has the row -1.
+        """
         form, structure = self.form, self.structure
         array_row = np.full(len(form.rows) + 1, -1)
         array_row[form.row_of[structure.rows]] = np.arange(len(structure.rows))
@@ -130,7 +133,7 @@ class WayBack:
         form, structure = self.form, self.structure
         rows, bounding = structure.rows[steps], structure.bound_rows.rows
         if len(steps):
-            in_steps = form.entries.columns[np.isin(form.entries.rows, rows)]
+            in_steps = form.transposed[rows[rows >= 0]].rows
             bounding = bounding[:, np.isin(structure.columns, in_steps)]
         rows = np.append(np.unique(bounding), rows)
         return np.asarray(form.row_of[rows[rows >= 0]])
@@ -155,25 +158,27 @@ def plan_of(structure: Structure, values: Array) -> Plan:
 
 
 def model_duals(structure: Structure, multipliers: Array, *, costed: bool = True) -> Array:
-    """A multiplier for each of the model's rows. A bound's goes to the row that it came from."""
+    """A multiplier for each of the model's rows: the array's, divided by the row's factor.
+
+    A row a·x ≥ l or a·x ≤ u that became a cell's bound gets the cell's reduced cost over a, if
+    that bound is the active one. Without `costed`, the cost is 0, as for a Farkas ray.
+    """
     duals, stated = np.zeros(len(structure.row_fates)), structure.rows >= 0
     duals[structure.rows[stated]] = (multipliers / structure.factors)[stated]
     sources = structure.bound_rows
     if (sources.rows >= 0).any():
         array = structure.program.array if costed else structure.program.array.without_cost()
         reduced = array.reduced_costs(multipliers)(array.everywhere).ravel()
-        for side, pressed in enumerate((reduced > 0, reduced < 0)):
-            cells = pressed & (sources.rows[side] >= 0)
+        for side, active in enumerate((reduced > 0, reduced < 0)):
+            cells = active & (sources.rows[side] >= 0)
             duals[sources.rows[side, cells]] = reduced[cells] / sources.weights[side, cells]
     return duals
 
 
 def array_names(linear: LinearModel, structure: Structure) -> ModelNames:
-    places, rows = (
-        (structure.rows, structure.columns),
-        partial(model_duals, structure, costed=False),
-    )
-    return ModelNames(structure.program, linear, places, rows, structure.factors)
+    places = structure.rows, structure.columns
+    model_rows = partial(model_duals, structure, costed=False)
+    return ModelNames(structure.program, linear, places, model_rows, structure.factors)
 
 
 def model_names(linear: LinearModel, form: NumericForm) -> ModelNames:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.plugin.read.entries import Entries
+from mitp_pyomo.core.matrix import Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,18 +17,18 @@ class BoundRows:
 
 
 class SingleRows:
-    def __init__(self, matrix: Entries, limits: Array, width: int) -> None:
-        alone = (np.bincount(matrix.rows, minlength=limits.shape[1]) == 1) & (
-            limits[0] <= limits[1]
-        )
-        entries, self._width = matrix[alone[matrix.rows]], width
-        self.rows, self.columns, self.weights = entries.rows, entries.columns, entries.values
+    """The rows l ≤ a·x ≤ u of one entry. Each bounds x by l/a and u/a, swapped if a < 0."""
+
+    def __init__(self, transposed: Matrix, limits: Array, column_count: int) -> None:
+        self.rows = np.flatnonzero((transposed.counts == 1) & (limits[0] <= limits[1]))
+        single, self._column_count = transposed[self.rows], column_count
+        self.columns, self.weights = single.rows, single.weights
         ends = limits[:, self.rows] / self.weights
         self._ends = np.where(self.weights > 0, ends, ends[::-1])
 
     def bounds(self, lower: Array, upper: Array, chosen: Array) -> tuple[Array, Array, Array]:
         """Bounds with the chosen rows folded in, and which single row each came from, or -1."""
-        bounds, sources = np.stack([lower, upper]), np.full((2, self._width), -1)
+        bounds, sources = np.stack([lower, upper]), np.full((2, self._column_count), -1)
         numbers = np.flatnonzero(chosen)
         for side, tightest in enumerate((np.maximum, np.minimum)):
             columns, ends = self.columns[numbers], self._ends[side, numbers]

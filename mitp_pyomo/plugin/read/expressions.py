@@ -18,8 +18,7 @@ from pyomo.repn import generate_standard_repn
 
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.tolerance import OUTWARDS
-from mitp_pyomo.plugin.read.entries import Entries
-from mitp_pyomo.plugin.read.sharing import SharedParts
+from mitp_pyomo.plugin.read.sharing import Holdings, SharedParts, concatenated, selected
 from mitp_pyomo.runtime import clock
 
 NONLINEAR = "it is not linear"
@@ -28,12 +27,12 @@ NO_BOUND = 1e20  # and beyond, as for HiGHS and most other solvers
 _FAILURES = (ValueError, TypeError, ArithmeticError, AttributeError)  # the last from a Connector
 _ARGS = attrgetter("args")
 _MOST_FACTORS = 100  # fixed variables noted for one shared part; an explanation names far fewer
-# Pyomo's own reader expands a shared part at each mention. It is asked about a tree of few nodes,
-# or as a last resort if it would meet each node only a few times.
+# Pyomo's `generate_standard_repn` expands a shared part at each mention, which can take exponential
+# time. So it is given only a small tree, or one in which it would meet each node a few times.
 _SMALL_TREE, _MOST_REPEATS = 200, 10
 
 
-class _Kind(IntEnum):
+class _NodeKind(IntEnum):
     VARIABLE = 0
     MONOMIAL = 1
     NUMBER = 2
@@ -41,17 +40,19 @@ class _Kind(IntEnum):
     OTHER = 4
 
 
-class _Kinds(dict[type, _Kind]):
-    def __missing__(self, node: type) -> _Kind:
-        kind = _Kind.OTHER
+class _NodeKinds(dict[type, _NodeKind]):
+    """The kind of each class of node, worked out when the class is first met."""
+
+    def __missing__(self, node: type) -> _NodeKind:
+        kind = _NodeKind.OTHER
         if issubclass(node, VarData):
-            kind = _Kind.VARIABLE
+            kind = _NodeKind.VARIABLE
         elif node is nodes.MonomialTermExpression:
-            kind = _Kind.MONOMIAL
+            kind = _NodeKind.MONOMIAL
         elif node in native_types or issubclass(node, ParamData | NPV_Mixin):
-            kind = _Kind.NUMBER
+            kind = _NodeKind.NUMBER
         elif node in (nodes.LinearExpression, nodes.SumExpression):
-            kind = _Kind.SUM
+            kind = _NodeKind.SUM
         self[node] = kind
         return kind
 
@@ -110,6 +111,7 @@ class Evaluator:
         return np.fromiter(map(self.number, items), dtype=float, count=len(items))
 
     def of(self, root: Any) -> _Evaluated:
+        """A walk in post-order with a stack, since an expression can be too deep for recursion."""
         known, waiting = self.known, [(root, False)]
         while waiting:
             node, has_arguments = waiting.pop()
@@ -152,7 +154,7 @@ def _distinct(variables: Iterable[Any]) -> tuple[Any, ...]:
 def read_sides(
     constraints: list[Any], evaluator: Evaluator
 ) -> tuple[list[Any], Array, dict[int, str]]:
-    """The bodies, the limits as two lines, and why some rows cannot be read."""
+    """The bodies, the lower and upper limits with shape (2, rows), and why some rows are unread."""
     bodies, sides, faults = [], list[Any](), {}
     for row, constraint in enumerate(constraints):
         clock.check()
@@ -169,7 +171,7 @@ def read_sides(
 
 
 def opened(bounds: Array) -> Array:
-    """Lower and upper bounds, as two lines, with those that stand for none made infinite."""
+    """Lower and upper bounds, of shape (2, n), with those that stand for none made infinite."""
     return np.where(OUTWARDS * bounds >= NO_BOUND, OUTWARDS * np.inf, bounds)
 
 
@@ -182,7 +184,7 @@ class Terms:
 
     def __init__(self, expressions: list[Any], evaluator: Evaluator | None = None) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            graph = _Graph(expressions, evaluator or Evaluator())
+            graph = _ExpressionGraph(expressions, evaluator or Evaluator())
             heads, scales, links = graph.trees()
             parents, coefficients = map(np.concatenate, zip(*graph.terms, strict=True))
             self.variables = graph.variables
@@ -193,8 +195,8 @@ class Terms:
             self.factors: dict[int, list[Any]] = {}
             for node, variables in graph.factors.items():
                 self.factors.setdefault(int(heads[node]), []).extend(variables)
-            if len(links.rows):
-                self._put_in(SharedParts(links, len(expressions)))
+            if len(links[0]):
+                self._put_in(SharedParts(links, len(expressions), len(heads)))
         self.constants = self.constants[: len(expressions)]
 
     def _put_in(self, shared: SharedParts) -> None:
@@ -209,12 +211,12 @@ class Terms:
                 if factors:
                     self.factors.setdefault(parent, []).extend(factors)
         _, first, columns = np.unique(ids(self.variables), return_index=True, return_inverse=True)
-        terms = shared.expanded(Entries(self.owners, first[columns], self.coefficients))
-        self.variables = objects(self.variables)[terms.columns].tolist()
-        self.owners, self.coefficients = terms.rows, terms.values
+        terms = self.owners, first[columns], self.coefficients  # a variable by its first mention
+        self.owners, mentions, self.coefficients = shared.expanded(terms)
+        self.variables = objects(self.variables)[mentions].tolist()
 
 
-class _Graph:
+class _ExpressionGraph:
     """Sums and other operations as numbered nodes, each a linear function of the nodes below it.
 
     The first numbers stand for the expressions themselves. `terms` and `constants` hold pairs of
@@ -227,34 +229,35 @@ class _Graph:
         self.terms, self.constants = [nothing], [nothing]
         self.nonlinear: list[int] = []
         self.factors: dict[int, Sequence[Any]] = {}
-        self._edges = [Entries(nothing[0], *nothing)]  # from a node to one below, level by level
+        self._edges: list[Holdings] = [(nothing[0], *nothing)]  # to the nodes below, by level
         self._numbers: dict[int, int] = {}  # by the id of a node
-        self._count, self._evaluator, self._kinds = len(expressions), evaluator, _Kinds()
+        self._count, self._evaluator, self._kinds = len(expressions), evaluator, _NodeKinds()
         level = expressions, np.arange(len(expressions)), np.ones(len(expressions))
         while level[0]:
             level = self._descend(*level)
 
-    def trees(self) -> tuple[Array, Array, Entries]:
+    def trees(self) -> tuple[Array, Array, Holdings]:
         """Cut the graph into trees, above each node that is mentioned more than once.
 
         Return the head of each node's tree, the node's multiple in that head, and the links from
         a head to each shared node that its tree mentions.
         """
-        edges = Entries.joined(self._edges)
-        shared = np.bincount(edges.columns, minlength=self._count) > 1
+        edges = concatenated(self._edges)
+        shared = np.bincount(edges[1], minlength=self._count) > 1
         heads, scales = np.arange(self._count), np.ones(self._count)
         for level in self._edges:
-            level = level[~shared[level.columns]]
-            heads[level.columns] = heads[level.rows]
-            scales[level.columns] = scales[level.rows] * level.values
-        cut = edges[shared[edges.columns]]
-        return heads, scales, Entries(heads[cut.rows], cut.columns, scales[cut.rows] * cut.values)
+            parents, children, multiples = selected(level, ~shared[level[1]])
+            heads[children] = heads[parents]
+            scales[children] = scales[parents] * multiples
+        parents, children, multiples = selected(edges, shared[edges[1]])
+        return heads, scales, (heads[parents], children, scales[parents] * multiples)
 
     def _descend(
         self, level: list[Any], all_parents: Array, all_scales: Array
     ) -> tuple[list[Any], Array, Array]:
+        """Read one level of nodes, each with its parent and its multiple there; return the next."""
         kinds = bytes(map(self._kinds.__getitem__, map(type, level)))
-        present = [kind for kind in _Kind if kind in kinds]
+        present = [kind for kind in _NodeKind if kind in kinds]
         all_nodes = objects(level) if present[1:] else None
         below: list[Any] = []
         parts = [(all_parents[:0], all_scales[:0])]
@@ -263,17 +266,17 @@ class _Graph:
             chosen = np.frombuffer(kinds, dtype=np.uint8) == kind.value
             members = level if all_nodes is None else all_nodes[chosen].tolist()
             parents, scales = all_parents[chosen], all_scales[chosen]
-            if kind is _Kind.VARIABLE:
+            if kind is _NodeKind.VARIABLE:
                 self.variables += members
                 self.terms.append((parents, scales))
-            elif kind is _Kind.MONOMIAL:
+            elif kind is _NodeKind.MONOMIAL:
                 pairs = list(map(_ARGS, members))
                 self.variables += map(itemgetter(1), pairs)
                 coefficients = self._evaluator.numbers(list(map(itemgetter(0), pairs)))
                 self.terms.append((parents, scales * coefficients))
-            elif kind is _Kind.NUMBER:
+            elif kind is _NodeKind.NUMBER:
                 self.constants.append((parents, scales * self._evaluator.numbers(members)))
-            elif kind is _Kind.SUM:
+            elif kind is _NodeKind.SUM:
                 members, numbers = self._new_nodes(members, parents, scales)
                 arguments = list(map(_ARGS, members))
                 below += chain.from_iterable(arguments)
@@ -292,10 +295,13 @@ class _Graph:
         numbers = np.fromiter(found, dtype=np.int64, count=len(members))
         new = numbers == np.arange(self._count, self._count + len(members))
         self._count += len(members)
-        self._edges.append(Entries(parents, numbers, scales))
+        self._edges.append((parents, numbers, scales))
         return (members, numbers) if new.all() else (objects(members)[new].tolist(), numbers[new])
 
     def _others(self, members: list[Any], numbers: Array, below: list[Any]) -> tuple[Array, Array]:
+        """Split nodes that are not plain sums. Their children are appended to `below`, and the
+        children's parents and multiples are returned.
+        """
         parents, scales = [], []
         for node, parent in zip(members, numbers.tolist(), strict=True):
             try:
@@ -322,7 +328,7 @@ class _Graph:
             return [(-1.0, node.args[0])], ()
         if kind is nodes.ProductExpression:
             for factor, rest in (node.args, node.args[::-1]):
-                if self._kinds[type(factor)] is _Kind.NUMBER:
+                if self._kinds[type(factor)] is _NodeKind.NUMBER:
                     return [(self._evaluator.number(factor), rest)], ()
         if kind is nodes.DivisionExpression and (divisor := evaluate(node.args[1])).is_fixed:
             return [(1 / number(divisor.value), node.args[0])], divisor.variables

@@ -5,19 +5,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, Shape, group, sort_keys, sum_before
-from mitp_pyomo.plugin.read.entries import Entries
+from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.runtime import clock
 
-# A margin has a weight for every cell, so thin ones are dear. Beyond this many margins, only
-# those that cover half of the cells are all kept; the other rows stay with the model.
-FEW_MARGINS = 32
-_LEAST_COVER = 1 / 8  # of the cells, for a thin margin to be one of those few
-_MOST_SHAPES = 64  # distinct sets of kept axes tried in one component
+
+@dataclass(frozen=True)
+class GroupingLimits:
+    """A margin stores a weight for every cell, so one that covers few cells wastes memory and time.
+
+    Its cover is its entries over the cells. Rows that make no margin stay with the model.
+    """
+
+    few_margins: int = 32  # up to this many, all are kept
+    least_cover: float = 1 / 8  # with more, the largest `few_margins` need this cover,
+    dense_cover: float = 1 / 2  # and any other needs this
+    most_dense_margins: int = 64  # with more margins in all, a solve keeps no such other
+    most_axis_sets: int = 64  # distinct sets of kept axes that are tried in one component
+
+
+_LIMITS = GroupingLimits()
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Rows of one component that keep the same axes, each at labels of its own."""
+    """The rows of one margin: of one component, keeping the same axes, no two at equal labels."""
 
     family: int
     axes: tuple[int, ...]
@@ -26,18 +37,22 @@ class Layer:
 
 
 class RowShapes:
-    """What can be said of each row of a matrix whose columns are cells at `coords`."""
+    """Where each row lies in the array. The columns of A are cells, at `coords` (axes, cells).
 
-    def __init__(self, matrix: Entries, row_count: int, coords: Array, shape: Shape) -> None:
-        self.coords, self.shape = coords, shape
-        self.sizes = np.bincount(matrix.rows, minlength=row_count)
-        self.first = np.cumsum(self.sizes) - self.sizes
+    A set of axes is an integer, with bit a for axis a. For each row, `sizes` counts its cells,
+    `steady` has the axes on which they all agree, and `corner` (axes, rows) has their least
+    position on each axis.
+    """
+
+    def __init__(self, transposed: Matrix, coords: Array, shape: Shape) -> None:
+        self.coords, self.shape, self.sizes = coords, shape, transposed.counts
         filled = np.flatnonzero(self.sizes)
-        self.corner = np.zeros((len(shape), row_count), dtype=np.int64)
-        self.steady = np.zeros(row_count, dtype=np.int64)  # bit a: all its cells agree on axis a
+        starts = transposed.starts[filled]
+        self.corner = np.zeros((len(shape), len(transposed)), dtype=np.int64)
+        self.steady = np.zeros(len(transposed), dtype=np.int64)
         for axis, positions in enumerate(coords if len(filled) else ()):
-            labels = positions.astype(np.int32)[matrix.columns]
-            least, most = (f.reduceat(labels, self.first[filled]) for f in (np.minimum, np.maximum))
+            labels = positions.astype(np.int32)[transposed.rows]
+            least, most = np.minimum.reduceat(labels, starts), np.maximum.reduceat(labels, starts)
             self.corner[axis, filled] = least
             self.steady[filled] |= (least == most).astype(np.int64) << axis
         self._cell_keys: dict[int, Array] = {}
@@ -52,9 +67,14 @@ class RowShapes:
         """Whether each row holds every cell that has its labels on these axes."""
         if bits not in self._cell_keys:
             self._cell_keys[bits] = np.sort(self.keys(self.coords, self.axes(bits)))
-        cells, own = self._cell_keys[bits], self.keys(self.corner[:, rows], self.axes(bits))
-        there = np.searchsorted(cells, own, side="right") - np.searchsorted(cells, own)
-        return np.asarray(there == self.sizes[rows])
+        cell_keys, row_keys = (
+            self._cell_keys[bits],
+            self.keys(self.corner[:, rows], self.axes(bits)),
+        )
+        cell_counts = np.searchsorted(cell_keys, row_keys, side="right") - np.searchsorted(
+            cell_keys, row_keys
+        )
+        return np.asarray(cell_counts == self.sizes[rows])
 
     def kept_axes(self, rows: Array) -> Array:
         """The axes that each row of one component keeps, as bits.
@@ -63,40 +83,50 @@ class RowShapes:
         another row of the component keeps, if it is a full sum for them.
         """
         steady = self.steady[rows]
-        kept, open_ = steady.copy(), np.ones(len(rows), dtype=bool)
-        shapes = sorted(np.unique(steady).tolist(), key=int.bit_count)
-        for bits in shapes[:-1][:_MOST_SHAPES]:
+        kept, undecided = steady.copy(), np.ones(len(rows), dtype=bool)
+        axis_sets = sorted(np.unique(steady).tolist(), key=int.bit_count)
+        for bits in axis_sets[:-1][: _LIMITS.most_axis_sets]:
             clock.check()
-            fitting = np.flatnonzero(open_ & (steady & bits == bits))
+            fitting = np.flatnonzero(undecided & (steady & bits == bits))
             taken = fitting[self.is_full(rows[fitting], bits) | (steady[fitting] == bits)]
-            kept[taken], open_[taken] = bits, False
+            kept[taken], undecided[taken] = bits, False
         return kept
 
     def layers(self, rows: Array, families: Array, kept: Array, *, thrifty: bool) -> list[Layer]:
-        """The margins that the rows make; if `thrifty`, no more than a solve gains by."""
+        """The margins that the rows make; if `thrifty`, no more than a solve gains by.
+
+        A row's place is its family, its kept axes and its labels on those. A margin has one row
+        at each place, so the second row at a place goes into a second margin, and so on.
+        """
         if not len(rows):
             return []
-        bits = kept >> np.arange(len(self.shape))[:, None] & 1
-        bounds = (int(families.max()) + 1, 2 ** len(self.shape))
+        is_kept = kept >> np.arange(len(self.shape))[:, None] & 1  # (axes, rows)
+        family_count = int(families.max()) + 1
         _, places = group(
-            np.vstack([families, bits, self.corner[:, rows] * bits]),
-            (bounds[0], *[2] * len(bits), *self.shape),
+            np.vstack([families, is_kept, self.corner[:, rows] * is_kept]),
+            (family_count, *[2] * len(is_kept), *self.shape),
         )
         order = np.argsort(places, kind="stable")
         turn = np.empty(len(rows), dtype=np.int64)  # how many earlier rows have the same place
         turn[order] = sum_before(places[order], np.ones(len(rows)))
-        kinds, numbers = group(np.stack([families, kept, turn]), (*bounds, len(rows)))
-        entries = np.bincount(numbers, self.sizes[rows])
-        chosen = np.arange(len(entries))
-        if len(entries) > FEW_MARGINS:
-            cover, rank = (
-                entries / self.coords.shape[1],
-                np.argsort(np.argsort(-entries, kind="stable")),
-            )
-            dense = (cover >= 0.5) & (not thrifty or len(entries) <= 2 * FEW_MARGINS)
-            chosen = np.flatnonzero(dense | ((rank < FEW_MARGINS) & (cover >= _LEAST_COVER)))
+        (family_of, axes_of, _), margin_of_row = group(
+            np.stack([families, kept, turn]), (family_count, 2 ** len(self.shape), len(rows))
+        )
+        cover = np.bincount(margin_of_row, self.sizes[rows]) / self.coords.shape[1]
         layers = []
-        for number in chosen:
-            own, axes = rows[numbers == number], self.axes(int(kinds[1, number]))
-            layers.append(Layer(int(kinds[0, number]), axes, own, self.corner[np.ix_(axes, own)]))
+        for margin in _worth_keeping(cover, thrifty=thrifty):
+            members, axes = rows[margin_of_row == margin], self.axes(int(axes_of[margin]))
+            coords = self.corner[np.ix_(axes, members)]
+            layers.append(Layer(int(family_of[margin]), axes, members, coords))
         return layers
+
+
+def _worth_keeping(cover: Array, *, thrifty: bool) -> Array:
+    """The numbers of the margins to keep, by `GroupingLimits`."""
+    if len(cover) <= _LIMITS.few_margins:
+        return np.arange(len(cover))
+    rank = np.argsort(np.argsort(-cover, kind="stable"))
+    keep = (rank < _LIMITS.few_margins) & (cover >= _LIMITS.least_cover)
+    if not thrifty or len(cover) <= _LIMITS.most_dense_margins:
+        keep |= cover >= _LIMITS.dense_cover
+    return np.flatnonzero(keep)

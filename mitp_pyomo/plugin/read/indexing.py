@@ -1,7 +1,7 @@
 """The axes of an indexed component, and where each of its members lies on them."""
 
 from collections.abc import Mapping
-from itertools import count
+from itertools import chain, count
 from math import prod
 from operator import itemgetter
 from typing import Any
@@ -15,18 +15,21 @@ from mitp_pyomo.core.grid.axes import Axis, keys_of, make_axes
 def axes_of(
     component: Any, built_from: Mapping[str, Any], keys: list[Any] | None = None
 ) -> tuple[tuple[Axis, ...], Array]:
-    """The axes, and the coordinates of the members with these keys; or of all, in their order."""
+    """The axes, and the coordinates of the members with these keys; or of all, in their order.
+
+    `built_from` has the set of each axis if `build_model` made the model.
+    """
     factors = list(component.index_set().subsets(expand_all_set_operators=False))
     named = [axis for factor in factors for axis in _named_sets(factor)]
     if len(built_from) == len(named) and component.local_name == "x":
-        named = [(name, own if own.dimen == 1 else None) for name, own in built_from.items()]
+        named = [(name, s if s.dimen == 1 else None) for name, s in built_from.items()]
     simple = all(factor.dimen == 1 and factor.isfinite() for factor in factors)
     if keys is None and simple and len(component) == prod(map(len, factors)):
         labels = [list(factor) for factor in factors]
         coords = unravel(np.arange(len(component)), tuple(map(len, labels)))
     else:
         keys = list(component.keys()) if keys is None else keys
-        labels, coords = _from_keys(keys, [own for _, own in named])
+        labels, coords = _from_keys(keys, [declared for _, declared in named])
     names = [name for name, _ in named] if len(named) == len(labels) else ["axis"] * len(labels)
     axes: dict[str, Any] = {}
     for name, members in zip(names, labels, strict=True):
@@ -35,7 +38,9 @@ def axes_of(
 
 
 def free_name(name: str, taken: Mapping[str, Any]) -> str:
-    return next(n for n in (f"{name}_{k}" if k > 1 else name for k in count(1)) if n not in taken)
+    """The first of `name`, `name_2`, `name_3` and so on that is not taken."""
+    candidates = chain([name], (f"{name}_{number}" for number in count(2)))
+    return next(candidate for candidate in candidates if candidate not in taken)
 
 
 def _named_sets(factor: Any) -> list[tuple[str, Any]]:
@@ -51,22 +56,18 @@ def _named_sets(factor: Any) -> list[tuple[str, Any]]:
 
 
 def _from_keys(keys: list[Any], sets: list[Any]) -> tuple[list[list[Any]], Array]:
+    """Each axis's labels, and coordinates (axes, keys). Keys of unequal length make one axis."""
     widths = {len(key) if type(key) is tuple else 1 for key in keys}
     width = widths.pop() if len(widths) == 1 else 1
     columns = [list(map(itemgetter(n), keys)) for n in range(width)] if width > 1 else [keys]
     labels, coords = [], np.empty((width, len(keys)), dtype=np.int64)
-    for line, column in enumerate(columns):
-        declared = sets[line] if len(sets) == width else None
+    for axis, column in enumerate(columns):
+        declared = sets[axis] if len(sets) == width else None
         # A declared set gives the order, unless it is far larger than what is used of it.
-        usable = (
-            declared is not None and declared.isfinite() and len(declared) <= 10 * len(keys) + 100
-        )
-        own = dict.fromkeys(declared if usable and declared is not None else ()) | dict.fromkeys(
-            column
-        )
-        position = {label: number for number, label in enumerate(own)}
-        coords[line] = np.fromiter(
-            map(position.__getitem__, column), dtype=np.int64, count=len(keys)
-        )
-        labels.append(list(own))
+        if declared is None or not declared.isfinite() or len(declared) > 10 * len(keys) + 100:
+            declared = ()
+        distinct = list(dict.fromkeys(chain(declared, column)))
+        position = {label: number for number, label in enumerate(distinct)}
+        coords[axis] = np.fromiter(map(position.__getitem__, column), np.int64, len(keys))
+        labels.append(distinct)
     return labels, coords

@@ -11,9 +11,10 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 
 from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.tolerance import OUTWARDS
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.plugin.read.entries import Entries
+from mitp_pyomo.plugin.read.entries import transposed_from_terms, with_entries
 from mitp_pyomo.plugin.read.expressions import (
     UNREADABLE,
     Evaluator,
@@ -30,7 +31,7 @@ from mitp_pyomo.plugin.transformations.history import Derivation, question_histo
 from mitp_pyomo.runtime import clock
 
 _NEARLY_WHOLE = 1e-6  # HiGHS's tolerance on whole numbers
-_FEW_COMPONENTS = 32  # up to here, a constraint on its own is known by its own name
+_FEW_COMPONENTS = 32  # with more unindexed constraints than this, they are grouped by name
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
@@ -51,8 +52,8 @@ class LinearModel:
     fixed: Array
     used: Array  # the columns that a constraint or the objective mentions
     constraints: list[Any]
-    entries: Entries
-    limits: Array
+    transposed: Matrix  # Aᵀ, with no zeros: its column r holds constraint r
+    limits: Array  # lower and upper, of shape (2, rows)
     constants: Array
     factors: dict[int, list[Any]]  # by row, the fixed variables inside its coefficients
     objective: Any
@@ -61,14 +62,20 @@ class LinearModel:
     faults: dict[int, str]
     unread: list[tuple[Any, str]]  # all that no linear program can hold, with the reason
 
-    def without(self, constants: Array) -> tuple[Entries, Array, float]:
-        """The entries, the limits and the offset with these fixed columns put in as numbers."""
+    def without(self, constants: Array) -> tuple[Matrix, Array, float]:
+        """Aᵀ, the limits and the offset, with the fixed columns in this mask put in as numbers."""
+        transposed = self.transposed
         if not constants.any():
-            return self.entries, self.limits, self.offset
+            return transposed, self.limits, self.offset
         values = np.where(constants, self.lower, 0.0)
-        limits = self.limits - self.entries.times(values, len(self.constraints))
-        kept = self.entries[~constants[self.entries.columns]]
+        limits = self.limits - transposed.transpose_times(values)
+        kept = with_entries(transposed, ~constants[transposed.rows])
         return kept, limits, self.offset + float(self.cost @ values)
+
+    @property
+    def omits_restrictions(self) -> bool:
+        """Whether something other than the objective is unread, so that this is a relaxation."""
+        return bool(self.faults) or any(part is not self.objective for part, _ in self.unread)
 
     def current_values(self) -> Array:
         """The variables' values, NaN where there is none."""
@@ -81,6 +88,7 @@ class LinearModel:
 
     @property
     def component_numbers(self) -> Array:
+        """For each row, its position in `components`."""
         return self._by_component[1]
 
     @cached_property
@@ -133,7 +141,7 @@ def _read(model: Any) -> LinearModel:
     objective = objectives[0] if len(objectives) == 1 else None
     unread = _foreign_components(model)
     unread += [(o, "the model has several active objectives") for o in objectives if objectives[1:]]
-    evaluator, last = Evaluator(), len(constraints)
+    evaluator, last = Evaluator(), len(constraints)  # the objective is read as row `last`
     bodies, limits, faults = read_sides(constraints, evaluator)
     terms = Terms([*bodies, 0 if objective is None else objective.expr], evaluator)
     variables, spans, columns = _columns(model, terms.variables)
@@ -141,24 +149,24 @@ def _read(model: Any) -> LinearModel:
     used[columns] = True
     lower, upper, integer, fixed = _domains(variables, used, unread, evaluator)
 
-    entries = Entries(terms.owners, columns, terms.coefficients)
-    priced, entries = entries[entries.rows == last], entries[entries.rows < last]
+    rows, weights, in_objective = terms.owners, terms.coefficients, terms.owners == last
     sign = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
     with np.errstate(invalid="ignore"):
-        cost = sign * sum_by(priced.columns, priced.values, len(variables))
+        cost = sign * sum_by(columns[in_objective], weights[in_objective], len(variables))
     forbidden = (cost == np.inf) & (lower == 0)
     cost[forbidden] = upper[forbidden] = 0.0
-    broken = np.append(
-        entries.rows[~np.isfinite(entries.values)], [last] * bool((~np.isfinite(cost)).any())
-    )
-    broken = np.append(broken, np.flatnonzero(~np.isfinite(terms.constants))).astype(int)
-    faults = dict.fromkeys(broken.tolist(), UNREADABLE) | terms.faults | faults
+    broken = rows[~np.isfinite(weights) & ~in_objective].tolist()
+    broken += [] if np.isfinite(cost).all() else [last]
+    broken += np.flatnonzero(~np.isfinite(terms.constants)).tolist()
+    faults = dict.fromkeys(broken, UNREADABLE) | terms.faults | faults
     sound = np.ones(last + 1, dtype=bool)
     sound[list(faults)] = False
     constants = np.where(sound, terms.constants, 0.0)
     if last in faults:
         unread.append((objective, faults.pop(last)))
         cost[:] = 0.0
+    kept = sound[rows] & ~in_objective if faults else ~in_objective
+    transposed = transposed_from_terms(rows[kept], columns[kept], weights[kept], last)
     return LinearModel(
         variables=variables,
         spans=spans,
@@ -169,7 +177,7 @@ def _read(model: Any) -> LinearModel:
         fixed=fixed,
         used=used,
         constraints=constraints,
-        entries=(entries[sound[entries.rows]] if faults else entries).merged(len(variables)),
+        transposed=transposed.without_zeros(),
         limits=np.where(sound[:last], limits - constants[:last], OUTWARDS * np.inf),
         constants=constants[:last],
         factors={row: found for row, found in terms.factors.items() if row < last},
@@ -182,6 +190,7 @@ def _read(model: Any) -> LinearModel:
 
 
 def _foreign_components(model: Any) -> list[tuple[Any, str]]:
+    """The active components of kinds that a linear program has no place for, such as Disjuncts."""
     kinds = [k for k in model.collect_ctypes(active=True) if issubclass(k, ActiveComponent)]
     return [
         (component, f"it is a {kind.__name__}, not a linear constraint")
@@ -201,6 +210,7 @@ def _columns(model: Any, mentioned: list[Any]) -> tuple[Array, list[tuple[Any, s
             spans.append((component, slice(len(variables), len(variables) + len(component))))
             variables += component.values()
     clock.check()
+    # Look the mentions up by id. Those not found are scalar variables, or lie outside the model.
     known, wanted = ids(variables), ids(mentioned)
     order = np.argsort(known)
     places = np.searchsorted(known[order], wanted)
@@ -257,7 +267,7 @@ def _interval(domain: Any) -> tuple[float, float, float]:
 
 
 def _bounds(variables: Array, slot: str, default: float, evaluator: Evaluator) -> Array:
-    """The user's own bounds: one that we derived is looked through."""
+    """The user's bounds: where we derived one, the bound that it replaced."""
     bounds = list(map(attrgetter(slot), variables))
     kinds = set(map(type, bounds))
     if kinds <= {type(None)}:

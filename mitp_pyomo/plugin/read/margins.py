@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, ravel, runs, sort_keys
+from mitp_pyomo.core.arrays import Array, ravel, sort_keys
 from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.cells import Listed
 from mitp_pyomo.core.grid.labelled import Labelled
-from mitp_pyomo.plugin.read.entries import Entries
+from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.plugin.read.grouping import Layer, RowShapes
 from mitp_pyomo.statement.margin import Margin
 from mitp_pyomo.tables.table import Table
 
-_MOST_DENSE_ROWS = 2**16
+_MOST_DENSE_ROWS = 2**16  # limits over more labels than this are listed, unless a quarter are given
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class CellSet:
         return self.cells.count == prod(self.cells.shape)
 
     def table(self, values: Array) -> Any:
+        """A value for each cell, in the simplest form that a `Problem` takes."""
         if not len(values) or values.min() == values.max():
             return float(values[0]) if len(values) else 0.0
         if self.is_full:
@@ -42,22 +43,24 @@ class CellSet:
 
 
 def margin_of(
-    name: str, layer: Layer, cells: CellSet, shapes: RowShapes, matrix: Entries, limits: Array
+    name: str, layer: Layer, cells: CellSet, shapes: RowShapes, transposed: Matrix, limits: Array
 ) -> tuple[Margin, Array]:
-    """A margin, and the factor by which each of the model's rows is a multiple of its row."""
-    sizes = shapes.sizes[layer.rows]
-    starts = np.cumsum(sizes) - sizes
-    entries = matrix[runs(shapes.first[layer.rows], sizes)]
-    least, most = (f.reduceat(entries.values, starts) for f in (np.minimum, np.maximum))
+    """A margin, and the factor by which each of the model's rows is a multiple of its row.
+
+    If each row's coefficients are all equal, they are the factors, and the margin is a plain sum.
+    Otherwise a row is only negated, where all its coefficients are negative.
+    """
+    by_row = transposed[layer.rows]
+    least, most = by_row.fold(np.minimum, by_row.weights), by_row.fold(np.maximum, by_row.weights)
     factors = most if (least == most).all() else np.where(most < 0, -1.0, 1.0)
-    own = limits[:, layer.rows] / factors
-    lower, upper = np.where(factors > 0, own, own[::-1])
+    divided = limits[:, layer.rows] / factors
+    lower, upper = np.where(factors > 0, divided, divided[::-1])
 
     weights = np.ones(cells.cells.count)
-    if len(entries.values) < len(weights):  # a cell that its row leaves out has weight 0
+    if len(by_row.weights) < len(weights):  # a cell that its row leaves out has weight 0
         keys = shapes.keys(cells.cells.coords, layer.axes)
         weights[np.isin(keys, shapes.keys(shapes.corner[:, layer.rows], layer.axes))] = 0.0
-    weights[entries.columns] = entries.values / np.repeat(factors, sizes)
+    weights[by_row.rows] = by_row.weights / by_row.spread(factors)
 
     axes = [cells.axes[number] for number in layer.axes]
     given: dict[str, Any] = {}

@@ -17,13 +17,12 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.plugin.read.entries import Entries
 from mitp_pyomo.plugin.read.indexing import axes_of
 from mitp_pyomo.plugin.read.linear import LinearModel
 
 # An earlier solve leaves errors in fixed values and Params that no relative tolerance covers,
-# such as -1e-13 for 0. So a limit that is not exact also gives by this much of the largest one,
-# up to HiGHS's own tolerance.
+# such as -1e-13 for 0. So a limit that is not exact may also be missed by this share of the
+# largest limit, but by no more than HiGHS's feasibility tolerance.
 _RESIDUE, _MOST_RESIDUE = 1e-11, 1e-7
 
 
@@ -52,6 +51,7 @@ def index_labels(key: Any) -> tuple[Any, ...]:
 
 
 def residue(limits: Array) -> float:
+    """The absolute error that an earlier solve may have left in any of these limits."""
     return min(_MOST_RESIDUE, _RESIDUE * float(rule.finite_sizes(limits).max(initial=0)))
 
 
@@ -60,14 +60,14 @@ class NumericForm:
     """A model's numbers. It holds no Pyomo object, and builds its `program` when first asked.
 
     `rows` and `columns` have the model's number for each of the program's. The arrays from
-    `entries` on are those of the `LinearModel`, in the model's numbering.
+    `transposed` on are those of the `LinearModel`, in the model's numbering.
     """
 
     margins: tuple[RowSet, ...]
     rows: Array
     columns: Array
     labels: Sequence[Any]  # of the program's columns
-    entries: Entries
+    transposed: Matrix
     limits: Array
     constants: Array
     cost: Array
@@ -81,14 +81,14 @@ class NumericForm:
     @cached_property
     def program(self) -> Program:
         """A fixed variable is a column with equal bounds, so that an explanation can name it."""
-        columns, entries, count = self.columns, self.entries, len(self.rows)
+        columns, transposed, count = self.columns, self.transposed, len(self.rows)
         column_of = np.zeros(len(self.cost), dtype=np.int64)
         column_of[columns] = np.arange(len(columns))
-        matrix = Matrix.from_entries(
-            self.row_of[entries.rows], column_of[entries.columns], entries.values, len(columns)
-        )
+        entry_rows, entry_columns = transposed.spread(self.row_of[:-1]), column_of[transposed.rows]
+        matrix = Matrix.from_entries(entry_rows, entry_columns, transposed.weights, len(columns))
         lower, upper, integer = (a[columns] for a in (self.lower, self.upper, self.integer))
         if (fixed := self.fixed[columns]).any() and integer.any() and integer[~fixed].all():
+            # Columns fixed at whole numbers count as integer, so the program stays a pure one.
             integer = integer | (lower == np.rint(lower))
         lower, upper = np.where(integer, rule.whole_bounds(lower, upper), [lower, upper])
         axis = Axis("variable", self.labels)
@@ -134,7 +134,7 @@ def numeric_form(linear: LinearModel) -> NumericForm:
         order,
         columns,
         range(len(columns)),
-        entries=linear.entries,
+        transposed=linear.transposed,
         limits=linear.limits,
         constants=linear.constants,
         cost=linear.cost,
@@ -148,16 +148,23 @@ def numeric_form(linear: LinearModel) -> NumericForm:
 
 
 def _exact_rows(margins: Sequence[RowSet], limits: Array, matrix: Matrix, bounds: Array) -> Array:
-    """The rows of constraints whose limits and weights, and their variables' bounds, are whole."""
+    """The rows of constraints whose limits and weights, and their variables' bounds, are whole.
+
+    A constraint's limits must also add up to little enough that a double holds the sum exactly.
+    """
     count = limits.shape[1]
-    numbers = np.repeat(np.arange(len(margins)), [margin.rows.count for margin in margins] or 0)
-    loose_columns = (bounds != np.rint(bounds)).any(axis=0)
-    loose = (matrix.weights != np.rint(matrix.weights)) | matrix.spread(loose_columns)
-    loose = (sum_by(matrix.rows, loose, count) > 0) | (limits != np.rint(limits)).any(axis=0)
+    margin_of_row = np.repeat(
+        np.arange(len(margins)), [margin.rows.count for margin in margins] or 0
+    )
+    fractional_columns = (bounds != np.rint(bounds)).any(axis=0)
+    fractional = (matrix.weights != np.rint(matrix.weights)) | matrix.spread(fractional_columns)
+    fractional = (sum_by(matrix.rows, fractional, count) > 0) | (limits != np.rint(limits)).any(
+        axis=0
+    )
     sizes = rule.finite_sizes(limits).max(axis=0)
     small = sizes < rule.LARGEST_EXACT
-    totals = sum_by(numbers, np.where(loose, np.inf, sizes * small), len(margins))
-    return np.asarray(small & (totals[numbers] < rule.LARGEST_EXACT))
+    totals = sum_by(margin_of_row, np.where(fractional, np.inf, sizes * small), len(margins))
+    return np.asarray(small & (totals[margin_of_row] < rule.LARGEST_EXACT))
 
 
 def row_sets(linear: LinearModel) -> tuple[list[RowSet], Array]:
@@ -190,5 +197,6 @@ def variable_labels(linear: LinearModel, columns: Array) -> VariableLabels:
         names.append(variable.parent_component().name)
         keys.append(variable.index())
     if len(columns) < len(names):
-        names, keys = ([own[column] for column in columns.tolist()] for own in (names, keys))
+        used = columns.tolist()
+        names, keys = [names[column] for column in used], [keys[column] for column in used]
     return VariableLabels(names, keys)

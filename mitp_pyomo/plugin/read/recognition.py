@@ -52,8 +52,8 @@ class Reading:
     linear: LinearModel
     structure: Structure | None
     why_none: str
-    others: list[tuple[Any, slice]]  # the other arrays that have rows of their own
-    thrifty: bool
+    others: list[tuple[Any, slice]]  # the other indexed Vars that some row sums alone
+    thrifty: bool  # whether to find only as many margins as a solve gains by
 
     @cached_property
     def left_out(self) -> tuple[LeftOut, ...]:
@@ -89,7 +89,7 @@ class Reading:
     def conflict(
         self, structure: Structure, finding: Finding, budget: Budget
     ) -> Certificate | None:
-        """An array's proof of infeasibility, explained for the whole model in its own names."""
+        """An array's proof of infeasibility, explained in the names of the whole model."""
         certificate = finding.certificate
         if (
             not certificate
@@ -104,24 +104,21 @@ class Reading:
             return way_back.certificate(replace(certificate, explanation=text), proof)
         program, linear = self.form.program, self.linear
         if proof.multipliers is None:
-            lifted = crossed_bounds(program).proof or propagate(program).proof
+            model_proof = crossed_bounds(program).proof or propagate(program).proof
         else:
             multipliers = way_back.multipliers(proof.multipliers, costed=False)
-            lifted = None if conflict_fault(program, multipliers) else infeasible(multipliers)
-        if lifted is None:
+            model_proof = None if conflict_fault(program, multipliers) else infeasible(multipliers)
+        if model_proof is None:
             return None
-        relaxed = bool(linear.faults) or any(
-            part is not linear.objective for part, _ in linear.unread
-        )
-        names = model_names(linear, self.form)
-        text = explain_infeasible(program, lifted, names, budget, relaxed=relaxed)
-        return replace(certify(program, lifted), explanation=text)
+        names, relaxed = model_names(linear, self.form), linear.omits_restrictions
+        text = explain_infeasible(program, model_proof, names, budget, relaxed=relaxed)
+        return replace(certify(program, model_proof), explanation=text)
 
 
 def recognize(model: Any, variable: Any = None) -> Recognition:
     """Find the indexed variable, its axes and its margins from a model's coefficients.
 
-    `variable` names the array, if the one with the most constraints of its own is not it. The
+    `variable` names the array, which is otherwise the one that constraints sum the most. The
     problem has no objective constant. Each item of `left_out` is a (component, reason).
 
     >>> import pyomo.environ as pyo, mitp_pyomo as mitp

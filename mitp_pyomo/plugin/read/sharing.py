@@ -1,36 +1,53 @@
-"""Puts the terms of shared subexpressions into the expressions that mention them.
+"""Puts the terms of shared subexpressions ("parts") into the expressions that mention them.
 
-Multiples are passed down from the expressions to their parts, which is fast while few expressions
-reach a part. A part that many reach is instead summed up once, from below, and then copied.
+There are two ways to do it. Going down, each expression works out what multiple of each part it
+holds, which is fast while few expressions reach a part. A part that many reach is instead collected
+once, going up, into one term for each variable, and those terms are then copied.
 """
 
 from collections import Counter, defaultdict
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, runs
-from mitp_pyomo.plugin.read.entries import CANCELLED, Entries
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.matrix import Matrix
+from mitp_pyomo.plugin.read.entries import CANCELLED, transposed_from_terms
 from mitp_pyomo.runtime import clock
 
 _FEW_OWNERS = 8  # passing multiples down costs up to this many times the size of the graph
 
+# Three arrays of one length: owner k holds `multiples[k]` times item k, which is a variable or a
+# node of the expression graph. They are in the order owners, items, multiples.
+Holdings = tuple[Array, Array, Array]
+_MultipleByOwner = dict[int, float]
+
+
+def concatenated(pieces: list[Holdings]) -> Holdings:
+    owners, items, multiples = map(np.concatenate, zip(*pieces, strict=True))
+    return owners, items, multiples
+
+
+def selected(holdings: Holdings, chosen: Array) -> Holdings:
+    owners, items, multiples = holdings
+    return owners[chosen], items[chosen], multiples[chosen]
+
 
 class SharedParts:
-    """By each link, node `rows[k]` holds `values[k]` times the shared part `columns[k]`.
+    """`links` says which nodes hold which shared parts.
 
-    Nodes below `expression_count` are the expressions. In `order`, a part follows all its parents.
+    Nodes are numbered below `node_count`, and those below `expression_count` are the expressions.
+    `order` is topological: a part follows all its parents.
     """
 
-    def __init__(self, links: Entries, expression_count: int) -> None:
-        self._expression_count = expression_count
+    def __init__(self, links: Holdings, expression_count: int, node_count: int) -> None:
+        self._expression_count, self._node_count = expression_count, node_count
         self.mentions: dict[int, list[tuple[int, float]]] = defaultdict(list)
         children = defaultdict(list)
-        for parent, part, scale in zip(
-            links.rows.tolist(), links.columns.tolist(), links.values.tolist(), strict=True
-        ):
+        for parent, part, scale in zip(*(array.tolist() for array in links), strict=True):
             self.mentions[part].append((parent, scale))
             if parent >= expression_count:
                 children[parent].append(part)
+        # Kahn's algorithm: a part is appended once its last parent has been visited.
         waiting = Counter(part for parts in children.values() for part in parts)
         self.order = [part for part in self.mentions if part not in waiting]
         for parent in self.order:
@@ -39,63 +56,63 @@ class SharedParts:
                 if not waiting[part]:
                     self.order.append(part)
 
-    def expanded(self, terms: Entries) -> Entries:
+    def expanded(self, terms: Holdings) -> Holdings:
         """From the terms that each node holds directly, all the terms of each expression."""
-        multiples, summed = self._multiples()
-        width, count = int(terms.columns.max(initial=0)) + 1, self._expression_count
-        terms = Entries.joined([terms[terms.rows < count], _product(multiples, _by_row(terms))])
-        found, terms = [terms[terms.rows < count]], _by_row(terms[terms.rows >= count])
-        inner: dict[int, list[tuple[Entries, float]]] = defaultdict(list)
-        for part, owners in reversed(summed.items()):
-            pieces = [terms.of_row(part)]
-            pieces += [Entries(e.rows, e.columns, e.values * m) for e, m in inner.pop(part, ())]
-            whole = Entries.joined(pieces)
-            whole = Entries(0 * whole.rows, whole.columns, whole.values).summed(width)
-            for owner, multiple in owners.items():
+        count = self._expression_count
+        (owners, parts, multiples), collected = self._multiples()
+        passed_up = _copies(self._by_node(terms)[parts], owners, multiples)
+        terms = concatenated([selected(terms, terms[0] < count), passed_up])
+        found = [selected(terms, terms[0] < count)]
+        by_part = self._by_node(selected(terms, terms[0] >= count))
+        from_below: dict[int, list[Holdings]] = defaultdict(list)  # from the collected parts in one
+        for part, multiple_in in reversed(collected.items()):
+            direct = by_part[part : part + 1]
+            pieces = [(direct.owners, direct.rows, direct.weights), *from_below.pop(part, ())]
+            whole = transposed_from_terms(*concatenated(pieces), 1)
+            for owner, multiple in multiple_in.items():
                 if owner >= count:
-                    inner[owner].append((whole, multiple))
-            uses = [(owner, 0, multiple) for owner, multiple in owners.items() if owner < count]
-            found.append(_product(_entries(uses), whole))
-        return Entries.joined(found)
+                    from_below[owner].append((whole.owners, whole.rows, whole.weights * multiple))
+            uses = [(owner, 0, m) for owner, m in multiple_in.items() if owner < count]
+            owners, only_column, multiples = _as_arrays(uses)
+            found.append(_copies(whole[only_column], owners, multiples))
+        return concatenated(found)
 
-    def _multiples(self) -> tuple[Entries, dict[int, dict[int, float]]]:
-        """Each part's multiple in its owners, and that of each part that is summed up once.
+    def _by_node(self, terms: Holdings) -> Matrix:
+        """Column n has the terms of node n. A variable may come more than once in it."""
+        nodes, variables, coefficients = terms
+        order = np.argsort(nodes, kind="stable")
+        counts = np.bincount(nodes, minlength=self._node_count)
+        return Matrix(counts, variables[order], coefficients[order])
 
-        An owner is an expression, or a part that is summed up once, which also owns itself.
+    def _multiples(self) -> tuple[Holdings, dict[int, _MultipleByOwner]]:
+        """Each part's multiple in its owners; and apart, that of each part that is collected.
+
+        An owner is an expression or a collected part. In the first answer, a collected part has
+        only itself as its owner.
         """
-        passed: dict[int, dict[int, float]] = {}
-        summed = {}
+        passed: dict[int, _MultipleByOwner] = {}
+        collected = {}
         for part in self.order:
             clock.check()
-            owners: dict[int, float] = {}
+            multiple_in: _MultipleByOwner = {}
             for parent, scale in self.mentions[part]:
-                for owner, multiple in (
-                    passed[parent].items() if parent in passed else [(parent, 1)]
-                ):
+                of_parent = passed[parent].items() if parent in passed else [(parent, 1)]
+                for owner, multiple in of_parent:
                     term = scale * multiple
-                    total = owners.get(owner, 0.0) + term
-                    owners[owner] = 0.0 if abs(total) < 2 * CANCELLED * abs(term) else total
-            if len(owners) > _FEW_OWNERS:
-                summed[part], owners = owners, {part: 1.0}
-            passed[part] = owners
-        multiples = [(owner, part, m) for part in passed for owner, m in passed[part].items()]
-        return _entries(multiples), summed
+                    total = multiple_in.get(owner, 0.0) + term
+                    multiple_in[owner] = 0.0 if abs(total) < 2 * CANCELLED * abs(term) else total
+            if len(multiple_in) > _FEW_OWNERS:
+                collected[part], multiple_in = multiple_in, {part: 1.0}
+            passed[part] = multiple_in
+        triples = [(owner, part, m) for part in passed for owner, m in passed[part].items()]
+        return _as_arrays(triples), collected
 
 
-def _entries(triples: list[tuple[int, int, float]]) -> Entries:
-    rows, columns, values = np.array(triples, dtype=float).reshape(-1, 3).T
-    return Entries(rows.astype(np.int64), columns.astype(np.int64), values)
+def _as_arrays(triples: list[tuple[int, int, float]]) -> Holdings:
+    owners, items, multiples = np.array(triples, dtype=float).reshape(-1, 3).T
+    return owners.astype(np.int64), items.astype(np.int64), multiples
 
 
-def _by_row(entries: Entries) -> Entries:
-    return entries[np.argsort(entries.rows, kind="stable")]
-
-
-def _product(left: Entries, right: Entries) -> Entries:
-    """The matrix product, with repeats not added up. `right` must be in order of row."""
-    starts: Array = np.searchsorted(right.rows, left.columns)
-    sizes = np.searchsorted(right.rows, left.columns, side="right") - starts
-    right = right[runs(starts, sizes)]
-    return Entries(
-        np.repeat(left.rows, sizes), right.columns, np.repeat(left.values, sizes) * right.values
-    )
+def _copies(parts: Matrix, owners: Array, multiples: Array) -> Holdings:
+    """The terms that give `owners[k]` the column k of `parts`, times `multiples[k]`."""
+    return parts.spread(owners), parts.rows, parts.spread(multiples) * parts.weights

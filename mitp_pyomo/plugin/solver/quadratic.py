@@ -1,4 +1,4 @@
-"""A model with a quadratic objective, which is handed on to Pyomo's own HiGHS interface."""
+"""A model with a quadratic objective, which is handed on to Pyomo's stock HiGHS interface."""
 
 from threading import Lock
 from typing import Any
@@ -11,7 +11,7 @@ from pyomo.util.vars_from_expressions import get_vars_from_components
 from mitp_pyomo.errors import SolverError
 from mitp_pyomo.plugin.read.expressions import NONLINEAR
 from mitp_pyomo.plugin.read.linear import LinearModel
-from mitp_pyomo.plugin.solver.solution import Numbers, Solution
+from mitp_pyomo.plugin.solver.solution import MemberValues, Solution
 from mitp_pyomo.plugin.transformations.changes import without_derived_bounds
 from mitp_pyomo.results.result import Result, Status
 from mitp_pyomo.results.settings import Settings
@@ -60,5 +60,5 @@ def solve_quadratic(model: Any, settings: Settings) -> tuple[Result, Solution]:
     return result, Solution(model, *map(_numbers, [loader.get_vars(), *prices]))
 
 
-def _numbers(by_member: Any) -> Numbers:
+def _numbers(by_member: Any) -> MemberValues:
     return list(by_member), list(by_member.values())

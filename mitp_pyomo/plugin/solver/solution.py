@@ -12,7 +12,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.plugin.read.linear import LinearModel
 
-Numbers = tuple[Sequence[Any], list[float]]  # some of a model's members, and a number for each
+MemberValues = tuple[Sequence[Any], list[float]]  # some of a model's members, and a number for each
 
 
 class Solution(SolutionLoader):  # type: ignore[misc]
@@ -21,9 +21,9 @@ class Solution(SolutionLoader):  # type: ignore[misc]
     def __init__(
         self,
         model: Any,
-        values: Numbers | None = None,
-        duals: Numbers | None = None,
-        reduced: Numbers | None = None,
+        values: MemberValues | None = None,
+        duals: MemberValues | None = None,
+        reduced: MemberValues | None = None,
     ) -> None:
         self._pyomo_model, self._values, self._duals, self._reduced = model, values, duals, reduced
 
@@ -39,8 +39,8 @@ class Solution(SolutionLoader):  # type: ignore[misc]
         variables = linear.variables[used].tolist()
         if duals is None:
             return Solution(model, (variables, values[used].tolist()))
-        paid = linear.entries.transpose_times(duals, len(values))
-        reduced = np.where(linear.fixed, 0.0, linear.sign * (linear.cost - paid)) + 0.0
+        reduced = linear.cost - linear.transposed.times(duals, len(values))  # c - Aᵀy
+        reduced = np.where(linear.fixed, 0.0, linear.sign * reduced) + 0.0  # adding 0 clears -0.0
         return Solution(
             model,
             (variables, values[used].tolist()),
@@ -94,6 +94,6 @@ class Solution(SolutionLoader):  # type: ignore[misc]
             self._collect_and_clear_import_suffixes()
 
 
-def _chosen(numbers: Numbers, wanted: Sequence[Any] | None) -> Any:
+def _chosen(numbers: MemberValues, wanted: Sequence[Any] | None) -> Any:
     found = ComponentMap(zip(*numbers, strict=True))
     return found if wanted is None else ComponentMap((v, found[v]) for v in wanted if v in found)

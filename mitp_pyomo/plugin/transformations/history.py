@@ -15,8 +15,9 @@ import pyomo.environ as pyo
 
 from mitp_pyomo.core.activity import greatest_term, least_term
 from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
-from mitp_pyomo.plugin.read.entries import Entries
+from mitp_pyomo.plugin.read.entries import transposed_from_terms
 from mitp_pyomo.plugin.read.expressions import Evaluator, Terms, ids, leaves, read_sides
 from mitp_pyomo.plugin.state import derivations_on, inactive_block, lineage
 from mitp_pyomo.plugin.transformations.changes import SLOTS, BoundChange, Derived, derived_bounds
@@ -24,7 +25,7 @@ from mitp_pyomo.plugin.transformations.changes import SLOTS, BoundChange, Derive
 if TYPE_CHECKING:
     from mitp_pyomo.plugin.read.linear import LinearModel
 
-_SAME = 1e-6  # relative; as loose as the tolerances of Pyomo's own transformations
+_SAME = 1e-6  # relative; as loose as the tolerances of Pyomo's transformations
 _DROPPED = (
     "{row} is deactivated or gone, and bounds that a mitp transformation derived make it "
     "redundant. Without those bounds nothing enforces it. If another transformation dropped it, "
@@ -50,7 +51,7 @@ class Derivation:
 
     bounds: list[BoundChange]
     variables: list[Any]
-    stated: Array  # the user's bounds, as two lines
+    stated: Array  # the user's lower and upper bounds, of shape (2, variables)
     integer: Array
     rows: list[Any]
     relations: list[Any]  # each row's expression; rewriting a row gives it another
@@ -115,7 +116,7 @@ def question_history(model: Any, linear: "LinearModel", undoing: Derivation | No
     for derivation in derivations if undoing is None else [undoing]:
         if not derivation.bounds:
             continue
-        comparison = _Comparison(model, linear, derivation)
+        comparison = _ThenAndNow(model, linear, derivation)
         with np.errstate(invalid="ignore"):
             row = next(comparison.dropped_rows(), None) if id(derivation) in latest else None
         if row:
@@ -142,8 +143,13 @@ def _doubtful_domain(model: Any, linear: "LinearModel") -> Derived | None:
     return next((bound for bound in hiding if id(bound.variable) not in relaxed), None)
 
 
-class _Comparison:
-    """`columns` and `rows` have the present number for each recorded one, or -1."""
+class _ThenAndNow:
+    """A model as it is now, beside its record.
+
+    `_columns` and `_rows` have the present number of each recorded one, or -1 if it is gone.
+    Bounds and limits have the shape (2, n), lower then upper. Multiplied by `OUTWARDS`, which is
+    (-1, +1), a greater number is a looser one on either side.
+    """
 
     def __init__(self, model: Any, linear: "LinearModel", then: Derivation) -> None:
         self._model, self._linear, self._then = model, linear, then
@@ -153,8 +159,9 @@ class _Comparison:
 
     @cached_property
     def _derived(self) -> Array:
-        """Our bounds on the present columns, as two lines, infinite where there is none."""
+        """Our bounds on the present columns, infinite where there is none."""
         variables, slots, _, values = zip(*self._then.bounds, strict=True)
+        # One spare column takes the bounds of variables that are gone, whose number is -1.
         bounds = np.tile(OUTWARDS * np.inf, len(self._linear.variables) + 1)
         columns = _places(list(variables), self._linear.variables.tolist())
         bounds[list(map(SLOTS.index, slots)), columns] = values
@@ -162,6 +169,7 @@ class _Comparison:
 
     @cached_property
     def _tight(self) -> Array:
+        """The tighter of the user's bounds and ours."""
         return np.asarray(OUTWARDS * np.minimum(OUTWARDS * self._stated, OUTWARDS * self._derived))
 
     def is_loosened(self) -> bool:
@@ -192,75 +200,104 @@ class _Comparison:
         bodies, limits, faults = read_sides(rows, Evaluator())
         terms = Terms(bodies)
         columns = _places(terms.variables, linear.variables.tolist())
-        entries = Entries(terms.owners, columns, terms.coefficients)[columns >= 0]
-        entries, limits = entries.merged(len(linear.variables)), limits - terms.constants
+        known = columns >= 0
+        transposed = transposed_from_terms(
+            terms.owners[known], columns[known], terms.coefficients[known], len(bodies)
+        ).without_zeros()
+        limits = limits - terms.constants
         limits[:, : len(missing)] = then.limits[:, missing]
-        ours, theirs = (
-            (OUTWARDS * (_activity(entries, bounds, len(bodies)) - limits) <= _slack(limits))
-            | np.isinf(limits)
-            for bounds in (self._tight, self._stated)
-        )
-        redundant = ours.all(axis=0) & ~theirs.all(axis=0)
+        redundant = _are_implied(transposed, limits, self._tight)
+        redundant &= ~_are_implied(transposed, limits, self._stated)
         redundant[[*faults, *terms.faults, *terms.owners[columns < 0]]] = False
         for n in np.flatnonzero(redundant).tolist():
             yield _name(*then.names[missing[n]]) if n < len(missing) else _typed(rows[n])
 
     def copies(self) -> Iterator[str]:
         """The parts of the model that hold our bounds as plain numbers."""
-        linear, then, entries = self._linear, self._then, self._linear.entries
-        variables, count = linear.variables, len(linear.constraints)
-        relations = [row.expr for row in linear.constraints]
-        present = self._rows >= 0
-        is_new, rewritten = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
-        is_new[self._rows[present]] = False
-        rewritten[self._rows[present]] = (
-            ids(relations)[self._rows[present]] != (ids(then.relations)[present])
-        )
-        # Scaling rewrites all of a variable's rows, and its bounds with them.
-        in_rewritten, in_kept, in_new = (
-            sum_by(entries.columns, chosen[entries.rows], len(variables)) > 0
-            for chosen in (rewritten, ~rewritten & ~is_new, is_new)
-        )
-        stated_then = np.full(self._stated.shape, np.nan)
-        stated_then[:, self._columns[self._columns >= 0]] = then.stated[:, self._columns >= 0]
-        replaced = np.isfinite(self._derived) & np.isfinite(self._stated) & ~linear.fixed
-        replaced &= self._stated != stated_then
-        replaced &= _are_close(self._stated, self._derived) | (in_rewritten & ~in_kept)
-        for variable in variables[replaced.any(axis=0)]:
+        linear, (is_new, rewritten) = self._linear, self._row_changes
+        for variable in linear.variables[self._with_plain_bounds()]:
             yield f"a bound of {_typed(variable)}"
-        pinned = _are_close(
-            np.where(np.isinf(self._derived), stated_then, self._derived), linear.lower
-        )
-        pinned = pinned.all(axis=0) & np.isfinite(self._derived).any(axis=0) & linear.fixed
-        for variable in variables[pinned]:
+        for variable in linear.variables[self._fixed_between_bounds()]:
             yield f"the fixed value of {_typed(variable)}"
-        # An integer variable may have been replaced by as many binary digits as its bounds need.
-        relaxed = np.isin(np.arange(len(variables)), self._columns[then.integer])
-        relaxed &= ~linear.integer & ~linear.fixed & np.isfinite(self._derived).any(axis=0)
-        for variable in variables[relaxed & in_new]:
+        for variable in linear.variables[self._written_in_digits()]:
             yield f"the reformulation of {_typed(variable)}"
-        for variable in variables:
+        for variable in linear.variables:
             for slot in SLOTS:
-                if type(bound := getattr(variable, slot)) is Derived and not bound.is_on(
-                    variable, slot
-                ):
+                bound = getattr(variable, slot)
+                if type(bound) is Derived and not bound.is_on(variable, slot):
                     yield f"a bound of {_typed(variable)}"
-        limits_then = np.full(linear.limits.shape, np.nan)
-        limits_then[:, self._rows[present]] = then.limits[:, present]
-        tightened = rewritten & (OUTWARDS * linear.limits < OUTWARDS * limits_then)
-        if tightened.any():
-            tightened &= _are_close(_activity(entries, self._tight, count), linear.limits)
-            tightened &= ~_are_close(_activity(entries, self._stated, count), linear.limits)
-        for row in np.flatnonzero(tightened.any(axis=0)).tolist():
+        for row in np.flatnonzero(self._with_tightened_limits()).tolist():
             yield f"a limit of {_typed(linear.constraints[row])}"
-        yield from (
-            f"the reformulation of {part.name}" for part in then.disjuncts if not part.active
-        )
+        for disjunct in self._then.disjuncts:
+            if not disjunct.active:
+                yield f"the reformulation of {disjunct.name}"
         seen: dict[int, Any] = {}
         for row in np.flatnonzero(is_new | rewritten).tolist():
-            numbers = (leaf for leaf in leaves([relations[row]], seen) if type(leaf) is Derived)
-            if any(number.variable is not None for number in numbers):
+            numbers = leaves([linear.constraints[row].expr], seen)
+            if any(type(number) is Derived and number.variable is not None for number in numbers):
                 yield f"a number in {_typed(linear.constraints[row])}"
+
+    @cached_property
+    def _row_changes(self) -> tuple[Array, Array]:
+        """Masks of the present rows: those that are new, and those with another expression."""
+        relations = ids([row.expr for row in self._linear.constraints])
+        survives = self._rows >= 0
+        rows = self._rows[survives]
+        is_new, rewritten = np.ones(len(relations), bool), np.zeros(len(relations), bool)
+        is_new[rows] = False
+        rewritten[rows] = relations[rows] != ids(self._then.relations)[survives]
+        return is_new, rewritten
+
+    @cached_property
+    def _stated_then(self) -> Array:
+        """The user's recorded bounds on the present columns, NaN for a new column."""
+        return _renumbered(self._then.stated, self._columns, len(self._linear.variables))
+
+    def _appear_in(self, rows: Array) -> Array:
+        """A mask of the variables that the rows in this mask mention."""
+        transposed = self._linear.transposed
+        return sum_by(transposed.rows, transposed.spread(rows), len(self._linear.variables)) > 0
+
+    def _with_plain_bounds(self) -> Array:
+        """The variables on which our bound gave way to an equal plain number, or a scaled one."""
+        is_new, rewritten = self._row_changes
+        # Scaling rewrites all of a variable's rows, and its bounds with them.
+        scaled = self._appear_in(rewritten) & ~self._appear_in(~rewritten & ~is_new)
+        replaced = np.isfinite(self._derived) & np.isfinite(self._stated) & ~self._linear.fixed
+        replaced &= self._stated != self._stated_then
+        replaced &= _are_close(self._stated, self._derived) | scaled
+        return np.asarray(replaced.any(axis=0))
+
+    def _fixed_between_bounds(self) -> Array:
+        """The variables that were fixed where our bounds left them only one value."""
+        bounds_then = np.where(np.isinf(self._derived), self._stated_then, self._derived)
+        at_both = _are_close(bounds_then, self._linear.lower).all(axis=0)
+        return np.asarray(at_both & np.isfinite(self._derived).any(axis=0) & self._linear.fixed)
+
+    def _written_in_digits(self) -> Array:
+        """The integers that may have been replaced by as many binary digits as our bounds need."""
+        linear, (is_new, _) = self._linear, self._row_changes
+        was_integer = np.isin(np.arange(len(linear.variables)), self._columns[self._then.integer])
+        relaxed = was_integer & ~linear.integer & ~linear.fixed
+        has_our_bound = np.isfinite(self._derived).any(axis=0)
+        return np.asarray(relaxed & has_our_bound & self._appear_in(is_new))
+
+    def _with_tightened_limits(self) -> Array:
+        """The rows with a limit that was moved in to just what our bounds let the row reach."""
+        linear, (_, rewritten) = self._linear, self._row_changes
+        limits_then = _renumbered(self._then.limits, self._rows, len(linear.constraints))
+        tightened = rewritten & (OUTWARDS * linear.limits < OUTWARDS * limits_then)
+        if tightened.any():
+            tightened &= _are_close(_activity(linear.transposed, self._tight), linear.limits)
+            tightened &= ~_are_close(_activity(linear.transposed, self._stated), linear.limits)
+        return np.asarray(tightened.any(axis=0))
+
+
+def _renumbered(recorded: Array, places: Array, count: int) -> Array:
+    """Recorded bounds or limits at their present `places`, and NaN where there were none."""
+    present = np.full((2, count), np.nan)
+    present[:, places[places >= 0]] = recorded[:, places >= 0]
+    return present
 
 
 def _as_row(relation: Any) -> Any:
@@ -292,23 +329,32 @@ def _inactive_rows(model: Any, linear: "LinearModel") -> list[Any]:
 
 
 def _places(wanted: list[Any], among: list[Any]) -> Array:
+    """The position of each wanted object among the others, by identity, or -1."""
     place = {id(member): number for number, member in enumerate(among)}
     return np.array([place.get(id(member), -1) for member in wanted], dtype=np.int64)
 
 
 def _checksums(linear: "LinearModel", numbers: Array) -> Array:
-    """A number for each row that changes with its coefficients, if the columns are so numbered."""
-    return linear.entries.times(np.sqrt(numbers + 2.5), len(linear.constraints))
+    """A·v with v = √(number + 2.5) for each column: it changes when a row's coefficients do.
+
+    `numbers` are those that the columns had when recorded, and -1 for new ones. The roots make it
+    unlikely that changes in two coefficients cancel.
+    """
+    return linear.transposed.transpose_times(np.sqrt(numbers + 2.5))
 
 
-def _activity(entries: Entries, bounds: Array, count: int) -> Array:
-    """The least and the greatest total of each row within these bounds, as two lines."""
-    terms = (f(entries.values, *bounds[:, entries.columns]) for f in (least_term, greatest_term))
-    return np.stack([sum_by(entries.rows, term, count) for term in terms])
+def _activity(transposed: Matrix, bounds: Array) -> Array:
+    """The least and the greatest total of each row within these bounds, of shape (2, rows)."""
+    weights, (lower, upper) = transposed.weights, bounds[:, transposed.rows]
+    least, greatest = least_term(weights, lower, upper), greatest_term(weights, lower, upper)
+    return np.stack([transposed.fold(np.add, least), transposed.fold(np.add, greatest)])
 
 
-def _slack(values: Array) -> Array:
-    return np.asarray(_SAME * np.maximum(1, np.abs(values)))
+def _are_implied(transposed: Matrix, limits: Array, bounds: Array) -> Array:
+    """Whether each row keeps its limits at every point within the bounds."""
+    excess = OUTWARDS * (_activity(transposed, bounds) - limits)
+    kept = (excess <= _SAME * np.maximum(1, np.abs(limits))) | np.isinf(limits)
+    return np.asarray(kept.all(axis=0))
 
 
 def _are_close(first: Array, second: Array) -> Array:

@@ -161,7 +161,7 @@ def _point(reading: Reading, found: list[_Found]) -> Array | None:
             planned[structure.columns] = cell_values(structure, finding.start)
     if reading.complete:
         return planned
-    if linear.faults or any(part is not linear.objective for part, _ in linear.unread):
+    if linear.omits_restrictions:
         return None
     values, form = np.where(np.isnan(planned), linear.current_values(), planned), reading.form
     known = not np.isnan(values[form.columns]).any()
