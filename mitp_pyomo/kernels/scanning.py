@@ -10,7 +10,8 @@ from mitp_pyomo.core.column_sets import ColumnSet, SparseColumns
 from mitp_pyomo.core.grid.cells import flat_span, index_in
 from mitp_pyomo.kernels import as_compiled, available, compiled
 
-# The flat positions in the box, their reduced costs, and the least of the whole box.
+# From a box and thresholds: the flat positions in the box of the cells below their threshold, those
+# cells' reduced costs, and the least reduced cost in the whole box.
 Scanner = Callable[[Box, Array], tuple[Array, Array, float]]
 
 _FEW_BLOCKS = 8  # with more, as in a network stated node by node, most weights are zeros
@@ -18,25 +19,27 @@ _MOST_WRITTEN_OUT = 2**25  # entries, at 12 bytes each
 _matrices: "WeakKeyDictionary[ColumnSet, compiled.Sparse | None]" = WeakKeyDictionary()
 
 
-def scanner(own: ColumnSet, duals: Array, *, costed: bool = True) -> Scanner:
-    """Its thresholds are one for all cells, or one for each."""
-    priced = own if costed else own.without_cost()
+def scanner(column_set: ColumnSet, duals: Array, *, costed: bool = True) -> Scanner:
+    """Scans c - Aᵀ·y, or -Aᵀ·y if not `costed`, against one threshold or one for each cell."""
+    priced = column_set if costed else column_set.without_cost()
     if not available():
         return _in_numpy(priced.reduced_costs(duals))
-    if own not in _matrices:
-        _matrices[own] = _written_out(own, len(duals))
-    matrix, negated = _matrices[own], -duals
-    dual_terms = own.dual_terms(duals) if matrix is None else None
+    if column_set not in _matrices:
+        _matrices[column_set] = _written_out(column_set, len(duals))
+    matrix, negated = _matrices[column_set], -duals
+    dual_terms = column_set.dual_terms(duals) if matrix is None else None
 
-    def paid(box: Box) -> list[Array]:
+    def dual_tables(box: Box) -> list[Array]:
+        """Tables that broadcast to the box, and sum to -Aᵀ·y."""
         if matrix is None:
             assert dual_terms is not None
             return dual_terms(box)
-        span = flat_span(box, own.cells.layout)
+        span = flat_span(box, column_set.cells.layout)
         return [matrix.transpose_times(negated, span.start, span.stop).reshape(box_shape(box))]
 
     def scan(box: Box, thresholds: Array) -> tuple[Array, Array, float]:
-        tables = [np.asarray(table, dtype=float) for table in priced.cost_terms(box) + paid(box)]
+        terms = priced.cost_terms(box) + dual_tables(box)
+        tables = [np.asarray(table, dtype=float) for table in terms]
         return compiled.scan(tables, box_shape(box), thresholds)
 
     return scan
@@ -51,12 +54,17 @@ def _in_numpy(reduced_costs: Callable[[Box], Array]) -> Scanner:
     return scan
 
 
-def _written_out(own: ColumnSet, row_count: int) -> "compiled.Sparse | None":
-    """The set's matrix, where that is quicker to price by than its margins are."""
-    if isinstance(own, SparseColumns):
-        matrix = own.matrix
-    elif own.most_entries > _FEW_BLOCKS and own.most_entries * own.cells.count < _MOST_WRITTEN_OUT:
-        matrix = own.entries(index_in(own.everywhere, np.arange(own.cells.count)))
+def _written_out(column_set: ColumnSet, row_count: int) -> "compiled.Sparse | None":
+    """The set's matrix in CSC form, where that is quicker to price by than its margins are."""
+    if isinstance(column_set, SparseColumns):
+        matrix = column_set.matrix
+    elif (
+        column_set.most_entries > _FEW_BLOCKS
+        and column_set.most_entries * column_set.cells.count < _MOST_WRITTEN_OUT
+    ):
+        matrix = column_set.entries(
+            index_in(column_set.everywhere, np.arange(column_set.cells.count))
+        )
     else:
         return None
     return as_compiled(matrix, row_count)

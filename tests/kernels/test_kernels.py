@@ -11,7 +11,8 @@ from mitp_pyomo.kernels import compiled
 from mitp_pyomo.kernels.scanning import scanner
 from mitp_pyomo.solver.highs.scaling import row_scales
 from mitp_pyomo.solver.methods.simplex import all_columns
-from mitp_pyomo.solver.starts.pdhg import _Stepper
+from mitp_pyomo.solver.starts.crash import CrashStart
+from mitp_pyomo.solver.starts.pdhg import _stepped
 from mitp_pyomo.solver.starts.sampling import uniform_pool
 from mitp_pyomo.solver.starts.sinkhorn import Fitter
 from mitp_pyomo.statement.problem import program_of
@@ -41,10 +42,14 @@ def test_a_scan_sums_tables_of_any_layout(seed):
     shape = tuple(rng.choice([1, 2, 7, 300 // (1 + seed % 4) ** 3], 1 + seed % 4).tolist())
     tables = []
     for _ in range(rng.integers(1, 6)):
-        own = np.where(rng.random(len(shape)) < 0.6, shape, 1)
-        table = rng.normal(size=2 * own[::-1]).T if rng.random() < 0.3 else rng.normal(size=2 * own)
-        steps = rng.choice([1, 1, 2, -2], len(own)).tolist()
-        tables.append(table[tuple(slice(None, None, k) for k in steps)][tuple(map(slice, own))])
+        lengths = np.where(rng.random(len(shape)) < 0.6, shape, 1)
+        table = (
+            rng.normal(size=2 * lengths[::-1]).T
+            if rng.random() < 0.3
+            else rng.normal(size=2 * lengths)
+        )
+        steps = rng.choice([1, 1, 2, -2], len(lengths)).tolist()
+        tables.append(table[tuple(slice(None, None, k) for k in steps)][tuple(map(slice, lengths))])
     total = np.broadcast_to(sum(tables), shape).ravel()
     thresholds = rng.normal(size=total.size if seed % 2 else 1)
     cells, sums, least = compiled.scan(tables, shape, thresholds)
@@ -55,9 +60,9 @@ def test_a_scan_sums_tables_of_any_layout(seed):
 @pytest.mark.parametrize("seed", seeds(30))
 def test_pricing_finds_the_cells_that_numpy_does(monkeypatch, seed):
     program = program_of(random_case(seed, longest=9).problem())
-    own, duals = program.sets[0], np.random.default_rng(seed).normal(size=program.row_count)
+    cells, duals = program.sets[0], np.random.default_rng(seed).normal(size=program.row_count)
     found, expected = both_ways(
-        monkeypatch, lambda: [scanner(own, duals)(box, np.array([0.123])) for box in own.chunks]
+        monkeypatch, lambda: [scanner(cells, duals)(box, np.array([0.123])) for box in cells.chunks]
     )
     for one, other in zip(found, expected, strict=True):
         assert all(a == pytest.approx(b) for a, b in zip(one, other, strict=True))
@@ -67,11 +72,9 @@ def test_pricing_finds_the_cells_that_numpy_does(monkeypatch, seed):
 def test_pdhg_takes_the_steps_that_numpy_does(monkeypatch, seed):
     program = weighted_program(seed)
     columns = all_columns(program)
-    stepper = _Stepper(program, columns, row_scales(program), 3.0)
-    start = np.ones(len(columns)), np.zeros(program.row_count)
-    for found, expected in zip(
-        *both_ways(monkeypatch, lambda: stepper.run(*start, 50)), strict=True
-    ):
+    start = CrashStart(np.zeros(program.row_count), columns, np.ones(len(columns)), 1.0)
+    both = both_ways(monkeypatch, lambda: _stepped(program, start, row_scales(program), 3.0, 50))
+    for found, expected in zip(*both, strict=True):
         assert found == pytest.approx(expected, abs=1e-9)
 
 
@@ -101,8 +104,8 @@ def test_the_normal_equations_are_solved(rows, density):
         rng.uniform(0.1, 1, rows),
         rng.random(rows),
     )
-    own = compiled.Sparse(matrix.indptr, matrix.indices, matrix.data, rows)
-    factors = compiled.NormalEquations(own, np.inf)
+    columns = compiled.Sparse(matrix.indptr, matrix.indices, matrix.data, rows)
+    factors = compiled.NormalEquations(columns, np.inf)
     factors.factorise(scaling, shifts)
     dense = (matrix * scaling) @ matrix.T + np.diag(shifts)
     assert factors.solve(right) == pytest.approx(np.linalg.solve(dense, right))
@@ -112,8 +115,8 @@ def test_the_normal_equations_are_solved(rows, density):
 def test_shortest_paths_are_those_of_scipy(seed):
     graph = sparse.random_array((200, 200), density=0.015, rng=np.random.default_rng(seed))
     distances, last = np.full(200, np.inf), np.full(200, -1)
-    own = compiled.Graph(graph.row, graph.col, 200)
-    own.shortest_paths(graph.data, graph.row[:1].astype(np.int64), distances, last)
+    network = compiled.Graph(graph.row, graph.col, 200)
+    network.shortest_paths(graph.data, graph.row[:1].astype(np.int64), distances, last)
     assert distances == pytest.approx(dijkstra(graph, indices=graph.row[0]))
     arcs = last[last >= 0]
     assert distances[last >= 0] == pytest.approx(distances[graph.row[arcs]] + graph.data[arcs])

@@ -83,5 +83,5 @@ def test_local_search_takes_a_model_that_is_not_one_array(monkeypatch):
     for covers in rng.random((25, 60)) < 0.2:
         m.need.add(sum(m.on[n] for n in np.flatnonzero(covers).tolist()) >= int(rng.integers(3, 9)))
     m.heads = pyo.Constraint(expr=sum(m.on.values()) <= 60)
-    m.pay = pyo.Objective(expr=sum(int(rng.integers(20, 30)) * own for own in m.on.values()))
+    m.pay = pyo.Objective(expr=sum(int(rng.integers(20, 30)) * x for x in m.on.values()))
     assert mitp.solve(m).objective == pytest.approx(stock(m)[1])

@@ -1,6 +1,6 @@
 """The methods for networks, tall problems and commodities, against SciPy's HiGHS on the whole LP.
 
-Each is also called on its own, since `solve` would fall back on another and hide a fault.
+Each is also called on its nodes, since `solve` would fall back on another and hide a fault.
 """
 
 from dataclasses import replace
@@ -21,7 +21,7 @@ from mitp_pyomo.solver.methods.commodities import Commodities
 from mitp_pyomo.solver.methods.network_simplex import NetworkSimplex, is_network
 from mitp_pyomo.solver.methods.paths import PathGeneration
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.starts.crash import crash_start as first_estimate
+from mitp_pyomo.solver.starts.crash import crash_start
 from mitp_pyomo.solver.starts.interior_point import by_interior_point
 from mitp_pyomo.statement.problem import program_of
 from tests.support import seeds
@@ -86,7 +86,7 @@ def test_the_interior_point_method_leaves_few_columns_that_hold_the_optimum(seed
     case = deliveries(rng, 12, 1300, rng.uniform(0.5, 1.3, (12, 1300)))
     program, expected = program_of(case.problem()), optimum(case.prices, *case.rows)
     assert not is_network(program)
-    found = by_interior_point(program, first_estimate(program, Session(), rough=True), Session())
+    found = by_interior_point(program, crash_start(program, Session(), rough=True), Session())
     assert len(found.columns) < 1.5 * program.row_count
     upper = np.zeros(case.cost.shape)
     upper[tuple(found.columns.index)] = np.inf
@@ -122,7 +122,7 @@ class Flow:
     def problem(self):
         ends = {"tail": self.tails, "head": self.heads}
         groups = [
-            mitp.Group(name, "arc", dict(enumerate(own.tolist()))) for name, own in ends.items()
+            mitp.Group(name, "arc", dict(enumerate(nodes.tolist()))) for name, nodes in ends.items()
         ]
         net = mitp.Table(["tail", "good"], dict(np.ndenumerate(self.net)))
         margins = [

@@ -16,14 +16,15 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import OUTWARDS
 from mitp_pyomo.errors import ProblemError
 
-# How far a row may miss its limit, with HiGHS's default. A tighter one asks no more than we do.
+# These say how far a row may miss its limit. Each has HiGHS's default here. Only a looser value has
+# an effect, since refinement already meets the rows more closely than that.
 _FEASIBILITY = {
     "primal_feasibility_tolerance": 1e-7,
     "primal_residual_tolerance": 1e-7,
     "kkt_tolerance": 1e-7,
     "mip_feasibility_tolerance": 1e-6,
 }
-# These permit a worse answer or rescale the data, and our own scaling and check make them moot.
+# These permit a worse answer or rescale the data, and our scaling and check make them moot.
 _MOOT = (
     "dual_feasibility_tolerance",
     "dual_residual_tolerance",
@@ -72,48 +73,48 @@ def warn_of_unusable(options: Mapping[str, Any]) -> None:
 class Options:
     """`cutoff` and `target` are for the objective as it is minimised, with its constant."""
 
-    passed: Mapping[str, Any] = field(default_factory=dict)
+    passed: Mapping[str, Any] = field(default_factory=dict)  # to HiGHS as they stand
     relative_gap: float | None = None
     absolute_gap: float | None = None
     default_gap: float = 0.0  # relative, if the user gives none; never below the tolerance
     cutoff: float = inf
     target: float = -inf
-    feasibility: float = 0.0
-    infinite_bound: float = inf
+    feasibility: float = 0.0  # how far any row may miss its limit, in the user's units
+    infinite_bound: float = inf  # a bound or limit of this size counts as none
     files: Mapping[str, Any] = field(default_factory=dict)
 
     @staticmethod
     def of(options: Mapping[str, Any], sign: float) -> "Options":
-        """From options that HiGHS has accepted."""
-        own = {name: value for name, value in options.items() if name not in _MOOT + _UNUSABLE}
-        files = {name: own.pop(name) for name in _FILES if name in own}
+        """From options that HiGHS has accepted. `sign` is -1 for a maximisation, and else 1."""
+        passed = {name: value for name, value in options.items() if name not in _MOOT + _UNUSABLE}
+        files = {name: passed.pop(name) for name in _FILES if name in passed}
         for switch, (name, default) in _FILE_SWITCHES.items():
-            if own.pop(switch, False) and not files.get(name):
+            if passed.pop(switch, False) and not files.get(name):
                 files[name] = default
-        if own.get("solve_relaxation"):
+        if passed.get("solve_relaxation"):
             raise ProblemError(
                 "highs_options: instead of solve_relaxation, relax the problem itself"
             )
-        if own.get("log_file"):
-            own = {"output_flag": True, "log_to_console": False} | own
+        if passed.get("log_file"):
+            passed = {"output_flag": True, "log_to_console": False} | passed
 
         def taken(name: str) -> float | None:
-            return float(own.pop(name)) if name in own else None
+            return float(passed.pop(name)) if name in passed else None
 
-        def limit(name: str, none: float) -> float:
+        def objective_limit(name: str, unset: float) -> float:
             value = taken(name)
-            return none if value is None or np.isinf(value) else sign * value
+            return unset if value is None or np.isinf(value) else sign * value
 
         given = [(taken(name) or 0.0, default) for name, default in _FEASIBILITY.items()]
         return Options(
             relative_gap=taken("mip_rel_gap"),
             absolute_gap=taken("mip_abs_gap"),
-            cutoff=limit("objective_bound", inf),
-            target=limit("objective_target", -inf),
+            cutoff=objective_limit("objective_bound", inf),
+            target=objective_limit("objective_target", -inf),
             feasibility=max((value for value, default in given if value > default), default=0.0),
             infinite_bound=taken("infinite_bound") or inf,
             files=files,
-            passed=own,
+            passed=passed,
         )
 
     @property
@@ -122,14 +123,14 @@ class Options:
 
     @property
     def needs_whole_objective(self) -> bool:
-        """Whether they would mean something else for a part of the problem."""
+        """Whether a gap, cutoff or target is set, which cannot be applied to parts one by one."""
         return self.has_gap or self.cutoff < inf or self.target > -inf
 
     def without_objective(self) -> "Options":
         return replace(self, absolute_gap=None, cutoff=inf, target=-inf)
 
     def applied_to(self, program: Program) -> Program:
-        """The program with the user's own idea of an infinite bound, and of a row that is met."""
+        """The program with the user's idea of an infinite bound, and of a row that is met."""
         if self.infinite_bound < inf:
 
             def opened(values: Any, side: Any) -> Any:

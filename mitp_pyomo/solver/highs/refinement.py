@@ -3,10 +3,13 @@
 HiGHS's tolerances are absolute, so a tiny row or a small saving can escape it. Its solution is
 measured against the data without rounding error, the frame is centred on it and zoomed in on the
 worst error, and HiGHS runs again from its basis. Duals come first and then rows, since a better
-price can move any amount, while meeting a row moves no more than its error.
+dual can move any amount, while meeting a row moves no more than its error.
+
+Limits that were rounded separately can conflict in their last digits, which shows once the frame is
+zoomed in that large. So the rows then get *leeway*: their limits are relaxed by a rounding error.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,25 +33,38 @@ from mitp_pyomo.solver.highs.scaling import LARGEST_DEMAND, sampled
 from mitp_pyomo.solver.pricing import LeastSaving, wanted_cells
 from mitp_pyomo.solver.session import Session
 
-ROW_LEEWAY = 8 * EPSILON  # of a row's terms: limits that were rounded apart still agree within it
-_ROW_ERROR = 64 * EPSILON  # of a row's terms: what a large basis can be solved to
-_DUAL_TOLERANCE = 1e-9
-_RESOLUTION = 2.0**-24  # in HiGHS's units, the least error that counts; finer would show it noise
-_UNSEEN = 2.0**-20  # in HiGHS's units, ten times its tolerance
-_LARGE_CHANGE = 2.0**4  # in HiGHS's units
-_ON_LARGE_ROWS, _ON_ALL_ROWS, _WIDE = range(3)  # leeway, each tried if the last leaves no plan
-_WIDE_LEEWAY = 6  # times a row's slack, which stays inside what the checker allows
-_INSIDE, _SPARE = 0.75, 10  # of that allowance and its tolerance, as the checker sums on its own
-_CLEARLY = 4  # times a threshold, or a part of it: rounding cannot carry a value across from there
-_LEAST_ZOOM = 16  # a smaller gain does not repay a run
-_LARGEST_DUAL = 2.0**22  # times the plan's costs; its rounding error is then 1e-9 of them
-_CHEAP_SHARE = 0.1  # the quantile of the plan's costs that savings are measured against
-_MOST_FRAMES = 150  # each gains some ten digits, and doubles span over 600
-_MOST_STALLS = 10  # frames in a row that gain nothing, after which the checker has the last word
+ROW_LEEWAY = 8 * EPSILON  # of a row's terms |A|·|x|: separately rounded limits agree within this
+# Which rows have leeway. Each level is tried if the one before leaves the zoomed LP infeasible.
+_ON_LARGE_ROWS, _ON_ALL_ROWS, _WIDE = range(3)
+
+
+@dataclass(frozen=True)
+class RefinementParameters:
+    """Sizes are in HiGHS's units, as it sees the LP through the frame, unless they are ratios."""
+
+    dual_tolerance: float = 1e-9  # HiGHS's `dual_feasibility_tolerance`
+    row_error: float = 64 * EPSILON  # of a row's terms: what a large basis can be solved to
+    # A row may be off by this share of the checker's allowance, at a tolerance this many times
+    # tighter. The margin is needed because the checker's sums round differently from ours.
+    allowance_share: float = 0.75
+    tolerance_divisor: int = 10
+    wide_leeway: int = 6  # times the error that a row may have; the checker still accepts that
+    large_leeway: float = 2.0**4  # a row counts as large if its leeway is more than this
+    resolution: float = 2.0**-24  # a zoom takes the least error that counts to this size
+    min_zoom: int = 16  # a smaller factor does not repay a run
+    invisible_move: float = 2.0**-20  # of an x: only ten times HiGHS's feasibility tolerance
+    safety: int = 4  # rounding cannot carry a value across a threshold from this factor away
+    max_dual: float = 2.0**22  # times the plan's costs; its rounding error is then 1e-9 of them
+    cheap_quantile: float = 0.1  # of the plan's costs: the unit of `LeastSaving`
+    max_runs: int = 150  # each gains some ten digits, and doubles span over 600
+    max_stalls: int = 10  # runs in a row with no finer frame; then the checker has the last word
+
+
+_PARAMETERS = RefinementParameters()
 
 
 class RefinedLP:
-    """An LP over some columns, whose `values` and `duals` are accurate on the data's own scale.
+    """An LP over some columns, whose `values` and `duals` are accurate in the units of the data.
 
     Estimated duals, as the first y0, warm-start the dual simplex method.
     """
@@ -64,9 +80,9 @@ class RefinedLP:
     ) -> None:
         self.program, self._session = program, session
         self.engine = Engine(session, logged=logged)
-        self.engine.set(presolve="off", dual_feasibility_tolerance=_DUAL_TOLERANCE)
+        self.engine.set(presolve="off", dual_feasibility_tolerance=_PARAMETERS.dual_tolerance)
         self._frame = Frame(program, columns, self.engine)
-        self.cost_unit = self._frame.price
+        self.cost_unit = self._frame.dual_unit
         self.least_saving = LeastSaving(self.cost_unit, session.sharpness)
         self._leeway, self._rescaled_to = _ON_LARGE_ROWS, np.inf
         session.record.columns += len(columns)
@@ -96,59 +112,62 @@ class RefinedLP:
         self.values = np.append(self.values, columns.nearest_zero)
         if frame.x0 is not None:
             frame.x0 = np.append(frame.x0, columns.nearest_zero)
-        if frame.price == self.cost_unit:
+        if frame.dual_unit == self.cost_unit:
             frame.send()
         else:
-            frame.price = power_of_two(self.least_saving.unit)
+            frame.dual_unit = power_of_two(self.least_saving.unit)
             self._recentre()
-        if np.isfinite(columns.upper).all():  # at the right bound, they keep a basis dual feasible
+        if np.isfinite(columns.upper).all():  # each has a bound at which it is dual feasible
             self.engine.set(simplex_strategy=DUAL_SIMPLEX)
         return numbers
 
     def change(
         self, cost: Array, unit: float, upper: Array | None = None, lower: Array | None = None
     ) -> None:
-        """Take other costs, of about this size, and perhaps other bounds."""
+        """Take other costs, whose usual size is `unit`, and perhaps other bounds."""
         frame = self._frame
-        bounds = upper is not None or frame.x0 is not None
+        resend_bounds = upper is not None or frame.x0 is not None
         frame.columns = replace(
             self.columns,
             cost=cost,
             lower=self.columns.lower if lower is None else lower,
             upper=self.columns.upper if upper is None else upper,
         )
-        self.cost_unit = frame.price = unit
-        self._rescaled_to = np.inf
-        frame.x0, frame.amount, frame.y0 = None, frame.base_amount, np.zeros(len(frame.y0))
-        frame.send(frame.limits if bounds else None, cost)
+        self.cost_unit, self._rescaled_to = unit, np.inf
+        frame.reset(unit)
+        frame.send(frame.limits if resend_bounds else None, cost)
 
     def solve(self, *, rows: bool = True) -> Kind:
         """Solve and refine. Without `rows` only the duals are refined, as pricing needs."""
-        if (ray := self._empty_row_in_the_way()) is not None or not len(self.columns):
-            return Kind.OPTIMAL if ray is None else Kind.INFEASIBLE
-        return self._refined(rows=rows)
+        if self._empty_row_ray() is not None:
+            return Kind.INFEASIBLE
+        return self._refined(rows=rows) if len(self.columns) else Kind.OPTIMAL
 
     def plan(self) -> Plan:
-        return self.program.plan_at(
-            self.columns.index[:, self.is_structural], self.values[self.is_structural]
-        )
+        structural = self.is_structural
+        return self.program.plan_at(self.columns.index[:, structural], self.values[structural])
 
     def ray(self) -> Array:
-        """After an infeasible outcome, the multipliers that show it."""
-        ray = self._empty_row_in_the_way()
+        """After an infeasible outcome, the Farkas ray that proves it."""
+        ray = self._empty_row_ray()
         return self.engine.dual_ray() * self.row_scales if ray is None else ray
 
-    def row_slack(self, size: Array) -> Array:
-        """How far a row may be off: rounding only, since even that is charged at its dual."""
+    def row_tolerance(self, size: Array) -> Array:
+        """How far each row may miss its limit, given the `size` |A|·|x| of its terms.
+
+        Only rounding error is allowed, since a miss times the row's dual adds to the duality gap.
+        """
         program, size = self.program, np.maximum(size, np.abs(self.program.demands))
-        allowed = _INSIDE * rounding_allowance(
-            size, program.exact, False, program.tolerance / _SPARE
-        )
-        # Whole data cannot be short by a hair, so only a later attempt needs their last digit.
+        tolerance = program.tolerance / _PARAMETERS.tolerance_divisor
+        allowed = rounding_allowance(size, program.exact, False, tolerance)
+        allowed = _PARAMETERS.allowance_share * allowed
+        # A row of whole numbers cannot be barely infeasible, so only a retry needs its last digit.
         lenient = program.exact & (self._session.sharpness == 1)
-        return np.where(lenient, allowed, np.minimum(allowed, _ROW_ERROR * size + UNDERFLOW))
+        strict = np.minimum(allowed, _PARAMETERS.row_error * size + UNDERFLOW)
+        return np.where(lenient, allowed, strict)
 
     def basis(self) -> Basis | None:
+        """The basis, with the columns of least reduced cost. A slack stands for its row."""
         basic = self.engine.basic() if self._frame.loaded else None
         if basic is None:
             return None
@@ -174,68 +193,81 @@ class RefinedLP:
 
     def start_at(self, plan: Plan) -> None:
         """Start from a plan, from which HiGHS makes a basis."""
-        if self._frame.loaded:
-            frame, values, own = self._frame, np.zeros(len(self.columns)), self.is_structural
-            values[own] = self.program.values_at(self.columns.index[:, own], plan)
-            pinned = frame.slack_of >= 0
-            room, _ = self.columns.room(values, frame.limits[0])
-            values[frame.slack_of[pinned]] = np.abs(room[pinned])
-            values = values.clip(self.columns.lower, self.columns.upper)
-            self.engine.set_plan(values / (frame.amount * frame.scales))
+        frame, values, structural = self._frame, np.zeros(len(self.columns)), self.is_structural
+        if not frame.loaded:
+            return
+        values[structural] = self.program.values_at(self.columns.index[:, structural], plan)
+        has_slack = frame.slack_of >= 0
+        room, _ = self.columns.room(values, frame.limits[0])
+        values[frame.slack_of[has_slack]] = np.abs(room[has_slack])
+        values = values.clip(self.columns.lower, self.columns.upper)
+        self.engine.set_plan(values / (frame.primal_unit * frame.column_scales))
 
     def _refined(self, *, rows: bool) -> Kind:
-        frame, uncut, stalls, finest = self._frame, False, 0, (np.inf, np.inf)
-        for _ in range(_MOST_FRAMES):
+        """Run HiGHS and change the frame, until no error is left that calls for another."""
+        frame, costs_restored, stalls = self._frame, False, 0
+        finest = np.full(2, np.inf)  # the least primal and dual units so large
+        for _ in range(_PARAMETERS.max_runs):
             kind = self.engine.run_lp()
             if kind is Kind.INFEASIBLE and frame.x0 is not None and self._leeway < _WIDE:
                 self._leeway += 1
                 self._recentre()
             elif kind is Kind.UNBOUNDED and frame.x0 is not None:  # it needs a dropped bound
-                self._zoom_out(frame.base_amount)
-            elif kind is Kind.UNBOUNDED and not uncut and (uncut := self._uncut()):
+                self._zoom_out(frame.base_primal_unit)
+            elif kind is Kind.UNBOUNDED and not costs_restored and self._restore_cut_costs():
+                costs_restored = True
                 continue
             elif kind is not Kind.OPTIMAL:
                 return kind
-            elif self._read() and not (
-                (stalls < _MOST_STALLS // 2 and self._zoom_on_prices())
-                or (rows and self.zoom_on_rows())
-            ):
-                break
-            finer = frame.amount < finest[0] or frame.price < finest[1]
-            finest = min(finest[0], frame.amount), min(finest[1], frame.price)
-            if (stalls := 0 if finer else stalls + 1) > _MOST_STALLS:
+            elif self._read_solution():
+                zoomed = stalls < _PARAMETERS.max_stalls // 2 and self._zoom_on_duals()
+                if not (zoomed or (rows and self.zoom_on_rows())):
+                    break
+            units = np.array([frame.primal_unit, frame.dual_unit])
+            stalls = 0 if (units < finest).any() else stalls + 1
+            finest = np.minimum(finest, units)
+            if stalls > _PARAMETERS.max_stalls:
                 break
         if len(self.values) < len(self.columns):
             raise Trouble("the LP did not settle to the accuracy needed")
         return Kind.OPTIMAL
 
-    def _read(self) -> bool:
+    def _read_solution(self) -> bool:
         """Take HiGHS's solution. If its units prove unfit for it, change them and return false."""
-        frame, (seen, seen_duals) = self._frame, self.engine.solution()
-        if (largest := np.abs(seen).max()) > LARGEST_VALUE:
-            self._zoom_out(frame.amount * power_of_two(largest) / LARGEST_DEMAND)
+        frame, (scaled_values, scaled_duals) = self._frame, self.engine.solution()
+        if (largest := np.abs(scaled_values).max()) > LARGEST_VALUE:
+            self._zoom_out(frame.primal_unit * power_of_two(largest) / LARGEST_DEMAND)
             return False
-        self.values = frame.values(seen)
-        self.duals = self._signed(frame.duals(seen_duals))
-        used = np.flatnonzero(self.values)
-        costs = np.abs(self.columns.cost[used] * frame.scales[used])
+        self.values = frame.values(scaled_values)
+        self.duals = self._signed(frame.duals(scaled_duals))
+        return not self._rescale_costs()
+
+    def _rescale_costs(self) -> bool:
+        """Fit `least_saving` to the costs that the plan incurs. Return whether the frame changed.
+
+        It changes if the duals are far above those costs. A big M that the plan does not incur has
+        then got into them, and would drown their digits. A smaller dual unit cuts that M down.
+        """
+        frame, used = self._frame, np.flatnonzero(self.values)
+        costs = np.abs(self.columns.cost[used] * frame.column_scales[used])
         if not costs.any():
-            return True
-        mean = np.average(costs, weights=np.abs(self.values[used]) / frame.scales[used])
-        cheap = min(ordinary_size(sampled(costs[costs > 0]), _CHEAP_SHARE), mean or np.inf)
-        self.least_saving = LeastSaving(cheap, self._session.sharpness)
-        unit = power_of_two(max(mean, 2 * costs.max() / LARGEST_COST))
-        swollen = np.abs(self.duals / frame.row_scales).max(initial=0) > _LARGEST_DUAL * unit
-        if swollen and _LEAST_ZOOM * unit < self._rescaled_to:
-            # A cost that the plan does not pay is in the duals, and would drown their digits.
-            self._rescaled_to = self.cost_unit = frame.price = unit
-            frame.x0, frame.amount, frame.y0 = None, frame.base_amount, np.zeros(len(frame.y0))
-            frame.send(frame.limits, self.columns.cost)
             return False
+        mean = np.average(costs, weights=np.abs(self.values[used]) / frame.column_scales[used])
+        cheap = ordinary_size(sampled(costs[costs > 0]), _PARAMETERS.cheap_quantile)
+        self.least_saving = LeastSaving(min(cheap, mean or np.inf), self._session.sharpness)
+        unit = power_of_two(max(mean, 2 * costs.max() / LARGEST_COST))
+        too_large = (
+            np.abs(self.duals / frame.row_scales).max(initial=0) > _PARAMETERS.max_dual * unit
+        )
+        if not (too_large and _PARAMETERS.min_zoom * unit < self._rescaled_to):
+            return False
+        self._rescaled_to = self.cost_unit = unit
+        frame.reset(unit)
+        frame.send(frame.limits, self.columns.cost)
         return True
 
     def _signed(self, duals: Array) -> Array:
-        """Duals without noise on the wrong side of zero, or on rows that are not at a limit."""
+        """The duals, with 0 where one has a sign that its row forbids or its row is slack."""
         duals = usable(self.program.limits, duals)
         rows = np.flatnonzero(self._frame.slack_of >= 0)
         slacks = self._frame.slack_of[rows]
@@ -243,25 +275,26 @@ class RefinedLP:
         duals[rows[inside]] = 0.0
         return duals
 
-    def _zoom_on_prices(self) -> bool:
-        """If a column could move and save, centre on the duals and return true."""
+    def _zoom_on_duals(self) -> bool:
+        """If a column is dual infeasible, centre the frame on the duals and return true."""
         frame, columns = self._frame, self.columns
-        reduced, least = columns.reduced(self.duals), self.least_saving(columns, self.duals)
-        if (close := np.flatnonzero(np.abs(np.abs(reduced) - least) < least)).size:
-            close = close[np.abs(reduced[close]) > least[close] / _CLEARLY]
+        reduced, tolerance = columns.reduced(self.duals), self.least_saving(columns, self.duals)
+        # Rounding error could put these on the wrong side of the tolerance.
+        sizes = np.abs(reduced)
+        close = np.flatnonzero((sizes > tolerance / _PARAMETERS.safety) & (sizes < 2 * tolerance))
+        if close.size:
             reduced[close] = columns[close].exactly_reduced(self.duals)
         best = np.where(reduced < 0, columns.upper, columns.lower)
-        wrong = (self.values != best) & (np.abs(reduced) > least)
+        wrong = (self.values != best) & (np.abs(reduced) > tolerance)
         # A move too small for HiGHS to see is made here, and shows up as an error in the rows.
-        unseen = wrong & (np.abs(best - self.values) <= _UNSEEN * frame.amount * frame.scales)
-        self.values[unseen], wrong[unseen] = best[unseen], False
+        invisible = _PARAMETERS.invisible_move * frame.primal_unit * frame.column_scales
+        moved = wrong & (np.abs(best - self.values) <= invisible)
+        self.values[moved], wrong[moved] = best[moved], False
         if not wrong.any():
             return False
-        scales = frame.scales[wrong]
-        # Zoom no further than HiGHS needs to see the error, or it would chase the noise of ties.
-        needed = min((least[wrong] * scales).min() / _RESOLUTION, frame.price / _LEAST_ZOOM)
-        largest = (np.abs(reduced[wrong]) * scales).max()
-        frame.price = power_of_two(max(needed, largest / LARGEST_DEMAND))
+        scales = frame.column_scales[wrong]
+        errors = np.abs(reduced[wrong]) * scales
+        frame.dual_unit = _zoomed_unit(frame.dual_unit, errors, tolerance[wrong] * scales)
         self._recentre()
         return True
 
@@ -271,86 +304,94 @@ class RefinedLP:
         The next solve then meets the rows some ten digits more closely.
         """
         frame = self._frame
-        error, slack, size = self._row_errors(self.values)
-        if not (wrong := error > slack).any():
+        error, tolerance, size = self._row_errors(self.values)
+        if not (wrong := error > tolerance).any():
             self._drop_leeway(size)
             return False
         scales = frame.row_scales[wrong]
-        needed = min((slack[wrong] * scales).min() / _RESOLUTION, frame.amount / _LEAST_ZOOM)
-        largest = (error[wrong] * scales).max()
         frame.x0 = self.values
-        frame.amount = power_of_two(max(needed, largest / LARGEST_DEMAND, UNDERFLOW))
+        frame.primal_unit = _zoomed_unit(
+            frame.primal_unit, error[wrong] * scales, tolerance[wrong] * scales, UNDERFLOW
+        )
         self._recentre()
         return True
 
     def _row_errors(self, values: Array) -> tuple[Array, Array, Array]:
-        """Each row's error, what that may be, and the size of its terms."""
+        """Each row's error, its tolerance, and the size of its terms.
+
+        The error is how far it is outside its limits, or from the limit at which its dual binds it.
+        """
         room, size = self.columns.room(values, self._frame.limits)
         error = np.maximum(np.maximum(room[0], -room[1]), np.abs(paired_limits(room, self.duals)))
-        return error, self.row_slack(size) * (1 + _WIDE_LEEWAY * self._leeway_in_use), size
+        return error, self._with_leeway(self.row_tolerance(size)), size
 
-    @property
-    def _leeway_in_use(self) -> Array:
-        return np.asarray((self._leeway == _WIDE) & ~self.program.exact)
+    def _with_leeway(self, tolerance: Array) -> Array:
+        widened = (self._leeway == _WIDE) & ~self.program.exact
+        return np.asarray(tolerance * (1 + _PARAMETERS.wide_leeway * widened))
 
     def _drop_leeway(self, size: Array) -> None:
-        """Clear the values that only the rows' leeway has put there."""
+        """Set to 0 each value that is within the leeway of all its rows, if they stay met."""
         if self._frame.x0 is None:
             return
         matrix = self.columns.matrix
         terms = np.abs(matrix.weights * matrix.spread(self.values))
-        counts = matrix.fold(np.maximum, terms > _CLEARLY * ROW_LEEWAY * size[matrix.rows]) > 0
-        idle = ~counts & (matrix.fold(np.maximum, terms) > 0) & (self.columns.nearest_zero == 0)
+        matters = terms > _PARAMETERS.safety * ROW_LEEWAY * size[matrix.rows]
+        idle = (matrix.fold(np.maximum, matters) == 0) & (matrix.fold(np.maximum, terms) > 0)
+        idle &= self.columns.nearest_zero == 0
         if idle.any():
-            error, slack, _ = self._row_errors(cleared := np.where(idle, 0.0, self.values))
-            self.values = cleared if (error <= slack).all() else self.values
+            error, tolerance, _ = self._row_errors(cleared := np.where(idle, 0.0, self.values))
+            self.values = cleared if (error <= tolerance).all() else self.values
 
     def _recentre(self) -> None:
         """Centre the frame on the duals in hand, and if it has an x0, on the values too."""
         frame = self._frame
-        values = frame.shift_duals(self.duals, self.values)
-        assert values is not None
-        self.values, limits = values, frame.limits
+        count = len(self.columns)
+        frame.shift_duals(self.duals)
+        self.values = np.append(self.values, np.zeros(len(self.columns) - count))  # new slacks
+        limits = frame.limits
         if frame.x0 is not None:
-            frame.x0, limits = values, self._limits_around(values)
+            frame.x0, limits = self.values, self._limits_around(self.values)
         costs = self.columns.exactly_reduced(frame.y0)
-        costs[np.abs(costs) <= self.least_saving(self.columns, frame.y0) / _CLEARLY] = 0.0
+        noise = self.least_saving(self.columns, frame.y0) / _PARAMETERS.safety
+        costs[np.abs(costs) <= noise] = 0.0
         frame.send(limits, costs)
 
     def _limits_around(self, values: Array) -> Array:
-        """What each row's total may change by. One that is met to its own precision may stay."""
+        """limits - A·x, widened by the leeway. A row within its tolerance need not move."""
         frame = self._frame
         room, size = self.columns.room(values, frame.limits)
-        slack = self.row_slack(size)
+        tolerance = self.row_tolerance(size)
         leeway = np.where(self.program.exact, 0.0, ROW_LEEWAY * size)
         if self._leeway == _WIDE:
-            leeway = slack * np.where(self.program.exact, 1 / _CLEARLY, _WIDE_LEEWAY)
-        met = np.maximum(room[0], -room[1]) <= slack * (1 + _WIDE_LEEWAY * self._leeway_in_use)
-        far = frame.amount / frame.row_scales * _LARGE_CHANGE
-        if self._leeway == _ON_LARGE_ROWS:  # ranges would set HiGHS pivoting among equals
-            leeway, met = np.where(leeway > far, leeway, 0.0), met & (slack > far)
+            factor = np.where(self.program.exact, 1 / _PARAMETERS.safety, _PARAMETERS.wide_leeway)
+            leeway = tolerance * factor
+        met = np.maximum(room[0], -room[1]) <= self._with_leeway(tolerance)
+        large = frame.primal_unit / frame.row_scales * _PARAMETERS.large_leeway
+        if self._leeway == _ON_LARGE_ROWS:  # leeway on every row would cause degenerate pivots
+            leeway, met = np.where(leeway > large, leeway, 0.0), met & (tolerance > large)
         room = room + leeway * OUTWARDS
         return np.where(met, [np.minimum(room[0], 0), np.maximum(room[1], 0)], room)
 
-    def _zoom_out(self, amount: float) -> None:
+    def _zoom_out(self, primal_unit: float) -> None:
+        """Drop x0. If there is none to drop, take this larger unit instead."""
         frame = self._frame
         if frame.x0 is None:
-            frame.base_amount = amount
-        frame.x0, frame.amount = None, frame.base_amount
+            frame.base_primal_unit = primal_unit
+        frame.x0, frame.primal_unit = None, frame.base_primal_unit
         frame.send(frame.limits)
 
-    def _uncut(self) -> bool:
-        """A ray may be an effect of cutting the costs. If any is cut, send them whole."""
+    def _restore_cut_costs(self) -> bool:
+        """Cutting costs to `LARGEST_COST` can make an LP unbounded. Undo it, if any was cut."""
         frame = self._frame
         reduced = self.columns.exactly_reduced(frame.y0)
-        dearest = np.abs(reduced * frame.scales).max()
-        if cut := bool(dearest > LARGEST_COST * frame.price):
-            frame.price = 2 * power_of_two(dearest) / LARGEST_COST
+        dearest = np.abs(reduced * frame.column_scales).max()
+        if cut := bool(dearest > LARGEST_COST * frame.dual_unit):
+            frame.dual_unit = 2 * power_of_two(dearest) / LARGEST_COST
             frame.send(costs=reduced)
         return cut
 
-    def _empty_row_in_the_way(self) -> Array | None:
-        """HiGHS gives no ray for a row without entries, so such rows are found here."""
+    def _empty_row_ray(self) -> Array | None:
+        """The Farkas ray of a row with a demand and no entries, for which HiGHS gives none."""
         blocked, matrix = self.program.forcing.copy(), self.columns.matrix
         blocked[matrix.rows[matrix.weights != 0]] = False
         if not blocked.any():
@@ -358,3 +399,12 @@ class RefinedLP:
         ray = np.zeros(self.program.row_count)
         ray[blocked.argmax()] = np.sign(self.program.demands[blocked.argmax()])
         return ray
+
+
+def _zoomed_unit(unit: float, errors: Array, tolerances: Array, least: float = 0.0) -> float:
+    """A smaller unit, in which HiGHS just sees errors of the size of these tolerances.
+
+    Any further and it would chase the noise of ties. Nor may the largest error become too large.
+    """
+    needed = min(tolerances.min() / _PARAMETERS.resolution, unit / _PARAMETERS.min_zoom)
+    return float(power_of_two(max(needed, errors.max() / LARGEST_DEMAND, least)))

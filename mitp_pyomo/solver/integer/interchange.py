@@ -1,12 +1,13 @@
 """Chooses which switches to open, by dropping, adding and swapping them (Teitz and Bart, 1968).
 
+A switch is a binary column that lets other columns be used, like the opening of a site.
 The duals of the LP with the switches held give an estimate for every move at once, as in the fast
 interchange of Whitaker (1983). Only the likeliest moves are tried, each by an LP.
 """
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,23 +21,27 @@ from mitp_pyomo.core.derived import as_written
 from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.solver.contracts import (
-    Answer,
-    Optimise,
-    Start,
-    Trouble,
-)
+from mitp_pyomo.solver.contracts import Answer, Optimise, Start, Trouble
 from mitp_pyomo.solver.integer.big_m import Links
 from mitp_pyomo.solver.session import Session
 
-_EFFORT = 25  # the columns of all its LPs together, as a multiple of the problem's
-_LEAST_CHARGE = 0.05  # of the problem's columns: what the work around even a small LP is worth
-_BATCH = 3  # one in this many of the drops that seem to pay are made at once
-_DROPS, _ADDS, _SWAPS = 2, 2, 8  # that are tried, before the choice counts as the best nearby
+
+@dataclass(frozen=True)
+class InterchangeParameters:
+    budget: int = 25  # the columns of all its LPs together, as a multiple of the problem's
+    overhead: float = 0.05  # of the problem's columns, counted for the work around each LP
+    drops_per_batched: int = 3  # one in this many of the promising drops are first tried together
+    # The best few moves of each kind are tried, before a choice counts as a local optimum.
+    drops: int = 2
+    adds: int = 2
+    swaps: int = 8
+
+
+_PARAMETERS = InterchangeParameters()
 
 
 class _Choice(NamedTuple):
-    """`values` and `reduced` have an entry for each column."""
+    """The best plan for one setting of the switches, with each column's value and reduced cost."""
 
     cost: float
     values: Array
@@ -56,14 +61,19 @@ def open_switches(
 
 
 class _Interchange:
-    """A column's *customer* is the row with a demand that it can fill soonest, at its `_size`."""
+    """These arrays have an entry for each column.
+
+    `_customer` is the row whose demand it meets with the least amount, and `_size` is that amount.
+    `_switch` is the column that opens it, and `_load` the share of that switch's capacity that one
+    unit takes. The number of rows stands for no customer, and that of columns for no switch.
+    """
 
     def __init__(
         self, program: Program, columns: Columns, links: Links, solve_lp: Optimise, session: Session
     ) -> None:
         self._program, self._columns, self._links = as_written(program), columns, links
         self._solve_lp, self._session = solve_lp, session
-        self._budget, self._tried = float(_EFFORT * len(columns)), set[bytes]()
+        self._budget, self._tried = float(_PARAMETERS.budget * len(columns)), set[bytes]()
         self._free = columns.integer & (columns.lower < columns.upper)
         matrix, count = columns.matrix, len(columns)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -71,16 +81,15 @@ class _Interchange:
         filling[~(filling > 0)] = np.inf
         size = matrix.fold(np.minimum, filling, np.inf)
         first = (filling == matrix.spread(size)) & (filling < np.inf)
-        self._customer, self._size = (
-            np.full(count, program.row_count),
-            np.where(size < np.inf, size, 0),
-        )
+        self._size = np.where(size < np.inf, size, 0)
+        self._customer = np.full(count, program.row_count)
         self._customer[matrix.owners[first]] = matrix.rows[first]
-        self._switch, self._load = np.full(count, count), np.zeros(count)  # `count` stands for none
+        self._switch, self._load = np.full(count, count), np.zeros(count)
         self._switch[links.cells] = links.switches
         self._load[links.cells] = links.weights / links.big_ms
 
     def run(self) -> Plan | None:
+        """Start with every switch open, and take the first move that improves, until none does."""
         choice, plan = self._choice(np.where(self._columns.integer, self._columns.upper, 0)), None
         while choice is not None:
             found = self._program.plan_at(self._columns.index, choice.values)
@@ -88,7 +97,7 @@ class _Interchange:
                 self._session.offer(self._program, plan := found)
             self._session.report()
             tried = map(self._choice, self._moves(choice))
-            choice = next((own for own in tried if own and own.cost < choice.cost), None)
+            choice = next((new for new in tried if new and new.cost < choice.cost), None)
         return plan
 
     def _choice(self, values: Array) -> _Choice | None:
@@ -99,16 +108,18 @@ class _Interchange:
             return None
         held, shut = ~columns.integer, values[links.switches] == 0
         held[links.cells[shut]] = False
-        own = columns[held]
+        usable = columns[held]
         self._tried.add(key)
-        self._budget -= len(own) + _LEAST_CHARGE * len(columns)
-        axis = Axis("column", range(len(own)))
-        cells = SparseColumns.of(axis, own.matrix, own.cost, own.lower, own.upper)
+        self._budget -= len(usable) + _PARAMETERS.overhead * len(columns)
+        axis = Axis("column", range(len(usable)))
+        cells = SparseColumns.of(axis, usable.matrix, usable.cost, usable.lower, usable.upper)
         limits = program.limits - columns.matrix.times(values, program.row_count)
         with suppress(Trouble):
             session = Session(method=self._session.method)
             lp = replace(program, sets=(cells,), limits=limits)
-            answer = self._solve_lp(lp, session, Start()) if len(own) else Answer(Kind.INFEASIBLE)
+            answer = (
+                self._solve_lp(lp, session, Start()) if len(usable) else Answer(Kind.INFEASIBLE)
+            )
             if answer.plan is not None and answer.multipliers is not None:
                 values[held], duals = lp.values_of(answer.plan), answer.multipliers.copy()
                 duals[links.rows[shut]] = 0.0
@@ -124,41 +135,48 @@ class _Interchange:
             return values
 
         drop, add, pairs, swap = self._estimates(choice)
-        drops, adds, swaps = (np.argsort(own, kind="stable") for own in (drop, add, swap))
-        batch = int((drop < 0).sum()) // _BATCH
+        drops, adds, swaps = (np.argsort(costs, kind="stable") for costs in (drop, add, swap))
+        batch = int((drop < 0).sum()) // _PARAMETERS.drops_per_batched
         while batch > 1:
             yield flipped(drops[:batch])
             batch //= 2
-        moves = [(drop[n], n) for n in drops[:_DROPS]] + [(add[n], n) for n in adds[:_ADDS]]
-        moves += [(swap[n], pairs[:, n]) for n in swaps[:_SWAPS]]
+        moves = [(drop[n], n) for n in drops[: _PARAMETERS.drops]]
+        moves += [(add[n], n) for n in adds[: _PARAMETERS.adds]]
+        moves += [(swap[n], pairs[:, n]) for n in swaps[: _PARAMETERS.swaps]]
         for change, switches in sorted(moves, key=lambda move: move[0]):
             if change < np.inf:
                 yield flipped(switches)
 
     def _estimates(self, choice: _Choice) -> tuple[Array, Array, Array, Array]:
-        """What dropping and adding each column would cost; some pairs, and swapping those."""
+        """The estimated change in cost from each move, or inf where it cannot be made.
+
+        `drop` and `add` have an entry for each column. `pairs` (2, k) has a switch to open and one
+        to close, and `swap` (k,) the estimate for each such pair.
+        """
         (_, values, reduced), switch, customer = choice, self._switch, self._customer
         count, customers = len(values), self._program.row_count + 1
         is_open = np.append(values > 0, True)[switch]
-        extra = reduced * self._size  # for all of a customer's demand to go this way
+        extra = reduced * self._size  # the cost of moving all of a customer's demand to a column
         share = np.divide(values, self._size, out=np.zeros(count), where=self._size > 0)
+        # For each customer: the switch that serves most of it, and the extra cost of the next best.
         server, second = np.full(customers, count), np.full(customers, extra.max(initial=0))
         used = np.flatnonzero(share > 0)
         used = used[np.argsort(share[used])]
         server[customer[used]] = switch[used]  # the largest share is written last
         other = is_open & ((switch != server[customer]) | (switch == count))
         np.minimum.at(second, customer[other], extra[other].clip(min=0))
+        # A drop saves the switch's cost, and sends its customers to their next best.
         drop = sum_by(switch, share * second[customer], count + 1)[:-1] - reduced
+        # An add wins the customers that gain by it, scaled down if they pass its capacity.
         gain = ~is_open * np.maximum(-extra, 0)
         load = sum_by(switch, (gain > 0) * self._load * self._size, count + 1).clip(min=1)
         add = reduced - (sum_by(switch, gain, count + 1) / load)[:-1]
         drop[~self._free | (values == 0)] = add[~self._free | (values > 0)] = np.inf
-        # Customers of the switch that closes may go to the new one, and not to their second best.
+        # In a swap, customers of the closed switch may go to the new one instead of the next best.
         relief = second[customer] - extra.clip(min=0)
         helps = ~is_open & (relief > 0) & (server[customer] < count)
-        codes, numbers = np.unique(
-            switch[helps] * count + server[customer[helps]], return_inverse=True
-        )
+        codes = switch[helps] * count + server[customer[helps]]
+        codes, numbers = np.unique(codes, return_inverse=True)
         pairs = np.stack(np.divmod(codes, count))
         swap = add[pairs[0]] + drop[pairs[1]] - sum_by(numbers, relief[helps], len(codes))
         return drop, add, pairs, swap

@@ -1,5 +1,9 @@
-"""Sifting: an LP over few columns, to which those that price out are added until none does."""
+"""Sifting (Bixby and others, 1992): solves an LP over a working set of few columns.
 
+Its duals price all the other columns. Those with a negative reduced cost join, until there is none.
+"""
+
+from dataclasses import dataclass
 from math import inf
 
 import numpy as np
@@ -8,12 +12,7 @@ from mitp_pyomo.certificates.bounds import ColumnBound, least_row_total
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.solver.contracts import (
-    Answer,
-    Method,
-    Start,
-    Trouble,
-)
+from mitp_pyomo.solver.contracts import Answer, Method, Start, Trouble
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.simplex import FEW_COLUMNS, answer_of, useful_part
 from mitp_pyomo.solver.methods.working_set import first_lp
@@ -21,15 +20,23 @@ from mitp_pyomo.solver.pricing import Priced, best_cells, price
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.crash import CrashStart
 
-_WORK_PER_NEEDED = 5  # with fewer columns for each needed one, sifting holds most of them anyway
-_PATIENCE = 8  # rounds, after which each round may add half as many columns again as the last
-_FEWEST_ADDED, _MOST_ADDED = 100, 2**22
-_MOST_ROUNDS = 10_000  # far more than growth at that rate needs to reach every column
-_MOST_ZOOMS = 100  # each gains some ten digits
-_ROUNDING_IN_ALL = 2.0**-42  # of all the rows' terms together
-# An artificial column costs this much more than its row's estimated dual: well clear of the
-# estimate's error, yet not so dear as to swamp the true duals.
-_PREMIUM_IN_ERRORS, _PREMIUM_IN_COSTS = 200, 4
+
+@dataclass(frozen=True)
+class SiftingParameters:
+    work_per_needed: int = 5  # with fewer columns for each needed one, it holds most of them anyway
+    min_added: int = 100  # a round may add a column for each binding row, or this many;
+    patience: int = 8  # after this many rounds, half as many again as in the round before,
+    max_added: int = 2**22  # up to this
+    max_rounds: int = 10_000  # far more than growth at that rate needs to reach every column
+    max_zooms: int = 100  # of iterative refinement; each gains some ten digits
+    rounding: float = 2.0**-42  # of all rows' terms: artificials that sum to less may be rounding
+    # An artificial costs its row's estimated dual, plus these multiples of that estimate's error
+    # and of a usual cost: well clear of the error, yet not so dear as to swamp the true duals.
+    premium_in_errors: int = 200
+    premium_in_costs: int = 4
+
+
+_PARAMETERS = SiftingParameters()
 
 
 class Sifting(Method):
@@ -56,18 +63,18 @@ def sifting_work(program: Program) -> float:
     sample, rows = program.columns(program.sample), np.isfinite(program.limits).any(axis=0).sum()
     demand = np.bincount(program.margin_numbers, np.abs(program.demands)).max(initial=0)
     heaviest = np.abs(sample.matrix.weights).max(initial=1e-300)
-    room = np.median((sample.upper - sample.lower) * heaviest)
+    room = np.median((sample.upper - sample.lower) * heaviest)  # what one column can give a row
     with np.errstate(divide="ignore", invalid="ignore"):
         filled = np.nan_to_num(demand / room, posinf=0)
     free = np.isinf(sample.lower).mean() * program.cells.count
-    return max(FEW_COLUMNS, _WORK_PER_NEEDED * float(rows + filled + free))
+    return max(FEW_COLUMNS, _PARAMETERS.work_per_needed * float(rows + filled + free))
 
 
 class _Sifter:
-    """With no plan to start from, artificial columns make up what those in hand cannot give a row.
+    """Artificial columns make up what the working set cannot give a row, if no plan is known.
 
-    Their cost is only a guess, so one that stays in use decides nothing. A true first phase then
-    settles feasibility.
+    This is the big-M method. The M is only a guess, so an artificial that stays in use decides
+    nothing. Phase one, which minimises the artificials alone, then settles feasibility.
     """
 
     def __init__(
@@ -75,7 +82,7 @@ class _Sifter:
     ) -> None:
         self.program, self.session = program, session
         self.lp, self.crash = lp, crash
-        self.artificials = self.their_rows = np.zeros(0, dtype=np.int64)
+        self.artificials = self.artificial_rows = np.zeros(0, dtype=np.int64)
         if start.feasible is None and not self.crash.suffices:
             self._add_artificials()
 
@@ -85,95 +92,102 @@ class _Sifter:
         if kind is Kind.INFEASIBLE and not len(self.artificials):
             self._add_artificials()
             kind = self._converge()
-        if kind is Kind.OPTIMAL and self._needs_artificials():
+        if kind is Kind.OPTIMAL and self._uses_artificials():
             return self._without_artificials()
         return answer_of(self.lp, kind)
 
     def _converge(self, *, costed: bool = True) -> Kind:
-        """Price and add until no column pays; then zoom in on smaller rows, and go on."""
+        """Add columns until none improves the LP; then refine its rows, and price again."""
         lp, program, session = self.lp, self.program, self.session
-        wanted, priced = max(int(program.binding(self.crash.duals).sum()), _FEWEST_ADDED), None
+        wanted = max(int(program.binding(self.crash.duals).sum()), _PARAMETERS.min_added)
         session.record.rounds += 1
-        zooms = added = 0
-        while zooms < _MOST_ZOOMS and added < _MOST_ROUNDS:
+        zooms, rounds, priced_duals = 0, 0, None
+        while zooms < _PARAMETERS.max_zooms and rounds < _PARAMETERS.max_rounds:
             if (kind := lp.solve(rows=False)) is not Kind.OPTIMAL:
                 return kind
-            unchanged = priced is not None and (lp.duals == priced).all()
-            if unchanged or (found := self._paying(wanted, costed)) is None:
-                if (costed and self._needs_artificials(much=True)) or not lp.zoom_on_rows():
+            unchanged = priced_duals is not None and (lp.duals == priced_duals).all()
+            if unchanged or (found := self._improving(wanted, costed)) is None:
+                if (costed and self._clearly_uses_artificials()) or not lp.zoom_on_rows():
                     return kind
-                priced, zooms = lp.duals, zooms + 1
+                priced_duals, zooms = lp.duals, zooms + 1
                 continue
             if costed:
-                self._note_progress(found)
+                self._report_bound(found)
             session.record.rounds += 1
             session.report()
             binding = program.binding(lp.duals)
             lp.add(found.columns[best_cells(found.columns, found.reduced, wanted, binding)])
-            if (added := added + 1) > _PATIENCE:
-                wanted = min(wanted * 3 // 2, _MOST_ADDED)
+            if (rounds := rounds + 1) > _PARAMETERS.patience:
+                wanted = min(wanted * 3 // 2, _PARAMETERS.max_added)
         return Kind.OPTIMAL  # as far as it goes; the checker has the last word
 
-    def _paying(self, wanted: int, costed: bool) -> Priced | None:
-        lp, needs_artificials = self.lp, self._needs_artificials()
-        if not (costed or needs_artificials):
-            return None
-        if costed and not needs_artificials:
+    def _improving(self, wanted: int, costed: bool) -> Priced | None:
+        """Columns with a negative reduced cost, if any. A feasible plan is offered on the way."""
+        lp, workers = self.lp, self.session.workers
+        if not self._uses_artificials():
+            if not costed:  # phase one is over
+                return None
             self.session.offer(self.program, lp.plan())
-        known, workers = lp.columns.index[:, lp.is_structural], self.session.workers
-        found = price(
-            self.program, workers, lp.duals, lp.least_saving, wanted, known, costed=costed
-        )
+        known, below = lp.columns.index[:, lp.is_structural], lp.least_saving
+        found = price(self.program, workers, lp.duals, below, wanted, known, costed=costed)
         return found if len(found.columns) else None
 
-    def _note_progress(self, found: Priced) -> None:
+    def _report_bound(self, found: Priced) -> None:
+        """The Lagrangian bound: the least of y·A·x, plus the least of (c - Aᵀ·y)·x."""
         program, duals = self.program, self.lp.duals
-        if self.session.postsolve and all(own.starts_at_zero for own in program.sets):
+        if self.session.postsolve and all(columns.starts_at_zero for columns in program.sets):
             bound = ColumnBound(program, duals)
             by_columns = sum(bound.charged(n, least) for n, least in enumerate(found.least))
             by_rows = least_row_total(program.limits, duals)
             self.session.raise_bound(by_rows + by_columns + program.offset)
 
     def _add_artificials(self) -> None:
-        lp, own = self.lp, self.lp.columns[self.lp.is_structural]
-        needs = np.clip(0.0, *own.room(own.nearest_zero, self.program.limits)[0])
-        rows = self.their_rows = np.flatnonzero(needs)
-        premium = _PREMIUM_IN_ERRORS * self.crash.eps + _PREMIUM_IN_COSTS * lp.cost_unit
+        lp, held = self.lp, self.lp.columns[self.lp.is_structural]
+        room, _ = held.room(held.nearest_zero, self.program.limits)
+        needs = np.clip(0.0, *room)  # what each row lacks with every column nearest to 0
+        rows = self.artificial_rows = np.flatnonzero(needs)
+        premium = _PARAMETERS.premium_in_errors * self.crash.eps
+        premium += _PARAMETERS.premium_in_costs * lp.cost_unit
         signs = np.sign(needs[rows])
         cost = signs * self.crash.duals[rows] + premium * lp.row_scales[rows]
-        # Twice the need: one at its bound would hide its row's dual from the first phase.
+        # The bound is twice the need, as an artificial at its bound would not set its row's dual.
         self.artificials = lp.add(lp.columns.singletons(rows, signs, cost, 2 * np.abs(needs[rows])))
 
-    def _needs_artificials(self, *, much: bool = False) -> bool:
-        """Whether any is in use; with `much`, by more than the rounding of the largest row."""
-        amounts = self.lp.values[self.artificials]
-        if not amounts.any():
+    def _uses_artificials(self) -> bool:
+        """Whether any carries a good part of what its row may be off by."""
+        if not (amounts := self.lp.values[self.artificials]).any():
             return False
         _, size = self.lp.columns.room(self.lp.values, self.program.limits)
-        if much:
-            scales = self.lp.row_scales
-            return bool(amounts @ scales[self.their_rows] > _ROUNDING_IN_ALL * (size @ scales))
-        return bool((amounts > self.lp.row_slack(size)[self.their_rows] / 4).any())
+        return bool((amounts > self.lp.row_tolerance(size)[self.artificial_rows] / 4).any())
+
+    def _clearly_uses_artificials(self) -> bool:
+        """Whether they carry more than the rounding of all the limits together could explain."""
+        if not (amounts := self.lp.values[self.artificials]).any():
+            return False
+        _, size = self.lp.columns.room(self.lp.values, self.program.limits)
+        scales = self.lp.row_scales
+        return bool(amounts @ scales[self.artificial_rows] > _PARAMETERS.rounding * (size @ scales))
 
     def _without_artificials(self) -> Answer:
-        """Settle feasibility by minimising the artificials alone, and then close them."""
+        """Phase one, and then phase two or a Farkas ray."""
         lp, unit, upper = self.lp, self.lp.cost_unit, self.lp.columns.upper[self.artificials]
-        # So little may be only the rounding of the limits, which the rows' own leeway can take.
-        if not self._needs_artificials(much=True) and (kind := self._closed(unit)) is Kind.OPTIMAL:
-            return answer_of(lp, kind)
+        # If they carry only the rounding of the limits, refinement can absorb it without them.
+        if not self._clearly_uses_artificials() and self._phase_two(unit) is Kind.OPTIMAL:
+            return answer_of(lp, Kind.OPTIMAL)
         self.session.report("feasibility")
         cost = np.zeros(len(lp.columns))
-        cost[self.artificials] = lp.row_scales[self.their_rows]
+        cost[self.artificials] = lp.row_scales[self.artificial_rows]
         lp.change(cost, 1.0, self._upper_with(upper))
         if self._converge(costed=False) is not Kind.OPTIMAL:
             raise Trouble("the first phase failed")
         conflict = Answer(Kind.INFEASIBLE, multipliers=lp.duals)
-        if self._needs_artificials(much=True):
+        if self._clearly_uses_artificials():
             return conflict
-        needed, kind = self._needs_artificials(), self._closed(unit)
+        needed, kind = self._uses_artificials(), self._phase_two(unit)
         return conflict if needed and kind is Kind.INFEASIBLE else answer_of(lp, kind)
 
-    def _closed(self, unit: float) -> Kind:
+    def _phase_two(self, unit: float) -> Kind:
+        """Optimise the true costs, with the artificials fixed at 0."""
         lp, cost = self.lp, np.zeros(len(self.lp.columns))
         cost[lp.is_structural] = self.program.cost_at(lp.columns.index[:, lp.is_structural])
         lp.change(cost, unit, self._upper_with(0.0))

@@ -1,15 +1,14 @@
 """The first LP of sifting: which columns it holds, and how HiGHS should attack it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.contracts import (
-    Declined,
-    Start,
-)
+from mitp_pyomo.solver.contracts import Declined, Start
 from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.simplex import MANY_ROWS, fills_in, restart
@@ -18,13 +17,19 @@ from mitp_pyomo.solver.starts.crash import CrashStart, crash_start, earlier_cras
 from mitp_pyomo.solver.starts.interior_point import by_interior_point, coupling_rows
 from mitp_pyomo.solver.starts.pdhg import sharpened
 
-_QUICKLY_FACTORISED = 7000  # rows; HiGHS cannot be stopped while it completes a guessed basis
-_FEW_STEPS = 700  # of PDHG: enough to find the rows that lack cells
-_MOST_STEPS = 8000  # one for each row, up to where pivots are cheaper again
-_BASIS_SIZES = 0.85, 1.01  # for each binding row: a plan with this many cells names a basis
-_NARROW = 4  # columns for each one in hand; with fewer, a first phase costs more than it saves
-_MOVED = 1e-9  # relative change in a cost
-_FEW_MOVED = 0.01  # of the basic columns
+
+@dataclass(frozen=True)
+class WorkingSetParameters:
+    few_pdhg_steps: int = 700  # where bases stay sparse: enough to find the rows that lack cells
+    max_pdhg_steps: int = 8000  # elsewhere one for each row, up to where pivots are cheaper again
+    basis_sizes: tuple[float, float] = 0.85, 1.01  # cells per binding row that pass for a basis
+    max_guessed_rows: int = 7000  # under a time limit: HiGHS cannot stop while it completes a basis
+    min_cells_per_column: int = 4  # in hand; with fewer, phase one costs more than sifting saves
+    changed_cost: float = 1e-9  # of its terms: a basic column's reduced cost that shows a new cost
+    changed_share: float = 0.01  # of the basic columns may have one, for an old basis to be reused
+
+
+_PARAMETERS = WorkingSetParameters()
 
 
 def always_held(program: Program) -> Array:
@@ -39,58 +44,71 @@ def first_lp(program: Program, session: Session, start: Start) -> tuple[RefinedL
     """
     session.report("seeding")
     held = always_held(program)
-    interior = start.basis is None and available() and not held.size
+    try_interior = start.basis is None and available() and not held.size
     if start.basis is None:
-        rough = interior and coupling_rows(program) <= MANY_ROWS
-        estimate = crash_start(program, session, rough=rough)
+        rough = try_interior and coupling_rows(program) <= MANY_ROWS
+        crash = crash_start(program, session, rough=rough)
     else:
-        estimate = earlier_crash_start(program, held, start)
-    binding = program.binding(estimate.duals)
-    rows, dense = int(binding.sum()), fills_in(estimate.columns, binding)
-    hard = rows > MANY_ROWS and max(own.most_entries for own in program.sets) > 2
+        crash = earlier_crash_start(program, held, start)
+    binding = program.binding(crash.duals)
+    rows, dense = int(binding.sum()), fills_in(crash.columns, binding)
+    # Many rows, and not a network: pivots are dear enough for PDHG to be worth its steps.
+    hard = rows > MANY_ROWS and max(columns.most_entries for columns in program.sets) > 2
+
     # After new costs a large sparse LP is solved sooner afresh than by primal pivots.
-    if start.basis is not None and (dense or not hard or _costs_stand(estimate)):
-        lp = RefinedLP(program, estimate.columns, session)
+    if start.basis is not None and (dense or not hard or _costs_unchanged(crash)):
+        lp = RefinedLP(program, crash.columns, session)
         restart(lp, start)
         lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
-        return lp, estimate
-    if interior and rows > MANY_ROWS and (exact := by_interior_point(program, estimate, session)):
-        lp = RefinedLP(program, exact.columns, session, exact.duals)
+        return lp, crash
+    if try_interior and rows > MANY_ROWS and (sharp := by_interior_point(program, crash, session)):
+        lp = RefinedLP(program, sharp.columns, session, sharp.duals)
         lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX, presolve="on")
-        return lp, exact
+        return lp, sharp
     if hard:
-        steps = min(rows, _MOST_STEPS) if dense else _FEW_STEPS
-        estimate = sharpened(program, estimate, session, steps)
+        steps = min(rows, _PARAMETERS.max_pdhg_steps) if dense else _PARAMETERS.few_pdhg_steps
+        crash = sharpened(program, crash, session, steps)
         # Rows that stay short suggest that there is no plan, which dual simplex shows soonest.
-        doubtful = not (estimate.suffices or start.feasible or session.method == "sifting")
-        if doubtful and program.cells.count < _NARROW * len(estimate.columns):
+        doubtful = not (crash.suffices or start.feasible or session.method == "sifting")
+        if doubtful and program.cells.count < _PARAMETERS.min_cells_per_column * len(crash.columns):
             raise Declined
+
     known = start.coords if start.basis is None else []
-    columns = program.columns_with(np.hstack([estimate.columns.index, held]), known)
-    lp = RefinedLP(program, columns, session, estimate.duals)
+    columns = program.columns_with(np.hstack([crash.columns.index, held]), known)
+    lp = RefinedLP(program, columns, session, crash.duals)
     lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
-    inside = (estimate.plan > 0) & (estimate.plan < estimate.columns.upper)
-    nondegenerate = _BASIS_SIZES[0] * rows <= inside.sum() <= _BASIS_SIZES[1] * rows
-    if start.basis is None and start.hint and start.feasible and _is_near(lp, estimate, start):
+    if start.basis is None and start.hint and start.feasible and _is_near(lp, crash, start):
         lp.start_at(start.hint)
-    elif dense and nondegenerate and (rows <= _QUICKLY_FACTORISED or clock.remaining() == np.inf):
-        basic_rows = ~program.binding(estimate.duals)
-        lp.start_from(estimate.columns.index[:, inside], basic_rows, estimate.duals)
+    elif dense and _names_a_basis(crash, rows):
+        basic_cells = crash.columns.index[:, _between_bounds(crash)]
+        lp.start_from(basic_cells, ~program.binding(crash.duals), crash.duals)
     elif dense:
         lp.engine.set(solver="ipm")
     elif hard:
         lp.engine.set(presolve="on")  # most rows of a capacity margin hold one cell or none
-    return lp, estimate
+    return lp, crash
 
 
-def _is_near(lp: RefinedLP, estimate: CrashStart, start: Start) -> bool:
-    """Whether the user's plan is as good as the estimate. One that is not only costs pivots."""
+def _between_bounds(crash: CrashStart) -> Array:
+    return np.asarray((crash.plan > 0) & (crash.plan < crash.columns.upper))
+
+
+def _names_a_basis(crash: CrashStart, rows: int) -> bool:
+    """Whether the plan has about one cell for each binding row, and HiGHS has time for the rest."""
+    fewest, most = _PARAMETERS.basis_sizes
+    has_time = rows <= _PARAMETERS.max_guessed_rows or clock.remaining() == np.inf
+    return has_time and bool(fewest * rows <= _between_bounds(crash).sum() <= most * rows)
+
+
+def _is_near(lp: RefinedLP, crash: CrashStart, start: Start) -> bool:
+    """Whether the user's plan has a mean reduced cost within 2ε. A worse one only costs pivots."""
     assert start.hint is not None
-    reduced = lp.program.columns_of(start.hint).reduced(estimate.duals)
-    return bool(reduced @ start.hint.values <= 2 * estimate.eps * np.abs(start.hint.values).sum())
+    reduced = lp.program.columns_of(start.hint).reduced(crash.duals)
+    return bool(reduced @ start.hint.values <= 2 * crash.eps * np.abs(start.hint.values).sum())
 
 
-def _costs_stand(earlier: CrashStart) -> bool:
-    columns = earlier.columns[(earlier.plan > 0) & (earlier.plan < earlier.columns.upper)]
-    moved = np.abs(columns.reduced(earlier.duals)) > _MOVED * columns.term_sizes(earlier.duals)
-    return bool(moved.sum() <= _FEW_MOVED * len(columns))
+def _costs_unchanged(earlier: CrashStart) -> bool:
+    """Whether nearly all of an earlier solve's basic columns still have a reduced cost of 0."""
+    basic, duals = earlier.columns[_between_bounds(earlier)], earlier.duals
+    changed = np.abs(basic.reduced(duals)) > _PARAMETERS.changed_cost * basic.term_sizes(duals)
+    return bool(changed.sum() <= _PARAMETERS.changed_share * len(basic))

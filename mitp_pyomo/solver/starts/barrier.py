@@ -11,13 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, inner
-from mitp_pyomo.core.matrix import Matrix
-from mitp_pyomo.kernels import as_compiled, compiled
+from mitp_pyomo.kernels.cholesky import OrderedCholesky
 
-_TO_BOUNDARY = 0.995  # of the longest step
-_MOST_FALL = 0.95  # of a value that is held back; nearer its bound, it would block the next step
-_SHORT_STEP = 0.3  # after a shorter predictor step, its second-order term is not to be trusted
-_LEAST_CENTRING = 0.02  # of μ: a faster fall would outrun the pricing of missing columns
+
+@dataclass(frozen=True)
+class BarrierParameters:
+    step_to_boundary: float = 0.995  # the share that is taken of the longest feasible step
+    max_fall: float = 0.95  # of a z or v that is clipped; nearer to 0, it would block the next step
+    short_step: float = 0.3  # after a shorter predictor step, the second-order term is damped
+    # The centring parameter is σ = (μ after the predictor / μ)², but at least this, as a faster
+    # fall of μ would outrun the pricing of missing columns.
+    min_centring: float = 0.02
+
+
+_PARAMETERS = BarrierParameters()
 
 
 class Point(NamedTuple):
@@ -36,81 +43,63 @@ class Point(NamedTuple):
         return Point(x, z, upper - x, mu * sizes / (upper - x))
 
 
-class Normal:
-    """A with its rows in an order of elimination, and the factors of A·D·Aᵀ.
-
-    Rows with few entries go first. So a large margin of small rows is eliminated without fill, and
-    only the rows that couple those form a dense matrix.
-    """
-
-    def __init__(self, matrix: Matrix, keys: Array, most_work: float) -> None:
-        self._order = np.argsort(keys, kind="stable")
-        self._place = np.argsort(self._order)
-        self.matrix = as_compiled(matrix, len(keys))
-        self.factors = compiled.NormalEquations(self.matrix.renumbered(self._place), most_work)
-
-    def factorise(self, scaling: Array, shifts: Array) -> None:
-        self.factors.factorise(scaling, shifts[self._order])
-
-    def solve(self, right: Array) -> Array:
-        return np.asarray(self.factors.solve(right[self._order])[self._place])
-
-
 @dataclass(frozen=True, eq=False)
 class Barrier:
-    """`cost` and `sizes` have an entry for each column, and `limits` one for each row."""
+    normal: OrderedCholesky  # A, and the factors of A·D·Aᵀ
+    cost: Array  # c, (columns,)
+    limits: Array  # b, (rows,)
+    sizes: Array  # w, (columns,)
 
-    normal: Normal
-    cost: Array
-    limits: Array
-    sizes: Array
+    def step(self, point: Point, duals: Array, shifts: Array, clip: float) -> tuple[Point, Array]:
+        """The next point and duals. `shifts` (rows,) are added to the diagonal, and damp Δy.
 
-    def step(self, point: Point, duals: Array, shifts: Array, held: float) -> tuple[Point, Array]:
-        """The next point and duals. `shifts` join the diagonal, and damp the duals' moves.
-
-        In a tall problem some small row is always in the way. So the share `held` of the reduced
-        costs that block the step are held back alone, and later steps mend the error that this
-        makes. Doing so for x too upsets the coupling rows, and the method diverges.
+        In a tall problem some small row always blocks the dual step. So the ratio test ignores the
+        share `clip` of z and v that fall fastest. Those are clipped one by one, and later steps
+        mend the error. Doing so for x too upsets the coupling rows, and the method diverges.
         """
         (x, z, all_s, all_v), matrix = point, self.normal.matrix
-        capped, fall = np.flatnonzero(all_s < np.inf), _MOST_FALL if held else _TO_BOUNDARY
+        to_boundary = _PARAMETERS.step_to_boundary
+        max_fall = _PARAMETERS.max_fall if clip else to_boundary
+        capped = np.flatnonzero(all_s < np.inf)
         s, v, inverse = all_s[capped], all_v[capped], z / x
         inverse[capped] += v / s
         self.normal.factorise(scaling := 1 / inverse, shifts)
-        short, reduced = self.limits - matrix.times(x), self.cost - matrix.transpose_times(duals)
+        residual, reduced = self.limits - matrix.times(x), self.cost - matrix.transpose_times(duals)
 
-        def direction(below: Array | float, above: Array | float) -> tuple[Array, ...]:
-            """Towards x·z = `below` and s·v = `above`; Δy, Δx, Δz, Δv and the longest steps."""
-            by_x, by_s = below / x, above / s
-            gradient = reduced - by_x
-            gradient[capped] += by_s
-            dy = self.normal.solve(short + matrix.times(scaling * gradient))
+        def direction(xz: Array | float, sv: Array | float) -> tuple[Array, ...]:
+            """Newton's Δy, Δx, Δz, Δv towards x·z = `xz` and s·v = `sv`; and the step lengths."""
+            target_z, target_v = xz / x, sv / s
+            gradient = reduced - target_z
+            gradient[capped] += target_v
+            dy = self.normal.solve(residual + matrix.times(scaling * gradient))
             dx = scaling * (matrix.transpose_times(dy) - gradient)
-            rate, room_rate = dx / x, dx[capped] / s
-            dz, dv = by_x - z * (1 + rate), by_s - v * (1 - room_rate)
-            primal = max(-rate.min(), room_rate.max(initial=0))
-            dual = _blocking(np.append(-dz / z, -dv / v), held)
-            return dy, dx, dz, dv, _TO_BOUNDARY / np.maximum([primal, dual], _TO_BOUNDARY)
+            x_rise, s_fall = dx / x, dx[capped] / s
+            dz, dv = target_z - z * (1 + x_rise), target_v - v * (1 - s_fall)
+            primal_fall = max(-x_rise.min(), s_fall.max(initial=0))
+            dual_fall = _largest_but(np.append(-dz / z, -dv / v), clip)
+            return dy, dx, dz, dv, to_boundary / np.maximum([primal_fall, dual_fall], to_boundary)
 
         def moved(dx: Array, dz: Array, dv: Array, primal: float, dual: float) -> Point:
             dx, next_v = primal * dx, all_v.copy()
-            next_v[capped] += np.maximum(dual * dv, -fall * v)
-            return Point(x + dx, z + np.maximum(dual * dz, -fall * z), all_s - dx, next_v)
+            next_v[capped] += np.maximum(dual * dv, -max_fall * v)
+            return Point(x + dx, z + np.maximum(dual * dz, -max_fall * z), all_s - dx, next_v)
 
-        _, dx, dz, dv, (primal, dual) = direction(0.0, 0.0)
-        now, then = self.mu(point), self.mu(moved(dx, dz, dv, primal, dual))
-        target = max((then / now) ** 2, _LEAST_CENTRING) * now * self.sizes
-        damping = primal * dual if min(primal, dual) < _SHORT_STEP else 1.0
-        below, above = target - damping * dx * dz, target[capped] + damping * dx[capped] * dv
-        dy, dx, dz, dv, (primal, dual) = direction(below, above)
+        _, dx, dz, dv, (primal, dual) = direction(0.0, 0.0)  # the predictor
+        mu, predicted = self.mu(point), self.mu(moved(dx, dz, dv, primal, dual))
+        target = max((predicted / mu) ** 2, _PARAMETERS.min_centring) * mu * self.sizes
+        damping = primal * dual if min(primal, dual) < _PARAMETERS.short_step else 1.0
+        xz, sv = target - damping * dx * dz, target[capped] + damping * dx[capped] * dv
+        dy, dx, dz, dv, (primal, dual) = direction(xz, sv)  # the corrector
         return moved(dx, dz, dv, primal, dual), duals + dual * dy
 
     def mu(self, point: Point) -> float:
+        """(x·z + s·v) / Σ w, where a column with an upper bound counts twice in the sum."""
         capped = point.s < np.inf
         total = inner(point.x, point.z) + inner(point.s[capped], point.v[capped])
         return total / float(self.sizes.sum() + self.sizes[capped].sum())
 
 
-def _blocking(rates: Array, held: float) -> float:
-    place = len(rates) - 1 - int(held * len(rates))
-    return float(np.partition(rates, place)[place])
+def _largest_but(values: Array, share: float) -> float:
+    """The largest value once the largest `share` of them are left out."""
+    rank = len(values) - 1 - int(share * len(values))
+    return float(np.partition(values, rank)[rank])

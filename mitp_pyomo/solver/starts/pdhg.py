@@ -1,150 +1,116 @@
-"""Sharpens a crash start until it names nearly all of an optimal basis.
+"""Sharpens a crash start by restarted PDHG, until it names nearly all of an optimal basis.
 
 With thousands of rows a basis can fill in, and then each pivot or interior-point step is dear.
 First-order steps are not: these are those of the primal-dual hybrid gradient method, with Halpern
-averaging and restarts (Lu and Yang, 2024). At each restart, missing cells join.
+averaging and restarts (Lu and Yang, 2024). kernels/pdhg.py has the step. At each restart, missing
+cells join. A row is *short* if the plan on the cells in hand is far from meeting its demand.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.kernels import as_compiled, available, compiled
-from mitp_pyomo.runtime import clock
+from mitp_pyomo.kernels.pdhg import SaddlePointLP, pdhg_steps
 from mitp_pyomo.solver.highs.scaling import cost_unit, row_scales
 from mitp_pyomo.solver.pricing import best_cells, price
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.crash import CrashStart
 
-_FIRST_STEPS, _MOST_STEPS = 100, 500  # between restarts
-_ENTRIES_BETWEEN_CHECKS = 2**24  # some tens of milliseconds
-_KEPT_PER_ROW = 1.45  # columns; with fewer, another round of sifting is likely
-_LEAST_SIZE = 1e-9  # keeps the step of an empty row or column finite
-_LONG_WALK = 5000  # cells per column in hand, from which a walk outweighs the steps between two
-# The ratio of primal to dual steps starts low, as the duals are further off than the plan. At each
-# restart it moves part of the way to the ratio of their moves (Applegate and others, 2021).
-_FIRST_BALANCE, _MOST_CHANGE, _SMOOTHING = 0.1, 10, 0.6
-_NEARLY_MET = 0.99  # of a row's demand; with less, it may lack cells
-_PUSH, _MORE_DEPTH = 4, 4  # for such a row: ordinary costs added to its dual, and cells at each try
-_JOINING = 8  # binding rows for each cell that may join at once; more would upset the steps
-_SETTLED = 0.002  # the share of the basis that may still be changing
+_TINY = 1e-9  # keeps the step of an empty row or column finite
+
+
+@dataclass(frozen=True)
+class PDHGParameters:
+    first_steps: int = 100  # before the first restart; they double at each restart,
+    max_steps: int = 500  # up to this
+    # The step ratio r multiplies τ and divides σ. It starts at this share of ‖x‖ / (ε·√rows): low,
+    # as the duals are further off than the plan.
+    first_ratio: float = 0.1
+    # At a restart r becomes r·(‖Δx‖ / ‖Δy‖ / r)^θ, with this θ (Applegate and others, 2021).
+    ratio_smoothing: float = 0.6
+    max_ratio_change: float = 10  # the bracket in that formula is kept within this factor of 1
+    short_below: float = 0.99  # the share of its demand below which a row is short
+    short_row_bonus: int = 4  # usual costs added to a short row's dual, so that pricing finds cells
+    depth_growth: int = 4  # a short row takes this many more cells at each restart than at the last
+    rows_per_new_cell: int = 8  # binding rows for each cell that joins; more upset the iteration
+    max_cells_per_column: int = 5000  # in hand; beyond it, pricing outweighs the steps
+    settled_share: float = 0.002  # it stops once the support changes by this share of the rows
+    kept_per_row: float = 1.45  # columns in the end; with fewer, another round of sifting is likely
+
+
+_PARAMETERS = PDHGParameters()
 
 
 def sharpened(program: Program, crash: CrashStart, session: Session, budget: int) -> CrashStart:
-    """The crash with a plan that is nearly a vertex, after about `budget` steps at most."""
+    """A start that is nearly a vertex, after `budget` steps, or twice that if rows stay short."""
     scales, rows = row_scales(program), int(program.binding(crash.duals).sum())
-    balance = _FIRST_BALANCE * float(np.sqrt(crash.plan @ crash.plan / rows)) / crash.eps
-    steps, depth, crash = _FIRST_STEPS, 1, replace(crash, suffices=False)
-    last = -budget  # as much again may go to rows that stay short
-    while budget > (0 if crash.suffices else last) and 0 < balance < np.inf:
+    ratio = _PARAMETERS.first_ratio * float(np.sqrt(crash.plan @ crash.plan / rows)) / crash.eps
+    steps, taken, depth, crash = _PARAMETERS.first_steps, 0, 1, replace(crash, suffices=False)
+    while taken < (budget if crash.suffices else 2 * budget) and 0 < ratio < np.inf:
         session.report()
-        stepper = _Stepper(program, crash.columns, scales, balance)
-        plan, duals = stepper.run(crash.plan, crash.duals, steps)
-        moves = np.linalg.norm(plan - crash.plan), np.linalg.norm((duals - crash.duals) / scales)
-        if not 0 < moves[0] * moves[1] < np.inf:
+        plan, duals = _stepped(program, crash, scales, ratio, steps)
+        primal_move = np.linalg.norm(plan - crash.plan)
+        dual_move = np.linalg.norm((duals - crash.duals) / scales)
+        if not 0 < primal_move * dual_move < np.inf:
             break
-        balance *= (
-            float(np.clip(moves[0] / moves[1] / balance, 1 / _MOST_CHANGE, _MOST_CHANGE))
-            ** _SMOOTHING
-        )
-        changes = np.count_nonzero((crash.plan > 0) != (plan > 0))
+        limit = _PARAMETERS.max_ratio_change
+        change = float(np.clip(primal_move / dual_move / ratio, 1 / limit, limit))
+        ratio *= change**_PARAMETERS.ratio_smoothing
+        support_changes = np.count_nonzero((crash.plan > 0) != (plan > 0))
         crash = _with_missing_cells(program, replace(crash, plan=plan, duals=duals), session, depth)
-        if changes < _SETTLED * rows and crash.suffices:
+        if support_changes < _PARAMETERS.settled_share * rows and crash.suffices:
             break
-        budget, steps, depth = budget - steps, min(2 * steps, _MOST_STEPS), depth + _MORE_DEPTH
-    if not crash.suffices:
-        return crash
-    # With sharp duals fewer cells will do, and HiGHS's presolve can then fix most of them.
-    reduced = crash.columns.reduced(crash.duals) - crash.eps * (crash.plan > 0)
-    count = max(
-        int(_KEPT_PER_ROW * rows + (crash.plan >= crash.columns.upper).sum()),
-        (crash.plan > 0).sum(),
-    )
-    kept = best_cells(crash.columns, reduced, count, program.binding(crash.duals))
-    return replace(crash, columns=crash.columns[kept], plan=crash.plan[kept])
+        taken, steps = taken + steps, min(2 * steps, _PARAMETERS.max_steps)
+        depth += _PARAMETERS.depth_growth
+    return _pruned(program, crash, rows) if crash.suffices else crash
+
+
+def _stepped(
+    program: Program, crash: CrashStart, scales: Array, ratio: float, steps: int
+) -> tuple[Array, Array]:
+    """The plan and duals after these steps, on the rows that the start's columns have entries in.
+
+    With rows scaled, τ = ratio / Σᵢ|aᵢⱼ| and σ = 1 / (ratio·Σⱼ|aᵢⱼ|) (Pock and Chambolle, 2011).
+    """
+    matrix, duals = crash.columns.matrix, crash.duals.copy()
+    rows, renumbered = np.unique(matrix.rows, return_inverse=True)
+    sizes = np.abs(matrix.weights) * scales[matrix.rows]
+    primal_steps = ratio / np.maximum(matrix.fold(np.add, sizes), _TINY)
+    row_sums = np.maximum(sum_by(renumbered, sizes, len(rows)), _TINY)
+    dual_steps = scales[rows] ** 2 / (ratio * row_sums)  # as the kernel's rows are not scaled
+    columns = replace(crash.columns, matrix=replace(matrix, rows=renumbered))
+    lp = SaddlePointLP(columns, program.limits[:, rows], primal_steps, dual_steps)
+    plan, duals[rows] = pdhg_steps(lp, crash.plan, duals[rows], steps)
+    return plan, duals
 
 
 def _with_missing_cells(
     program: Program, crash: CrashStart, session: Session, depth: int
 ) -> CrashStart:
-    """Add cells that price out; and to each row that stays short, its best `depth` at any cost."""
-    total = crash.columns.matrix.times(crash.plan, program.row_count)
-    short = np.abs(total) < _NEARLY_MET * np.abs(program.demands)
-    if (crash.suffices and not short.any()) or program.cells.count > _LONG_WALK * len(crash.plan):
-        return replace(crash, suffices=not short.any())  # sifting will find the rest
-    push = (
-        _PUSH * cost_unit(program, crash.columns) * row_scales(program) * np.sign(program.demands)
-    )
-    wanted, below = int(program.binding(crash.duals).sum()), crash.eps / 2
-    found = price(
-        program, session.workers, crash.duals + short * push, below, wanted, crash.columns.index
-    )
-    reduced = found.columns.reduced(crash.duals)
-    paying = (reduced < below) & best_cells(found.columns, reduced, wanted // _JOINING, short)
-    joining = found.columns[paying | best_cells(found.columns, reduced, 0, short, depth)]
+    """Add cells with a reduced cost below ε/2, and each short row's best `depth` at any cost."""
+    totals = crash.columns.matrix.times(crash.plan, program.row_count)
+    short = np.abs(totals) < _PARAMETERS.short_below * np.abs(program.demands)
+    suffices = not short.any()
+    too_dear = program.cells.count > _PARAMETERS.max_cells_per_column * len(crash.plan)
+    if (crash.suffices and suffices) or too_dear:
+        return replace(crash, suffices=suffices)  # sifting will find the rest
+    bonus = _PARAMETERS.short_row_bonus * cost_unit(program, crash.columns) * row_scales(program)
+    duals = crash.duals + short * bonus * np.sign(program.demands)
+    rows, below = int(program.binding(crash.duals).sum()), crash.eps / 2
+    found = price(program, session.workers, duals, below, rows, crash.columns.index).columns
+    reduced = found.reduced(crash.duals)
+    best = best_cells(found, reduced, rows // _PARAMETERS.rows_per_new_cell, short)
+    joining = found[(best & (reduced < below)) | best_cells(found, reduced, 0, short, depth)]
     plan = np.append(crash.plan, np.zeros(len(joining)))
-    return replace(
-        crash, columns=crash.columns.joined(joining), plan=plan, suffices=not short.any()
-    )
+    return replace(crash, columns=crash.columns.joined(joining), plan=plan, suffices=suffices)
 
 
-class _Stepper:
-    """The LP on some columns and the rows that they can fill, with a step size for each.
-
-    One step, with column steps τ and row steps σ after Pock and Chambolle (2011), is
-
-        x⁺ = clip(x + τ·(Aᵀ·y - c))        y⁺ = v + clip(-v, σ·limits),  v = y - σ·A·(2·x⁺ - x)
-    """
-
-    def __init__(self, program: Program, columns: Columns, scales: Array, balance: float) -> None:
-        self.columns, matrix = columns, columns.matrix
-        self.rows, lines = np.unique(matrix.rows, return_inverse=True)
-        self.limits = program.limits[:, self.rows]
-        sizes = np.abs(matrix.weights) * scales[matrix.rows]
-        self.cell_steps = balance / np.maximum(matrix.fold(np.add, sizes), _LEAST_SIZE)
-        row_sizes = np.maximum(sum_by(lines, sizes, len(self.rows)), _LEAST_SIZE)
-        self.row_steps = scales[self.rows] ** 2 / (balance * row_sizes)
-        self.matrix = replace(matrix, rows=lines)
-
-    def run(self, plan: Array, all_duals: Array, steps: int) -> tuple[Array, Array]:
-        """`plan` has an entry for each column, and `all_duals` one for each row of the program."""
-        run = self._compiled if available() and len(self.rows) else self._in_numpy
-        all_duals = all_duals.copy()
-        plan, all_duals[self.rows] = run(plan, all_duals[self.rows], steps)
-        return plan, all_duals
-
-    def _compiled(self, plan: Array, duals: Array, steps: int) -> tuple[Array, Array]:
-        own, columns = self.matrix, self.columns
-        matrix = as_compiled(own, len(duals))
-        by_column = np.column_stack([columns.cost, columns.lower, columns.upper, self.cell_steps])
-        by_row = np.column_stack([*(self.limits * self.row_steps), self.row_steps])
-        plans, prices = np.tile(plan[:, None], 3), np.tile(duals, (3, 1))
-        at_once = _ENTRIES_BETWEEN_CHECKS // len(own.rows) + 1
-        for first in range(1, steps + 1, at_once):
-            clock.check()
-            last = min(first + at_once - 1, steps)
-            compiled.pdhg_steps(matrix, by_column, by_row, plans, prices, first, last)
-        return plans[:, 2].copy(), prices[2]
-
-    def _in_numpy(self, plan: Array, duals: Array, steps: int) -> tuple[Array, Array]:
-        matrix = self.matrix
-        cost, lower, upper = self.columns.cost, self.columns.lower, self.columns.upper
-        floor, capped = lower if lower.any() else 0.0, np.isfinite(upper).any()
-        low, high = self.limits * self.row_steps
-        first_plan, first_duals = plan, duals
-        for step in range(1, steps + 1):
-            clock.check()
-            next_plan = plan + self.cell_steps * (matrix.transpose_times(duals) - cost)
-            next_plan = np.maximum(next_plan, floor)
-            if capped:
-                next_plan = np.minimum(next_plan, upper)
-            ahead = 2 * next_plan - plan
-            pulled = duals - self.row_steps * matrix.times(ahead, len(duals))
-            next_duals = pulled + np.minimum(np.maximum(-pulled, low), high)
-            kept = step / (step + 1)
-            plan = kept * ahead + (1 - kept) * first_plan
-            duals = kept * (2 * next_duals - duals) + (1 - kept) * first_duals
-        return next_plan, next_duals
+def _pruned(program: Program, crash: CrashStart, rows: int) -> CrashStart:
+    """With sharp duals fewer cells will do, and HiGHS's presolve can then fix most of them."""
+    used, full = crash.plan > 0, crash.plan >= crash.columns.upper
+    keys = crash.columns.reduced(crash.duals) - crash.eps * used
+    count = max(int(_PARAMETERS.kept_per_row * rows + full.sum()), used.sum())
+    kept = best_cells(crash.columns, keys, count, program.binding(crash.duals))
+    return replace(crash, columns=crash.columns[kept], plan=crash.plan[kept])
