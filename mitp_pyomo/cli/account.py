@@ -12,11 +12,11 @@ def facts(reader: Reader) -> dict[str, Any]:
     axes = [
         {
             "axis": name,
-            "labels": len(own.all),
-            "first": list(own.all[:_LABELS_SHOWN]),
-            "from": own.origin,
+            "labels": len(labels.all),
+            "first": list(labels.all[:_LABELS_SHOWN]),
+            "from": labels.origin,
         }
-        for name, own in reader.labels.items()
+        for name, labels in reader.labels.items()
     ]
     return {"axes": axes, "tables": [source.account() for source in reader.sources]}
 
@@ -42,6 +42,8 @@ def text(found: dict[str, Any]) -> str:
         ]
         how = "are added to" if table["added_up"] else "only repeat"
         lines += [f"  of these, {table['repeats']:,} {how} an earlier one"] * bool(table["repeats"])
-        lines += [f"  taken as {axis}: column {own!r}" for axis, own in table["inferred"].items()]
+        lines += [
+            f"  taken as {axis}: column {heading!r}" for axis, heading in table["inferred"].items()
+        ]
         lines += [f"  set aside: {what}" for what in table["set_aside"]]
     return "\n".join(lines)

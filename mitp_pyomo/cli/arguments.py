@@ -67,12 +67,16 @@ def parser() -> ArgumentParser:
     choices = main.add_subparsers(required=True, metavar="COMMAND", title="commands")
 
     def command(run: Callable[..., Any], about: str, options: str) -> ArgumentParser:
-        own = choices.add_parser(run.__name__, help=about, description=about, allow_abbrev=False)
-        own.add_argument("file", type=Path, metavar="FILE", help="the problem, as a TOML file")
+        subparser = choices.add_parser(
+            run.__name__, help=about, description=about, allow_abbrev=False
+        )
+        subparser.add_argument(
+            "file", type=Path, metavar="FILE", help="the problem, as a TOML file"
+        )
         for option in (*options.split(), "--strict", "--json"):
-            own.add_argument(option, **_OPTIONS[option])
-        own.set_defaults(run=run)
-        return own
+            subparser.add_argument(option, **_OPTIONS[option])
+        subparser.set_defaults(run=run)
+        return subparser
 
     solving = "--out --report --certificate --plot --plot-axes --time-limit --method --tolerance"
     command(commands.solve, "find the best plan, or say why there is none", solving)

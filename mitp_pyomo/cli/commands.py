@@ -91,11 +91,10 @@ def _details(findings: ReportContents) -> dict[str, Any]:
     def records(listing: Listing | None) -> list[dict[str, Any]]:
         if listing is None:
             return []
-        labels, numbers = (
-            [heading for heading, _ in own] for own in (listing.texts, listing.numbers)
-        )
+        labels = [heading for heading, _ in listing.texts]
+        numbers = [heading for heading, _ in listing.numbers]
         keys = _header(
-            labels, *(re.sub(r", %", "_percent", own).replace(" ", "_") for own in numbers)
+            labels, *(re.sub(r", %", "_percent", heading).replace(" ", "_") for heading in numbers)
         )
         return [dict(zip(keys, row, strict=True)) for row in listing.rows()]
 
@@ -174,6 +173,7 @@ def _read(options: Namespace) -> tuple[Problem, Reader]:
 
 
 def _header(axes: Collection[str], *names: str) -> list[str]:
+    """The axes and then these headings, each with a `_` added if an axis has its name."""
     return [*axes, *(f"{name}_" if name in axes else name for name in names)]
 
 
@@ -184,6 +184,7 @@ def _saved(options: Namespace, certificate: Certificate | None) -> dict[Path, by
 
 
 def _priced(argument: str) -> tuple[str, float]:
+    """`NAME=PRICE` from `--margin` as a pair. A bare name has the price 1."""
     name, equals, price = argument.rpartition("=")
     try:
         return (name, float(price)) if equals else (argument, 1.0)

@@ -18,22 +18,26 @@ MOST_BARS = 12
 _MOST_NAMED = 20  # labels along one side of a heat map
 _LONGEST_LABEL = 36
 _MOST_NUMBERS_WRITTEN = 120
-_NODE, _GAP = 0.02, 0.025  # of a flow diagram's width and height
+_NODE = 0.02  # the width of a node, as a share of a flow diagram's width
+_GAP = 0.025  # half the space between two nodes, as a share of the total flow
 _FILL, _FULL, _OTHERS = "#5b8fc7", "#c4502f", "#b4b9c0"
 
 
 @contextmanager
 def figure(width: float, height: float, extra: str = "plot") -> Iterator[Any]:
-    """In inches. Dollar signs in labels are text, and so is the text of an SVG."""
+    """A figure of this size in inches. A `$` starts no formula, and an SVG keeps text as text."""
     style = {"text.parse_math": False, "svg.fonttype": "none", "font.size": 9}
     style |= {"axes.spines.top": False, "axes.spines.right": False, "axes.titlelocation": "left"}
     with require("matplotlib", extra).rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
+        warnings.filterwarnings("ignore", "Glyph")  # the browser supplies the fonts
         yield require("matplotlib.figure", extra).Figure((width, height), layout="constrained")
 
 
 def binned(view: View, cells: Plan, most: int) -> tuple[Array, list[str], bool]:
-    """Each entry's bin, and their names: all labels in order, or the largest and then the rest."""
+    """Each entry's bin, the bins' names, and whether the last bin gathers the remaining labels.
+
+    Up to `most` labels have a bin each, in order. Of more, only the largest by amount do.
+    """
     used, codes = np.unique(view.at(cells.coords), return_inverse=True)
     if len(view.axis) <= most:
         return used[codes], _names(view, np.arange(len(view.axis))), False
@@ -65,10 +69,8 @@ def totals(panel: Any, view: View, cells: Plan, values: Array, title: str) -> No
     bins, names, has_rest = binned(view, cells, MOST_BARS)
     sums = sum_by(bins, values, len(names))
     longest = 1.2 * np.abs(sums[: len(sums) - has_rest]).max(initial=0)
-    shown, colours = (
-        sums.clip(-longest, longest),
-        [_FILL] * (len(sums) - has_rest) + [_OTHERS] * has_rest,
-    )
+    shown = sums.clip(-longest, longest)
+    colours = [_FILL] * (len(sums) - has_rest) + [_OTHERS] * has_rest
     notes = [
         f"{'⋯ ' * bool(cut)}{rounded(value)}"
         for value, cut in zip(sums.tolist(), shown != sums, strict=True)
@@ -123,7 +125,7 @@ def ranked(margin: Listing) -> Listing | None:
 
 
 def use(panel: Any, rows: Listing) -> None:
-    """From what `ranked` gives."""
+    """Bars of the amounts missed, or else of the capacities' use, for rows from `ranked`."""
     first = rows[:MOST_BARS]
     names, missed = shortened(first.names, _LONGEST_LABEL), first.column(MISSED)
     if missed[0] > 0:
@@ -161,10 +163,12 @@ def flows(panel: Any, source: View, target: View, cells: Plan) -> None:
             panel.text(
                 x + 1.5 * side * _NODE, middle, name, ha="left" if x else "right", va="center"
             )
+    # The top edge of each band at its source and at its target, both of shape (sources, targets).
     starts = tops[0][:, None] + shares.cumsum(axis=1) - shares
     ends = tops[1] + shares.cumsum(axis=0) - shares
     along, colours = np.linspace(0, 1, 24), require("matplotlib", "plot").colormaps["tab10"]
     for row, column in np.argwhere(shares).tolist():
+        # The smoothstep curve 3t² - 2t³ leaves one node and meets the other horizontally.
         top = starts[row, column] + (ends - starts)[row, column] * along**2 * (3 - 2 * along)
         colour = _OTHERS if more and row == shape[0] - 1 else colours(row % 10)
         panel.fill_between(along, top, top + shares[row, column], color=colour, alpha=0.55, lw=0)

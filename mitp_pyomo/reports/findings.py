@@ -83,11 +83,11 @@ class ReportContents:
                 (self.cost_name, costs),
                 (f"{self.cost_name} per unit", rates),
             ]
-            own = Listing(
+            listing = Listing(
                 f"By {title_of(view.axis)}", label_columns([view.axis], used[None]), numbers
             )
             if len(view.axis) > 1:
-                listings.append(own[np.argsort(-np.abs(amounts), kind="stable")])
+                listings.append(listing[np.argsort(-np.abs(amounts), kind="stable")])
         return listings
 
     @cached_property
@@ -103,10 +103,10 @@ class ReportContents:
 
         If none is worth anything, the requirements that cost most to meet.
         """
-        prices = [np.abs(own.column(PRICE)) for own in self.margins]
+        prices = [np.abs(margin.column(PRICE)) for margin in self.margins]
         chosen = [
-            _is_full(own) & np.where(np.isnan(price), own.column("total") != 0, price > 0)
-            for own, price in zip(self.margins, prices, strict=True)
+            _is_full(margin) & np.where(np.isnan(price), margin.column("total") != 0, price > 0)
+            for margin, price in zip(self.margins, prices, strict=True)
         ]
         if full := self._ranked("Limits that bind hardest", chosen, PRICE, ("at most", PRICE)):
             # In a model, a limit of 0 is more often a balance than a capacity.
@@ -116,7 +116,7 @@ class ReportContents:
 
     @cached_property
     def missed(self) -> Listing | None:
-        chosen = [own.column(MISSED) > 0 for own in self.margins]
+        chosen = [margin.column(MISSED) > 0 for margin in self.margins]
         return self._ranked("Missed", chosen, MISSED, (*_LIMITS, "total", MISSED))
 
     @cached_property
@@ -124,7 +124,8 @@ class ReportContents:
         """A sentence for each margin with an opening cost."""
         lines = []
         for name in (name for name, use in self.uses.items() if use.open is not None):
-            rows = (own := self.margin(name))[own.column("open") > 0]
+            margin = self.margin(name)
+            rows = margin[margin.column("open") > 0]
             # The count includes the empty rows, which are closed.
             count = prod(map(len, self.uses[name].total.axes.values()))
             which = f" ({series(rows[:MOST_NAMED].names, len(rows))})" * (0 < len(rows) < count)
@@ -145,7 +146,8 @@ class ReportContents:
         (axes, totals), (lower, upper) = stored(use.total), use._limits
         capacity = (lower < upper) & (upper > 0) & np.isfinite(upper)
         slack, missed = (_values(part, totals) for part in (use.slack, use.missed))
-        # Slack counts stock, which the total does not; but it may be the room to a lower limit.
+        # A row's use is its total. With stock, the total leaves out what is carried, so the use is
+        # upper - slack + missed instead. That formula would be wrong where a lower limit is nearer.
         upper_or_0 = np.where(capacity, upper, 0.0)
         used = (
             totals.values
@@ -159,7 +161,9 @@ class ReportContents:
         columns |= {"total": totals.values, "slack": slack}
         columns |= {USE: share, PRICE: _values(use.price, totals), MISSED: missed}
         columns |= {"carried": _values(use.carried, totals), "open": _values(use.open, totals)}
-        numbers = [(heading, own) for heading, own in columns.items() if np.isfinite(own).any()]
+        numbers = [
+            (heading, values) for heading, values in columns.items() if np.isfinite(values).any()
+        ]
         limited = np.isfinite(lower) | np.isfinite(upper)
         listing = Listing(name, label_columns(axes, totals.coords), numbers)
         order = np.arange(len(slack)) if use._rows is None else _in_order_of_time(use._rows)
@@ -168,7 +172,9 @@ class ReportContents:
     def _ranked(
         self, title: str, chosen: list[Array], by: str, shown: Sequence[str]
     ) -> Listing | None:
-        parts = [own[rows] for own, rows in zip(self.margins, chosen, strict=True) if rows.any()]
+        parts = [
+            margin[rows] for margin, rows in zip(self.margins, chosen, strict=True) if rows.any()
+        ]
         if not parts:
             return None
         whole = _joined(title, parts)

@@ -27,7 +27,7 @@ class Listing:
 
     def __getitem__(self, rows: Array | slice) -> "Listing":
         texts, numbers = (
-            [(h, own[rows]) for h, own in part] for part in (self.texts, self.numbers)
+            [(h, column[rows]) for h, column in part] for part in (self.texts, self.numbers)
         )
         return replace(self, texts=texts, numbers=numbers)
 
@@ -49,14 +49,14 @@ class Listing:
         return [", ".join(row[: len(self.texts)]) for row in self.rows()]
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
-        numbers = (finite(own) for _, own in self.numbers)
-        return zip(*(own.tolist() for _, own in self.texts), *numbers, strict=True)
+        numbers = (finite(column) for _, column in self.numbers)
+        return zip(*(column.tolist() for _, column in self.texts), *numbers, strict=True)
 
     def written(self) -> list[list[str]]:
         return [[c if isinstance(c, str) else rounded(c) for c in row] for row in self.rows()]
 
     def text(self, longest: int) -> str:
-        texts = [(h, objects(shortened(own.tolist(), longest))) for h, own in self.texts]
+        texts = [(h, objects(shortened(column.tolist(), longest))) for h, column in self.texts]
         table = aligned(self.headings, replace(self, texts=texts).written(), len(self.numbers))
         return "\n  ".join([self.title, *map(str.rstrip, table.splitlines())])
 
@@ -127,10 +127,10 @@ def shortened(texts: list[str], longest: int) -> list[str]:
     count, words = len(set(texts)), [text.split(" ") for text in texts]
     if count > 1:
         start = _shared(words)
-        end = _shared([own[start:][::-1] for own in words])
-        start, end = (n if n > 1 else 0 for n in (start, end))  # one word often says what they are
-        kept = (" ".join(own[start : len(own) - end]) for own in words)
-        texts = [f"{'… ' * bool(start)}{own}{' …' * bool(end)}" for own in kept]
+        end = _shared([label[start:][::-1] for label in words])
+        start, end = (n if n > 1 else 0 for n in (start, end))  # keep one word, as in Plant 7
+        kept = (" ".join(label[start : len(label) - end]) for label in words)
+        texts = [f"{'… ' * bool(start)}{middle}{' …' * bool(end)}" for middle in kept]
     for head in (longest - 1, longest // 2):
         cut = [
             t if len(t) <= longest else f"{t[:head]}…{t[len(t) - longest + head + 1 :]}"

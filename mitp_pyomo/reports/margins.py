@@ -39,7 +39,7 @@ class MarginUse:
     def to_pandas(self) -> Any:
         """One DataFrame, with a column for each of these that applies."""
         pandas = require("pandas", "pandas")
-        parts = {own.name: getattr(self, own.name) for own in fields(self) if own.repr}
+        parts = {figure.name: getattr(self, figure.name) for figure in fields(self) if figure.repr}
         table = pandas.DataFrame(
             {k: part.to_pandas() for k, part in parts.items() if part is not None}
         )
@@ -72,13 +72,15 @@ def margin_uses(formulation: Formulation, plan: Plan, prices: Array | None) -> d
         return uses_of_rows(stated.margins, totals + constants, stated.limits + constants, prices)
     extras = formulation.extras(plan)
     stock, leaving = extras[CARRIED].copy(), terms.next_row >= 0
+    # Net stock: what leaves each row, less what arrives from the row before.
     stock[terms.next_row[leaving]] -= extras[CARRIED][leaving]
     # Where opening is free, a row with nothing in it is as good as closed.
     idle = (terms.opening_cost == 0) & (totals == 0) & (stock == 0)
     is_open = np.where(terms.switched, (extras[OPEN] > 0) & ~idle, True)
     counted = totals + terms.carry_sign * stock
     slack = np.where(is_open, _slack(counted, stated.limits), 0.0)
-    # With no penalty to pay, the columns for it could hold more than is really missed.
+    # At a penalty of 0 the shortfall and excess columns are free, so the solver may set them
+    # higher than needed. There, cap them at the distance by which the row is past its limits.
     past = np.maximum(stated.limits[0] - counted, counted - stated.limits[1]).clip(min=0)
     missed = np.where(is_open, np.minimum(extras[SHORT] + extras[OVER], past), 0.0)
     missed = np.where(terms.penalty > 0, extras[SHORT] + extras[OVER], missed)
@@ -98,6 +100,7 @@ def margin_uses(formulation: Formulation, plan: Plan, prices: Array | None) -> d
 
 
 def _slack(totals: Array, limits: Array) -> Array:
+    """min(total - lower, upper - total), or 0 where that is negative or only rounding."""
     slack = np.minimum(totals - limits[0], limits[1] - totals)
     return np.where(slack > ROUNDING * np.abs(totals), slack, 0.0)
 

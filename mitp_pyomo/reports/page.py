@@ -29,7 +29,7 @@ def page(findings: ReportContents, title: str) -> bytes:
     )
     templates.filters |= {"amount": amount, "rounded": rounded, "data": _data}
     views = {f"By {title_of(view.axis)}": view for view in views_of(findings.axes)}
-    ends, ranked = _ends(findings), [charts.ranked(own) for own in findings.margins]
+    ends, ranked = _ends(findings), [charts.ranked(margin) for margin in findings.margins]
     text = templates.get_template("page.html").render(
         title=title,
         findings=findings,
@@ -38,9 +38,10 @@ def page(findings: ReportContents, title: str) -> bytes:
         ends=[title_of(view.axis) for view in ends],
         flows=_flows(findings, *ends) if ends else None,
         by_axis=[
-            _totals(findings, views[own.title], len(own)) for own in findings.totals[:_MOST_CHARTS]
+            _totals(findings, views[table.title], len(table))
+            for table in findings.totals[:_MOST_CHARTS]
         ],
-        uses=[_use(own) if own and n < _MOST_CHARTS else None for n, own in enumerate(ranked)],
+        uses=[_use(rows) if rows and n < _MOST_CHARTS else None for n, rows in enumerate(ranked)],
     )
     return str(text).encode(errors="replace")
 
@@ -64,7 +65,9 @@ def _flows(findings: ReportContents, source: View, target: View) -> str:
     cells = findings.cells
     assert cells is not None
     height = 2 + _height(max(len(source.axis), len(target.axis))) * 1.3
-    return _picture(10, height, lambda own: charts.flows(own.subplots(), source, target, cells))
+    return _picture(
+        10, height, lambda figure: charts.flows(figure.subplots(), source, target, cells)
+    )
 
 
 def _totals(findings: ReportContents, view: View, count: int) -> str:
@@ -86,7 +89,7 @@ def _height(bars: int) -> float:
 
 
 def _picture(width: float, height: float, draw: Callable[[Any], None]) -> str:
-    """As an image of its own, in which nothing can run."""
+    """An SVG as a data URL for an `img` tag, where a browser runs no script that it holds."""
     with charts.figure(width, height, "report") as figure:
         draw(figure)
         figure.savefig(data := io.StringIO(), format="svg", metadata={"Date": None})
@@ -96,8 +99,8 @@ def _picture(width: float, height: float, draw: Callable[[Any], None]) -> str:
 
 def _data(listing: Listing) -> dict[str, Any]:
     """For the page's script, with each label once."""
-    texts = [Column.of(own.tolist()) for _, own in listing.texts]
+    texts = [Column.of(labels.tolist()) for _, labels in listing.texts]
     return {
-        "texts": [{"labels": own.cells, "codes": own.codes.tolist()} for own in texts],
-        "numbers": [finite(own) for _, own in listing.numbers],
+        "texts": [{"labels": column.cells, "codes": column.codes.tolist()} for column in texts],
+        "numbers": [finite(values) for _, values in listing.numbers],
     }

@@ -13,11 +13,11 @@ _MOST_PANELS = 8
 _PLAN_HEIGHT, _PANEL_HEIGHT = 5.5, 3.0  # inches
 
 
-def plotted_axes(own: Sequence[Axis], axes: str | Sequence[str] | None) -> list[View]:
-    names = [axis.name for axis in own[:2]] if axes is None else axis_names(axes, "plot")
+def plotted_axes(plan_axes: Sequence[Axis], axes: str | Sequence[str] | None) -> list[View]:
+    names = [axis.name for axis in plan_axes[:2]] if axes is None else axis_names(axes, "plot")
     if len(names) not in (1, 2):
         raise ProblemError(f"plot: choose one or two axes, not {list(names)}")
-    return [view_of(own, name, "plot") for name in names]
+    return [view_of(plan_axes, name, "plot") for name in names]
 
 
 def draw(findings: ReportContents, axes: str | Sequence[str] | None) -> Any:

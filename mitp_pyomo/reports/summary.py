@@ -13,12 +13,14 @@ _WIDTH = 60  # letters for all of a row's labels
 
 
 def text(findings: ReportContents, where_else: str) -> str:
-    tables = [own.text(_WIDTH // max(len(own.texts), 2) + 4) for own in _listings(findings)]
+    tables = [
+        listing.text(_WIDTH // max(len(listing.texts), 2) + 4) for listing in _listings(findings)
+    ]
     return "\n\n".join(["\n".join(_lines(findings)), *tables, where_else])
 
 
 def html(findings: ReportContents) -> str:
-    tables = "".join(own.html() for own in _listings(findings))
+    tables = "".join(listing.html() for listing in _listings(findings))
     return f"<div><p>{'<br>'.join(map(escape, _lines(findings)))}</p>{tables}</div>"
 
 
@@ -37,4 +39,4 @@ def _listings(findings: ReportContents) -> list[Listing]:
     listings = [findings.bottlenecks, findings.missed]
     if plan := findings.plan:
         listings.append(replace(plan, title="Largest flows", numbers=plan.numbers[::2]))
-    return [own.first(_ROWS) for own in listings if own]
+    return [listing.first(_ROWS) for listing in listings if listing]

@@ -18,12 +18,14 @@ def summed_by(
 ) -> Labelled:
     listed = names[0] if len(names) == 1 else names  # one list will do for several names
     views = [view_of(axes, name, place) for name in axis_names(listed, place)]
-    own = [view.axis for view in views]
-    grid = Grid(tuple(map(len, own)))
+    summed_axes = [view.axis for view in views]
+    grid = Grid(tuple(map(len, summed_axes)))
     positions = np.array([view.at(coords) for view in views], dtype=np.int64).reshape(
-        len(own), len(values)
+        len(summed_axes), len(values)
     )
     if grid.count <= _MOST_WITH_ZEROS:
-        return Labelled(own, grid, sum_by(ravel(positions, grid.shape), values, grid.count))
+        return Labelled(summed_axes, grid, sum_by(ravel(positions, grid.shape), values, grid.count))
     reached, numbers = group(positions, grid.shape)
-    return Labelled(own, Listed(grid.shape, reached), sum_by(numbers, values, reached.shape[1]))
+    return Labelled(
+        summed_axes, Listed(grid.shape, reached), sum_by(numbers, values, reached.shape[1])
+    )

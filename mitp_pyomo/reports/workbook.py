@@ -8,16 +8,22 @@ from mitp_pyomo.tables.formats.writing import MOST_SHEET_ROWS, workbook_bytes
 def workbook(findings: ReportContents) -> bytes:
     found: list[Listing | None] = [findings.repair, findings.conflict, findings.bottlenecks]
     found += [findings.missed, *findings.totals, *findings.margins, findings.plan, findings.others]
-    listings = [own for own in found if own is not None]
+    listings = [listing for listing in found if listing is not None]
     summary = [*findings.facts.items(), *((f"of which {k}", v) for k, v in findings.parts.items())]
     summary += [
         ("reason", findings.reason),
-        *((own.title, own.note) for own in listings if own.note),
+        *((listing.title, listing.note) for listing in listings if listing.note),
     ]
     summary += [
-        (own.title, f"Only the first {MOST_SHEET_ROWS:,} of {len(own):,} rows fit its sheet.")
-        for own in listings
-        if len(own) > MOST_SHEET_ROWS
+        (
+            listing.title,
+            f"Only the first {MOST_SHEET_ROWS:,} of {len(listing):,} rows fit its sheet.",
+        )
+        for listing in listings
+        if len(listing) > MOST_SHEET_ROWS
     ]
-    sheets = [(own.title, own.headings, list(own[:MOST_SHEET_ROWS].rows())) for own in listings]
+    sheets = [
+        (listing.title, listing.headings, list(listing[:MOST_SHEET_ROWS].rows()))
+        for listing in listings
+    ]
     return workbook_bytes([("Summary", ["item", "value"], summary), *sheets])

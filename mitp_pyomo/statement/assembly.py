@@ -18,8 +18,10 @@ from mitp_pyomo.statement.margin import Margin
 from mitp_pyomo.statement.margin_rows import LARGEST, MarginRows
 from mitp_pyomo.tables.numbers import Layout, read_numbers
 
-_FEW_CELLS, _MOST_LISTED = 2**12, 2**27  # between these, a grid may be turned into a list
-_SPARSE = 8  # cells for each one that exists, from which a list is quicker
+# A grid becomes a list of its allowed cells if its size is between the first two numbers, and at
+# most one cell in `_SPARSE` is allowed.
+_FEW_CELLS, _MOST_LISTED = 2**12, 2**27
+_SPARSE = 8
 
 
 def assemble(
@@ -37,11 +39,12 @@ def assemble(
     whole_bounds = is_whole(lower) and is_whole(upper)
     parts, limits, exact = list[MarginRows](), [np.zeros((2, 0))], [np.zeros(0, dtype=bool)]
     for margin in margins:
-        parts.append(own := MarginRows(layout, margin, sum(map(len, exact))))
-        never_negative = all(block.weight_range[0] >= 0 for block in own.blocks)
+        rows = MarginRows(layout, margin, start=sum(map(len, exact)))
+        parts.append(rows)
+        never_negative = all(block.weight_range[0] >= 0 for block in rows.blocks)
         never_negative &= bool(lower.min(initial=0) >= 0)
-        limits.append(rule.without_negative_residue(own.limits) if never_negative else own.limits)
-        exact.append(rule.exact_rows(limits[-1], own.blocks[0].weight) & whole_bounds)
+        limits.append(rule.without_negative_residue(rows.limits) if never_negative else rows.limits)
+        exact.append(rule.exact_rows(limits[-1], rows.blocks[0].weight) & whole_bounds)
     all_limits, all_exact = np.hstack(limits), np.concatenate(exact)
     array = CellArray(
         axes=tuple(layout.axes),
@@ -52,23 +55,25 @@ def assemble(
         upper=upper,
         integer=np.full((1,) * lower.ndim, integer),
         barred=layout.barred,
-        blocks=tuple(block for own in parts for block in own.blocks),
+        blocks=tuple(block for rows in parts for block in rows.blocks),
     )
     give = rule.finite_sizes(all_limits) * ~all_exact
     stated = Program(
-        (array,), tuple(own.labels for own in parts), all_limits, give, all_exact, sign
+        (array,), tuple(rows.labels for rows in parts), all_limits, give, all_exact, sign
     )
     return _formulated(replace(stated, give=give * stated.give_factors), margins, parts)
 
 
 def _formulated(stated: Program, margins: Sequence[Margin], parts: list[MarginRows]) -> Formulation:
+    """The stated rows, with the margins' penalties, stock and opening costs if they have any."""
+
     def is_hard(margin: Margin) -> bool:
         hard = isinstance(margin.penalty, float) and margin.penalty == np.inf
         return hard and margin.carry is None and margin.opening_cost is None
 
     if all(map(is_hard, margins)):
         return Formulation(stated)
-    by_margin = [vars(own.terms()).values() for own in parts]
+    by_margin = [vars(rows.terms()).values() for rows in parts]
     terms = RowTerms(*map(np.concatenate, zip(*by_margin, strict=True)))
     # Stock that is capped at a fraction makes its margin's totals fractions too.
     fractions = sum_by(stated.margin_numbers, rule.finite_sizes(terms.most_carried) % 1, len(parts))

@@ -91,7 +91,9 @@ class Document:
                     hint = "; move it above the first section, since TOML puts it in the last one"
                 raise self.error(key, f"{kind} has no key {key!r}{hint}")
             if type(value) not in keys[key]:
-                expected = " or ".join(dict.fromkeys(_WORDS[own] for own in keys[key]))
+                expected = " or ".join(
+                    dict.fromkeys(_WORDS[allowed_type] for allowed_type in keys[key])
+                )
                 raise self.error(key, f"{key} must be {expected}, not {value!r:.60}")
         for key in _REQUIRED[kind]:
             if key not in section:

@@ -42,26 +42,28 @@ _MOST_TYPOS = 10  # with more pairs, names that are alike are the rule in these 
 
 
 def question_labels(axis: str, labels: Labels, sources: Sequence[Source]) -> None:
-    sources = [own for own in sources if axis in own.entries.labels and axis not in own.minus]
-    places = [source.entries.positions(axis, labels) for source in sources]
+    """Look for totals, swapped files and misspellings among the labels that tables give an axis."""
+    sources = [s for s in sources if axis in s.entries.labels and axis not in s.minus]
+    places = [source.entries.positions(axis, labels) for source in sources]  # refuses unknown ones
     if labels.declared:
         return
     by_sheet = defaultdict(list)
-    for source, own in zip(sources, places, strict=True):
-        by_sheet[source.origin].append(own)
-    sheets = np.zeros(len(labels.all), dtype=np.int64)  # how many have each label
-    for own_places in by_sheet.values():
-        sheets[np.unique(np.concatenate(own_places))] += 1
+    for source, positions in zip(sources, places, strict=True):
+        by_sheet[source.origin].append(positions)
+    # For each label, how many sheets have it, and how many tables. One sheet may hold several.
+    sheets = np.zeros(len(labels.all), dtype=np.int64)
+    for sheet_places in by_sheet.values():
+        sheets[np.unique(np.concatenate(sheet_places))] += 1
     tables = np.bincount(np.concatenate([sheets[:0], *places]), minlength=len(sheets))
     _question_totals(axis, sources, places, tables)
-    for source, own in zip(sources, places, strict=True):
-        lone = (sheets[own] == 1) & (len(by_sheet) > 1)
-        if axis in source.entries.inferred and lone.all() and len(own):
+    for source, positions in zip(sources, places, strict=True):
+        lone = (sheets[positions] == 1) & (len(by_sheet) > 1)
+        if axis in source.entries.inferred and lone.all() and len(positions):
             cause = f"no other table has these labels for {axis!r}; check that the files are not"
             source.sheet.place.warn(
                 source.sheet.line, f"{cause} swapped, or head their column {axis!r}"
             )
-        _question_headings(axis, source, tables[own] == 1)
+        _question_headings(axis, source, tables[positions] == 1)
         if len(by_sheet) == 1:
             _question_rare_spellings(axis, source)
     if len(by_sheet) > 1 and (sheets == 1).any():
@@ -198,15 +200,15 @@ def _misspellings(
     axis: str, labels: Labels, sources: Sequence[Source], places: list[Array], lone: Array
 ) -> Iterator[tuple[Source, int, str]]:
     """Labels that one table alone has, and that are a letter away from another table's."""
-    has = [set(own.tolist()) for own in places]
+    has = [set(positions.tolist()) for positions in places]
     seen = set[int]()
     for pair in alike([whole(loose(str(label))) for label in labels.all]):
         for odd, usual in (pair, pair[::-1]):
-            others = [n for n, own in enumerate(has) if usual in own and odd not in own]
+            others = [n for n, present in enumerate(has) if usual in present and odd not in present]
             if not lone[odd] or not others or odd in seen:
                 continue
             seen.update(pair)
-            number = next(n for n, own in enumerate(has) if odd in own)
+            number = next(n for n, present in enumerate(has) if odd in present)
             source, other = sources[number], sources[others[0]]
             cause = (
                 f"only this table has the {axis} {labels.all[odd]!r}, and {other.sheet.place.name} "
@@ -233,14 +235,17 @@ def _question_rare_spellings(axis: str, source: Source) -> None:
 
 def question_units(sources: Sequence[Source]) -> None:
     """The terms of one sum must agree, and so must limits on the same amounts."""
-    limits = [own for own in sources if own.counts_cells]
-    for source in (own for own in limits if "times" not in own.options):
-        _question_scale(source, limits)
+    limits = [source for source in sources if source.counts_cells]
+    unscaled_limits = [source for source in limits if "times" not in source.options]
+    for source in unscaled_limits:
+        _question_scale(source, unscaled_limits)
         source.entries.question_units_along(
             [axis for axis in source.entries.labels if all(axis in o.request.axes for o in limits)]
         )
-    first: dict[tuple[str, bool], Source] = {}
-    for source in (own for own in sources if own.entries.unit and "times" not in own.options):
+    first: dict[tuple[str, bool], Source] = {}  # the table that the others of its kind must match
+    for source in sources:
+        if not source.entries.unit or "times" in source.options:
+            continue
         amounts = "limits" if source.counts_cells else source.place
         is_written = bool(source.entries.numbers.written)
         # A unit in a cell's text is sure. One in a heading or a format may be about something else.
@@ -257,9 +262,10 @@ def question_units(sources: Sequence[Source]) -> None:
                 source.sheet.place.warn(source.sheet.line, cause)
 
 
-def _question_scale(source: Source, limits: Sequence[Source]) -> None:
+def _question_scale(source: Source, unscaled_limits: Sequence[Source]) -> None:
+    """Warn if its heading has a scale, such as `('000)`, that another limit's heading lacks."""
     if scale := scale_in_heading(source.entries.heading):
-        for other in (own for own in limits if "times" not in own.options):
+        for other in unscaled_limits:
             if scale_in_heading(other.entries.heading) != scale:
                 source.sheet.place.warn(
                     source.sheet.line,

@@ -68,10 +68,10 @@ def _kept(labels: Any, name: str, of: str) -> dict[Any, Any] | tuple[Any, ...]:
 
 def checked_groups(groups: Any) -> tuple[Group, ...]:
     listed = (groups,) if isinstance(groups, Group) else groups or ()
-    own = tuple(listed) if isinstance(listed, Iterable) else (listed,)
-    if not all(isinstance(group, Group) for group in own):
+    checked = tuple(listed) if isinstance(listed, Iterable) else (listed,)
+    if not all(isinstance(group, Group) for group in checked):
         raise ProblemError(f"groups must be a list of Group, not {groups!r:.80}")
-    return own
+    return checked
 
 
 def with_groups(axes: tuple[Axis, ...], groups: tuple[Group, ...]) -> tuple[Axis, ...]:
@@ -108,8 +108,8 @@ def chains(axes: Sequence[str], groups: Sequence[Any]) -> dict[str, list[str]]:
 
 
 def _grouped(axis: Axis, groups: tuple[Group, ...]) -> Axis:
-    own = [_grouping(axis, group, groups) for group in groups if group.of == axis.name]
-    return replace(axis, groups=tuple(own)) if own else axis
+    groupings = [_grouping(axis, group, groups) for group in groups if group.of == axis.name]
+    return replace(axis, groups=tuple(groupings)) if groupings else axis
 
 
 def _grouping(axis: Axis, group: Group, groups: tuple[Group, ...]) -> Grouping:

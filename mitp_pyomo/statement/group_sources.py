@@ -28,11 +28,13 @@ class GroupSource:
         self.members: list[str] | None = None
 
     def read(self, labels: Labels) -> None:
-        """Read the group, and add its own labels to `labels`."""
+        """Read the group, and add the labels that it defines to `labels`."""
         if self.source is not None:
             sheet, column = self.source.sheet, self.source.request.column or self.name
             keys = {name: _column(sheet, name) for name in (self.of, column)}
-            members, groups = (own.distinct for own in filled_down(sheet, keys).values())
+            members, groups = (
+                key_column.distinct for key_column in filled_down(sheet, keys).values()
+            )
             self._lines, self.members = (
                 sheet.lines,
                 [as_text(members.at(n)) for n in range(len(members))],
@@ -56,12 +58,12 @@ class GroupSource:
             return Group(self.name, self.of, self._groups)
         mapping: dict[Any, Any] = {}
         places = labels.positions(self.members).tolist()
-        for number, (place, own) in enumerate(zip(places, self._groups, strict=True)):
+        for number, (place, label) in enumerate(zip(places, self._groups, strict=True)):
             if place < 0:
                 raise self._error(number, labels.why_not(self.of, self.members[number], place))
             member = labels.all[place]
-            if mapping.setdefault(member, own) != own:
-                cause = f"{self.of} {member!r} is in both {mapping[member]!r} and {own!r}"
+            if mapping.setdefault(member, label) != label:
+                cause = f"{self.of} {member!r} is in both {mapping[member]!r} and {label!r}"
                 raise self._error(number, cause)
         return Group(self.name, self.of, mapping)
 

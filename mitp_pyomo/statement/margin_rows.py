@@ -29,7 +29,11 @@ _Terms = list[Array | Keyed]  # numbers by row, as the terms that add up to them
 
 
 class MarginRows:
-    """`limits` has two lines. With `minus` there are two `blocks`, and otherwise one."""
+    """One margin's rows, which are numbered from `start` in the whole problem.
+
+    `limits` has shape (2, rows): lower, then upper. `blocks` holds the coefficients: one block for
+    the cells that `per` adds, and with `minus` a second for those that it subtracts.
+    """
 
     def __init__(self, layout: Layout, margin: Margin, start: int) -> None:
         self._layout, self._margin, self._place = layout, margin, f"margin {margin.name!r}"
@@ -124,6 +128,7 @@ class MarginRows:
             or self._margin.carry
         ):
             return grid, None
+        # Keep the rows that have cells, and those whose limits a total of 0 might break.
         coords = [np.stack([view.at(cells.coords) for view in side]) for side in self._sides]
         for terms, side in ((low, 1), (high, -1)):
             if not all((side * _unkeyed(term, len(axes)) <= 0).all() for term in terms):
@@ -134,7 +139,8 @@ class MarginRows:
             for key in ("penalty", "opening_cost")
             for given in [getattr(self._margin, key)]
         )
-        # An empty row is opened if that pays, and a negative penalty is refused wherever it is.
+        # Keep rows with a negative opening cost, which are opened even if empty, and rows with a
+        # negative penalty, so that it is refused.
         for terms in (penalty, opening_cost):
             if sum(_unkeyed(term, len(axes)).min().item() for term in terms) < 0:
                 return grid, None
@@ -180,9 +186,9 @@ class MarginRows:
                 labels.start,
                 sign * weight,
                 layout.cells,
-                self._row_table(own),
+                self._row_table(side_positions),
             )
-            for side, own, sign in zip(self._sides, positions, (1.0, -1.0), strict=False)
+            for side, side_positions, sign in zip(self._sides, positions, (1.0, -1.0), strict=False)
         ]
 
     def _row_table(self, positions: list[Array]) -> Array:
@@ -193,7 +199,7 @@ class MarginRows:
 
 
 def with_limits(margin: Margin, rows: RowSet, limits: Array) -> Margin:
-    """The margin with these limits, as two lines, on its rows. Rows left out keep their own."""
+    """The margin with new `limits`, of shape (2, rows). Rows that are not stored keep theirs."""
 
     def stated(key: str, values: Array) -> Any:
         if isinstance(rows.rows, Grid):
@@ -266,5 +272,5 @@ def _on_both(added: View, taken: View) -> tuple[View, View]:
     if (new := np.flatnonzero(codes < 0)).size:
         codes[new] = len(first) + np.arange(len(new))
         first = Axis(first.name, (*first.labels, *(second.labels[n] for n in new.tolist())))
-    own = codes if taken.codes is None else codes[taken.codes]
-    return added._replace(axis=first), View(taken.number, first, own)
+    taken_codes = codes if taken.codes is None else codes[taken.codes]
+    return added._replace(axis=first), View(taken.number, first, taken_codes)

@@ -90,8 +90,8 @@ class Reader:
                 groups=groups,
             )
         except ProblemError as error:
-            own = [s for s in self._all_sources if str(error).startswith(f"{s.place}:")]
-            files = ", ".join(source.sheet.place.name for source in own) or self.document.path
+            at_fault = [s for s in self._all_sources if str(error).startswith(f"{s.place}:")]
+            files = ", ".join(source.sheet.place.name for source in at_fault) or self.document.path
             hint = "; add it, or give the table a default" * (": no value" in str(error))
             raise type(error)(f"{files}: {error}{hint}") from None
         paths = self.document.path, *(source.path for source in self._all_sources)
@@ -142,16 +142,18 @@ class Reader:
         plain = set(per) - set(minus)
         per += [g for g, finer in self.gathered.items() if plain & set(finer) and g not in per]
         for key in (key for key in keys if key in margin):
-            own, first = f"{place}, {key}", len(self.sources)
+            key_place, first = f"{place}, {key}", len(self.sources)
             name = margin["name"] if key in _LIMITS else key
             if key == "weight":
-                margin[key] = self._planned(margin[key], list(self.labels), own, name)
+                margin[key] = self._planned(margin[key], list(self.labels), key_place, name)
             elif key == "carry":
                 for part in (part for part in ("cost", "at_most") if part in margin[key]):
                     spec = margin[key][part]
-                    margin[key][part] = self._planned(spec, per, f"{own}, {part}", part, minus)
+                    margin[key][part] = self._planned(
+                        spec, per, f"{key_place}, {part}", part, minus
+                    )
             else:
-                margin[key] = self._planned(margin[key], per, own, name, minus)
+                margin[key] = self._planned(margin[key], per, key_place, name, minus)
             for source in self.sources[first:]:
                 source.counts_cells = key in _LIMITS and "weight" not in margin
 
@@ -199,11 +201,11 @@ class Reader:
             source.restore_labels(self._is_label)
         for group in self.groups:
             group.read(self.labels[group.name])
-        self._teach([source for source in self.sources if not source.minus])
+        self._read_and_collect_labels([source for source in self.sources if not source.minus])
         # A balance's table does not say which end of a flow each of its labels is at.
-        self._teach_otherwise([axis for axis in self.axes if self.labels[axis].twins])
-        self._teach([source for source in self.sources if source.minus])
-        self._teach_otherwise(self.axes)
+        self._label_empty_axes([axis for axis in self.axes if self.labels[axis].twins])
+        self._read_and_collect_labels([source for source in self.sources if source.minus])
+        self._label_empty_axes(self.axes)
         for source in (source for source in self.sources if source.has_guessed):
             source.read(self.labels)  # a column that it set aside may prove to be an axis's
 
@@ -214,10 +216,13 @@ class Reader:
             for sheet in (source.sheet for source in self._all_sources)
         )
 
-    def _teach(self, sources: list[Source]) -> None:
-        """A table that cannot be read yet is tried again, for as long as others add labels."""
+    def _read_and_collect_labels(self, sources: list[Source]) -> None:
+        """Read these tables, and give each empty axis the labels of the first with no default.
+
+        A table that cannot be read yet is tried again, for as long as others add labels.
+        """
         waiting, errors = [], []
-        for source in sorted(sources, key=lambda source: source.doubt):
+        for source in sorted(sources, key=lambda source: source.ambiguity):
             try:
                 source.read(self.labels)
             except ProblemError as error:
@@ -227,13 +232,13 @@ class Reader:
             self._read.append(source)
             for axis in source.entries.labels:
                 if source.request.default is None and not self.labels[axis].all:
-                    source.teach(axis, self.labels[axis], carried=axis in self._carried)
+                    source.add_labels_to(axis, self.labels[axis], carried=axis in self._carried)
         if waiting and len(waiting) == len(sources):
             raise errors[0]
         if waiting:
-            self._teach(waiting)
+            self._read_and_collect_labels(waiting)
 
-    def _teach_otherwise(self, axes: list[str]) -> None:
+    def _label_empty_axes(self, axes: list[str]) -> None:
         """Axes that have no labels yet take all that the groups and the tables so far have."""
         for axis in [axis for axis in axes if not self.labels[axis].all]:
             for group in (group for group in self.groups if group.of == axis):
@@ -243,7 +248,7 @@ class Reader:
             carried, grouped = axis in self._carried, bool(self.labels[axis].all)
             for source in self.sources:
                 if source in self._read and axis in source.entries.labels:
-                    source.teach(axis, self.labels[axis], carried=carried, grouped=grouped)
+                    source.add_labels_to(axis, self.labels[axis], carried=carried, grouped=grouped)
             if not self.labels[axis].all:
                 raise self.document.error(
                     "axes", f"no table has labels for axis {axis!r}; list them in [axes]"

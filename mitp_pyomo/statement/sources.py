@@ -25,10 +25,12 @@ from mitp_pyomo.tables.values.periods import learn_with_periods
 
 
 class Source:
-    """`place` is how a `Problem` names this table in errors, and `name` is its margin's or its key.
+    """One table of a problem file.
 
-    It may depend on `axes`. `minus` pairs some of those with the axis or group whose labels it may
-    have as well. It `counts_cells` if it is in the cells' own unit.
+    `place` is how a `Problem` names it in errors, and `name` is its margin's name or its key. Its
+    values may vary along `axes`. In a flow balance, `minus` maps an axis to the flow's other end,
+    whose labels the table may have too. `counts_cells` says that the values are in the same unit
+    as the cells, as bounds and unweighted limits are.
     """
 
     def __init__(
@@ -91,15 +93,17 @@ class Source:
         sharers: Sequence["Source"],
     ) -> None:
         """`axes` are all of the problem's, and `sharers` the others that read this sheet."""
-        own = self.request.axes
+        table_axes = self.request.axes
         self.request = replace(
             self.request,
-            gathered={g: gathered[g] for g in own if set(gathered.get(g, ())) & set(own)},
-            foreign=tuple(axis for axis in axes if axis not in own),
+            gathered={
+                g: gathered[g] for g in table_axes if set(gathered.get(g, ())) & set(table_axes)
+            },
+            foreign=tuple(axis for axis in axes if axis not in table_axes),
             taken_columns=frozenset(folded(s.request.column) for s in sharers if s.request.column),
             taken_rows=frozenset(folded(s.request.row) for s in sharers if s.request.row),
         )
-        self._rows, self._named = rows, axes if sharers else own
+        self._rows, self._named = rows, axes if sharers else table_axes
         self.sheet = sheet_of(rows, self._named)
 
     def restore_labels(self, is_label: Callable[[str], bool]) -> None:
@@ -108,8 +112,11 @@ class Source:
             self.sheet = sheet_of(self._rows, self._named, is_label)
 
     @property
-    def doubt(self) -> int:
-        """Tables are read in this order, since the labels of the plain ones settle the others."""
+    def ambiguity(self) -> int:
+        """0 for a long table with named axes; otherwise 1 for one axis, and 2 for several.
+
+        Tables are read in this order, since the labels of the plain ones settle the others.
+        """
         roles, request = Roles(self.sheet, self.request), self.request
         headed = [number for number in roles.spare if roles.headings[number]]
         is_values = roles.is_numeric if roles.free else roles.is_bare
@@ -127,7 +134,9 @@ class Source:
             len(spanned[axis].all) for axis in self.request.axes if axis not in self.entries.labels
         )
 
-    def teach(self, axis: str, labels: Labels, *, carried: bool, grouped: bool = False) -> None:
+    def add_labels_to(
+        self, axis: str, labels: Labels, *, carried: bool, grouped: bool = False
+    ) -> None:
         """Add this table's labels to an axis. If it is `grouped`, its groups list every period."""
         if axis in self.minus:
             return

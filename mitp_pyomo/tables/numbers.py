@@ -24,7 +24,7 @@ from mitp_pyomo.tables.table import Table, Term, terms_of
 class Keyed:
     """Values at listed positions on some axes. A default of NaN marks the others as missing.
 
-    If some of those are groups, `views` says how the cells' own axes map to each.
+    If some of those are groups, `views` says how the cells' axes map to each group.
     """
 
     axes: tuple[int, ...]
@@ -38,10 +38,12 @@ class Keyed:
         return len(self.axes) == count and not self.views
 
     def at(self, coords: Array) -> Array:
-        own = (
-            np.stack([v.at(coords) for v in self.views]) if self.views else coords[list(self.axes)]
-        )
-        index, found = self.keys.locate(own)
+        """The value at each of n cells, from `coords` of shape (the grid's axes, n)."""
+        if self.views:
+            key_coords = np.stack([view.at(coords) for view in self.views])
+        else:
+            key_coords = coords[list(self.axes)]
+        index, found = self.keys.locate(key_coords)
         values = np.full(len(found), self.default)
         values[found] = self.values[index[0, found]]
         return values
@@ -59,11 +61,11 @@ def _read_named(term: Term, axes: Sequence[Axis], place: str) -> Array | Keyed:
     if all(view.codes is None for view in views):
         numbers = tuple(view.number for view in views)
         return _read_term(term.values, axes, numbers, term.default, place, ordered=True)
-    own, numbers = [view.axis for view in views], tuple(range(len(views)))
-    read = _read_term(term.values, own, numbers, term.default, place, ordered=True)
+    term_axes, numbers = [view.axis for view in views], tuple(range(len(views)))
+    read = _read_term(term.values, term_axes, numbers, term.default, place, ordered=True)
     if not isinstance(read, Keyed):
-        coords = coords_at(Grid(tuple(map(len, own))))
-        read = _keyed(own, numbers, coords, gather(read, coords).astype(float), None, place)
+        coords = coords_at(Grid(tuple(map(len, term_axes))))
+        read = _keyed(term_axes, numbers, coords, gather(read, coords).astype(float), None, place)
     spanned = tuple(views[number] for number in read.axes)
     return replace(read, axes=tuple(view.number for view in spanned), views=spanned)
 
@@ -94,28 +96,28 @@ def _read_term(
     *,
     ordered: bool,
 ) -> Array | Keyed:
-    own = [axes[number] for number in numbers]
+    term_axes = [axes[number] for number in numbers]
     entries: Any
     if values is None:
         raise ProblemError(f"{place}: None is not a number")
     if isinstance(values, Labelled):
-        (spanned, coords), entries = _relabel(values, own, place), stored(values)[1].values
+        (spanned, coords), entries = _relabel(values, term_axes, place), stored(values)[1].values
         default = unstored(values) if default is None else default
     elif is_frame(values):
-        spanned, coords, entries = read_frame(values, own, place, default, ordered=ordered)
+        spanned, coords, entries = read_frame(values, term_axes, place, default, ordered=ordered)
     elif is_sparse(values):
-        if values.shape != (shape := tuple(map(len, own))):
+        if values.shape != (shape := tuple(map(len, term_axes))):
             raise ProblemError(
-                f"{place}: shape {values.shape}, but {[a.name for a in own]} need {shape}"
+                f"{place}: shape {values.shape}, but {[a.name for a in term_axes]} need {shape}"
             )
-        spanned, coords = tuple(range(len(own))), np.array(values.coords, dtype=np.int64)
+        spanned, coords = tuple(range(len(term_axes))), np.array(values.coords, dtype=np.int64)
         entries, default = values.data, default or 0.0
     elif isinstance(values, Mapping):
         keys, entries = list(values), list(values.values())
         if is_nested(values):
-            pairs = list(_flattened(values, len(own)))
+            pairs = list(_flattened(values, len(term_axes)))
             keys, entries = [key for key, _ in pairs], [value for _, value in pairs]
-        spanned, coords = tuple(range(len(own))), coords_of_labels(keys, own, place)
+        spanned, coords = tuple(range(len(term_axes))), coords_of_labels(keys, term_axes, place)
     else:
         return _positional(frozen_array(values, place), axes, numbers, place)
     numbers = tuple(numbers[n] for n in spanned)
@@ -130,6 +132,7 @@ def _positional(array: Array, axes: Sequence[Axis], numbers: tuple[int, ...], pl
         names = [axes[number].name for number in numbers]
         hint = "; for fewer axes, use a Table" if array.ndim < len(expected) else ""
         raise ProblemError(f"{place}: shape {array.shape}, but {names} need {expected}{hint}")
+    # An axis that was broadcast has a stride of 0, and one entry stands for all of it.
     once = array[tuple(slice(None if step else 1) for step in array.strides)]
     return align(once, numbers, len(axes))
 
@@ -165,10 +168,10 @@ def coords_of_labels(keys: Sequence[Any], axes: Sequence[Axis], place: str) -> A
 
 def _relabel(values: Labelled, axes: Sequence[Axis], place: str) -> tuple[tuple[int, ...], Array]:
     """Which of `axes` a `Labelled` spans, and its entries' coordinates on them."""
-    own, entries = stored(values)
+    stored_axes, entries = stored(values)
     numbers = axis_numbers(axes, values.axes, place)
     coords = entries.coords.copy()
-    for line, (axis, number) in enumerate(zip(own, numbers, strict=True)):
+    for line, (axis, number) in enumerate(zip(stored_axes, numbers, strict=True)):
         if axis is not axes[number] and axis != axes[number]:
             used, codes = np.unique(coords[line], return_inverse=True)
             coords[line] = axes[number].positions([axis.labels[n] for n in used], place)[codes]
@@ -199,16 +202,16 @@ def _keyed(
     default: float | None,
     place: str,
 ) -> Keyed:
-    own = [axes[number] for number in numbers]
+    key_axes = [axes[number] for number in numbers]
     if values.shape != coords.shape[1:]:
         raise ProblemError(f"{place}: each key needs a single number")
     if (missing := np.isnan(values)).any():
-        raise ProblemError(f"{place}: NaN for {describe(own, coords[:, missing.argmax()])}")
-    shape = tuple(map(len, own))
+        raise ProblemError(f"{place}: NaN for {describe(key_axes, coords[:, missing.argmax()])}")
+    shape = tuple(map(len, key_axes))
     keys, order = group(coords, shape)
     if keys.shape[1] < len(values):
         repeated = keys[:, np.bincount(order).argmax()]
-        raise ProblemError(f"{place}: more than one value for {describe(own, repeated)}")
+        raise ProblemError(f"{place}: more than one value for {describe(key_axes, repeated)}")
     ordered = np.empty(len(values))
     ordered[order] = values
     return Keyed(numbers, Listed(shape, keys), ordered, np.nan if default is None else default)
@@ -242,8 +245,8 @@ class Layout:
         """A table of each cell's position on an axis or a group."""
         if isinstance(self.cells, Listed):
             return view.at(self.cells.coords)
-        own = np.arange(self.cells.shape[view.number]) if view.codes is None else view.codes
-        return align(own, (view.number,), len(self.axes))
+        positions = np.arange(self.cells.shape[view.number]) if view.codes is None else view.codes
+        return align(positions, (view.number,), len(self.axes))
 
     def merged(self, terms: Sequence[Array | Keyed], place: str) -> Array:
         """The sum of terms as one table of doubles."""

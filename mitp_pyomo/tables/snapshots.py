@@ -49,7 +49,7 @@ def snapshot(values: Any, place: str) -> Any:
     if is_instance(values, "polars", "DataFrame", "LazyFrame"):
         values = values.lazy().collect()
     if is_frame(values):
-        return values.copy(deep=True) if hasattr(values, "copy") else values  # Arrow's are fixed
+        return values.copy(deep=True) if hasattr(values, "copy") else values  # Arrow is immutable
     return frozen_array(values, place)
 
 

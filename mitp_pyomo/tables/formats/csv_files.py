@@ -21,8 +21,8 @@ from mitp_pyomo.tables.values.numerals import is_number
 _DELIMITERS = "\t;,|"
 _LINES_TRIED = 200
 _AT_ONCE = 256  # records; holding many more wakes the garbage collector, which doubles the time
-_MOST_LINES_LIKE_DATA = 2  # in one quoted cell; a remark with more has surely swallowed them
-_END = "\ue000"  # a last line of our own, which only a quotation that is still open can swallow
+_MOST_LINES_LIKE_DATA = 2  # in one quoted cell; with more, its quote was surely left open
+_END = "\ue000"  # a sentinel last line; if it ends up inside a cell, a quote was left open
 
 
 def csv_rows(place: Place, text: str, axes: Collection[str]) -> Rows:

@@ -15,7 +15,7 @@ from mitp_pyomo.core.grid.axes import Axis, axis_names, axis_numbers, plain
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
 from mitp_pyomo.tables.formats.sheets import Column, Place, Sheet
-from mitp_pyomo.tables.layout.entries import Entries, Request
+from mitp_pyomo.tables.layout.entries import Request, TableEntries
 from mitp_pyomo.tables.layout.labels import Labels
 from mitp_pyomo.tables.layout.layouts import read_entries
 
@@ -51,9 +51,9 @@ def read_frame(
         entries = read_entries(found, request, known)
     else:
         levels, cells = found
-        own = [names[number] for number in _match(levels, axes, place, ordered)]
-        labels = {name: level.labels for name, level in zip(own, levels, strict=True)}
-        entries = Entries(where, request, np.arange(len(cells)), labels, cells)
+        level_axes = [names[number] for number in _match(levels, axes, place, ordered)]
+        labels = {name: level.labels for name, level in zip(level_axes, levels, strict=True)}
+        entries = TableEntries(where, request, np.arange(len(cells)), labels, cells)
     entries = entries.without_gaps()
     return tuple(map(names.index, entries.labels)), *entries.placed(known)
 
@@ -152,7 +152,7 @@ def _pandas_table(
 
 
 def _columnar_table(frame: Any, axes: Sequence[Axis], where: Place) -> Sheet:
-    """These have no index. So the lines of a matrix with no labels of its own are in axis order."""
+    """A table with no index. If a matrix has no label column, its lines are in axis order."""
     names = getattr(frame, "column_names", None) or frame.columns
     get = frame.column if hasattr(frame, "column_names") else frame.to_series
     columns = [(name, _column(get(number))) for number, name in enumerate(names)]
@@ -177,7 +177,8 @@ def _match(levels: list[Level], axes: Sequence[Axis], place: str, ordered: bool)
     chosen = tuple(free)
     if strays or (unnamed and not (len(unnamed) == len(free) and (ordered or len(free) == 1))):
         cells = [level.labels.distinct.cells for level in unnamed]
-        fitting = [{n for n in free if (axes[n].find_all(own) >= 0).all()} for own in cells]
+        # For each unnamed level, the free axes that have all of its labels.
+        fitting = [{n for n in free if (axes[n].find_all(labels) >= 0).all()} for labels in cells]
         orders = list(islice(permutations(free, len(unnamed)), _MOST_ORDERS_TRIED + 1))
         fits = [o for o in orders if all(n in f for n, f in zip(o, fitting, strict=True))]
         if len(fits) != 1 or len(orders) > _MOST_ORDERS_TRIED:

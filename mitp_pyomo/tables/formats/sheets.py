@@ -12,9 +12,11 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.axes import label_text
 from mitp_pyomo.errors import DataWarning, ProblemError
 
-Cell = Any  # stripped text, which is empty for a blank; a number; or a frame's own object
+Cell = Any  # stripped text, which is empty for a blank; a number; or any object from a frame
 Doubt = tuple[int, str]  # the line and the text of a warning that waits until a reading is final
-_FEW_CELLS_EACH = 8  # for each entry of a column; up to here a table of them beats sorting it
+# Columns share their sheet's list of cells. While that has fewer cells than this for each entry of
+# a column, a look-up table finds the column's distinct cells faster than sorting does.
+_FEW_CELLS_EACH = 8
 
 
 class Unsaved(str):
@@ -71,14 +73,18 @@ class Column:
     @staticmethod
     def woven(columns: Sequence["Column"]) -> "Column":
         """A matrix's columns as one, a line at a time."""
-        if all(own.cells is columns[0].cells for own in columns):
-            return Column(columns[0].cells, np.column_stack([own.codes for own in columns]).ravel())
-        if all(own.is_numeric for own in columns):
-            return Column.of(np.column_stack([own.cells[own.codes] for own in columns]).ravel())
-        parts = [own.distinct for own in columns]
-        starts = np.cumsum([0, *(len(own.cells) for own in parts)])[:-1]
-        codes = np.column_stack([own.codes for own in parts]) + starts
-        return Column([cell for own in parts for cell in own.cells], codes.ravel())
+        if all(column.cells is columns[0].cells for column in columns):
+            return Column(
+                columns[0].cells, np.column_stack([column.codes for column in columns]).ravel()
+            )
+        if all(column.is_numeric for column in columns):
+            return Column.of(
+                np.column_stack([column.cells[column.codes] for column in columns]).ravel()
+            )
+        parts = [column.distinct for column in columns]
+        starts = np.cumsum([0, *(len(column.cells) for column in parts)])[:-1]
+        codes = np.column_stack([column.codes for column in parts]) + starts
+        return Column([cell for column in parts for cell in column.cells], codes.ravel())
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -114,7 +120,7 @@ class Column:
         return Column(cells, np.argsort(order)[codes])
 
     def where(self, passed: Sequence[bool] | Array) -> Array:
-        """A mask of the entries, from one of the distinct cells."""
+        """Spread a mask over the distinct cells to a mask over the entries."""
         return np.asarray(np.asarray(passed, dtype=bool)[self.distinct.codes])
 
     @property
@@ -160,7 +166,7 @@ class Sheet:
     footnotes: tuple[str, ...] = ()  # the first cell of each line that is left out as one
 
     def merged_in(self, numbers: list[int]) -> Array | None:
-        """For the cells of some columns, a line at a time."""
+        """Which cells of these columns repeat a merged cell, flattened a line at a time."""
         return None if self.merged is None else self.merged[:, numbers].ravel()
 
     def error(self, cause: str) -> ProblemError:
@@ -182,5 +188,5 @@ class Rows:
     merged: Array | None = None
 
     def row(self, number: int) -> list[Cell]:
-        """Up to its last cell that is not blank."""
+        """A line's cells, up to the last that is not blank."""
         return [self.cells[code] for code in np.trim_zeros(self.codes[number], "b").tolist()]

@@ -69,10 +69,10 @@ def workbook_rows(path: Path, data: bytes, wanted: str | None) -> Rows:
             reader = excel.ExcelReader(io.BytesIO(data), read_only=True, data_only=True)
             reader.read()
             book = reader.wb
-            sheet = book[_chosen_sheet(path, [own.title for own in book.worksheets], wanted)]
+            sheet = book[_chosen_sheet(path, [tab.title for tab in book.worksheets], wanted)]
             sheet.reset_dimensions()  # those stored in the file are often wrong
             numbering = Numbering({"": 0})
-            plain = not any(map(unit_in_format, book._number_formats))  # then it is read sooner
+            plain = not any(map(unit_in_format, book._number_formats))  # values alone load faster
             read = _cell if plain else _formatted_cell
             rows = [numbering.of(map(read, row)) for row in sheet.iter_rows(values_only=plain)]
         place = Place(f"{path}, sheet {sheet.title!r}")

@@ -124,6 +124,6 @@ def _free_title(title: str, taken: set[str]) -> str:
     """Excel allows 31 letters and few marks, and tells no two titles apart by their case."""
     stem = re.sub(r"[][\\/*?:'\x00-\x1f]", " ", title).strip()[:28] or "Sheet"
     titles = (f"{stem} {number}" if number > 1 else stem for number in count(1))
-    free = next(own for own in titles if own.lower() not in {*taken, "history"})
+    free = next(candidate for candidate in titles if candidate.lower() not in {*taken, "history"})
     taken.add(free.lower())
     return free

@@ -97,8 +97,8 @@ def _is_amount(cell: Cell, flags: bool) -> bool:
 
 def share_known(column: Column, labels: Labels) -> float:
     """The share of its distinct cells that are labels. A sample with none stands for the rest."""
-    for own in (column[:_SAMPLE], column):
-        cells = [cell for cell in own.distinct.cells if cell != ""]
+    for part in (column[:_SAMPLE], column):
+        cells = [cell for cell in part.distinct.cells if cell != ""]
         if not (known := np.count_nonzero(labels.positions(cells) != UNKNOWN)):
             return 0.0
     return float(known / len(cells))

@@ -12,7 +12,7 @@ from mitp_pyomo.errors import LabelError, ProblemError
 from mitp_pyomo.tables.formats.sheets import Cell, Column, Doubt, Place, Unsaved, as_text
 from mitp_pyomo.tables.layout.contents import share_known
 from mitp_pyomo.tables.layout.labels import Labels, may_be_total, says_total
-from mitp_pyomo.tables.values.numerals import NumberReader, Numbers, is_gap, unsaved
+from mitp_pyomo.tables.values.numerals import NumberReader, ParsedNumbers, is_gap, unsaved
 from mitp_pyomo.tables.values.units import KINDS, is_known, unit_in_heading, unit_of
 
 _UNITS = re.compile(r"units?([ _]of[ _]measure(ment)?)?|uom|currency|ccy")
@@ -43,7 +43,7 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
+class TableEntries:
     """Each entry has a line, a label on each axis and a value.
 
     The labels of the axis `across` are headings. `others` are the columns that are set aside, and
@@ -68,27 +68,27 @@ class Entries:
     doubts: list[Doubt] = field(default_factory=list)
 
     @cached_property
-    def numbers(self) -> Numbers:
+    def numbers(self) -> ParsedNumbers:
         options = self.request.decimal, self.by_commas, self.request.scaled
         return NumberReader(self.place, self.cells, self.lines, *options).read()
 
     @cached_property
     def unit(self) -> str:
-        """That of the cells, or else of their heading, or else of a column of units."""
+        """The values' unit: from the cells, or else their heading, or else a column of units."""
         beside = [units[0] for _, _, units in self._unit_columns if len(set(units)) == 1]
         named = unit_in_heading(self.heading) or next(filter(is_known, beside), "")
         return self.numbers.shown or self.numbers.written or named
 
     @property
     def _unit_columns(self) -> list[tuple[str, Column, list[str]]]:
-        """With the unit of each distinct cell."""
+        """Each column of units: its heading, the column, and the unit of each distinct cell."""
         return [
             (heading, column, [unit_of(as_text(cell)) for cell in column.distinct.cells])
             for heading, column in self.others.items()
             if _UNITS.fullmatch(heading.lower())
         ]
 
-    def without_gaps(self) -> "Entries":
+    def without_gaps(self) -> "TableEntries":
         """Gaps are what a default is for. Without one, they stay to be refused."""
         if self.request.default is None or not (gaps := np.isnan(self.numbers.values)).any():
             return self
@@ -103,13 +103,13 @@ class Entries:
         )
 
     def line_of(self, axis: str, number: int) -> int:
-        """Where one of an axis's distinct cells first stands."""
+        """The line on which one of an axis's distinct cells first stands."""
         if self.across and axis == self.across[0]:
             return self.across[1]
         return int(self.lines[(self.labels[axis].distinct.codes == number).argmax()])
 
     def positions(self, axis: str, labels: Labels) -> Array:
-        """Those of an axis's distinct cells."""
+        """The position in `labels` of each distinct cell of an axis. Refuses unknown labels."""
         cells = self.labels[axis].distinct.cells
         found = labels.positions(cells)
         if (found < 0).any():
@@ -129,14 +129,17 @@ class Entries:
         for doubt in (*self.doubts, *self.numbers.doubts):
             self.place.warn(*doubt)
         self._question_mixed_units()
-        own = np.ones(len(values), dtype=bool) if self.merged is None else ~self.merged
-        if self.request.is_limit and (shared := sum_by(numbers, own, count)[numbers] == 0).any():
+        unmerged = np.ones(len(values), dtype=bool) if self.merged is None else ~self.merged
+        if (
+            self.request.is_limit
+            and (shared := sum_by(numbers, unmerged, count)[numbers] == 0).any()
+        ):
             cause = "a merged cell could be each row's limit, or one for all"
             raise self._error(int(shared.argmax()), f"{cause}; write each out, or use a group")
         if self.request.adds_up:
             self._require_values(np.isnan(values))
             self._question_subtotals(numbers, count)
-            return keys, sum_by(numbers, np.where(own, values, 0.0), count)
+            return keys, sum_by(numbers, np.where(unmerged, values, 0.0), count)
         first = np.empty(count, dtype=np.int64)  # the first entry with a value, if one has
         order = np.argsort(~np.isnan(values[::-1]), kind="stable")
         first[numbers[::-1][order]] = len(values) - 1 - order
@@ -150,7 +153,7 @@ class Entries:
         for heading, column, units in self._unit_columns:
             named = list(dict.fromkeys(filter(None, units)))
             pairs = (np.stack([self.labels[a].distinct.codes, column.distinct.codes]) for a in axes)
-            counts = (group(own, (len(column),) * 2)[0].shape[1] for own in pairs)
+            counts = (group(pair, (len(column),) * 2)[0].shape[1] for pair in pairs)
             settled = (
                 n == len(self.labels[a].distinct.cells) for a, n in zip(axes, counts, strict=True)
             )
@@ -163,7 +166,10 @@ class Entries:
                 self._warn_of_mix(heading, column, *mix)
 
     def _mix_of_one_kind(self, heading: str, units: list[str]) -> tuple[str, int] | None:
-        """A unit, and the number of another of its kind. Any two that are added up are a mix."""
+        """A unit, and the index in `units` of another that conflicts with it; or None.
+
+        Two conflict if they measure the same thing, as t and kg do, or if their lines are added up.
+        """
         kinds: dict[str, str] = {}
         is_money = heading.lower() in ("currency", "ccy")
         for number, unit in enumerate(units):
@@ -193,7 +199,9 @@ class Entries:
             worded = column.where(list(map(says_total, texts)))
             totals = is_sum & worded
             if is_sum.any():
-                filled, blanks = (sum_by(rows, own, count) for own in (~column.blank, column.blank))
+                filled, blanks = (
+                    sum_by(rows, mask, count) for mask in (~column.blank, column.blank)
+                )
                 nameless = column.blank & ((filled > 1) & (blanks == 1))[rows]
                 totals |= is_sum & (nameless | column.where(list(map(may_be_total, texts))))
             if totals.any() or worded.any():
@@ -216,7 +224,11 @@ class Entries:
         ]
 
     def _require_agreement(self, first: Array, labels: Mapping[str, Labels]) -> None:
-        """One table may repeat a limit on every lane, if it is clear that it is that limit."""
+        """Refuse entries with the same labels. `first` has each entry's first such entry.
+
+        A table of routes may repeat a plant's limit on each of the plant's routes, if the values
+        agree and their column was chosen by name.
+        """
         values, request = self.numbers.values, self.request
         shared = (
             bool(request.taken_columns)
@@ -227,15 +239,18 @@ class Entries:
         if request.name == "allowed":  # a list may name a route twice
             wrong &= values != values[first]
         if (across := self._lanes(labels)) and named:
-            lanes = np.stack([first, *(own.distinct.codes for own in across)])
+            lanes = np.stack([first, *(column.distinct.codes for column in across)])
             _, numbers = group(lanes, (len(first),) * len(lanes))
             same_line = np.bincount(numbers)[numbers] > 1
             wrong &= same_line | ((values != values[first]) & ~np.isnan(values))
         if not wrong.any():
             return
         entry = int(wrong.argmax())
-        cells = [(axis, labels[axis], column.at(entry)) for axis, column in self.labels.items()]
-        row = ", ".join(f"{a} {own.all[own.positions([c])[0]]!r}" for a, own, c in cells)
+        parts = []
+        for axis, column in self.labels.items():
+            (position,) = labels[axis].positions([column.at(entry)])
+            parts.append(f"{axis} {labels[axis].all[position]!r}")
+        row = ", ".join(parts)
         remedy = self.place.setting("repeated", '"sum" to add them up', "add them up first")
         for heading, column in self.others.items():
             if heading in request.foreign and column.at(entry) != column.at(first[entry]):

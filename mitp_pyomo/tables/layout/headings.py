@@ -39,8 +39,8 @@ def sheet_of(
     _question_titles(rows, first[: top + 1], axes)
     aside = [
         f"line {rows.lines[n]}, {why} ({' '.join(map(as_text, rows.row(n))).strip()!r:.50})"
-        for own, why in ((range(top), "a title"), (range(end, len(rows.lines)), "a footnote"))
-        for n in own
+        for left_out, why in ((range(top), "a title"), (range(end, len(rows.lines)), "a footnote"))
+        for n in left_out
     ]
     used = np.flatnonzero(rows.codes[top:end].any(axis=0))
     headings = [as_text(rows.cells[code]) for code in rows.codes[top, used].tolist()]
@@ -103,7 +103,7 @@ def _question_titles(rows: Rows, first: list[list[Cell]], axes: Collection[str])
 def _names_the_lines(header: list[Cell], below: list[Cell], axes: Collection[str]) -> bool:
     """pandas may write a matrix's top axis in the corner, and its side axis alone below that."""
     names = set(map(folded, axes))
-    return len(below) == 1 and {folded(as_text(own[0])) for own in (header, below)} <= names
+    return len(below) == 1 and {folded(as_text(cells[0])) for cells in (header, below)} <= names
 
 
 def _position(lines: list[list[Cell]], axes: Collection[str]) -> int:

@@ -132,7 +132,8 @@ class Labels:
             new = [text for text in new if text not in doubted]
         spelled: dict[str, Any] = {}
         for text in new:
-            known = (own for twin in self.twins if (own := twin.find(text)) is not None)
+            in_twins = (twin.find(text) for twin in self.twins)
+            known = (label for label in in_twins if label is not None)
             tidy = " ".join(unicodedata.normalize("NFC", unguarded(text)).split())
             spelled.setdefault(loose(text), next(known, tidy))
         self.extend(spelled.values(), origin)

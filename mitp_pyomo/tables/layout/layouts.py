@@ -11,7 +11,7 @@ from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.tables.formats.decoding import folded
 from mitp_pyomo.tables.formats.sheets import Column, Sheet, Unsaved, as_text
 from mitp_pyomo.tables.layout import contents
-from mitp_pyomo.tables.layout.entries import Entries, Request
+from mitp_pyomo.tables.layout.entries import Request, TableEntries
 from mitp_pyomo.tables.layout.labels import UNKNOWN, Labels, alike
 from mitp_pyomo.tables.layout.roles import Roles
 from mitp_pyomo.tables.values.dates import is_period
@@ -19,8 +19,11 @@ from mitp_pyomo.tables.values.numerals import FLAGS, is_number, unsaved
 from mitp_pyomo.tables.values.units import split_unit
 
 
-def read_entries(sheet: Sheet, request: Request, known: Mapping[str, Labels]) -> Entries:
-    """An axis may have no labels yet. Where only one such is left to a column, it is that one's."""
+def read_entries(sheet: Sheet, request: Request, known: Mapping[str, Labels]) -> TableEntries:
+    """The sheet's entries, with its columns matched to axes by the labels that are `known`.
+
+    An axis may have no labels yet. If only one such axis is left, it takes the unmatched column.
+    """
     return _Layout(_chosen_lines(sheet, request), request, known).entries()
 
 
@@ -70,7 +73,7 @@ class _Layout:
         self._roles = Roles(sheet, request)
         self._headings, self._top = self._roles.headings, list[str]()
 
-    def entries(self) -> Entries:
+    def entries(self) -> TableEntries:
         sheet, request, roles = self._sheet, self._request, self._roles
         if not request.axes and len(sheet.columns) == 1 and len(sheet.lines) < 2:
             column = sheet.columns[0] if len(sheet.lines) else Column.of(self._headings)
@@ -116,7 +119,7 @@ class _Layout:
     # A matrix, or one row across
 
     def _columns_across(self) -> list[int]:
-        """Those whose headings are labels; or would be, of an axis that has none yet."""
+        """The columns whose headings are labels, or could be for an axis that has none yet."""
         roles, request, one_line = self._roles, self._request, len(self._sheet.lines) == 1
         spare = [n for n in roles.spare if n not in roles.foreign and self._headings[n]]
         if request.row is not None:
@@ -147,7 +150,7 @@ class _Layout:
         return numeric if wide or self._top or request.row is not None else []
 
     def _axes_for_the_top(self, spare: list[int]) -> list[str]:
-        """Not the axis that runs down the side, merely because it shares a few labels with it."""
+        """The free axes, less the side's axis if only some of the headings are its labels."""
         roles = self._roles
         if roles.keys or not roles.spare or len(roles.free) < 2 or len(self._sheet.lines) < 2:
             return roles.free
@@ -186,7 +189,7 @@ class _Layout:
         found = [self._known[axis].positions(cells) != UNKNOWN for axis in axes]
         return np.asarray(np.any([np.zeros(len(cells), dtype=bool), *found], axis=0))
 
-    def _matrix(self, across: list[int]) -> Entries:
+    def _matrix(self, across: list[int]) -> TableEntries:
         sheet, roles = self._sheet, self._roles
         leading = [n for n in roles.spare if n < across[0] and n not in roles.foreign]
         if self._request.row is None and roles.free[1:]:
@@ -200,7 +203,7 @@ class _Layout:
             ):
                 roles.take(self._axis_of(sheet.columns[leading[0]], roles.free), leading[0])
         if not roles.keys and len(sheet.lines) > 1:
-            self._require_own_axes()
+            self._refuse_foreign_axes()
             remedy = sheet.place.setting("row", '"..." to choose one', "keep one, or label them")
             raise sheet.error(f"labels run across the top, but there are several lines; {remedy}")
         headings = Column.of([sheet.headings[number] for number in across])
@@ -244,21 +247,23 @@ class _Layout:
 
     # Long form
 
-    def _long(self) -> Entries:
+    def _long(self) -> TableEntries:
         sheet, request, roles = self._sheet, self._request, self._roles
         chosen = self._named_column()
-        own = [number for number in roles.spare if number not in roles.foreign and number != chosen]
-        numeric = [number for number in own if roles.is_numeric(number)]
+        usable = [
+            number for number in roles.spare if number not in roles.foreign and number != chosen
+        ]
+        numeric = [number for number in usable if roles.is_numeric(number)]
         alone = (
             numeric if len(numeric) == 1 and chosen is None and request.name != "allowed" else []
         )
-        candidates = [number for number in own if number not in alone]
+        candidates = [number for number in usable if number not in alone]
         if request.column is not None and not roles.keys and len(sheet.lines) == 1:
             candidates = list(filter(self._is_key_of_one_line, candidates))
         roles.find_axes(candidates, self._known, sure=False)
         if request.axes and not roles.keys and (request.column is None or len(sheet.lines) > 1):
-            self._require_own_axes()
-            raise self._no_labels(sheet.columns[next((n for n in own if n not in alone), 0)])
+            self._refuse_foreign_axes()
+            raise self._no_labels(sheet.columns[next((n for n in usable if n not in alone), 0)])
         chosen = self._only_values() if chosen is None else chosen
         if roles.keys.keys() == roles.inferred.keys() and chosen is not None and roles.keys:
             self._require_heading_line(chosen)
@@ -307,10 +312,12 @@ class _Layout:
     def _only_values(self) -> int | None:
         """The one column that could be the values. A list of what is allowed needs none."""
         sheet, roles = self._sheet, self._roles
-        own = [number for number in roles.spare if number not in roles.foreign]
-        numeric = [number for number in own if roles.is_numeric(number)]
+        usable = [number for number in roles.spare if number not in roles.foreign]
+        numeric = [number for number in usable if roles.is_numeric(number)]
         if len(numeric) == 1 and not self._is_headed_as_values(numeric[0]):
-            numeric = [n for n in own if n in numeric or contents.names_values(self._headings[n])]
+            numeric = [
+                n for n in usable if n in numeric or contents.names_values(self._headings[n])
+            ]
         bare = [number for number in numeric if roles.is_bare(number)]
         if len(numeric) > 1 and len(bare) == 1 and self._outranks(bare[0], numeric):
             for number in (number for number in numeric if number not in bare):
@@ -325,7 +332,7 @@ class _Layout:
             raise sheet.error(
                 f"the columns {names} are not axes, and each could be the values; {remedy}"
             )
-        texts = [number for number in own if not contents.is_remarks(self._headings[number])]
+        texts = [number for number in usable if not contents.is_remarks(self._headings[number])]
         flags = [
             n
             for n in texts
@@ -393,7 +400,7 @@ class _Layout:
                 f"this looks like data; put headings above it, such as: {example}"
             )
 
-    # Both
+    # Shared by the matrix and the long form
 
     def _set_the_rest_aside(self) -> None:
         roles, request = self._roles, self._request
@@ -425,14 +432,16 @@ class _Layout:
         foreign, columns = self._roles.foreign, self._sheet.columns
         return {foreign.get(n, self._headings[n]): columns[n][lines] for n in self._roles.aside}
 
-    def _made(self, lines: Array, labels: dict[str, Column], cells: Column) -> Entries:
+    def _made(self, lines: Array, labels: dict[str, Column], cells: Column) -> TableEntries:
         sheet, roles = self._sheet, self._roles
-        entries = Entries(sheet.place, self._request, lines, labels, cells, sheet.delimiter == ",")
+        entries = TableEntries(
+            sheet.place, self._request, lines, labels, cells, sheet.delimiter == ","
+        )
         listed = {axis: column.distinct.cells for axis, column in labels.items()}
         entries = replace(entries, listed=listed, doubts=roles.doubts)
         return replace(entries, inferred=roles.inferred, aside=roles.account())
 
-    def _require_own_axes(self) -> None:
+    def _refuse_foreign_axes(self) -> None:
         if foreign := list(self._roles.foreign.values()):
             raise self._sheet.error(
                 f"it has a column for {foreign[0]!r}, but {self._request.name} is per "

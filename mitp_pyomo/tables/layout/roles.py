@@ -152,7 +152,7 @@ class Roles:
         alike = {
             a: [n for n in numbers if contents.resembled(self.headings[n], [a])] for a in self.free
         }
-        return {axis: own[0] for axis, own in alike.items() if len(own) == 1}
+        return {axis: columns[0] for axis, columns in alike.items() if len(columns) == 1}
 
     def _fits(
         self, numbers: list[int], known: Mapping[str, Labels], sure: bool

@@ -409,7 +409,11 @@ def _days_of_the_year(days: Array, months: Array) -> Array | None:
 
 
 def _nested(fields: Array) -> Timeline:
-    """For counts within counts, longest unit first. Only two, as (year, week), can show a gap."""
+    """The lexicographic order of `fields`, of shape (units, labels), with the longest unit first.
+
+    With two units, as (year, week), a step is Δyear · length + Δweek, where `length` is the number
+    of weeks that a year seems to have. With more units, every step counts as 1.
+    """
     order = np.lexsort(fields[::-1])
     if len(fields) > 2:
         return Timeline(order, np.sign(np.abs(np.diff(fields[:, order])).sum(axis=0)))

@@ -50,7 +50,7 @@ def is_gap(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.strip().lower() in GAPS
 
 
-class Numbers(NamedTuple):
+class ParsedNumbers(NamedTuple):
     """A gap is NaN. `written` is the unit in the cells' text, and `shown` that of their format."""
 
     values: Array
@@ -74,12 +74,12 @@ class NumberReader:
         self._place, self._column, self._lines = place, column, lines
         self._decimal, self._by_commas, self._scaled = decimal, by_commas, scaled
 
-    def read(self) -> Numbers:
+    def read(self) -> ParsedNumbers:
         if self._column.is_numeric:
-            return Numbers(self._column.cells[self._column.codes].astype(float))
+            return ParsedNumbers(self._column.cells[self._column.codes].astype(float))
         column = self._column.distinct
         values = self._plain(column.cells)
-        numbers = self._one_by_one(column.cells) if values is None else Numbers(values)
+        numbers = self._one_by_one(column.cells) if values is None else ParsedNumbers(values)
         return numbers._replace(values=numbers.values[column.codes])
 
     def _plain(self, cells: list[Cell]) -> Array | None:
@@ -92,7 +92,7 @@ class NumberReader:
                     return None if np.isinf(values).any() else values
         return None
 
-    def _one_by_one(self, cells: list[Cell]) -> Numbers:
+    def _one_by_one(self, cells: list[Cell]) -> ParsedNumbers:
         values, texts, units = np.full(len(cells), nan), dict[int, str](), dict[int, str]()
         for number, cell in enumerate(cells):
             if isinstance(cell, Unsaved):
@@ -106,7 +106,7 @@ class NumberReader:
         values[list(texts)] = self._parsed(texts, in_euros="€" in units.values())
         unit = self._one_unit(values, units)
         values = values / (100 if unit == "%" else 1) + 0.0
-        return Numbers(values, unit, *self._one_format(cells, values))
+        return ParsedNumbers(values, unit, *self._one_format(cells, values))
 
     def _number(self, number: int, cell: Cell) -> float:
         try:
@@ -154,7 +154,7 @@ class NumberReader:
             raise self._error(first, f"the letters in {written[first]!r} may be a scale; {remedy}")
         neutral = ~np.isfinite(values) | (values == 0) | ((values == 1) & (unit == "yes or no"))
         for number in range(len(values)):
-            if (own := units.get(number, "")) != unit and (own or not neutral[number]):
+            if (cell_unit := units.get(number, "")) != unit and (cell_unit or not neutral[number]):
                 where = self._place.at(self._line(first))
                 cause = (
                     f"{written[number]!r} is not in the same unit as {written[first]!r} on {where}"

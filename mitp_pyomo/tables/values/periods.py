@@ -2,12 +2,12 @@
 
 from mitp_pyomo.tables.formats.sheets import as_text
 from mitp_pyomo.tables.layout.contents import is_remarks
-from mitp_pyomo.tables.layout.entries import Entries
+from mitp_pyomo.tables.layout.entries import TableEntries
 from mitp_pyomo.tables.layout.labels import Labels, may_be_total, pattern
 from mitp_pyomo.tables.values.dates import first_step_back, is_period
 
 
-def learn_with_periods(entries: Entries, axis: str, labels: Labels, *, carried: bool) -> None:
+def learn_with_periods(entries: TableEntries, axis: str, labels: Labels, *, carried: bool) -> None:
     """Add a table's labels to an axis, and its empty periods in their places.
 
     The axis is `carried` if stock moves along it.

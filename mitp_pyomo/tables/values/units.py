@@ -57,7 +57,7 @@ def has_scale(text: str) -> bool:
 
 @lru_cache(maxsize=256)
 def unit_of(text: str) -> str:
-    """One spelling for each."""
+    """The one spelling by which a unit is compared with others."""
     words = re.findall(r"[^\s./]+", text.lower().replace("per cent", "%").replace(" per ", " "))
     singular = (word.removesuffix("s") if len(word) > 2 else word for word in words)
     return " ".join(_SAME.get(word, word) for word in singular)
@@ -68,13 +68,13 @@ def is_known(unit: str) -> bool:
 
 
 def agree(first: str, second: str) -> bool:
-    """As `€` and `€/t` may."""
-    own, other = set(first.split()), set(second.split())
-    return own <= other or other <= own
+    """Whether two units could be the same, one written more fully, as `€` and `€/t` could."""
+    first_words, second_words = set(first.split()), set(second.split())
+    return first_words <= second_words or second_words <= first_words
 
 
 def unit_in_heading(heading: str) -> str:
-    """As in `supply (kg)` or `cost (€/t)`, if it is one that we know."""
+    """The unit in a heading such as `supply (kg)` or `cost (€/t)`, if it is a known one."""
     found = re.search(r"[(\[](.+)[)\]]$", heading)
     return unit if found and is_known(unit := unit_of(found[1])) else ""
 
@@ -87,7 +87,10 @@ def scale_in_heading(heading: str) -> int:
 
 @lru_cache(maxsize=256)
 def unit_in_format(number_format: str) -> str:
-    """As in `0.0 "kg"`. With a comma after the digits, it is that of the display alone."""
+    """The unit in an Excel number format such as `0.0 "kg"`.
+
+    A comma after the digits makes Excel show thousands, so the unit is then not the stored value's.
+    """
     positive = number_format.split(";")[0]
     shown = "".join(filter(None, (part for found in _LITERAL.findall(positive) for part in found)))
     if re.search(r"[0#],(?![0#])", positive):
