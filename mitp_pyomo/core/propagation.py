@@ -1,7 +1,13 @@
-"""Theorem 4 on any columns: bound propagation, rounded inwards for those that are whole numbers.
+"""Bound propagation (Theorem 4): each row's limit tightens the bounds on its columns.
 
-A row Σ a·x ≤ b holds each of its terms to b less the least that its other terms can add.
+`term_bounds` is the formula. `Propagation` applies it to all rows at once, on columns that are
+written out. `theorems.balanced_bounds` applies it to one margin at a time, on arrays in the shape
+of a grid, which needs no matrix and so far less memory. See Savelsbergh, "Preprocessing and probing
+techniques for mixed integer programming problems", 1994.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +18,49 @@ from mitp_pyomo.runtime import clock
 
 MOST_SWEEPS = 200  # each follows a chain of implications one row further
 BYTES_PER_COLUMN = 600
-_LEAST_GAIN = 1e-6  # relative; continuous bounds can creep for ever
+_LEAST_GAIN = 1e-6  # a bound must improve by this share, or it could creep for ever
+
+
+class TermBounds(NamedTuple):
+    most: Array  # for each term, the most that it can be
+    broken: Array  # for each row, whether even its least total is above its limit
+    allowance: Array  # for each row, what was added to its limit for rounding error
+
+
+def term_bounds(
+    least: Array,
+    limits: Array,
+    sum_by_row: Callable[[Array], Array],
+    spread: Callable[[Array], Array],
+    allowance_for: Callable[[Array], Array],
+) -> TermBounds:
+    """For rows Σ a·x ≤ b, the bound  aⱼ·xⱼ ≤ b - Σ over k ≠ j of min(aₖ·xₖ)  on each term.
+
+    `least` holds min(a·x) for each term, in any shape, and may be -inf. `limits` holds b for each
+    row. `sum_by_row` maps a value for each term to a total for each row, and `spread` gives each
+    term the value of its row. `allowance_for` maps Σ|terms| + |b| to a row's rounding allowance.
+    """
+    infinite = np.isinf(least)
+    any_infinite, infinite_count = infinite.any(), np.zeros(len(limits))
+    if any_infinite:
+        least, infinite_count = np.where(infinite, 0.0, least), sum_by_row(infinite)
+    allowance = allowance_for(sum_by_row(np.abs(least)) + finite_sizes(limits))
+    spare = limits - sum_by_row(least) + allowance
+    # A row with one infinite term bounds that term alone, and a row with more bounds none.
+    most = least + spread(np.where(infinite_count > 1, np.inf, spare))
+    if any_infinite:
+        most[spread(infinite_count > 0) & ~infinite] = np.inf
+    return TermBounds(most, (spare < 0) & (infinite_count == 0), allowance)
 
 
 class Propagation:
-    """Sweeps all rows at once. A *side* is a row's upper limit, or its lower one negated."""
+    """Sweeps all rows at once, rounding the bounds of whole-number columns inwards.
+
+    Everything is turned into an upper bound, so that signs need no cases. Each of the m rows has
+    two *sides*: side i is Σ a·x ≤ upper, and side m + i is Σ -a·x ≤ -lower. Likewise `_uppers`
+    holds the upper bounds on x for the n columns, and then those on -x. An *entry* is a nonzero
+    weight of a side whose limit is finite.
+    """
 
     def __init__(self, columns: Columns, limits: Array) -> None:
         matrix, self._row_count = columns.matrix.without_zeros(), limits.shape[1]
@@ -25,22 +69,22 @@ class Propagation:
         limited = np.isfinite(self._limits[sides])
         weights = np.append(matrix.weights, -matrix.weights)[limited]
         owners = np.tile(matrix.owners, 2)[limited]
-        self._sides, self._sizes, self._whole = (
-            sides[limited],
-            np.abs(weights),
-            columns.integer[owners],
-        )
-        self._tops = np.append(columns.upper, -columns.lower)  # the most that x, and -x, can be
-        self._held = owners + len(columns) * (weights < 0)  # the top that each entry holds down
-        self._leaned_on = owners + len(columns) * (weights > 0)
-        self._gains: list[Array] = []
+        self._uppers = np.append(columns.upper, -columns.lower)
+        # For each entry: its side, |a|, whether its column is whole, the place in `_uppers` that it
+        # can tighten, and the place of the opposite bound, which gives the least value of its term.
+        self._sides = sides[limited]
+        self._sizes = np.abs(weights)
+        self._whole = columns.integer[owners]
+        self._tightened = owners + len(columns) * (weights < 0)
+        self._read = owners + len(columns) * (weights > 0)
+        self._improving: list[Array] = []  # for each sweep, the entries that set a new bound
         self.sweeps, self.settled = 0, False
         self.broken: int | None = None  # a side that cannot be met
 
     @property
     def bounds(self) -> Array:
-        """Lower and upper bounds that every plan keeps, as two lines."""
-        upper, lower = np.split(self._tops, 2)
+        """Lower and upper bounds that every plan keeps, of shape (2, columns)."""
+        upper, lower = np.split(self._uppers, 2)
         return np.stack([0.0 - lower, np.maximum(upper, -lower)])
 
     def run(self, sweeps: int = MOST_SWEEPS) -> "Propagation":
@@ -48,40 +92,41 @@ class Propagation:
         while self.sweeps < sweeps and not self.settled and self.broken is None:
             clock.check()
             self.sweeps += 1
-            room, broken = self._room()
+            most, broken, _ = self._term_bounds()
             self.broken = int(broken.argmax()) if broken.any() else None
-            bounds = room / self._sizes
+            bounds = most / self._sizes
             bounds = np.where(self._whole, np.floor(bounds), bounds)
-            margin = np.where(self._whole, 0, _LEAST_GAIN * finite_sizes(bounds))
-            better = bounds + margin < self._tops[self._held]
-            np.minimum.at(self._tops, self._held[better], bounds[better])
+            least_gain = np.where(self._whole, 0, _LEAST_GAIN * finite_sizes(bounds))
+            better = bounds + least_gain < self._uppers[self._tightened]
+            np.minimum.at(self._uppers, self._tightened[better], bounds[better])
             self.settled = not better.any()
             if self.broken is None:
-                self._gains.append(np.flatnonzero(better & (bounds == self._tops[self._held])))
+                self._improving.append(
+                    np.flatnonzero(better & (bounds == self._uppers[self._tightened]))
+                )
         return self
 
     def steps(self) -> Array:
-        """The rows whose gains lead to the broken one's contradiction, in order."""
+        """The rows that lead to the contradiction, in the order in which a replay needs them.
+
+        Going back from the broken side, each sweep contributes the sides that set a bound which a
+        later step reads.
+        """
         sides = self._sides
-        steps, wanted = [np.array([self.broken])], self._leaned_on[sides == self.broken]
-        for entries in reversed(self._gains):
-            entries = entries[np.isin(self._held[entries], wanted)]
-            _, first = np.unique(self._held[entries], return_index=True)
+        steps, wanted = [np.array([self.broken])], self._read[sides == self.broken]
+        for entries in reversed(self._improving):
+            entries = entries[np.isin(self._tightened[entries], wanted)]
+            _, first = np.unique(self._tightened[entries], return_index=True)
             steps.append(np.unique(sides[entries[first]]))
-            wanted = np.union1d(wanted, self._leaned_on[np.isin(sides, steps[-1])])
+            wanted = np.union1d(wanted, self._read[np.isin(sides, steps[-1])])
         return np.asarray(np.concatenate(steps[::-1]) % self._row_count)
 
-    def _room(self) -> tuple[Array, Array]:
-        """The most that each term can be, and which sides cannot be met at all."""
-        sides, count, least = (
-            self._sides,
-            len(self._limits),
-            -self._sizes * self._tops[self._leaned_on],
+    def _term_bounds(self) -> TermBounds:
+        return term_bounds(
+            -self._sizes * self._uppers[self._read],
+            self._limits,
+            sum_by_row=lambda terms: sum_by(self._sides, terms, len(self._limits)),
+            spread=lambda by_side: by_side[self._sides],
+            # More cautious than the checker, so that its replay gets at least as far.
+            allowance_for=lambda size: 4 * ROUNDING * size,
         )
-        infinite = np.isinf(least)
-        finite, unbounded = np.where(infinite, 0.0, least), sum_by(sides, infinite, count)
-        size = sum_by(sides, np.abs(finite), count) + finite_sizes(self._limits)
-        # More cautious than the checker, so that its replay gets at least as far.
-        spare = self._limits - sum_by(sides, finite, count) + 4 * ROUNDING * size
-        room = np.where(unbounded[sides] > infinite, np.inf, spare[sides] + finite)
-        return room, (spare < 0) & (unbounded == 0)

@@ -1,4 +1,7 @@
-"""Theorem 4 for a program that is more than one array under its margins."""
+"""Theorem 4 for a program that is more than one array under its margins.
+
+The sweeps are those of `core.propagation`. This module turns their outcome into a `Decision`.
+"""
 
 from dataclasses import replace
 
@@ -19,7 +22,7 @@ def propagate(
 ) -> Decision:
     """A checked contradiction, or the bounds on the first set's columns.
 
-    With `solve_lp`, the rows of a contradiction are also tried for multipliers.
+    With `solve_lp`, the rows of a contradiction are also tried for a Farkas ray.
     """
     instead = "list the cells that exist with allowed="
     columns = program.columns(program.existing_cells("balancing", instead, BYTES_PER_COLUMN))
@@ -28,9 +31,8 @@ def propagate(
         steps, details = found.steps(), {"sweeps": found.sweeps, "stopped": "crossing"}
         proof: Proof | None = None
         if solve_lp is not None:
-            limits = np.where(
-                np.isin(np.arange(program.row_count), steps), program.limits, OUTWARDS * np.inf
-            )
+            in_steps = np.isin(np.arange(program.row_count), steps)
+            limits = np.where(in_steps, program.limits, OUTWARDS * np.inf)
             proof = solve_lp(replace(program, limits=limits).without_cost().relaxed())
         if proof is None or proof.plan is not None:
             proof = Proof(Kind.INFEASIBLE, steps=steps)
@@ -38,10 +40,9 @@ def propagate(
         return Decision(_NAME, reason, proof, details).checked(program)
     layout = program.sets[0].cells.layout
     bounds = np.zeros((2, program.sets[0].cells.count))
-    for _, places, index in (
-        part for part in program.cells.split_index(columns.index) if not part[0]
-    ):
-        bounds[:, ravel(index, layout)] = found.bounds[:, places]
+    for number, places, index in program.cells.split_index(columns.index):
+        if number == 0:
+            bounds[:, ravel(index, layout)] = found.bounds[:, places]
     stopped = "tolerance" if found.settled else "cap"
     how = "balanced to within the tolerance" if found.settled else "still moving"
     # Theorem 5 is about rows of an array alone, so there is nothing for it to audit.
