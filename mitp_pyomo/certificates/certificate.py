@@ -110,11 +110,11 @@ def with_rows(
 
 
 def _labelled(program: Program, plan: Plan, number: int = 0) -> Labelled:
-    own, plan = program.sets[number], program.part_of(plan, number)
-    if isinstance(own, CellArray):
-        return label_plan(own.axes, plan)
+    column_set, plan = program.sets[number], program.part_of(plan, number)
+    if isinstance(column_set, CellArray):
+        return label_plan(column_set.axes, plan)
     # A model may have millions of variables, so only those in the plan are listed.
-    (axis,), order = own.axes, np.argsort(plan.coords[0])
+    (axis,), order = column_set.axes, np.argsort(plan.coords[0])
     labels = tuple(map(axis.labels.__getitem__, plan.coords[0, order].tolist())) or range(1)
     return label_plan(
         [Axis(axis.name, labels)], Plan(np.arange(len(order))[None], plan.values[order])

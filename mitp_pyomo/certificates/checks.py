@@ -1,8 +1,16 @@
-"""The checker. Each function returns what is wrong with a proof, or None if it holds."""
+"""The checker. Each function returns what is wrong with a proof, or None if it holds.
+
+It reads only the program and the proof, and calls no solver. The claims and their evidence are:
+
+- feasible: a plan within all bounds and limits (`feasibility`);
+- optimal: such a plan, and duals that leave no duality gap (`optimality`);
+- unbounded: such a plan, and a primal ray (`ray_fault`);
+- infeasible: a Farkas ray (`conflict_fault`), or steps of bound propagation (`replay`).
+"""
 
 import numpy as np
 
-from mitp_pyomo.certificates.bounds import ColumnBound, least_row_total, paired_limits
+from mitp_pyomo.certificates.bounds import CHECKER, ColumnBound, least_row_total, paired_limits
 from mitp_pyomo.certificates.feasibility import REACH, columns_in, plan_fault
 from mitp_pyomo.certificates.optimality import optimality_gap
 from mitp_pyomo.certificates.proof import Kind, Proof
@@ -13,8 +21,6 @@ from mitp_pyomo.core.activity import forced_bound
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
-
-_RAY_LEAK = 1e-9  # of a ray's useful motion: what a row may drift by
 
 
 def fault(program: Program, proof: Proof) -> str | None:
@@ -41,37 +47,56 @@ def fault(program: Program, proof: Proof) -> str | None:
 
 
 def conflict_fault(program: Program, multipliers: Array) -> str | None:
-    """Check that the rows, so combined, demand more than the columns' bounds can give."""
+    """Check a Farkas ray y, of shape (rows,).
+
+    Every plan has y·Ax ≥ Σ yᵢ·bᵢ, where bᵢ is the lower limit if yᵢ > 0 and the upper if yᵢ < 0,
+    loosened by the tolerance. So there is no plan if
+
+        Σ yᵢ·bᵢ  >  the maximum of (Aᵀy)·x over the columns' bounds
+
+    Without costs the reduced costs are -Aᵀy, so `ColumnBound` gives minus that maximum.
+    """
     demanded = least_row_total(program.loose_limits, multipliers)
     if not np.isfinite(demanded):
         return "a multiplier leans on a limit that its row does not have"
+    # How large a column could plausibly be: a large multiple of the amounts in the conflict,
+    # over the smallest weight. It matters only where Aᵀy is nonzero in its last digits.
     amounts = np.abs(paired_limits(program.limits, multipliers)).sum() + forced_bound(program)
     lightest = np.ones(program.row_count)
-    for own in program.sets:
-        own.fold_weights(np.minimum, lambda w: np.where(w == 0, 1.0, np.abs(w)), lightest)
+    for column_set in program.sets:
+        column_set.fold_weights(np.minimum, lambda w: np.where(w == 0, 1.0, np.abs(w)), lightest)
     reach = REACH * amounts / lightest.min(initial=1.0)
-    if demanded + ColumnBound(program.without_cost(), multipliers, reach).least(-demanded / 2) > 0:
+    bound = ColumnBound(program.without_cost(), multipliers, reach)
+    if demanded + bound.least(enough=-demanded / 2) > 0:
         return None
     return "its rows, combined by its multipliers, can be met within the cell bounds"
 
 
 def ray_fault(program: Program, ray: Plan) -> str | None:
-    """Check that any amount of the ray can be added to a plan, and that it pays."""
+    """Check a primal ray d: a direction in which a plan can move for ever, at a falling cost.
+
+    No column may move towards a finite bound, c·d must be negative, and no row's total Ad may move
+    towards a finite limit by more than rounding error.
+    """
     columns = columns_in(program, ray)
     if isinstance(columns, str):
         return f"in the ray, {columns}"
-    ahead = np.where(ray.values > 0, columns.upper, columns.lower)
-    if (blocked := (ray.values != 0) & np.isfinite(ahead)).any():
+    bound_ahead = np.where(ray.values > 0, columns.upper, columns.lower)
+    if (blocked := (ray.values != 0) & np.isfinite(bound_ahead)).any():
         name = program.describe_column(ray.coords[:, blocked.argmax()])
         return f"the ray runs into a bound of {name}"
-    gain, prices = -accurate_dot(columns.cost, ray.values), np.abs(columns.cost)
-    if not gain > rule.ROUNDING * (prices @ np.abs(ray.values)):
+    gain, cost_sizes = -accurate_dot(columns.cost, ray.values), np.abs(columns.cost)
+    if not gain > rule.ROUNDING * (cost_sizes @ np.abs(ray.values)):
         return "the ray does not improve the objective"
-    room, size = columns.room(ray.values, np.where(np.isinf(program.limits), program.limits, 0.0))
+    cone = np.where(np.isinf(program.limits), program.limits, 0.0)  # the limits on Ad
+    room, size = columns.room(ray.values, cone)
     heaviest = np.zeros(program.row_count)
     np.maximum.at(heaviest, columns.matrix.rows, np.abs(columns.matrix.weights))
-    slack = np.minimum(rule.ROUNDING * size, _RAY_LEAK * heaviest * gain / prices.max())
-    if (blocked := ~((room[0] <= slack) & (-room[1] <= slack))).any():
+    # A ray could be padded with huge moves that cancel, to inflate `size`. So the drift is also
+    # held to a share of gain / max|c|, the least motion that could have earned the gain.
+    by_gain = CHECKER.ray_drift * heaviest * gain / cost_sizes.max()
+    drift = np.minimum(rule.ROUNDING * size, by_gain)
+    if (blocked := ~((room[0] <= drift) & (-room[1] <= drift))).any():
         return f"the ray runs into a limit of {program.describe_row(int(blocked.argmax()))}"
     return None
 
@@ -83,6 +108,7 @@ def crossed_column(program: Program) -> Array | None:
 
 
 def _steps_fault(program: Program, steps: Array) -> str | None:
+    """Check that bounds or limits cross as stated, or once the rows in `steps` tighten them."""
     if crossed_column(program) is not None or np.greater(*program.loose_limits[:, steps]).any():
         return None
     if not program.integer:

@@ -1,6 +1,11 @@
-"""Turns noisy multipliers into a clean conflict of few rows. The checker accepts each change."""
+"""Turns a noisy Farkas ray into a conflict of few rows, with simple multipliers.
+
+A row with y > 0 is a *need*, held to its lower limit; one with y < 0 is a *cap*, held to its upper.
+Every change is a guess, which is kept only if the checker accepts the result.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from math import lcm
 
@@ -11,11 +16,20 @@ from mitp_pyomo.certificates.checks import conflict_fault
 from mitp_pyomo.core.arrays import Array, window
 from mitp_pyomo.core.program import Program
 
-_CELL_VISITS = 2 * 10**7  # the effort spent on making a conflict small
-_MOST_TRIALS = 60  # enough to halve a million rows down to one, three times over
-_LARGEST_DENOMINATOR = 10**4  # beyond it, whole multipliers are no easier to read than fractions
-_MOST_DISTINCT = 200  # sizes of multiplier; more never have a small common denominator
-_MOST_STAGES = 8  # of a supply chain, along which a dropped row frees the rows behind it
+
+@dataclass(frozen=True)
+class ConflictBudget:
+    """The effort spent on making a conflict small and easy to read."""
+
+    cell_visits: int = 2 * 10**7  # in all; each trial of the checker visits every cell
+    most_trials: int = 60  # enough to halve a million rows down to one, three times over
+    trials_by_cliques: int = 15  # on any grid where the checker need not visit the cells
+    largest_denominator: int = 10**4  # beyond it, whole multipliers read no better than fractions
+    most_distinct: int = 200  # sizes of multiplier; more seldom have a small common denominator
+    most_stages: int = 8  # of a supply chain, along which a dropped row frees the rows behind it
+
+
+_BUDGET = ConflictBudget()
 
 
 def clean_conflict(program: Program, multipliers: Array) -> Array | None:
@@ -28,9 +42,7 @@ def clean_conflict(program: Program, multipliers: Array) -> Array | None:
     if proof is None:
         return None
     proof = _reduced(program, proof)
-    return next(
-        y for y in (*_cleaned(proof), proof) if y is proof or not conflict_fault(program, y)
-    )
+    return next((y for y in _cleaned(proof) if y is proof or not conflict_fault(program, y)), proof)
 
 
 def _cleaned(multipliers: Array) -> Iterator[Array]:
@@ -39,20 +51,25 @@ def _cleaned(multipliers: Array) -> Iterator[Array]:
     quiet = np.where(np.abs(scaled) < NOISE, 0.0, scaled)
     yield np.sign(quiet)
     sizes = np.unique(np.abs(quiet).round(10))
-    if len(sizes) <= _MOST_DISTINCT:
-        near = [Fraction(size).limit_denominator(_LARGEST_DENOMINATOR) for size in sizes.tolist()]
+    if len(sizes) <= _BUDGET.most_distinct:
+        near = [
+            Fraction(size).limit_denominator(_BUDGET.largest_denominator) for size in sizes.tolist()
+        ]
         common = lcm(*(fraction.denominator for fraction in near))
-        if common <= _LARGEST_DENOMINATOR:
+        if common <= _BUDGET.largest_denominator:
             yield np.rint(quiet * common)
     yield quiet
     yield multipliers
 
 
 def _reduced(program: Program, multipliers: Array) -> Array:
-    """Drop rows in ever smaller groups while the rest still conflict, within a budget."""
-    trials = min(_MOST_TRIALS, _CELL_VISITS // max(program.cells.count, 1))
+    """A deletion filter: drop a group of rows if the rest still conflict, or else halve the group.
+
+    The first group is empty, so the first trial only removes the caps that are not needed.
+    """
+    trials = min(_BUDGET.most_trials, _BUDGET.cell_visits // max(program.cells.count, 1))
     if has_small_cliques(program.sets[0]):
-        trials = max(trials, _MOST_TRIALS // 4)
+        trials = max(trials, _BUDGET.trials_by_cliques)
     needs, caps = np.flatnonzero(multipliers > 0), np.flatnonzero(multipliers < 0)
     groups = [caps, needs, needs[:0]]
     while groups and trials:
@@ -72,36 +89,45 @@ def _reduced(program: Program, multipliers: Array) -> Array:
 
 
 def _without_idle_caps(program: Program, multipliers: Array) -> Array:
-    """Lean on each upper limit only as hard as its cells need."""
-    if program.cells.count > _CELL_VISITS:
+    """Move each cap's multiplier towards 0, for as long as its cells keep a reduced cost r ≥ 0.
+
+    So y becomes min(y + the least r / weight in its row, 0). The multipliers are changed in place.
+    """
+    if program.cells.count > _BUDGET.cell_visits:
         return multipliers
     if not program.is_one_array:
-        few = program.cells.count <= _CELL_VISITS // _MOST_STAGES
+        few = program.cells.count <= _BUDGET.cell_visits // _BUDGET.most_stages
         return _without_stranded_rows(program, multipliers) if few else multipliers
     array = program.array
     for block in array.blocks:
-        own = multipliers[block.span]
-        if block.weight_range[0] <= 0 or not (own < 0).any():
+        y = multipliers[block.span]
+        if block.weight_range[0] <= 0 or not (y < 0).any():
             continue
         spare = np.full(program.row_count, np.inf)
         reduced = array.reduced_costs(multipliers)
         for box in array.chunks:
             block.collect(np.minimum, reduced(box) / window(block.weight, box), box, spare)
-        eased = np.minimum(own + np.maximum(spare[block.span], 0), 0)
-        own[own < 0] = eased[own < 0]
+        eased = np.minimum(y + np.maximum(spare[block.span], 0), 0)
+        y[y < 0] = eased[y < 0]
     return multipliers
 
 
 def _without_stranded_rows(program: Program, multipliers: Array) -> Array:
-    """Drop the rows that hold back no column, and follow that up through rows of balance."""
+    """Drop the rows that add nothing to y·limits, and are not needed to keep some Aᵀy ≤ 0.
+
+    Dropping one row can make another needless, as along a chain of flow balances, so this repeats.
+    """
     columns = program.columns(program.existing_cells("a conflict", "make the model smaller"))
-    matrix, costs = columns.matrix, multipliers * paired_limits(program.limits, multipliers) <= 0
-    for _ in range(_MOST_STAGES):
-        paid = matrix.weights * multipliers[matrix.rows]
-        raising = matrix.fold(np.add, np.maximum(paid, 0)) > 0
-        holds = (paid < 0) & matrix.spread(raising | (columns.lower != 0))
-        stranded = costs & (multipliers != 0)
-        stranded[matrix.rows[holds | ((paid > 0) & matrix.spread(columns.lower != 0))]] = False
+    matrix, adds_no_demand = (
+        columns.matrix,
+        multipliers * paired_limits(program.limits, multipliers) <= 0,
+    )
+    for _ in range(_BUDGET.most_stages):
+        terms = matrix.weights * multipliers[matrix.rows]
+        raising = matrix.fold(np.add, np.maximum(terms, 0)) > 0
+        holds = (terms < 0) & matrix.spread(raising | (columns.lower != 0))
+        stranded = adds_no_demand & (multipliers != 0)
+        stranded[matrix.rows[holds | ((terms > 0) & matrix.spread(columns.lower != 0))]] = False
         if not stranded.any():
             break
         multipliers[stranded] = 0.0

@@ -1,4 +1,9 @@
-"""Whether a plan meets every bound and limit."""
+"""Whether a plan meets every bound and limit.
+
+Bounds must hold to rounding error, and whole numbers exactly. Each row's total is computed in about
+twice double precision, and must lie within the loose limits of `core.tolerance`, give or take the
+error that comes from storing the plan in doubles.
+"""
 
 from collections.abc import Iterator
 
@@ -11,7 +16,7 @@ from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 
-REACH = 2.0**20  # times the problem's own amounts: how large a plan is thought possible
+REACH = 2.0**20  # no plan is expected to be more than this many times the problem's stated amounts
 _BALANCE_ERROR = 2.0**-10  # of the smallest limit: the most that a balance may ever be off by
 
 
@@ -20,10 +25,10 @@ def plan_fault(program: Program, plan: Plan) -> str | None:
     columns = columns_in(program, plan)
     if isinstance(columns, str):
         return columns
-    values, slack = plan.values, rule.ROUNDING * np.abs(plan.values) * ~columns.integer
+    values, rounding = plan.values, rule.ROUNDING * np.abs(plan.values) * ~columns.integer
     for wrong, cause in (
-        (values + slack < columns.lower, "is below its lower bound"),
-        (values - slack > columns.upper, "is above its upper bound"),
+        (values + rounding < columns.lower, "is below its lower bound"),
+        (values - rounding > columns.upper, "is above its upper bound"),
         (columns.integer & (values != np.rint(values)), "is not a whole number"),
     ):
         if wrong.any():
@@ -59,12 +64,20 @@ def columns_in(program: Program, plan: Plan) -> Columns | str:
 def room_and_rounding(
     program: Program, columns: Columns, values: Array, limits: Array
 ) -> tuple[Array, Array]:
-    """Limits less the rows' totals, and how much of that rounding may account for."""
+    """limits - Ax, of shape (2, rows); and by how much rounding excuses a miss, of shape (rows,).
+
+    The allowance is in proportion to Σ|a·x|, the size of the row's terms. A wrong plan could
+    inflate that with huge values that cancel, such as 1e20 - 1e20. So the size counts only up to
+
+        REACH · (the problem's largest amount) · (largest weight / smallest weight)
+
+    The amounts are the limits, and the bounds that force a column away from zero. A bound that a
+    plan need not reach is not one, since it may only stand for "unlimited". `_size_of_balances`
+    makes the one exception.
+    """
     room, size = columns.room(values, limits)
     weights = np.abs(columns.matrix.weights)
     heaviest, lightest = weights.max(initial=0), weights.min(where=weights > 0, initial=np.inf)
-    # Huge values that cancel would buy any allowance, so terms count only up to a multiple of the
-    # amounts that the problem states. A bound that a plan need not reach is no such amount.
     amounts = rule.finite_sizes(program.limits).max(initial=0) + heaviest * forced_bound(program)
     if amounts:
         cap = REACH * amounts * max(heaviest / lightest, 1)
@@ -76,10 +89,12 @@ def room_and_rounding(
 
 
 def _size_of_balances(program: Program, columns: Columns, values: Array) -> Array:
-    """For each row whose limits are 0, such as a blend, the size of its terms that counts.
+    """The Σ|a·x| that counts for each row whose limits are 0, such as a blend; 0 for other rows.
 
-    Capacities of 1e10 may be real beside a limit of 1 elsewhere, and no double meets such a row
-    beyond its last digits. Those are allowed for while they are far below every stated limit.
+    Capacities of 1e10 may be real even if the largest limit is 1, and doubles can balance such
+    values only to their last digits. So the terms of columns that have a finite bound in the
+    direction of their value do count, for as long as the resulting allowance is far below every
+    nonzero limit.
     """
     stated = rule.finite_sizes(program.limits)
     bounded = np.isfinite(np.where(values > 0, columns.upper, columns.lower))

@@ -17,17 +17,18 @@ def independent_conflicts(program: Program, multipliers: Array) -> tuple[Array, 
     matrix, count = columns.matrix, program.row_count
     terms = matrix.weights * multipliers[matrix.rows]
     rows, owners = matrix.rows[terms != 0], matrix.owners[terms != 0]
-    part, of_column = connected(rows, owners, count, len(columns))
-    paid = matrix.fold(np.add, terms)
-    counts = np.abs(paid) > NOISE * matrix.fold(np.add, np.abs(terms))
-    given = paid[counts] * np.where(paid > 0, columns.upper, columns.lower)[counts]
+    of_row, of_column = connected(rows, owners, count, len(columns))
+    combined = matrix.fold(np.add, terms)  # Aᵀy
+    nonzero = np.abs(combined) > NOISE * matrix.fold(np.add, np.abs(terms))
+    given = combined[nonzero] * np.where(combined > 0, columns.upper, columns.lower)[nonzero]
     needed = multipliers * paired_limits(program.limits, multipliers)
-    gaps = sum_by(part, needed, count) - sum_by(of_column[counts], given, count)
+    gaps = sum_by(of_row, needed, count) - sum_by(of_column[nonzero], given, count)
+    # A component is a conflict only if its gap is beyond both the tolerance and rounding error.
     real = np.flatnonzero(
-        gaps > program.tolerance * sum_by(part, np.abs(needed) * ~program.exact, count)
+        gaps > program.tolerance * sum_by(of_row, np.abs(needed) * ~program.exact, count)
     )
-    real = real[gaps[real] > 4 * EPSILON * sum_by(part, np.abs(needed), count)[real]]
+    real = real[gaps[real] > 4 * EPSILON * sum_by(of_row, np.abs(needed), count)[real]]
     real = real[np.argsort(-gaps[real], kind="stable")]
     numbers = np.full(count, -1)
     numbers[real] = np.arange(len(real))
-    return np.where(multipliers != 0, numbers[part], -1), gaps[real]
+    return np.where(multipliers != 0, numbers[of_row], -1), gaps[real]

@@ -43,14 +43,14 @@ class Names:
 
     def among(self, rows: Array) -> Self:
         """Names within a conflict. A label that all its rows share is said once, as `context`."""
-        own, margins = copy(self), self.margins_of(rows)
-        own._common = {}
+        names, margins = copy(self), self.margins_of(rows)
+        names._common = {}
         for axis in margins[0].axes if rows.sum() > 1 else ():
             if all(axis.name in _axis_names(margin) for margin in margins):
                 labels = np.concatenate([_on(m, [axis.name])[0, rows[m.span]] for m in margins])
                 if labels.min() == labels.max():
-                    own._common[axis.name] = axis, int(labels[0])
-        return own
+                    names._common[axis.name] = axis, int(labels[0])
+        return names
 
     @property
     def context(self) -> str:
@@ -74,10 +74,9 @@ class Names:
 
     def place(self, conflict: Array, moved: Array) -> str:
         """Where a conflict is: at the labels that its rows share, or else at its moved rows."""
-        own = self.among(conflict)
-        return (
-            own.context or own.rows(conflict & moved if (conflict & moved).any() else conflict)[0]
-        )
+        names = self.among(conflict)
+        rows = conflict & moved if (conflict & moved).any() else conflict
+        return names.context or names.rows(rows)[0]
 
     def whole_margins(self, chosen: Array) -> list[Array]:
         """All rows of each margin that some are in, the one with the most of them first."""
@@ -103,7 +102,7 @@ class Names:
         return value
 
     def bounds_behind(self, multipliers: Array) -> str:
-        """Sentences on the bounds that a conflict rests on, where its own words cannot say."""
+        """Sentences on the bounds that a conflict rests on, where its explanation omits them."""
         return ""
 
     def margins_of(self, chosen: Array) -> list[RowSet]:

@@ -1,10 +1,15 @@
-"""The duality gap: a feasible plan's cost, less a lower bound on the cost of every plan.
+"""The duality gap: a feasible plan's cost, less the lower bound that the duals y prove.
 
-    gap = Σ over rows |y|·(slack on the side that y leans on) + Σ over columns r·(x - best x)
+It is computed as the violation of complementary slackness, since subtracting two nearly equal
+objectives would lose its digits. With reduced costs r = c - Aᵀy,
 
-Each term is charged in full, however small the slack. A limit that the plan passes earns no
-credit, so huge multipliers that cancel can only widen the gap. What is allowed comes from the
-plan's own cost terms.
+    gap  =  Σᵢ |yᵢ|·slackᵢ  +  Σⱼ rⱼ·(xⱼ - the best value of xⱼ within its bounds)
+
+where a row's slack is measured from its lower limit if yᵢ > 0, and from its upper if yᵢ < 0.
+
+Every positive slack counts, however small. A negative one, where the plan passes a limit within the
+tolerance, counts as zero; otherwise huge duals could use it to cancel a real gap. The plan is
+accepted as optimal if gap ≤ tolerance·Σ|cⱼ·xⱼ|, a threshold that the duals cannot influence.
 """
 
 from collections.abc import Iterator
@@ -14,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.certificates.bounds import NOISE, ColumnBound, paired_limits, usable
+from mitp_pyomo.certificates.bounds import CHECKER, NOISE, ColumnBound, paired_limits, usable
 from mitp_pyomo.certificates.feasibility import room_and_rounding
 from mitp_pyomo.core.arrays import Array, sum_before, window
 from mitp_pyomo.core.grid.blocks import common_measure
@@ -23,14 +28,15 @@ from mitp_pyomo.core.grid.sums import meeting, rows_of
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import EPSILON, ordinary_size
 
-_REACH = 2.0**6  # times the plan's total: what the last digits of a reduced cost are charged on
 _NO_LIMIT = 1e200  # stands for infinite slack, where sums of it must stay finite
 
 
 class Gap(NamedTuple):
+    """By how much another plan could be cheaper (`size`), and by how much it may be (`allowed`)."""
+
     size: float
     allowed: float
-    simpler: Array | None = None  # the duals that show it, if those given round too much
+    simpler: Array | None = None  # other duals that close the gap, where the given ones did not
 
     @property
     def closed(self) -> bool:
@@ -40,61 +46,78 @@ class Gap(NamedTuple):
 def optimality_gap(
     program: Program, plan: Plan, duals: Array, corrections: Array | None = None
 ) -> Gap:
-    """How much better than a feasible plan another can be, by these duals; and how much may be."""
+    """The gap of a feasible plan. `duals` and their low-order `corrections` have shape (rows,)."""
     with np.errstate(over="ignore", invalid="ignore"):
-        check = _Check(program, plan)
+        check = _GapAtPlan(program, plan)
         gap = check.gap(duals, corrections)
-        if gap.closed or not gap.size <= gap.allowed + check.last_digits(duals):
+        if gap.closed or not gap.size <= gap.allowed + check.dual_rounding(duals):
             return gap
-        # Any multipliers give a true bound. Beside an optimum near 0, simpler ones round less.
-        others = (check.gap(own)._replace(simpler=own) for own in _simple_duals(program))
+        # The gap is open by no more than the duals' rounding error, as happens if the optimum is
+        # near 0 and so allows almost no gap. Any duals give a valid bound, so try simpler ones.
+        others = (check.gap(simple)._replace(simpler=simple) for simple in _simple_duals(program))
         return next((other for other in others if other.closed), gap)
 
 
-class _Check:
+class _GapAtPlan:
+    """One plan's slacks and scale, from which its gap follows for any duals."""
+
     def __init__(self, program: Program, plan: Plan) -> None:
         self.program, self.columns, self.values = program, program.columns_of(plan), plan.values
         room, self.rounding = room_and_rounding(program, self.columns, self.values, program.limits)
-        self.slack = room * [[-1.0], [1.0]]  # inside the lower limit, and inside the upper
+        self.slack = room * [[-1.0], [1.0]]  # (2, rows): Ax - lower, and upper - Ax
         self.total = float(np.abs(self.values).sum())
-        terms = float(np.abs(self.columns.cost) @ np.abs(self.values))
-        self.unit = terms / self.total if terms else _least_cost(program)
-        if not terms and self.total:
-            terms = ordinary_size(self.values) * self.unit
-        self.allowed = program.tolerance * terms
+        cost_size = float(np.abs(self.columns.cost) @ np.abs(self.values))
+        self.mean_cost = cost_size / self.total if cost_size else _least_cost(program)
+        if not cost_size and self.total:  # the plan is free: use a typical amount at the least cost
+            cost_size = ordinary_size(self.values) * self.mean_cost
+        self.allowed = program.tolerance * cost_size
 
     def gap(self, duals: Array, corrections: Array | None = None) -> Gap:
-        by_rows, allowed = self._by_rows(duals), self.allowed
-        if not np.isfinite(by_rows + allowed):
+        row_gap, allowed = self._row_gap(duals), self.allowed
+        if not np.isfinite(row_gap + allowed):
             return Gap(inf, 0.0)
-        plan = self.columns, self.values
-        bound = ColumnBound(self.program, duals, _REACH * self.total, *plan, corrections, self.unit)
-        by_columns = -bound.least(enough=min(by_rows, allowed) - allowed)
-        if by_columns <= allowed < by_rows + by_columns and self._only_give_is_slack(duals):
-            by_rows = min(by_rows, self._by_rows(self._rebalanced(duals)))
-        return Gap(inf if np.isnan(by_columns) else by_rows + by_columns, allowed)
+        reach = CHECKER.optimality_reach * self.total
+        bound = ColumnBound(
+            self.program, duals, reach, self.columns, self.values, corrections, self.mean_cost
+        )
+        column_gap = -bound.least(enough=min(row_gap, allowed) - allowed)
+        if column_gap <= allowed < row_gap + column_gap and self._slack_is_within_tolerance(duals):
+            row_gap = min(row_gap, self._row_gap(self._rebalanced(duals)))
+        return Gap(inf if np.isnan(column_gap) else row_gap + column_gap, allowed)
 
-    def last_digits(self, duals: Array) -> float:
+    def dual_rounding(self, duals: Array) -> float:
         """How much of a gap the precision of these duals could account for."""
-        return NOISE * self.total * max(own.largest_terms(duals) for own in self.program.sets)
+        return (
+            NOISE
+            * self.total
+            * max(column_set.largest_terms(duals) for column_set in self.program.sets)
+        )
 
-    def _by_rows(self, duals: Array) -> float:
+    def _row_gap(self, duals: Array) -> float:
+        """Σ |y|·slack, the rows' part of the gap."""
         slack = paired_limits(self.slack, duals)
-        terms, rounded = np.abs(duals) * slack, np.abs(slack) <= self.rounding
-        # One value's rounding error shows in all its rows, so those terms offset one another.
-        net = terms[rounded].sum() + EPSILON * (np.abs(duals) @ self.rounding)
-        return float(terms[~rounded & (slack > 0)].sum() + max(net, 0))
+        terms, is_rounding = np.abs(duals) * slack, np.abs(slack) <= self.rounding
+        # Rounding one value of the plan leaves a tiny slack in each of its rows, with terms that
+        # largely cancel. So these slacks alone are summed with their signs.
+        net = terms[is_rounding].sum() + EPSILON * (np.abs(duals) @ self.rounding)
+        return float(terms[~is_rounding & (slack > 0)].sum() + max(net, 0))
 
-    def _only_give_is_slack(self, duals: Array) -> bool:
+    def _slack_is_within_tolerance(self, duals: Array) -> bool:
+        """Whether the gap would close without the rows whose slack is about their tolerance."""
         slack = paired_limits(self.slack, duals)
         give = self.program.tolerance * paired_limits(self.program.give, duals) + self.rounding
         return bool(np.abs(duals) @ np.where(slack > 2 * give, slack, 0) <= self.allowed)
 
     def _rebalanced(self, duals: Array) -> Array:
-        """Move the best constant between each two margins that sum the same cells.
+        """Duals with the same reduced costs, and a smaller Σ |y|·slack.
 
-        No reduced cost changes. Where the margins' totals differ in their last digits, one must
-        miss its limits, and this finds the duals that lean on the side that it misses them on.
+        Suppose that supply and demand sum the same cells. Adding t to the duals of one and taking t
+        from those of the other leaves Aᵀy as it is. If their totals differ in the last digits, some
+        row must have slack, and t decides how large a dual multiplies that slack.
+
+        Σ |y + rate·t|·slack is convex and piecewise linear in t, with a kink where each dual is
+        zero. So the best t is a weighted median of the kinks. There is one t for each *place*: each
+        combination of labels on the axes that both margins keep.
         """
         program, duals = self.program, duals.copy()
         slack = self.slack.clip(0, _NO_LIMIT)
@@ -104,10 +127,11 @@ class _Check:
             *places, count = meeting(rows_of(first), rows_of(second), program.cells.shape)
             rows, place = np.r_[first.span, second.span], np.concatenate(places)
             rate = np.repeat([factors[0], -factors[1]], list(map(len, places)))
-            # In the constant, a row's charge falls until its dual is 0, and then rises.
+            # The slopes of each row's term: it falls as t nears the kink, and rises after it.
             falls, rises = np.abs(rate) * np.where(rate > 0, slack[::-1, rows], slack[:, rows])
             kinks = -duals[rows] / rate
             order = np.lexsort((kinks, place))
+            # The minimum is at the first kink where the rising slopes outweigh the falling ones.
             risen = sum_before(place[order], rises[order]) + rises[order]
             to_fall = sum_before(place[order][::-1], falls[order][::-1])[::-1]
             best = np.full(count, inf)
@@ -117,7 +141,7 @@ class _Check:
 
 
 def _simple_duals(program: Program) -> Iterator[Array]:
-    """Zeros; and for each margin, the cost of each of its rows' cheapest cell."""
+    """Duals to try: all zeros; then for each margin, y = the least cost / weight in each row."""
     yield np.zeros(program.row_count)
     array = program.array if program.is_one_array else None
     for block in array.blocks if array and len(array.costs) == 1 else ():
@@ -132,9 +156,9 @@ def _simple_duals(program: Program) -> Iterator[Array]:
 def _least_cost(program: Program) -> float:
     """The least nonzero cost: the only scale that a plan which costs nothing can be held to."""
     least = inf
-    for own in program.sets:
-        for table in own.costs:
-            for box in own.boxes_for(table):
+    for column_set in program.sets:
+        for table in column_set.costs:
+            for box in column_set.boxes_for(table):
                 sizes = np.abs(window(table, box))
                 least = min(least, float(sizes.min(where=sizes > 0, initial=inf)))
     return least if least < inf else 0.0

@@ -19,9 +19,9 @@ class Kind(StrEnum):
 class Proof:
     """Feasible: a plan. Optimal: a plan and multipliers. Unbounded: a plan and a ray.
 
-    Infeasible: multipliers, or for whole numbers `steps`: rows whose bounds, rounded inwards and
-    taken in this order, contradict one another. Bounds or limits that cross as they are stated
-    are the shortest such proof, for any problem.
+    Infeasible: multipliers that form a Farkas ray. Or, for whole numbers, `steps`: rows whose
+    bounds, rounded inwards and taken in this order, contradict one another. Bounds or limits that
+    cross as they are stated are the shortest such proof, for any problem.
     """
 
     kind: Kind
@@ -29,4 +29,4 @@ class Proof:
     multipliers: Array | None = None
     ray: Plan | None = None
     steps: Array | None = None
-    corrections: Array | None = None  # to duals, below their last digit, where one is too coarse
+    corrections: Array | None = None  # added to the duals, where one double has too few digits

@@ -53,7 +53,8 @@ def verify_program(
         proof = proof_of(program, certificate, find)
     except ProblemError as error:
         return Verification(False, f"The certificate does not fit this problem: {error}.", False)
-    if proof.kind is Kind.INFEASIBLE:  # release 1.0's proofs allow for the tolerance only once
+    if proof.kind is Kind.INFEASIBLE:
+        # A saved proof need not allow for the extra tolerance of single-precision margins.
         program = replace(program, give=program.give / program.give_factors)
     if found := fault(program, proof) or _objective_fault(program, proof, certificate.objective):
         return Verification(False, f"The certificate does not hold: {found}.")
@@ -61,7 +62,7 @@ def verify_program(
 
 
 def proof_of(program: Program, certificate: Certificate, find: RowFinder | None = None) -> Proof:
-    """The evidence that the certificate's kind calls for, in this program's own numbering.
+    """The evidence that the certificate's kind calls for, in this program's numbering.
 
     Its rows are taken to be named as the program's are, unless `find` says where they are.
     """
@@ -83,6 +84,7 @@ def proof_of(program: Program, certificate: Certificate, find: RowFinder | None 
         if not np.isfinite(4 * np.abs(values).sum()):
             raise ProblemError("a multiplier is not finite")
         sign = program.sign if kind is Kind.OPTIMAL else 1.0
+        # A row may be listed twice, to give its dual more digits than one double holds.
         multipliers, corrections = sums_by(
             rows[rows >= 0], sign * values[rows >= 0], program.row_count
         )
@@ -109,7 +111,9 @@ def _plan(
             f"{place} misses limits, carries stock or opens rows, and no margin allows that"
         )
     parts = zip([cells, extras] if extras else [cells], program.sets, strict=False)
-    return program.plan_from([read_plan(part, own.axes, place) for part, own in parts])
+    return program.plan_from(
+        [read_plan(part, column_set.axes, place) for part, column_set in parts]
+    )
 
 
 def row_numbers(program: Program, certificate: Certificate, rows: Sequence[Any]) -> Array:

@@ -58,9 +58,9 @@ def explain_shortfall(
         sentences.insert(0, f"{names.margin(moved)} is {total} short in all{places}.")
     if len(gaps) > len(first):
         numbers = range(len(first), min(len(gaps), _MOST_CONFLICTS))
-        places_ = [f"{names.place(parts == n, moved)} ({_rounded(gaps[n])})" for n in numbers]
+        named = [f"{names.place(parts == n, moved)} ({_rounded(gaps[n])})" for n in numbers]
         more = [f"{len(gaps) - _MOST_CONFLICTS:,} more"] * (len(gaps) > _MOST_CONFLICTS)
-        sentences.append(f"Also short: {'; '.join(places_ + more)}.")
+        sentences.append(f"Also short: {'; '.join(named + more)}.")
     return " ".join(filter(None, [*sentences, names.bounds_behind(multipliers * (parts >= 0))]))
 
 
@@ -105,10 +105,14 @@ def _rounded(value: float) -> str:
 
 
 class Conflict:
-    """Rows that need against rows that allow, by way of rows that only pass amounts on.
+    """A Farkas ray in words, such as "demand needs 70 but supply allows at most 50: 20 short".
 
-    Multipliers stay out of the words. If they differ, amounts are in the units of the side whose
-    rows all count alike, which is preferably that of the `moved` rows.
+    Its rows are of three kinds: `needs`, which force cells up; `caps`, which hold them down; and
+    those `between`, such as flow balances, which only pass amounts on.
+
+    Multipliers stay out of the words. If they differ in size, the conflict is `weighted`. Amounts
+    are then in the units of a side whose rows all have one multiplier, preferably the side with the
+    `moved` rows, which are those whose limits a shortfall changes.
     """
 
     def __init__(
@@ -116,7 +120,7 @@ class Conflict:
     ) -> None:
         self.program, self.names = program, names.among(multipliers != 0)
         adds, takes = weight_signs(program)
-        # A row with weights of both signs has no direction of its own, so its limit decides.
+        # A row with weights of both signs is neither a need nor a cap, so its limit decides.
         limits = paired_limits(program.limits, multipliers)
         role = multipliers * np.where(takes, np.where(adds, np.sign(limits), -1), 1)
         self.needs, self.caps, self.between = role > 0, role < 0, (role == 0) & (multipliers != 0)
@@ -135,6 +139,7 @@ class Conflict:
         program, y, noun = self.program, self.multipliers, self.names.noun
         terms = y * paired_limits(program.limits, y)
         needed, allowed = float(terms[self.needs].sum()), -float(terms[self.caps].sum())
+        # What the cells' bounds contribute: the maximum of (Aᵀy)·x within them.
         cells = -ColumnBound(program.without_cost(), y, reach=0.0).least(enough=0.0)
         cells = float(f"{cells:.12g}") if np.isfinite(cells) and cells != round(cells) else cells
         gap = "at least " * at_least + _rounded(needed - allowed - cells)

@@ -24,7 +24,7 @@ def with_shortage(capacity, demand, routes=(1, 1), penalty=1e9):
 def test_slack_within_tolerance_is_charged_at_its_dual():
     """With 0.05 more capacity no penalty is due, and the stale plan costs 51 times the optimum."""
     short, enough = (
-        with_shortage(own, [600_000.25, 400_000.25]) for own in (1e6 + 0.45, 1e6 + 0.5)
+        with_shortage(total, [600_000.25, 400_000.25]) for total in (1e6 + 0.45, 1e6 + 0.5)
     )
     stale = reloaded(mitp.solve(short).certificate)
     assert stale.objective == pytest.approx(51e6) and mitp.verify(short, stale)
@@ -40,9 +40,9 @@ def test_the_cost_of_unused_cells_buys_no_allowance(steepness):
     margins, cost = [Margin(axis, axis, equals=1) for axis in "ij"], np.exp(steepness * distance)
     problem = Problem({"i": 100, "j": 100}, margins, cost)
     rival = mitp.solve(problem.replace(cost=distance**6)).certificate
-    paid = float((rival.plan.to_numpy() * cost).sum())
-    assert 1.01 * cost[linear_sum_assignment(cost)].sum() < paid < 1e-9 * np.median(cost)
-    assert "better by" in mitp.verify(problem, replace(rival, rows=(), objective=paid)).reason
+    spent = float((rival.plan.to_numpy() * cost).sum())
+    assert 1.01 * cost[linear_sum_assignment(cost)].sum() < spent < 1e-9 * np.median(cost)
+    assert "better by" in mitp.verify(problem, replace(rival, rows=(), objective=spent)).reason
 
 
 @pytest.mark.parametrize(("saving", "holds"), [(1e-8, True), (1e-6, False)])
@@ -110,11 +110,11 @@ def test_theorems_1_and_2_decide_a_named_slice_by_its_own_lp():
     ]
     problem = Problem(dict(zip(names, shape, strict=True)), margins)
     mixed = problem.replace(margins=[*margins, Margin("shares", "w", equals=[4, 12])])
-    for own, finding, shares in (
+    for stated, finding, shares in (
         (problem, mitp.cut(problem, "w", 0), [16, 0]),
         (mixed, mitp.convex_combination(mixed, "shares"), [4, 12]),
     ):
-        assert finding.verdict == "feasible" and mitp.verify(own, finding.certificate)
+        assert finding.verdict == "feasible" and mitp.verify(stated, finding.certificate)
         plan = finding.start.to_numpy()
         assert plan.sum(axis=(1, 2, 3, 4)) == pytest.approx(shares) and plan.min() >= 0
         for axis, weight in weights.items():
