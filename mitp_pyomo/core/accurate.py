@@ -10,28 +10,32 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array, sum_by
 
-_SPLITTER = 2.0**27 + 1
+_SPLITTER = 2.0**27 + 1  # Veltkamp's constant, which splits a double into two halves of 26 bits
 
 
 def split_sum(
     factors: Array, values: Array, add: Callable[[Array], Array], spread: Callable[[Array], Array]
 ) -> tuple[Array, Array, Array]:
-    """The head, the tail and the terms' total size of the sums that `add` takes of the products.
+    """Sums of factors·values, each as an exact head and a small tail; and Σ|factors·values|.
 
-    `spread` gives each term the value of its sum.
+    `add` maps a value for each term to one for each sum, and `spread` gives each term the value of
+    its sum. Each product is rounded to a grid so coarse that the rounded parts add up without
+    error, which gives the head. The tail sums what was rounded off, and the error of each
+    multiplication.
     """
     terms = factors * values
     size = add(np.abs(terms))
-    scale = spread(np.ldexp(2.0, np.frexp(size)[1]))
-    heads = (terms + scale) - scale  # on a grid so coarse that their sum is exact
+    scale = spread(np.ldexp(2.0, np.frexp(size)[1]))  # a power of two above twice the size
+    heads = (terms + scale) - scale
     tails = terms - heads
     if not ((factors == 1) | (factors == 0)).all():
-        (a, small_a), (b, small_b) = _halves(factors), _halves(values)
-        tails += (a * b - terms) + a * small_b + small_a * b + small_a * small_b
+        (high_a, low_a), (high_b, low_b) = _halves(factors), _halves(values)
+        tails += (high_a * high_b - terms) + high_a * low_b + low_a * high_b + low_a * low_b
     return add(heads), add(tails), size
 
 
 def _halves(values: Array) -> tuple[Array, Array]:
+    """Each value as high + low, both so short that a product of two halves is exact."""
     stretched = _SPLITTER * values
     high = stretched - (stretched - values)
     return high, values - high

@@ -1,4 +1,4 @@
-"""What the columns' bounds alone say about each row's total."""
+"""Row activities: what the columns' bounds alone say about each row's total."""
 
 import numpy as np
 
@@ -7,14 +7,16 @@ from mitp_pyomo.core.column_sets import EntryFunction
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import LARGEST_EXACT, ordinary_size
 
-_FAR = 2.0**18  # times the amounts; the checker lets a row's terms add up to four times as much
+# A bound is "far" from this many times the problem's amounts. That is a quarter of the checker's
+# `REACH`, so a plan that sits at a nearer bound can still be checked.
+_FAR = 2.0**18
 
 
 def row_sums(program: Program, term: EntryFunction) -> Array:
     """For each row, the sum of a function of each weight and its column's bounds."""
     sums = np.zeros(program.row_count)
-    for own in program.sets:
-        own.add_terms(term, sums)
+    for column_set in program.sets:
+        column_set.add_terms(term, sums)
     return sums
 
 
@@ -35,28 +37,30 @@ def row_ranges(program: Program) -> tuple[Array, Array]:
 def largest_weights(program: Program) -> Array:
     """The size of each row's largest weight."""
     largest = np.zeros(program.row_count)
-    for own in program.sets:
-        own.fold_weights(np.maximum, np.abs, largest)
+    for column_set in program.sets:
+        column_set.fold_weights(np.maximum, np.abs, largest)
     return largest
 
 
 def weight_signs(program: Program) -> tuple[Array, Array]:
     """The rows that have a weight above zero, and those that have one below."""
     adds, takes = np.zeros((2, program.row_count))
-    for own in program.sets:
-        own.fold_weights(np.maximum, lambda weight: weight > 0, adds)
-        own.fold_weights(np.maximum, lambda weight: weight < 0, takes)
+    for column_set in program.sets:
+        column_set.fold_weights(np.maximum, lambda weight: weight > 0, adds)
+        column_set.fold_weights(np.maximum, lambda weight: weight < 0, takes)
     return adds > 0, takes > 0
 
 
 def whole_rows(program: Program) -> Array:
     """The rows whose total is a whole number in every plan."""
     fractional = np.zeros(program.row_count)
-    for own in program.sets:
-        if own.integer.all():
-            own.fold_weights(np.maximum, lambda weight: weight != np.rint(weight), fractional)
+    for column_set in program.sets:
+        if column_set.integer.all():
+            column_set.fold_weights(
+                np.maximum, lambda weight: weight != np.rint(weight), fractional
+            )
         else:
-            own.fold_weights(np.maximum, lambda weight: weight != 0, fractional)
+            column_set.fold_weights(np.maximum, lambda weight: weight != 0, fractional)
     return np.asarray(fractional == 0)
 
 
@@ -72,7 +76,8 @@ def far_amount(program: Program) -> float:
     """The size from which a bound only stands for "unlimited": far beyond what the rows ask for."""
     weights = largest_weights(program)
     amounts = program.limits[:, weights > 0] / weights[weights > 0]
-    forced = max(float(np.abs(np.clip(0.0, *amounts)).max(initial=0)), forced_bound(program))
+    demanded = np.abs(np.clip(0.0, *amounts))  # how far from zero each row forces a column
+    forced = max(float(demanded.max(initial=0)), forced_bound(program))
     if not forced and not (np.isfinite(amounts) & (amounts != 0)).any():
         return LARGEST_EXACT  # the bounds are the only amounts that there are
     return _FAR * (forced or ordinary_size(amounts))

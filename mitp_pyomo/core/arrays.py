@@ -1,4 +1,8 @@
-"""Operations on tables: arrays with length 1 along the axes that they do not depend on."""
+"""Operations on *tables*: arrays with length 1 along the axes that they do not depend on.
+
+A cost by plant and market, on a grid of plant, market and month, has the shape (plants, markets,
+1). A *box* is a slice on each axis. Positions of n cells are held in an array of shape (axes, n).
+"""
 
 from collections.abc import Iterable, Sequence
 from math import prod
@@ -46,9 +50,9 @@ def gather(table: Array, index: Array) -> Array:
     if table.size == 1:
         return np.full(index.shape[1], table.item())
     if table.flags.c_contiguous:  # one flat index is several times quicker than one for each axis
-        own = [axis for axis, length in enumerate(table.shape) if length != 1]
-        flat = index[own[0]]
-        for axis in own[1:]:
+        spanned = [axis for axis, length in enumerate(table.shape) if length != 1]
+        flat = index[spanned[0]]
+        for axis in spanned[1:]:
             flat = flat * table.shape[axis] + index[axis]
         return np.asarray(table.reshape(-1).take(flat))
     positions = tuple(0 if n == 1 else i for i, n in zip(index, table.shape, strict=True))
@@ -63,6 +67,7 @@ def align(values: Array, axes: Sequence[int], ndim: int) -> Array:
 
 def add_up(tables: Iterable[Array]) -> Array:
     """Sum tables in double precision, with as few passes over the largest shape as can be."""
+    # First add each table into a larger one that spans its axes, where there is one.
     waiting = sorted(tables, key=lambda table: table.size)
     apart = []
     while waiting:
@@ -121,7 +126,8 @@ def sum_before(groups: Array, values: Array) -> Array:
     """For values sorted by group, the total of the earlier values in the same group."""
     total = np.zeros(len(values))
     total[1:] = np.where(groups[1:] == groups[:-1], values[:-1], 0)
-    # Doubling steps keep groups apart; one running total would lose a tiny group to a huge one.
+    # A segmented prefix sum, by doubling steps. Differences of one running total would be simpler,
+    # but would lose the digits of a tiny group that follows a huge one.
     step = 1
     while (same := groups[step:] == groups[:-step]).any():
         total[step:] += np.where(same, total[:-step], 0)
@@ -146,7 +152,11 @@ def inner(a: Array, b: Array) -> float:
 
 
 def connected(rows: Array, columns: Array, row_count: int, count: int) -> tuple[Array, Array]:
-    """The least row that each row, and each column, is connected to through these entries."""
+    """Connected components of the matrix with these entries, for its rows and its `count` columns.
+
+    A component is named by its least row; a column with no entries gets `row_count`. Each round
+    passes the least name across every column, and then shortens chains of names by pointer jumping.
+    """
     part = np.arange(row_count)
     while True:
         of_column = np.full(count, row_count)

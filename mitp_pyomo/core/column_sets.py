@@ -31,12 +31,11 @@ from mitp_pyomo.core.grid.cells import Cells, Chunks, Grid, index_in, whole_box
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.runtime import clock
 
-EntryFunction: TypeAlias = Callable[
-    [Array, Array, Array], Array
-]  # of weights, lower and upper bounds
+# Maps entries' weights, and their columns' lower and upper bounds, to a value for each entry.
+EntryFunction: TypeAlias = Callable[[Array, Array, Array], Array]
 
 _SAMPLE = 2048  # enough for a median, and cheap beside any solve that needs sampling
-_WIDE = 4  # entries in a column; up to here zeros cost less than uneven columns do
+_WIDE = 4  # up to this many entries a column, storing zeros is faster than uneven columns
 _MOST_IN_ONE_BOX = 2**22  # entries of a temporary table: 32 MB
 
 
@@ -82,7 +81,7 @@ class ColumnSet(ABC):
     @property
     @abstractmethod
     def most_entries(self) -> int:
-        """Of any one column."""
+        """The largest number of entries in any one column."""
 
     @property
     def chunks(self) -> Chunks:
@@ -170,8 +169,11 @@ class ColumnSet(ABC):
         return reduced
 
     def largest_terms(self, duals: Array) -> float:
-        """A bound on the total size of the terms of any reduced cost that is near or below 0."""
-        # One cost table is matched by what is paid; several can also cancel one another.
+        """A bound on |c| + |A|ᵀ|y| over the columns whose reduced cost is near or below 0.
+
+        For those columns c is at most about Aᵀy, hence the factor 2. Several cost tables can also
+        cancel one another, so their negative entries are added.
+        """
         several = self.costs if len(self.costs) > 1 else ()
         gains = [-t.min(initial=0) if self.sign > 0 else t.max(initial=0) for t in several]
         return 2 * (self.largest_dual_term(duals) + float(sum(gains)))
@@ -198,7 +200,7 @@ class CellArray(ColumnSet):
 
     @cached_property
     def batch_axes(self) -> tuple[int, ...]:
-        """The axes that every margin keeps: each of their labels is a problem of its own."""
+        """The axes that every margin keeps: each of their labels is a separate problem."""
         return tuple(
             number
             for number, axis in enumerate(self.axes)
@@ -218,15 +220,15 @@ class CellArray(ColumnSet):
     def reduced_terms(self, duals: Array) -> list[Array]:
         """Tables on the `term_axes` that sum to all the reduced costs."""
         box = self.everywhere
-        paid = [block.dual_term(duals, box) for block in self.blocks]
-        return [constant(0, len(box)), *self.cost_terms(box), *paid]
+        dual_terms = [block.dual_term(duals, box) for block in self.blocks]
+        return [constant(0, len(box)), *self.cost_terms(box), *dual_terms]
 
     def entries(self, index: Array) -> Matrix:
         shape = (index.shape[1], len(self.blocks))
         rows, weights = np.empty(shape, dtype=np.int64), np.empty(shape)
-        for line, block in enumerate(self.blocks):
+        for number, block in enumerate(self.blocks):
             clock.check()
-            rows[:, line], weights[:, line] = block.rows_at(index), gather(block.weight, index)
+            rows[:, number], weights[:, number] = block.rows_at(index), gather(block.weight, index)
         matrix = Matrix.uniform(rows, weights)
         # A network stated as a margin for each node has two weights in a column, and many zeros.
         thin = matrix.width > _WIDE and 2 * np.count_nonzero(weights) < weights.size
@@ -248,8 +250,8 @@ class CellArray(ColumnSet):
     ) -> None:
         for block in self.blocks:
             if block.weight.size == 1 and block.row_table is None:
-                own = row_values[block.span]
-                combine(own, term(block.weight).item(), out=own)
+                block_values = row_values[block.span]
+                combine(block_values, term(block.weight).item(), out=block_values)
                 continue
             for box in self.boxes_for(block.weight):
                 block.collect(combine, term(window(block.weight, box)), box, row_values)
@@ -310,8 +312,8 @@ class SparseColumns(ColumnSet):
         return lambda box: [-self.matrix[box[0]].transpose_times(duals)]
 
     def largest_dual_term(self, duals: Array) -> float:
-        paid = np.abs(self.matrix.weights * duals[self.matrix.rows])
-        return float(self.matrix.fold(np.add, paid).max(initial=0))
+        terms = np.abs(self.matrix.weights * duals[self.matrix.rows])
+        return float(self.matrix.fold(np.add, terms).max(initial=0))
 
     def fold_weights(
         self, combine: np.ufunc, term: Callable[[Array], Array], row_values: Array

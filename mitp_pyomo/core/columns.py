@@ -11,7 +11,11 @@ from mitp_pyomo.core.matrix import Matrix
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """`index` places each in its program, or is -1 for one that a method has added itself."""
+    """n columns, with `cost`, `lower`, `upper` and `integer` of shape (n,).
+
+    `index` has the shape (axes of the layout, n), and places each column in its program. It is -1
+    for a column that a method has added itself, such as a slack.
+    """
 
     index: Array
     cost: Array
@@ -58,11 +62,14 @@ class Columns:
 
     @property
     def nearest_zero(self) -> Array:
-        """The value within its bounds that each is nearest to zero at."""
+        """For each column, the value within its bounds that is nearest to zero."""
         return np.minimum(np.maximum(self.lower, 0.0), self.upper)
 
     def room(self, values: Array, limits: Array) -> tuple[Array, Array]:
-        """limits - A·x, free of rounding error; and |A|·|x|, the size of each row's terms."""
+        """limits - Ax in about twice double precision; and |A||x|, the size of each row's terms.
+
+        `values` is x, of shape (n,). `limits` has the shape (rows,) or (2, rows).
+        """
         used, count = self.matrix[values != 0], limits.shape[-1]
         head, tail, size = split_sum(
             used.weights,
@@ -77,7 +84,7 @@ class Columns:
         return np.asarray(self.cost - self.matrix.transpose_times(duals))
 
     def exactly_reduced(self, duals: Array) -> Array:
-        """`reduced`, free of the rounding error of its terms."""
+        """`reduced` in about twice double precision, so that large terms can cancel safely."""
         matrix = self.matrix
         head, tail, _ = split_sum(
             matrix.weights, duals[matrix.rows], lambda t: matrix.fold(np.add, t), matrix.spread
@@ -85,6 +92,6 @@ class Columns:
         return np.asarray((self.cost - head) - tail)
 
     def term_sizes(self, duals: Array) -> Array:
-        """|c| + |A|ᵀ·|y|, which the rounding error of each reduced cost follows."""
-        paid = np.abs(self.matrix.weights * duals[self.matrix.rows])
-        return np.asarray(np.abs(self.cost) + self.matrix.fold(np.add, paid))
+        """|c| + |A|ᵀ·|y|, to which each reduced cost's rounding error is proportional."""
+        terms = np.abs(self.matrix.weights * duals[self.matrix.rows])
+        return np.asarray(np.abs(self.cost) + self.matrix.fold(np.add, terms))

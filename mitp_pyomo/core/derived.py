@@ -21,24 +21,26 @@ from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 
 
 class Shift:
-    """`program` is the same problem in x less its lower bound, with fixed columns barred.
+    """`program` is the same problem in x' = x - x₀, where x₀ is the lower bound.
 
-    Multipliers carry over unchanged. A cell keeps a far negative bound, and a sparse column any
-    negative bound, since that often only stands for -inf and would swamp the digits of its value.
+    Fixed columns are barred, and multipliers carry over unchanged. Some columns are not shifted: a
+    cell with a far negative bound, and a sparse column with any negative bound. Such a bound often
+    only stands for -inf, and subtracting it would swamp the digits of the value.
     """
 
     def __init__(self, original: Program) -> None:
         self._original = self.program = original
         self._origins = [_origin(original, columns) for columns in original.sets]
-        if all(own.is_plain for own in original.sets):
+        if all(column_set.is_plain for column_set in original.sets):
             return
         total, size = np.zeros((2, original.row_count))
-        for own, origin in zip(original.sets, self._origins, strict=True):
+        for column_set, origin in zip(original.sets, self._origins, strict=True):
             if origin.any():
-                at_origin = replace(own, lower=origin, upper=origin)
+                at_origin = replace(column_set, lower=origin, upper=origin)
                 at_origin.add_terms(lambda weight, at, _: weight * at, total)
                 at_origin.add_terms(lambda weight, at, _: np.abs(weight * at), size)
         limits = original.limits - total
+        # A limit that the shift cancels down to rounding error stands for zero.
         limits[~original.exact & (np.abs(limits) <= ROUNDING * size)] = 0.0
         sets = tuple(map(_from_origin, original.sets, self._origins))
         self.program = replace(original, sets=sets, limits=limits)
@@ -66,7 +68,9 @@ class Shift:
     def _origin_cells(self) -> tuple[Array, Array]:
         original = self._original
         pairs = zip(original.sets, self._origins, strict=True)
-        moved = replace(original, sets=tuple(replace(own, lower=at) for own, at in pairs))
+        moved = replace(
+            original, sets=tuple(replace(column_set, lower=at) for column_set, at in pairs)
+        )
         if any(origin.any() for origin in self._origins):
             instead = "list the cells that exist with allowed="
             require_room(original.cells.count, 8, "a plan with these lower bounds", instead)
@@ -80,18 +84,18 @@ def _origin(program: Program, columns: ColumnSet) -> Array:
     return np.maximum(columns.lower, 0.0)
 
 
-def _from_origin(own: ColumnSet, origin: Array) -> ColumnSet:
-    lower, upper, barred = own.lower - origin, own.upper - origin, own.barred
+def _from_origin(column_set: ColumnSet, origin: Array) -> ColumnSet:
+    lower, upper, barred = column_set.lower - origin, column_set.upper - origin, column_set.barred
     if (fixed := (upper <= 0) & (lower == 0)).any():
         barred = (*barred, fixed)
     if (fixed | np.isinf(upper)).all():
         upper = constant(np.inf, upper.ndim)
     lower = lower if lower.any() else constant(0, lower.ndim)
-    return replace(own, lower=lower, upper=upper, barred=barred)
+    return replace(column_set, lower=lower, upper=upper, barred=barred)
 
 
 def widened(program: Program, share: Array | float) -> Program:
-    """The program with this share of what its limits give written into the limits."""
+    """The program with its limits moved outwards by this share of their tolerance."""
     if not np.any(share):
         return program
     limits = program.limits + share * program.tolerance * program.give * OUTWARDS
@@ -129,13 +133,14 @@ class Part:
     """A smaller array under its margins, and where its rows and cells lie in the whole."""
 
     program: Program
-    rows: Array
-    offset: Array
+    rows: Array  # for each of its rows, that row's number in the whole
+    offset: Array  # (axes, 1): what to add to its cells' coordinates
 
     def lift(self, multipliers: Array, row_count: int) -> Array:
-        lifted = np.zeros(row_count)
-        lifted[self.rows] = multipliers
-        return lifted
+        """Postsolve: multipliers of the part as those of the whole, with 0 on the other rows."""
+        in_whole = np.zeros(row_count)
+        in_whole[self.rows] = multipliers
+        return in_whole
 
 
 def box_at(program: Program, ranges: Mapping[int, slice]) -> Box:

@@ -32,7 +32,7 @@ class Elastic:
         self._original = original
         self._sides, self._rows = np.nonzero(np.isfinite(original.limits) & np.isfinite(prices))
         self._signs = 1.0 - 2 * self._sides
-        # Beside whole totals and limits a move is whole anyway, and HiGHS gains by knowing it.
+        # If totals and limits are whole, so is the best move, and HiGHS gains by knowing it.
         anyway = original.integer and (whole_rows(original) & original.exact)[self._rows]
         self._whole, self._matrix = whole, Matrix.uniform(self._rows[:, None], self._signs)
         if gates is not None:
@@ -65,7 +65,7 @@ class Elastic:
         )
 
     def moved_limits(self, plan: Plan) -> Array:
-        """The limits, with each that a plan passes moved to where its own columns meet it."""
+        """The limits, with each that a plan passes moved to its row's total in that plan."""
         original, program = self._original, self.program
         unmoved = original.plan_from([program.part_of(plan, n) for n in range(len(original.sets))])
         zeros = np.zeros(original.row_count)
@@ -75,7 +75,8 @@ class Elastic:
         (chosen,), limits = moving.coords, original.limits.copy()
         sides, rows = self._sides[chosen], self._rows[chosen]
         moved = limits[sides, rows] - self._signs[chosen] * moving.values
-        # Rounding error in a limit near zero would break its row. Only a whole move overshoots.
+        # Take the row's total itself, since limit + move has rounding error that could break a
+        # row near zero. Only a whole move that overshoots the total is taken as it is.
         reached = np.abs(moved - totals[rows]) <= original.tolerance * moving.values
         limits[sides, rows] = np.where(reached | (not self._whole), totals[rows], moved)
         return limits
@@ -84,7 +85,7 @@ class Elastic:
 def without_noise(sums: Array, sizes: Array, exact: Array) -> Array:
     """With 0 for each sum that is only the rounding error of terms of these sizes.
 
-    A limit of 1e-18 that stands for 0 would be held to its own precision, which no plan can meet.
+    A limit of 1e-18 that stands for 0 would have a tolerance of 1e-25, which no plan can meet.
     On an `exact` row a sum of 1 counts even beside huge terms, so the noise is capped there.
     """
     noise = np.minimum(ROUNDING * sizes, np.where(exact, DEFAULT, np.inf))

@@ -1,4 +1,4 @@
-"""Penalties, stock and opening costs, as more columns and rows beside an array's own.
+"""Penalties, stock and opening costs, as more columns and rows beside those of an array.
 
 For a row with total T, stated limits l and u, a switch z, and stock s out of it and s' into it:
 
@@ -6,7 +6,7 @@ For a row with total T, stated limits l and u, a switch z, and stock s out of it
 
 Stock has the sign + under an upper limit, and - under a lower one alone. Without an opening cost z
 is 1, and the rows on the right do not exist. They keep a closed row's total at 0 where those on
-the left do not, and Theorem 4 gives `least` and `most`.
+the left do not. `least` and `most` are big Ms, which bound propagation (Theorem 4) gives.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,7 +35,11 @@ _LEAST_BIG_M = 2.0**-10  # of the largest demand: far above rounding, and small 
 
 @dataclass(frozen=True, eq=False)
 class RowTerms:
-    """For each stated row. NaN marks one with no opening cost, and -1 one that carries nothing."""
+    """The penalties, opening costs and stock of the stated rows. Each array has the shape (rows,).
+
+    A hard limit has the `penalty` inf. `opening_cost` is NaN for a row that is always open, and inf
+    for one that is always closed. Stock passes to `next_row`, which is -1 if the row carries none.
+    """
 
     penalty: Array
     opening_cost: Array
@@ -82,7 +86,7 @@ class Formulation:
 
     @property
     def limit_rows(self) -> Array:
-        """For each stated limit, as two lines, the row of `program` that holds it."""
+        """Of shape (2, stated rows): the row of `program` that holds each stated limit."""
         if self.terms is None:
             return np.tile(np.arange(self.stated.row_count), (2, 1))
         return self._built.limit_rows
@@ -106,7 +110,7 @@ class Formulation:
 
     @cached_property
     def cell_bounds(self) -> tuple[Array, Array]:
-        """The index of all cells, and as two lines the bounds on them that Theorem 4 gives."""
+        """The index of all cells, and their bounds by Theorem 4, of shape (2, cells)."""
         program, instead = self.unswitched.program, "list the cells that exist with allowed="
         columns = program.columns(
             program.existing_cells("opening costs", instead, BYTES_PER_COLUMN)
@@ -120,8 +124,8 @@ class Formulation:
         """Each stated row's multiplier, with those of the rows that a switch adds for it."""
         lower, upper = self.limit_rows
         stated = multipliers[upper] + multipliers[lower] * (lower != upper)
-        for _, own, links, _ in self.links:
-            stated[own] += multipliers[links]
+        for _, stated_rows, link_rows, _ in self.links:
+            stated[stated_rows] += multipliers[link_rows]
         return np.asarray(stated)
 
     def extras(self, plan: Plan) -> dict[str, Array]:
@@ -149,7 +153,7 @@ class Formulation:
         return np.asarray(terms.switched & ((extras[OPEN] == 0) | idle))
 
     def completed(self, cells: Plan) -> Plan:
-        """A plan of the array, with the rows that it uses open and those that it misses paying."""
+        """A plan of the array, extended: the rows that it uses are open, and misses are counted."""
         if self.terms is None or len(self.program.sets) == 1:
             return cells
         totals, (lower, upper), labels = self.totals(cells), self.stated.limits, self._built.labels
@@ -224,6 +228,8 @@ class _Extras:
 
 
 class _Builder:
+    """Writes out the extra columns and rows of the module's docstring, as `program`."""
+
     def __init__(self, formulation: Formulation, terms: RowTerms) -> None:
         self._formulation, self._terms, self._extras = formulation, terms, _Extras()
         self.program = stated = formulation.stated
@@ -246,45 +252,56 @@ class _Builder:
         self._finish()
 
     def _add_switches(self) -> None:
+        """Add a 0-1 column z for each row with an opening cost, and turn l ≤ T into 0 ≤ T - l·z."""
         stated, terms, extras = self._formulation.stated, self._terms, self._extras
         (lower, upper), rows = stated.limits, np.flatnonzero(terms.switched)
         cost, switch = terms.opening_cost[rows], np.full(stated.row_count, -1)
         switch[rows] = extras.add(
             OPEN, rows, np.where(np.isinf(cost), 0.0, cost), 1.0 * np.isfinite(cost)
         )
+        # Two different limits need two different weights on z, and so two rows.
         ranges = terms.switched & np.isfinite(stated.limits).all(axis=0) & (lower < upper)
         self.limit_rows[0, ranges] = self._twins(ranges, "at_least", 0)
         limits = self.program.limits.copy()
         limits[:, rows] = _NO_LIMITS
         for side in (0, 1):
-            own = np.flatnonzero(terms.switched & np.isfinite(stated.limits[side]))
-            limits[side, self.limit_rows[side, own]] = 0.0
-            own = own[lower[own] < upper[own]] if side else own  # an equality has one entry
+            limited = np.flatnonzero(terms.switched & np.isfinite(stated.limits[side]))
+            limits[side, self.limit_rows[side, limited]] = 0.0
+            if side:  # an equality already has its entry, from its lower limit
+                limited = limited[lower[limited] < upper[limited]]
             extras.entries.append(
-                (self.limit_rows[side, own], switch[own], -stated.limits[side, own])
+                (self.limit_rows[side, limited], switch[limited], -stated.limits[side, limited])
             )
         self.program = replace(self.program, limits=limits)
-        leeway = self._formulation.leeway
-        # What a limit gives is in proportion to it, and would be there for a closed row too.
+        self._add_links(switch)
+
+    def _add_links(self, switch: Array) -> None:
+        """Add least·z ≤ T ≤ most·z wherever the limits alone would not hold a closed row to 0.
+
+        `switch` has the number of each stated row's column z.
+        """
+        stated, terms, leeway = self._formulation.stated, self._terms, self._formulation.leeway
+        # A limit's tolerance is not multiplied by z, so a closed row could use it too.
         loose = terms.soft | stated.give.any(axis=0) | (leeway is not None and leeway > 0)
-        for side, (name, reach) in enumerate(
-            zip(("least", "most"), row_ranges(stated), strict=True)
-        ):
+        extreme_totals = row_ranges(stated)
+        for side, name in enumerate(("least", "most")):
             wanted = terms.switched & (loose | np.isinf(stated.limits[side]))
-            wanted &= OUTWARDS[side] * reach > 0
+            wanted &= OUTWARDS[side] * extreme_totals[side] > 0
             if wanted.any():
-                own, big = np.flatnonzero(wanted), self._big_m(wanted, side)
-                self.links.append((side, own, self._twins(wanted, name, side, gives=False), big))
-                extras.entries.append((self.links[-1][2], switch[own], -big))
+                rows, big_m = np.flatnonzero(wanted), self._big_m(wanted, side)
+                link_rows = self._twins(wanted, name, side, gives=False)
+                self.links.append((side, rows, link_rows, big_m))
+                self._extras.entries.append((link_rows, switch[rows], -big_m))
 
     def _big_m(self, rows: Array, side: int) -> Array:
+        """For the rows of a mask, a bound on the total from below (side 0) or above (side 1)."""
         stated, (index, bounds) = self._formulation.stated, self._formulation.cell_bounds
         matrix, term = stated.array.entries(index), (least_term, greatest_term)[side]
         terms = term(matrix.weights, *map(matrix.spread, bounds))
         reach = OUTWARDS[side] * sum_by(matrix.rows, terms, stated.row_count)
         leeway = 0.0 if self._formulation.leeway is None else self._formulation.leeway
-        own = OUTWARDS[side] * stated.loose_limits[side] + leeway
-        reach = np.where(self._terms.soft, reach, np.minimum(reach, own))
+        by_limit = OUTWARDS[side] * stated.loose_limits[side] + leeway
+        reach = np.where(self._terms.soft, reach, np.minimum(reach, by_limit))
         if (endless := rows & np.isinf(reach)).any():
             row = int(endless.argmax())
             limit, bound = (("at_least", "lower"), ("at_most", "upper"))[side]
@@ -293,11 +310,11 @@ class _Builder:
                 f"nothing bounds the total of {stated.describe_row(row)}; give the cells a finite "
                 f"{bound}=, or a margin over them an {limit}= with no penalty"
             )
-        # A whole M keeps whole data exact, unless that would make it far larger than it need be.
         reach = np.maximum(reach[rows], 0)
         # An M that is 0 but for rounding misleads solvers, and any larger one is valid too.
         least = min(_LEAST_BIG_M * float(np.abs(stated.demands).max(initial=0)), 1.0)
         reach = np.where(reach > 0, np.maximum(reach, least), 0.0)
+        # A whole M keeps whole data exact. One below 1 stays, as 1 could be far too large.
         return np.asarray(OUTWARDS[side] * np.where(reach >= 1, np.ceil(reach), reach))
 
     def _twins(self, rows: Array, suffix: str, side: int, *, gives: bool = True) -> Array:
@@ -307,8 +324,12 @@ class _Builder:
             margin, program = stated.margins[number], self.program
             twin = replace(margin, name=f"{margin.name} ({suffix})", start=program.row_count)
             twins[margin.span] = np.arange(twin.span.start, twin.span.stop)
-            own = (block for block in stated.array.blocks if block.name == margin.name)
-            blocks = (*program.array.blocks, *(b.moved(twin.name, twin.start) for b in own))
+            copies = (
+                block.moved(twin.name, twin.start)
+                for block in stated.array.blocks
+                if block.name == margin.name
+            )
+            blocks = (*program.array.blocks, *copies)
             limits = np.tile(_NO_LIMITS, margin.rows.count)
             limits[side, rows[margin.span]] = 0.0
             self.program = replace(
@@ -328,8 +349,8 @@ class _Builder:
         self.labels = ExtraLabels(stated.margins, rows, kinds)
         if not len(rows):
             return
-        # Beside whole totals and limits these are whole at an optimum, and saying so keeps the
-        # program all whole numbers, whose LP can prove it optimal.
+        # If a margin's totals and limits are whole, so are its extra columns at an optimum.
+        # Declaring that keeps the program purely integer, and then its LP may prove optimality.
         whole = whole_rows(stated) & stated.exact & stated.integer
         whole = sum_by(stated.margin_numbers, ~whole, len(stated.margins)) == 0
         integer = (kinds == KINDS.index(OPEN)) | whole[stated.margin_numbers[rows]]

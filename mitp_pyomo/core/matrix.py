@@ -1,4 +1,4 @@
-"""Some columns of the constraint matrix, stored by column."""
+"""The package's one sparse matrix: some columns of the constraint matrix A, in CSC form."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,10 +10,14 @@ from mitp_pyomo.core.arrays import Array, runs, sum_by
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """Column j has `counts[j]` entries. `rows` and `weights` list the entries in order of column.
+    """Compressed sparse column (CSC) storage. Column j has `counts[j]` entries.
 
-    A weight may be zero. If `width` is not 0, every column has that many entries, which is the
-    rule for cells and makes most operations several times faster.
+    `rows` and `weights` list the entries in order of column. In scipy's terms they are `indices`
+    and `data`, and `starts` is `indptr`. A weight may be zero, and the number of rows is not
+    stored.
+
+    If `width` is not 0, every column has that many entries. That is usual for cells, which have one
+    for each margin, and it makes most operations several times faster.
     """
 
     counts: Array
@@ -73,6 +77,7 @@ class Matrix:
         )
 
     def scaled(self, by_row: Array, by_column: Array) -> "Matrix":
+        """diag(by_row)·A·diag(by_column)."""
         return replace(self, weights=self.weights * by_row[self.rows] * self.spread(by_column))
 
     def without_zeros(self) -> "Matrix":
@@ -89,39 +94,17 @@ class Matrix:
         """Combine a value for each entry into one for each column, by `np.add` or the like."""
         if self.width:
             folded = terms[:: self.width].astype(float)
-            for line in range(1, self.width):
-                combine(folded, terms[line :: self.width], out=folded)
+            for position in range(1, self.width):
+                combine(folded, terms[position :: self.width], out=folded)
             return folded
         folded, filled = np.full(len(self), empty), self.counts > 0
         folded[filled] = combine.reduceat(terms, self.starts[:-1][filled], dtype=float)
         return folded
 
     def times(self, values: Array, row_count: int) -> Array:
-        """A·x."""
+        """Ax, of shape (rows,), from x of shape (columns,)."""
         return sum_by(self.rows, self.weights * self.spread(values), row_count)
 
     def transpose_times(self, duals: Array) -> Array:
-        """Aᵀ·y: what the rows pay for one unit of each column."""
+        """Aᵀy, of shape (columns,), from y of shape (rows,)."""
         return self.fold(np.add, self.weights * duals[self.rows])
-
-    def for_many_products(self) -> "Matrix | ByLine":
-        return ByLine(self) if self.width else self
-
-
-class ByLine:
-    """A matrix of even width, with all first entries together, then all second ones, and so on."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        rows, weights = (
-            a.reshape(-1, matrix.width).T.copy() for a in (matrix.rows, matrix.weights)
-        )
-        self._rows, self._weights = rows, None if (weights == 1).all() else weights
-        self._terms = np.empty(rows.shape)
-
-    def times(self, values: Array, row_count: int) -> Array:
-        self._terms[:] = values if self._weights is None else values * self._weights
-        return sum_by(self._rows.ravel(), self._terms.ravel(), row_count)
-
-    def transpose_times(self, duals: Array) -> Array:
-        paid = duals[self._rows] if self._weights is None else duals[self._rows] * self._weights
-        return np.asarray(paid.sum(axis=0))

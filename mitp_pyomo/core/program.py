@@ -24,14 +24,15 @@ class Program:
     """Minimise c·x + `offset` over the columns of all `sets`, with each row within its `limits`.
 
     The user's objective is `sign` times that. Multipliers y follow HiGHS: y > 0 pairs with a row's
-    lower limit, and the reduced costs are c - Aᵀ·y.
+    lower limit, and the reduced costs are c - Aᵀy. `margins` label the rows. `core.tolerance`
+    explains `give` and `exact`, and `core.grid.cells` how an *index* or *coords* pick out columns.
     """
 
     sets: tuple[ColumnSet, ...]
     margins: tuple[RowSet, ...]
-    limits: Array  # two lines, lower and upper, with a column per row
-    give: Array  # like limits: what each gives by, per unit of tolerance
-    exact: Array
+    limits: Array  # (2, rows): lower, and upper
+    give: Array  # (2, rows): how far each limit may be passed, per unit of tolerance
+    exact: Array  # (rows,): whether the row's data are whole numbers, which give nothing
     sign: float = 1.0
     offset: float = 0.0
     tolerance: float = rule.DEFAULT
@@ -44,7 +45,7 @@ class Program:
 
     @cached_property
     def loose_limits(self) -> Array:
-        """The limits with all that they give."""
+        """The limits, moved outwards by as much as the tolerance allows."""
         loose: Array = self.limits + self.tolerance * self.give * rule.OUTWARDS
         return loose
 
@@ -91,13 +92,13 @@ class Program:
 
     @cached_property
     def cells(self) -> EndToEnd:
-        return EndToEnd(tuple(own.cells for own in self.sets))
+        return EndToEnd(tuple(column_set.cells for column_set in self.sets))
 
     @property
     def is_one_array(self) -> bool:
         """Whether the program is what the theorems work on: an array under plain sums of it."""
-        own = self.sets[0]
-        plain = isinstance(own, CellArray) and all(b.row_table is None for b in own.blocks)
+        first = self.sets[0]
+        plain = isinstance(first, CellArray) and all(b.row_table is None for b in first.blocks)
         return plain and len(self.sets) == 1
 
     @property
@@ -108,7 +109,7 @@ class Program:
     @cached_property
     def integer(self) -> bool:
         """Whether any column must be a whole number."""
-        return any(own.integer.any() for own in self.sets)
+        return any(column_set.integer.any() for column_set in self.sets)
 
     @property
     def mixed_integer(self) -> bool:
@@ -117,13 +118,15 @@ class Program:
 
     @property
     def has_cost(self) -> bool:
-        return any(own.costs for own in self.sets)
+        return any(column_set.costs for column_set in self.sets)
 
     def with_array(self, **changes: Any) -> "Program":
         return replace(self, sets=(replace(self.array, **changes), *self.sets[1:]))
 
     def without_cost(self) -> "Program":
-        return replace(self, sets=tuple(own.without_cost() for own in self.sets), offset=0.0)
+        return replace(
+            self, sets=tuple(column_set.without_cost() for column_set in self.sets), offset=0.0
+        )
 
     def relaxed(self) -> "Program":
         """The program without integrality."""
@@ -131,13 +134,13 @@ class Program:
         return replace(self, sets=tuple(sets))
 
     def describe_column(self, coords: Array) -> str:
-        ((number, _, own),) = self.cells.split_coords(coords[:, None])
-        return self.sets[number].describe(own[:, 0])
+        ((number, _, set_coords),) = self.cells.split_coords(coords[:, None])
+        return self.sets[number].describe(set_coords[:, 0])
 
     def where(self, test: Callable[[Array, Array], Array]) -> Iterator[Array]:
         """The index of the columns whose lower and upper bounds pass a test, in pieces."""
-        for number, own in enumerate(self.sets):
-            yield from (self.cells.index_from(number, index) for index in own.where(test))
+        for number, column_set in enumerate(self.sets):
+            yield from (self.cells.index_from(number, index) for index in column_set.where(test))
 
     @cached_property
     def sample(self) -> Array:
@@ -148,9 +151,11 @@ class Program:
         """The index of every column that exists, if there is room for what is to be made of it."""
         require_room(self.cells.count, bytes_each, what, instead)
         pieces = []
-        for number, own in enumerate(self.sets):
-            exists = np.broadcast_to(~own.barred_in(own.everywhere), own.cells.layout)
-            index = index_in(own.everywhere, np.flatnonzero(exists))
+        for number, column_set in enumerate(self.sets):
+            exists = np.broadcast_to(
+                ~column_set.barred_in(column_set.everywhere), column_set.cells.layout
+            )
+            index = index_in(column_set.everywhere, np.flatnonzero(exists))
             pieces.append(self.cells.index_from(number, index))
         return np.hstack(pieces) if pieces[1:] else pieces[0]
 
@@ -158,14 +163,14 @@ class Program:
 
     def exists(self, index: Array) -> Array:
         exists = np.zeros(index.shape[1], dtype=bool)
-        for number, places, own in self.cells.split_index(index):
-            exists[places] = self.sets[number].exists(own)
+        for number, places, set_index in self.cells.split_index(index):
+            exists[places] = self.sets[number].exists(set_index)
         return exists
 
     def cost_at(self, index: Array) -> Array:
         cost = np.zeros(index.shape[1])
-        for number, places, own in self.cells.split_index(index):
-            cost[places] = self.sets[number].cost_at(own)
+        for number, places, set_index in self.cells.split_index(index):
+            cost[places] = self.sets[number].cost_at(set_index)
         return cost
 
     def columns(self, index: Array) -> Columns:
@@ -174,7 +179,10 @@ class Program:
             first = self.sets[0]
             return replace(first.columns(index[: len(first.cells.layout)]), index=index)
         parts = list(self.cells.split_index(index))
-        pieces = (replace(self.sets[n].columns(own), index=index[:, at]) for n, at, own in parts)
+        pieces = (
+            replace(self.sets[number].columns(set_index), index=index[:, places])
+            for number, places, set_index in parts
+        )
         columns = reduce(Columns.joined, pieces)
         order = np.concatenate([np.arange(len(columns))[places] for _, places, _ in parts])
         return columns if (np.diff(order) > 0).all() else columns[np.argsort(order)]
@@ -195,9 +203,9 @@ class Program:
         return Plan(self.cells.coords_of(index[:, used]), values[used])
 
     def part_of(self, plan: Plan, number: int) -> Plan:
-        """What a plan holds of one set, in that set's own coordinates."""
-        for own_number, places, coords in self.cells.split_coords(plan.coords):
-            if own_number == number:
+        """What a plan holds of one set, in the coordinates of that set."""
+        for set_number, places, coords in self.cells.split_coords(plan.coords):
+            if set_number == number:
                 return Plan(coords, plan.values[places])
         return Plan.zero(len(self.sets[number].axes))
 
@@ -215,8 +223,8 @@ class Program:
 
     def values_at(self, index: Array, plan: Plan) -> Array:
         """A plan's values at the columns of an index, which are distinct and in order."""
-        own, found = self.cells.locate(plan.coords)
-        flat, held = ravel(index, self.cells.layout), ravel(own[:, found], self.cells.layout)
+        plan_index, found = self.cells.locate(plan.coords)
+        flat, held = ravel(index, self.cells.layout), ravel(plan_index[:, found], self.cells.layout)
         places, values = np.searchsorted(flat, held), np.zeros(len(flat))
         there = np.append(flat, -1)[places] == held
         values[places[there]] = plan.values[found][there]

@@ -1,9 +1,13 @@
 """The one tolerance rule, shared by the theorems, the solver and the checker.
 
 A margin is *exact* if its limits and weights, and the cell bounds, are whole numbers. Its limits
-hold as written. Each limit of any other margin *gives* by the tolerance times its own size, or a
-few times that if the margin was worked out in single precision.
-A proof of infeasibility must hold even so, and a plan may use that much and rounding error.
+hold as written. Each limit of any other margin *gives*: it may be passed by tolerance·|limit|, or
+by a few times that if the margin was worked out in single precision. For example, at the default
+tolerance `at_most=2.5` accepts a total of 2.50000025.
+
+The limits moved outwards by what they give are the *loose* limits. A proof of infeasibility must
+hold for those, and a plan may pass them by rounding error only. Arrays of limits have the shape (2,
+rows), with the lower limits first.
 """
 
 import numpy as np
@@ -40,15 +44,17 @@ def exact_rows(limits: Array, weight: Array) -> Array:
     sizes = finite_sizes(limits)
     # Every double from 2^53 on is whole, whatever it stood for.
     small = sizes.max(axis=0) < LARGEST_EXACT
-    exact = is_whole(limits) and is_whole(weight)
-    rows: Array = small & (exact and sizes[:, small].sum(axis=1).max() < LARGEST_EXACT)
+    whole = is_whole(limits) and is_whole(weight)
+    sums_are_exact = whole and sizes[:, small].sum(axis=1).max() < LARGEST_EXACT
+    rows: Array = small & sums_are_exact
     return rows
 
 
 def give_factors(limits: Array, margins: Array) -> Array:
     """For each row, given its margin's number: how many tolerances it gives by.
 
-    The values tell of single precision, not their type, which no file or Pyomo model keeps.
+    A margin counts as single precision if all its limits are float32 numbers, and some are finer
+    than anyone would type. This goes by the values, since no file or Pyomo model keeps their type.
     """
     sizes, count = finite_sizes(limits), int(margins.max(initial=-1)) + 1
     with np.errstate(over="ignore"):
@@ -65,10 +71,14 @@ def without_negative_residue(limits: Array) -> Array:
 
 
 def rounding_allowance(size: Array, exact: Array, whole_plan: bool, tolerance: float) -> Array:
-    """How far rounding may take a row's total, given the total size of its terms."""
+    """How far rounding may take each row's total, given `size` = Σ|a·x|, of shape (rows,).
+
+    In general that is `ROUNDING`·size. Whole values on an `exact` row add up without any error.
+    Fractional values on such a row get an allowance that stays far below 1 for as long as doubles
+    permit, so that rounding never excuses a missing unit.
+    """
     if whole_plan:
         return np.where(exact & (size < LARGEST_EXACT), 0.0, ROUNDING * size)
-    # On an exact row it stays well below 1 for as long as a double can hold the plan to that.
     on_exact = np.minimum(ROUNDING * size, _NO_GAP + EPSILON * size)
     on_exact += min(tolerance, DEFAULT) * np.minimum(size, 1.0)
     return np.where(exact, on_exact, ROUNDING * size + UNDERFLOW)
@@ -92,4 +102,5 @@ def ordinary_size(values: Array, quantile: float = 0.5) -> float:
     if not sizes.size:
         return 1.0
     jumps = np.flatnonzero(sizes[1:] / _BIG_M_JUMP > sizes[:-1])
-    return float(sizes[int((jumps[0] + 1 if jumps.size else sizes.size) * quantile)])
+    ordinary_count = jumps[0] + 1 if jumps.size else sizes.size
+    return float(sizes[int(ordinary_count * quantile)])

@@ -30,7 +30,7 @@ _kept: dict[str, ColumnSet] = {}  # in a worker: the last set of columns that it
 
 
 class Workers:
-    """Runs pieces in order of their results. A piece whose worker is lost is done here."""
+    """Runs pieces of work, with results in order. A piece whose worker is lost is done locally."""
 
     def __init__(self, executor: Any = None) -> None:
         self._client = getattr(executor, "_client", executor)
@@ -75,6 +75,8 @@ class Workers:
         if not isinstance(handle, str):
             done = list(self._run([(job, (handle,)) for job in jobs], columns))
         else:
+            # Workers keep the columns under a key. Try the key alone if they were sent before, and
+            # send them with each job that comes back as None, from a worker that lacks them.
             done = [None] * len(jobs)
             for payload in ([] if first else [None]) + [columns]:
                 missing = [n for n, result in enumerate(done) if result is None]

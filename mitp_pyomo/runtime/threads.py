@@ -1,4 +1,4 @@
-"""Threads of our own. Those of `concurrent.futures` refuse work once the main thread has ended."""
+"""Plain threads, since `concurrent.futures` pools refuse work once the main thread has ended."""
 
 import atexit
 import os

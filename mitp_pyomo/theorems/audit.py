@@ -19,9 +19,8 @@ def audit(program: Program, lower: Array, upper: Array) -> dict[str, Any]:
     count, low, high = sums = np.zeros((3, program.row_count))
     for block in program.array.blocks:
         if is_constant(block.weight, 1):
-            for table, total in zip(
-                (~program.array.barred_in(box), lower, upper), sums, strict=True
-            ):
+            tables = ~program.array.barred_in(box), lower, upper
+            for table, total in zip(tables, sums, strict=True):
                 block.collect(np.add, table, box, total)
     rows = (count > 0) & np.isfinite(high) & np.isfinite(low)
     count, low, high, limits = count[rows], low[rows], high[rows], program.limits[:, rows]

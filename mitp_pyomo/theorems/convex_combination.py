@@ -1,4 +1,9 @@
-"""Theorem 2: plans on slices, mixed by an equality margin's shares, meet that margin too."""
+"""Theorem 2: plans on slices, mixed by an equality margin's shares, meet that margin too.
+
+Set the margin aside, and let each slice ω on its axes have a plan x^ω for the other margins. Let a
+*twin*, another equality margin with the same weights, fix the total of every plan at T. Then Σ
+λ_ω·x^ω meets all the margins, where λ_ω = (the margin's limit at ω) / T.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +25,7 @@ from mitp_pyomo.theorems.cut import misses_zero, needed_labels, slice_at
 from mitp_pyomo.theorems.decision import Decision, Tools, feasible
 
 _NAME = "convex_combination"
+_SLICES_PER_SOLVE = 16  # so many are cut out for each solve in the budget, as some may prove equal
 
 
 def mix_slices(program: Program, tools: Tools, margin: Block | None = None) -> Decision:
@@ -63,7 +69,7 @@ def _add_margin(program: Program, margin: Block, tools: Tools) -> Decision:
     if not twins:
         return Decision(_NAME, "no other equality margin has the same weights")
     found = [_shares(program, margin, twin, axes) for twin in twins]
-    shares = next((own for own in found if not isinstance(own, str)), found[0])
+    shares = next((result for result in found if not isinstance(result, str)), found[0])
     if isinstance(shares, str):
         return Decision(_NAME, shares)
     mixed = _mix(rest, margin, axes, shares, tools)
@@ -82,32 +88,40 @@ def _add_margin(program: Program, margin: Block, tools: Tools) -> Decision:
 
 
 def _shares(program: Program, margin: Block, twin: Block, axes: tuple[int, ...]) -> Array | str:
-    """Each row's share λ of its batch's total."""
+    """Each row's share λ of its batch's total, or why there are no such shares.
+
+    A batch is a combination of labels on those axes of the margin that are not among `axes`.
+    """
+    # The sliced axes are renumbered as -1, so that `meeting` does not match on them.
     batch = replace(rows_of(margin), axes=tuple(-1 if a in axes else a for a in margin.axes))
     places, twin_places, count = meeting(batch, rows_of(twin), program.cells.shape)
-    own, other = program.limits[0, margin.span], program.limits[0, twin.span]
-    total, twin_total = sum_by(places, own, count), sum_by(twin_places, other, count)
+    limits, twin_limits = program.limits[0, margin.span], program.limits[0, twin.span]
+    total, twin_total = sum_by(places, limits, count), sum_by(twin_places, twin_limits, count)
     slack = (program.tolerance + ROUNDING) * program.give[0]
     allowed = sum_by(places, slack[margin.span], count) + sum_by(
         twin_places, slack[twin.span], count
     )
     if (np.abs(total - twin_total) > allowed).any():
         return f"its total differs from that of margin {twin.name!r}"
-    if (own * np.sign(total[places]) != np.abs(own)).any():
+    if (limits * np.sign(total[places]) != np.abs(limits)).any():
         return "its limits have mixed signs, so its shares are not convex"
     # Where the total is zero, any one slice's plan gives zero in every row.
-    shares = np.zeros(len(own))
+    shares = np.zeros(len(limits))
     shares[np.unique(places, return_index=True)[1]] = 1.0
-    return np.divide(own, total[places], out=shares, where=total[places] != 0)
+    return np.divide(limits, total[places], out=shares, where=total[places] != 0)
 
 
 def _mix(
     rest: Program, margin: Block, axes: tuple[int, ...], shares: Array, tools: Tools
 ) -> tuple[Plan, list[Decision]] | str:
+    """Σ λ_ω·x^ω, and the decisions on the slices; or why that failed.
+
+    Slices with equal data are of one *kind*, which is solved once and copied to all its positions.
+    """
     shape = tuple(rest.cells.shape[axis] for axis in axes)
     positions, _ = group(margin.coords_on(axes)[:, shares > 0], shape)
     alike = _slices_are_alike(rest, axes) and (shares > 0).all()
-    if not alike and positions.shape[1] > 16 * tools.slices_left:
+    if not alike and positions.shape[1] > _SLICES_PER_SOLVE * tools.slices_left:
         return f"its {positions.shape[1]:,} slices are beyond the budget"
     distinct: dict[bytes, int] = {}
     programs: list[Program] = []
@@ -124,13 +138,13 @@ def _mix(
     for kind, decision in enumerate(tools.decide_slices(programs)):
         if decision.plan is None:
             return "without it, a slice that it needs was not shown feasible"
-        own, cells = positions[:, kind_of == kind], len(decision.plan.values)
-        size = cells * own.shape[1] + sum(len(plan.values) for plan in plans)
+        kind_positions, cells = positions[:, kind_of == kind], len(decision.plan.values)
+        size = cells * kind_positions.shape[1] + sum(len(plan.values) for plan in plans)
         if size > tools.most_plan_cells or not fits(size, 200):
             return f"the mixed plan would have over {size:,} cells"
-        coords = np.tile(decision.plan.coords, own.shape[1])
-        coords[list(axes)] = np.repeat(own, cells, axis=1)
-        values = np.tile(decision.plan.values, own.shape[1])
+        coords = np.tile(decision.plan.coords, kind_positions.shape[1])
+        coords[list(axes)] = np.repeat(kind_positions, cells, axis=1)
+        values = np.tile(decision.plan.values, kind_positions.shape[1])
         plans.append(Plan(coords, values * _share_at(margin, shares, coords[list(margin.axes)])))
         solved.append(decision)
     return Plan.total(plans, rest.cells.shape), solved
@@ -166,7 +180,9 @@ def _slices_are_alike(program: Program, axes: tuple[int, ...]) -> bool:
     varying = [varying_axes(table) for table in tables] + [
         set(b.axes) for b in program.array.blocks
     ]
-    return isinstance(program.array.cells, Grid) and all(own.isdisjoint(axes) for own in varying)
+    return isinstance(program.array.cells, Grid) and all(
+        table_axes.isdisjoint(axes) for table_axes in varying
+    )
 
 
 def _fingerprint(program: Program) -> bytes:

@@ -1,6 +1,7 @@
 """Theorem 1: a plan on one slice, with zero elsewhere, is a plan for the whole problem."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import combinations, islice
 
 import numpy as np
@@ -14,8 +15,17 @@ from mitp_pyomo.core.grid.cells import Cells, Grid, Listed, coords_at
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.theorems.decision import Decision, Tools, feasible
 
-_MOST_SLICES_RANKED = 2**18
-_MOST_AXIS_SETS = 16
+
+@dataclass(frozen=True)
+class SliceSearch:
+    """Limits on the search for a slice. Ranking needs a mean cost in memory for every slice."""
+
+    most_axis_sets: int = 16  # choices of which axes to fix: all those of four axes
+    usual_ranked: int = 2**18  # axes are left unfixed until all but the first give so few slices
+    most_ranked: int = 2**22  # a choice of axes with more slices than this is skipped
+
+
+_SEARCH = SliceSearch()
 
 
 def feasible_slice(
@@ -25,7 +35,8 @@ def feasible_slice(
     needed = {axis: needed_labels(program, axis) for axis in range(len(program.array.axes))}
     for line, axis in enumerate(axes or ()):
         others = [row for label, row in needed[axis].items() if at is None or label != at[line]]
-        if len(others) > (at is None):
+        # A slice can hold one needed label: that in `at`, or any one if it is still to be chosen.
+        if len(others) > (1 if at is None else 0):
             return Decision("cut", misses_zero(program, others[-1], axis))
     longer = [axis for axis in needed if len(program.array.axes[axis]) > 1]
     free = tuple(axis for axis in longer if len(needed[axis]) < 2)
@@ -33,9 +44,10 @@ def feasible_slice(
         why = [misses_zero(program, [*needed[axis].values()][-1], axis) for axis in longer[:1]]
         return Decision("cut", "; ".join(["no axis can be fixed at one label", *why]))
     tried = 0
-    choices = [axes] if axes else list(islice(_axis_sets(program, free), _MOST_AXIS_SETS))
+    choices = [axes] if axes else list(islice(_axis_sets(program, free), _SEARCH.most_axis_sets))
     for number, chosen in enumerate(choices):
         slices = _ranked_slices(program, chosen, needed) if at is None else at[:, None]
+        # Each choice may use half of the slices that are left, rounded up, and the last one all.
         share = -(-tools.slices_left // min(len(choices) - number, 2))
         for position in slices.T[:share]:
             if tools.slices_left <= 0:
@@ -79,7 +91,7 @@ def slice_at(program: Program, axes: Sequence[int], position: Array) -> Part:
 
 def _axis_sets(program: Program, free: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
     """Sets of axes to fix, largest first, since their slices are the smallest."""
-    while hypergraph.size(free[1:], program.cells.shape) > _MOST_SLICES_RANKED:
+    while hypergraph.size(free[1:], program.cells.shape) > _SEARCH.usual_ranked:
         free = free[1:]
     for count in range(len(free), 0, -1):
         yield from combinations(free, count)
@@ -93,7 +105,7 @@ def _ranked_slices(
     slices: Cells = Grid(shape)
     if isinstance(cells, Listed):
         slices = Listed(shape, group(cells.coords[list(axes)], shape)[0])
-    elif slices.count > 16 * _MOST_SLICES_RANKED:
+    elif slices.count > _SEARCH.most_ranked:
         return np.zeros((len(axes), 0), dtype=np.int64)
     block = Block("slices", axes, slices, 0, program.array.lower, cells)
     cost, count = np.zeros(slices.count), np.zeros(slices.count)

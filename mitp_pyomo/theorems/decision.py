@@ -63,7 +63,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 class SmallSolver(Protocol):
     def __call__(self, program: Program, *, thorough: bool = False) -> Proof | None:
-        """A plan, a conflict, or nothing. Only if `thorough` is a search run to its end."""
+        """A plan, a Farkas ray, or None. Branch and bound runs to its end only if `thorough`."""
 
 
 class Tools(Protocol):

@@ -1,4 +1,9 @@
-"""Theorem 3: on an acyclic structure, consistent totals glue into a plan."""
+"""Theorem 3: on an acyclic structure, consistent totals glue into a plan (Vorob'ev, 1962).
+
+The margins are arranged in a junction tree, in which a *separator* is the set of axes that a margin
+shares with its parent. First each row is given a total within its limits, such that neighbours
+agree when summed down to their separator. Then `matching.join` builds a plan with those totals.
+"""
 
 from dataclasses import replace
 from itertools import combinations
@@ -97,13 +102,18 @@ def places_on(program: Program, block: Block, axes: AxisSet) -> tuple[Array, int
 
 
 def _ranges(program: Program, limits: Array) -> tuple[Array, Array]:
+    """The least and the most that each row's total can be, given that it is not negative."""
     if program.integer:
         limits = whole_limits(limits, program.loose_limits)
     return np.maximum(limits[0], 0), np.maximum(limits[1], 0)
 
 
 def _totals_by_filling(program: Program, blocks: list[Block], tree: Tree) -> Array | None:
-    """Least consistent row totals, if each inequality meets its neighbours on one separator."""
+    """The least consistent row totals, of shape (rows,); or None if it takes an LP to find them.
+
+    At each place of a separator, all the margins that meet there are filled up to the largest sum
+    of lower limits among them. That fails if an inequality has two separators, which then interact.
+    """
     sets = kept_axes(program, blocks)
     lower, upper = _ranges(program, program.limits)
     _, loose_upper = _ranges(program, program.loose_limits)
@@ -135,6 +145,7 @@ def _filled(places: Array, lower: Array, upper: Array, wanted: Array) -> Array:
         totals[order] += np.clip(
             missing[order] - sum_before(places[order], room[order]), 0, room[order]
         )
+    # Scaling closes what is left: rounding error, or a difference within the tolerance.
     reached = sum_by(places, totals, len(wanted))
     scaled: Array = totals * np.divide(wanted, reached, out=reached, where=reached > 0)[places]
     return scaled
@@ -163,7 +174,8 @@ def _totals_by_lp(
         return values
     if proof is None or proof.multipliers is None:
         return Decision("glue", "the LP that chooses row totals gave no answer within the budget")
-    # A row's reduced cost in the small LP is its multiplier: on each cell these sum to zero.
+    # Postsolve the small LP's Farkas ray: the reduced cost of each row's unknown becomes that row's
+    # multiplier. These sum to zero over the rows of any one cell, so Aᵀy = 0.
     values[rows] = -matrix.transpose_times(proof.multipliers)
     values[(values > 0) & (program.limits[0] <= 0)] = 0.0
     return Decision("glue", "no consistent row totals lie within the limits", infeasible(values))

@@ -1,6 +1,12 @@
-"""Joins agreeing sums into one sparse plan, without touching the grid."""
+"""Joins agreeing sums into one sparse plan, without touching the grid.
+
+The plan so far (the *left* side) is extended by one margin at a time (the *right* side). Within
+each place, which is a combination of labels on the axes that they share, this is a balanced
+transportation problem: the plan's amounts are its supplies, and the margin's totals its demands.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,8 +19,17 @@ from mitp_pyomo.runtime import clock
 CostAt = Callable[[Array], Array]
 Matches = tuple[Array, Array, Array]  # the entry on the left, the one on the right, the amount
 
-_PAIRS_PRICED = 2**17
-_GREEDY_ROUNDS = 12
+
+@dataclass(frozen=True)
+class GreedyMatching:
+    """The effort spent on making the plan cheap. It is feasible whatever these are."""
+
+    rounds: int = 12  # of proposals; the north-west-corner rule matches what they leave
+    pairs_priced: int = 2**17  # in one round, shared among the entries on the left
+    labels_priced: int = 2**20  # likewise, to choose labels on an axis that no margin keeps
+
+
+_GREEDY = GreedyMatching()
 
 
 def join(
@@ -48,19 +63,21 @@ def join(
 
 
 def _ratio(left_places: Array, left: Array, places: Array, values: Array, count: int) -> Array:
-    """What spreads a disagreement in the last digits over all entries, in proportion."""
+    """Left total / right total in each right entry's place, which evens out their last digits."""
     ratio: Array = sum_by(left_places, left, count)[places] / sum_by(places, values, count)[places]
     return ratio
 
 
-def _pair_cost(cost_at: CostAt, coords: Array, right: Unknowns, own: Array, other: Array) -> Array:
-    cells = coords[:, own]
-    cells[list(right.axes)] = right.coords[:, other]
+def _pair_cost(
+    cost_at: CostAt, coords: Array, right: Unknowns, on_left: Array, on_right: Array
+) -> Array:
+    cells = coords[:, on_left]
+    cells[list(right.axes)] = right.coords[:, on_right]
     return cost_at(cells)
 
 
 def _cheapest_label(cost_at: CostAt, coords: Array, axis: int, length: int) -> Array:
-    tried = min(length, max(8 * _PAIRS_PRICED // max(coords.shape[1], 1), 1))
+    tried = min(length, max(_GREEDY.labels_priced // max(coords.shape[1], 1), 1))
     cells = np.repeat(coords, tried, axis=1)
     cells[axis] = np.tile(np.arange(tried), coords.shape[1])
     return np.asarray(cost_at(cells).reshape(-1, tried).argmin(axis=1))
@@ -74,19 +91,22 @@ def _match(
     """Match (places, amounts) on two sides within each place: greedily, then by the corner rule."""
     (left_places, supply), (right_places, demand) = left, right
     found = []
-    for _ in range(_GREEDY_ROUNDS if cost else 0):
+    for _ in range(_GREEDY.rounds if cost else 0):
         assert cost is not None
-        own, other = _proposals(left_places, supply, right_places, demand, cost)
-        if not len(own):
+        senders, receivers = _proposals(left_places, supply, right_places, demand, cost)
+        if not len(senders):
             break
-        amounts = (demand[other] - sum_before(other, supply[own])).clip(0, supply[own])
-        found.append((own, other, amounts))
-        supply = supply - sum_by(own, amounts, len(supply))
-        offered = sum_by(other, supply[own] + amounts, len(demand))
+        # Each receiver accepts its offers, cheapest first, until its demand is met.
+        amounts = (demand[receivers] - sum_before(receivers, supply[senders])).clip(
+            0, supply[senders]
+        )
+        found.append((senders, receivers, amounts))
+        supply = supply - sum_by(senders, amounts, len(supply))
+        offered = sum_by(receivers, supply[senders] + amounts, len(demand))
         demand = np.maximum(demand - offered, 0)
     found.append(_north_west_corner(left_places, supply, right_places, demand))
-    own, other, amounts = map(np.concatenate, zip(*found, strict=True))
-    return own[amounts > 0], other[amounts > 0], amounts[amounts > 0]
+    senders, receivers, amounts = map(np.concatenate, zip(*found, strict=True))
+    return senders[amounts > 0], receivers[amounts > 0], amounts[amounts > 0]
 
 
 def _proposals(
@@ -101,34 +121,41 @@ def _proposals(
     partners = partners[np.argsort(right_places[partners], kind="stable")]
     first = np.searchsorted(right_places[partners], left_places)
     counts = np.searchsorted(right_places[partners], left_places, side="right") - first
-    own = np.flatnonzero((supply > 0) & (counts > 0))
-    if not len(own):
-        return own, own
-    tried = int(min(counts[own].max(), max(_PAIRS_PRICED // len(own), 2)))
-    turns = (own[:, None] * tried + np.arange(tried)) % counts[own, None]
-    options = partners[first[own, None] + turns]
-    costs = cost(np.repeat(own, tried), options.ravel()).reshape(options.shape)
-    other = options[np.arange(len(own)), costs.argmin(axis=1)]
-    order = np.lexsort((costs.min(axis=1), other))
-    return own[order], other[order]
+    senders = np.flatnonzero((supply > 0) & (counts > 0))
+    if not len(senders):
+        return senders, senders
+    tried = int(min(counts[senders].max(), max(_GREEDY.pairs_priced // len(senders), 2)))
+    # Where not all partners can be priced, each sender prices a different run of them.
+    turns = (senders[:, None] * tried + np.arange(tried)) % counts[senders, None]
+    options = partners[first[senders, None] + turns]
+    costs = cost(np.repeat(senders, tried), options.ravel()).reshape(options.shape)
+    receivers = options[np.arange(len(senders)), costs.argmin(axis=1)]
+    order = np.lexsort((costs.min(axis=1), receivers))
+    return senders[order], receivers[order]
 
 
 def _north_west_corner(
     left_places: Array, supply: Array, right_places: Array, demand: Array
 ) -> Matches:
-    """Lay both sides end to end within each place; each stretch between two ends is a match."""
+    """The north-west-corner rule, for all places at once.
+
+    Lay the supplies of a place end to end on a line, and its demands on the same line. Each stretch
+    between two neighbouring ends lies in one supply and one demand, and is the amount that they
+    match.
+    """
     orders, places, ends = [], [], []
-    for own_places, amounts in ((left_places, supply), (right_places, demand)):
-        order = np.lexsort((amounts, own_places))  # small first, or rounding would swallow them
+    for side_places, amounts in ((left_places, supply), (right_places, demand)):
+        order = np.lexsort((amounts, side_places))  # small first, or rounding would swallow them
         orders.append(order)
-        places.append(own_places[order])
+        places.append(side_places[order])
         ends.append(sum_before(places[-1], amounts[order]) + amounts[order])
     place, end = np.concatenate(places), np.concatenate(ends)
     merged = np.lexsort((end, place))
     place, end, is_left = place[merged], end[merged], merged < len(supply)
     length = np.where(np.diff(place, prepend=-1) == 0, np.diff(end, prepend=0), end)
+    # A stretch lies in the first entry of each side that has not ended before it.
     at: list[Array] = [np.cumsum(side) - side for side in (is_left, ~is_left)]
     both = length > 0
-    for positions, own_places in zip(at, places, strict=True):
-        both &= np.append(own_places, -1)[positions] == place
+    for positions, side_places in zip(at, places, strict=True):
+        both &= np.append(side_places, -1)[positions] == place
     return orders[0][at[0][both]], orders[1][at[1][both]], length[both]

@@ -83,7 +83,7 @@ class Pipeline:
         return self.map(partial(_decide_apart, share), programs)
 
     def _decide_slice(self, program: Program) -> Decision:
-        # The slice's own LP is paid for first, or the slices of this slice could spend it all.
+        # Reserve the budget for this slice's LP, or the slices of this slice could spend it all.
         reserved = program.cells.count if program.cells.count <= self.lp_cells_left else 0
         self.lp_cells_left -= reserved
         decision = from_zero(program, self._constructions)
@@ -105,13 +105,10 @@ class Pipeline:
 
     def _constructions(self, program: Program) -> Decision:
         reasons = []
-        theorems: list[Callable[[Program], Decision]] = [
-            self.totals_and_glue,
-            _zero_plan,
-            partial(feasible_slice, tools=self),
-            partial(mix_slices, tools=self),
-        ]
-        for theorem in theorems[: None if self.slices_left > 0 else 2]:
+        theorems: list[Callable[[Program], Decision]] = [self.totals_and_glue, _zero_plan]
+        if self.slices_left > 0:
+            theorems += [partial(feasible_slice, tools=self), partial(mix_slices, tools=self)]
+        for theorem in theorems:
             decision = theorem(program)
             if decision.proof:
                 return decision
@@ -133,7 +130,7 @@ class Pipeline:
             self.slices_left = max(self.slices_left, _SLICES_PER_BATCH)
             decision = self._constructions(part.program)
             if decision.plan is None:
-                return _lifted(program, part, decision, f"{name} {label!r}")
+                return _conflict_of_batch(program, part, decision, f"{name} {label!r}")
             plans.append(decision.plan.moved(part.offset))
             theorems[label] = decision.theorem
         plan = Plan.total(plans, program.cells.shape)
@@ -172,7 +169,8 @@ def _zero_plan(program: Program) -> Decision:
     return Decision("lower_bounds", "the cells' lower bounds are not a plan")
 
 
-def _lifted(program: Program, part: Part, decision: Decision, where: str) -> Decision:
+def _conflict_of_batch(program: Program, part: Part, decision: Decision, where: str) -> Decision:
+    """A batch's Farkas ray as one of the whole program, if it has one."""
     if decision.proof is None or decision.proof.multipliers is None:
         return Decision("batches", f"no theorem decides {where}")
     multipliers = part.lift(decision.proof.multipliers, program.row_count)

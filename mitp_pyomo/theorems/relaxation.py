@@ -1,8 +1,9 @@
 """The theorems for a problem with groups, flow balance, penalties, stock or opening costs.
 
-They work on the array under the margins that are plain sums. Without those that are not hard
-limits, that is a relaxation, whose conflicts hold for the whole. Any plan that they find, with
-or without those, counts only if it can be completed to one that passes the check on the whole.
+The theorems understand only margins that are plain sums, so they are tried on up to two simpler
+problems. The first keeps the plain margins' hard limits alone. It is a relaxation, so its Farkas
+rays hold for the whole problem. The second keeps every plain margin as it is stated, and can only
+give a plan. A plan from either counts once it is completed and passes the check on the whole.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,15 +26,16 @@ def on_plain_margins(
     if program.is_one_array:
         return theorem(program)
     reasons = []
-    for part, relaxed in _parts(formulation):
+    for part, is_relaxation in _parts(formulation):
         decision = theorem(replace(part.program, tolerance=program.tolerance))
         proof = None
         if decision.plan is not None:
             proof = feasible(formulation.completed(decision.plan))
-        elif relaxed and decision.proof and decision.proof.multipliers is not None:
-            own = part.lift(decision.proof.multipliers, formulation.stated.row_count)
+        elif is_relaxation and decision.proof and decision.proof.multipliers is not None:
+            stated = part.lift(decision.proof.multipliers, formulation.stated.row_count)
             multipliers = np.zeros(program.row_count)
-            multipliers[formulation.limit_rows[(own < 0) * 1, np.arange(len(own))]] = own
+            sides = (stated < 0) * 1  # a negative multiplier pairs with the upper limit
+            multipliers[formulation.limit_rows[sides, np.arange(len(stated))]] = stated
             proof = infeasible(multipliers)
         if proof is not None and (checked := replace(decision, proof=proof).checked(program)).proof:
             return checked
@@ -53,10 +55,8 @@ def _parts(formulation: Formulation) -> Iterator[tuple[Part, bool]]:
     if terms is None:
         yield _plain(stated), True
         return
-    yield (
-        _plain(replace(stated, limits=np.where(terms.soft, OUTWARDS * np.inf, stated.limits))),
-        True,
-    )
+    hard_limits = np.where(terms.soft, OUTWARDS * np.inf, stated.limits)
+    yield _plain(replace(stated, limits=hard_limits)), True
     yield _plain(formulation.stated), False
 
 
@@ -70,10 +70,10 @@ def _plain(program: Program) -> Part:
 def _hindrances(formulation: Formulation) -> Iterator[str]:
     terms, blocks = formulation.terms, formulation.stated.array.blocks
     for margin in formulation.stated.margins:
-        own = [block for block in blocks if block.name == margin.name]
+        its_blocks = [block for block in blocks if block.name == margin.name]
         features = {
-            "balances flows": len(own) > 1,
-            "sums over groups": own[0].row_table is not None and len(own) == 1,
+            "balances flows": len(its_blocks) > 1,
+            "sums over groups": its_blocks[0].row_table is not None and len(its_blocks) == 1,
         }
         if terms is not None:
             features["has a penalty"] = bool(np.isfinite(terms.penalty[margin.span]).any())

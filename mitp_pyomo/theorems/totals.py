@@ -64,6 +64,13 @@ def _excess(
     allowing: tuple[Block, Array, float],
     count: int,
 ) -> Array | None:
+    """A Farkas ray for the place where one margin's lower limits most exceed the other's upper
+    ones.
+
+    Each margin comes with the place of each of its rows (see `meeting`), and the factor that makes
+    the weights of the two equal. The ray is +factor on the first one's rows there, and -factor on
+    the other's, so that Aᵀy ≤ 0. None if no place has an excess.
+    """
     (needs, need_places, need_factor), (caps, cap_places, cap_factor) = needing, allowing
     floor = 0.0 if needs.weight_range[0] >= 0 and program.array.starts_at_zero else -np.inf
     lower = program.loose_limits[0, needs.span]

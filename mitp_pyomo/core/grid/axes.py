@@ -29,9 +29,8 @@ def label_key(label: Any) -> Any:
     """What a label is matched by: a date and its midnight are the same label."""
     label = plain(label)
     if isinstance(label, datetime.datetime) and label == label:
-        if (
-            label.tzinfo is not None
-        ):  # in its own zone, a repeated hour equals its twin and no other
+        # An hour that repeats when the clocks go back compares wrongly in local time, so use UTC.
+        if label.tzinfo is not None:
             return label.astimezone(datetime.UTC)
         return label.date() if label.time() == datetime.time() else label
     return label
@@ -66,7 +65,7 @@ def _is_missing(label: Any) -> bool:
 
 
 def _has_nanoseconds(label: Any) -> bool:
-    """Whether a time is finer than Python's own can be."""
+    """Whether a time is finer than a `datetime` can hold."""
     if isinstance(label, np.datetime64 | np.timedelta64):
         finer = np.datetime_data(label.dtype)[0] in _FINER_THAN_PYTHON
         return finer and bool(label.astype(f"{type(label).__name__}[us]") != label)
@@ -110,8 +109,8 @@ class View(NamedTuple):
     codes: Array | None
 
     def at(self, coords: Array) -> Array:
-        own: Array = coords[self.number]
-        return own if self.codes is None else self.codes[own]
+        positions: Array = coords[self.number]
+        return positions if self.codes is None else self.codes[positions]
 
 
 @dataclass(frozen=True)
@@ -158,7 +157,9 @@ class Axis:
 
     def find_all(self, labels: Sequence[Any]) -> Array:
         if set(map(type, labels)) <= {int, str} and len(self) <= 4 * len(labels):
-            found = map(self._position.get, labels, repeat(-1))  # these are their own keys
+            found = map(
+                self._position.get, labels, repeat(-1)
+            )  # `label_key` leaves these as they are
             return np.fromiter(found, dtype=np.int64, count=len(labels))
         return np.fromiter(map(self.find, labels), dtype=np.int64, count=len(labels))
 
@@ -175,7 +176,7 @@ class Axis:
 
 
 def keys_of(labels: Sequence[Any]) -> Keys:
-    """An index's labels, with NumPy's scalars as Python's own wherever that loses nothing."""
+    """An index's labels, with NumPy's scalars as Python values wherever that loses nothing."""
     keys = Keys(
         plain(x) if isinstance(x, np.generic) and x == x and not _has_nanoseconds(x) else x
         for x in labels
@@ -267,8 +268,10 @@ def views_of(axes: Sequence[Axis]) -> Iterator[View]:
     views = [View(number, axis, None) for number, axis in enumerate(axes)]
     for view in views:
         yield view
-        for own, codes in view.axis.groups:
-            views.append(View(view.number, own, codes if view.codes is None else codes[view.codes]))
+        for group, codes in view.axis.groups:
+            views.append(
+                View(view.number, group, codes if view.codes is None else codes[view.codes])
+            )
 
 
 def view_of(axes: Sequence[Axis], name: Any, place: str) -> View:

@@ -91,8 +91,8 @@ class Block:
         combine(target, table, out=target)
 
     def _as_table(self, row_values: Array) -> Array:
-        own = row_values[self.span].reshape(self.rows.shape)
-        return align(own, self.axes, len(self.cells.shape))
+        by_row = row_values[self.span].reshape(self.rows.shape)
+        return align(by_row, self.axes, len(self.cells.shape))
 
     @cached_property
     def _row_of_cell(self) -> Array:
@@ -117,15 +117,21 @@ def same_weights(first: Block, second: Block) -> bool:
 def common_measure(first: Block, second: Block) -> tuple[float, float] | None:
     """Positive factors that make two margins' weights equal, if we know of any."""
     if first.weight.size == second.weight.size == 1:
-        own, other = first.weight.item(), second.weight.item()
-        if own * other <= 0:
+        first_weight, second_weight = first.weight.item(), second.weight.item()
+        if first_weight * second_weight <= 0:
             return None
-        return (1.0, 1.0) if own == other else (abs(other), abs(own))
+        return (
+            (1.0, 1.0) if first_weight == second_weight else (abs(second_weight), abs(first_weight))
+        )
     return (1.0, 1.0) if same_weights(first, second) else None
 
 
 class DualTerms:
-    """Gives the blocks' payments in a box. They are summed beforehand while that stays small."""
+    """Gives, for a box, tables that sum to -Aᵀy.
+
+    The blocks whose tables are small are summed once, beforehand (`_ready`). The others are worked
+    out for each box (`_late`).
+    """
 
     def __init__(self, blocks: Sequence[Block], duals: Array, everywhere: Box) -> None:
         self._duals = duals

@@ -1,6 +1,6 @@
 """Sets of cells: a full grid, or a list.
 
-Tables are laid out over `layout`: the grid's own shape, or one axis along the list. An *index*
+Tables are laid out over `layout`: the shape of the grid, or one axis along the list. An *index*
 places cells in the layout and *coords* place them in the grid; both have a column per cell.
 The rows of a margin are such a set too, over the axes that the margin keeps.
 """
@@ -19,7 +19,7 @@ from mitp_pyomo.core.size_limits import MOST_WALKED_CELLS, count_text
 from mitp_pyomo.errors import TooLargeError
 from mitp_pyomo.runtime import clock
 
-CHUNK = 2**16  # a few arrays of this many doubles stay in a core's own cache
+CHUNK = 2**16  # a few arrays of this many doubles stay in the cache of one core
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ _Split: TypeAlias = Iterator[tuple[int, Array | slice, Array]]
 
 @dataclass(frozen=True, eq=False)
 class EndToEnd:
-    """Several sets of cells as one: each takes its own stretch of the first axis.
+    """Several sets of cells as one: each takes a stretch of the first axis.
 
     So with one set, its index and coordinates are those of the whole.
     """
@@ -123,43 +123,44 @@ class EndToEnd:
         return np.zeros((len(self.layout), 0), dtype=np.int64)
 
     def split_index(self, index: Array) -> _Split:
-        """For each set that some of the cells are in: its number, which ones, and its own index."""
+        """For each set with some of the cells: its number, which ones, and their index in it."""
         return _split(index, [part.layout for part in self.parts])
 
     def split_coords(self, coords: Array) -> _Split:
         return _split(coords, [part.shape for part in self.parts])
 
-    def index_from(self, number: int, own: Array) -> Array:
+    def index_from(self, number: int, set_index: Array) -> Array:
         """The index in the whole, from that in one set."""
-        return _placed(own, [part.layout for part in self.parts], number)
+        return _placed(set_index, [part.layout for part in self.parts], number)
 
-    def coords_from(self, number: int, own: Array) -> Array:
-        return _placed(own, [part.shape for part in self.parts], number)
+    def coords_from(self, number: int, set_coords: Array) -> Array:
+        return _placed(set_coords, [part.shape for part in self.parts], number)
 
     def flat_in(self, number: int, index: Array) -> Array:
         """The sorted flat positions, in one set's layout, of those cells that are in that set."""
-        for own_number, _, own in self.split_index(index):
-            if own_number == number:
+        for set_number, _, set_index in self.split_index(index):
+            if set_number == number:
                 # A stable sort is the quickest where they come in a few sorted runs, as is usual.
-                return np.sort(ravel(own, self.parts[number].layout), kind="stable")
+                return np.sort(ravel(set_index, self.parts[number].layout), kind="stable")
         return np.zeros(0, dtype=np.int64)
 
     def coords_of(self, index: Array) -> Array:
         coords = np.zeros((len(self.shape), index.shape[1]), dtype=np.int64)
-        for number, places, own in self.split_index(index):
-            coords[:, places] = self.coords_from(number, self.parts[number].coords_of(own))
+        for number, places, set_index in self.split_index(index):
+            coords[:, places] = self.coords_from(number, self.parts[number].coords_of(set_index))
         return coords
 
     def locate(self, coords: Array) -> tuple[Array, Array]:
         index = np.zeros((len(self.layout), coords.shape[1]), dtype=np.int64)
         found = np.zeros(coords.shape[1], dtype=bool)
-        for number, places, own in self.split_coords(coords):
-            own_index, found[places] = self.parts[number].locate(own)
-            index[:, places] = self.index_from(number, own_index)
+        for number, places, set_coords in self.split_coords(coords):
+            set_index, found[places] = self.parts[number].locate(set_coords)
+            index[:, places] = self.index_from(number, set_index)
         return index, found
 
 
 def _joint(shapes: list[Shape]) -> Shape:
+    """The shape that holds these shapes end to end along the first axis."""
     first, *others = zip_longest(*shapes, fillvalue=1)
     return sum(first), *map(max, others)
 
@@ -172,17 +173,17 @@ def _split(positions: Array, shapes: list[Shape]) -> _Split:
     for number, shape in enumerate(shapes):
         places = np.flatnonzero((positions[0] >= start) & (positions[0] < start + shape[0]))
         if len(places):
-            own = positions[: len(shape), places]
-            own[0] -= start
-            yield number, places, own
+            in_set = positions[: len(shape), places]
+            in_set[0] -= start
+            yield number, places, in_set
         start += shape[0]
 
 
-def _placed(own: Array, shapes: list[Shape], number: int) -> Array:
+def _placed(in_set: Array, shapes: list[Shape], number: int) -> Array:
     if len(shapes) == 1:
-        return own
-    positions = np.zeros((max(map(len, shapes)), own.shape[1]), dtype=np.int64)
-    positions[: len(own)] = own
+        return in_set
+    positions = np.zeros((max(map(len, shapes)), in_set.shape[1]), dtype=np.int64)
+    positions[: len(in_set)] = in_set
     positions[0] += sum(shape[0] for shape in shapes[:number])
     return positions
 
@@ -235,6 +236,8 @@ class Chunks:
                 "cost as a sum of Tables on few axes each and leave out cell bounds"
             )
         self._layout = layout
+        # A box has one position on each axis before `_axis`, `_step` positions on that axis, and
+        # the whole of each later axis. `_counts` has the number of boxes along each cut axis.
         self._axis = next(a for a in range(len(layout)) if prod(layout[a + 1 :]) <= CHUNK)
         self._step = CHUNK // prod(layout[self._axis + 1 :])
         self._counts = (*layout[: self._axis], -(-layout[self._axis] // self._step))

@@ -14,7 +14,9 @@ AxisSet = frozenset[int]
 def junction_tree(sets: Sequence[AxisSet]) -> list[tuple[int, int | None]] | None:
     """The sets' numbers, each with its parent, root first; None if the hypergraph is cyclic.
 
-    All that a set shares with earlier ones lies in its parent. This is GYO reduction, reversed.
+    All that a set shares with earlier ones lies in its parent. The order is that of GYO reduction
+    (Graham; Yu and Özsoyoğlu), reversed: keep removing an *ear*, which is a set whose shared axes
+    all lie in one other set.
     """
     left = list(range(len(sets)))
     removed: list[tuple[int, int | None]] = []
@@ -33,7 +35,11 @@ def junction_tree(sets: Sequence[AxisSet]) -> list[tuple[int, int | None]] | Non
 
 
 def elimination(sets: Iterable[AxisSet], shape: Shape) -> list[tuple[int, AxisSet]]:
-    """Each axis in turn with its clique, taking the axis with the smallest clique first."""
+    """A greedy order in which to eliminate the axes, each with its clique; the smallest goes first.
+
+    An axis's clique is the union of the sets that hold it. Eliminating the axis replaces those sets
+    by the clique without that axis.
+    """
     left = [*sets, *(frozenset([axis]) for axis in range(len(shape)))]
     order = []
     for _ in shape:
@@ -58,7 +64,10 @@ def size(axes: Iterable[int], shape: Shape) -> int:
 
 
 def least_sum(tables: Sequence[Array], shape: Shape) -> float:
-    """The least value of a sum of tables, by dynamic programming over their cliques."""
+    """The least value of a sum of tables over the grid, by variable elimination.
+
+    For each axis in turn, the tables that depend on it are added up and minimised along it.
+    """
     left = list(tables)
     for axis, _ in elimination(map(varying_axes, tables), shape):
         clock.check()

@@ -53,6 +53,7 @@ class Labelled:
         return {axis.name: axis.labels for axis in self._axes}
 
     def __getitem__(self, labels: Any) -> float:
+        # On a single axis, a tuple may itself be a label.
         if not isinstance(labels, tuple) or (
             len(self._axes) == 1 and self._axes[0].find(labels) >= 0
         ):

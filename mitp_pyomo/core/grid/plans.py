@@ -10,8 +10,10 @@ from mitp_pyomo.core.arrays import Array, Shape, group, sum_by
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    coords: Array
-    values: Array
+    """A sparse vector x: a solution, or a ray. The cells that it does not list are zero."""
+
+    coords: Array  # (axes, n)
+    values: Array  # (n,)
 
     @staticmethod
     def zero(ndim: int) -> "Plan":

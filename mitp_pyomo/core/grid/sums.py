@@ -1,4 +1,4 @@
-"""Sums of cells as unknowns of their own, and the rows that make them agree."""
+"""Sums of cells as unknowns, and the rows that make them agree."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,7 +34,11 @@ def rows_of(block: Block) -> Unknowns:
 
 
 def meeting(first: Unknowns, second: Unknowns, shape: Shape) -> tuple[Array, Array, int]:
-    """Number the places on the axes that both keep: each one's places, and how many there are."""
+    """Number the *places*: the combinations of labels, on the axes that both keep, that occur.
+
+    Returns the place of each unknown of `first`, that of each of `second`, and the number of
+    places. For sums by (plant, month) and by (market, month), the places are the months.
+    """
     shared = [axis for axis in first.axes if axis in second.axes]
     coords = np.hstack([first.on(shared), second.on(shared)])
     places, numbers = group(coords, tuple(shape[axis] for axis in shared))
@@ -52,8 +56,8 @@ def agreements(
     margins, entries = [], []
     for child, parent in tree:
         if parent is not None:
-            own, parents, count = meeting(sets[child], sets[parent], shape)
-            for number, rows, sign in ((child, own, 1.0), (parent, parents, -1.0)):
+            child_places, parent_places, count = meeting(sets[child], sets[parent], shape)
+            for number, rows, sign in ((child, child_places, 1.0), (parent, parent_places, -1.0)):
                 columns = np.arange(ends[number], ends[number + 1])
                 entries.append((start + rows, columns, np.full(len(rows), sign)))
             axes = (Axis("place", range(count)),)
@@ -63,6 +67,7 @@ def agreements(
 
 
 def matrix_of(entries: Sequence[Triplets], count: int) -> Matrix:
+    """A matrix of `count` columns, from entries that come in several parts."""
     none = np.zeros(0, dtype=np.int64)
     rows, columns, weights = map(
         np.concatenate, zip((none, none, 1.0 * none), *entries, strict=True)
