@@ -39,8 +39,8 @@ def solve(
     - `executor` is a `concurrent.futures` executor or a Dask client, for independent pieces.
     - `progress=True` keeps a line up to date on a terminal. A function is called instead, with
       an object that has `phase`, `round`, `objective`, `bound`, `gap` and `seconds`.
-    - `highs_options` override our own settings of HiGHS. Gaps, cutoffs, targets and tolerances
-      are in your own units.
+    - `highs_options` override our settings of HiGHS. Gaps, cutoffs, targets and tolerances
+      are in your units.
 
     A model also gets the plan loaded into its variables.
 

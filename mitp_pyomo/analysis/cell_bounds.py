@@ -27,7 +27,7 @@ from mitp_pyomo.tables.allowed import kept_allowed, read_allowed
 from mitp_pyomo.theorems.balanced_bounds import balanced_bounds
 from mitp_pyomo.theorems.propagation import propagate
 
-_SWEEPS = 10
+_SWEEPS = 10  # of bound propagation; its outer bounds only save LPs, and never change the answer
 _INSTEAD = "name the cells that you need with cells="
 
 
@@ -65,12 +65,12 @@ def cell_bounds(
         bounds[:, exists] = _sharp(program, found.plan, index[:, exists], workers)
     coords = alone.cells.coords_of(index) if asked is None else asked
     listed, elsewhere = Listed(alone.cells.shape, coords), 0.0 if asked is None else np.nan
-    return Labelled(program.array.axes, listed, bounds[0], elsewhere), Labelled(
-        program.array.axes, listed, bounds[1], elsewhere
-    )
+    lower, upper = (Labelled(program.array.axes, listed, side, elsewhere) for side in bounds)
+    return lower, upper
 
 
 def _asked(program: Program, cells: Any) -> Array:
+    """The coordinates of the cells that the user asked for."""
     layout = read_allowed(
         kept_allowed(cells, program.array.axes, "cells"), program.array.axes, "cells"
     )
@@ -82,6 +82,7 @@ def _asked(program: Program, cells: Any) -> Array:
 
 
 def _sharp(program: Program, plan: Plan, index: Array, workers: Workers) -> Array:
+    """The bounds, of shape (2, cells): by formula if there is one, and otherwise by LPs."""
     if program.is_one_array and (closed := closed_form(Shift(program).program, index)) is not None:
         return np.asarray(np.stack(closed) + gather(program.array.lower, index))
     program = _reconciled(program, plan)
@@ -99,7 +100,10 @@ def _sharp(program: Program, plan: Plan, index: Array, workers: Workers) -> Arra
 
 
 def _reconciled(program: Program, plan: Plan) -> Program:
-    """The program with each limit that a checked plan passes moved to the plan's own total."""
+    """The program with each limit that the plan passes, within the tolerance, moved to its total.
+
+    The LPs that follow have no tolerance, and would otherwise be infeasible.
+    """
     if not program.give.any():
         return program
     columns, (lower, upper) = program.columns_of(plan), program.limits

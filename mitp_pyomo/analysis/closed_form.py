@@ -11,8 +11,10 @@ from mitp_pyomo.theorems.glue import failed_hypothesis, kept_axes, places_on
 def closed_form(program: Program, index: Array) -> tuple[Array, Array] | None:
     """Bounds on some cells of a feasible program with x ≥ 0, or None if the form does not apply.
 
-    A cell holds at most the least of its rows' totals, and at least their sum less the
-    separators' totals.
+    With n_C the total of the cell's row in margin C, and n_S that in a separator S of the margins'
+    junction tree (the axes that a margin shares with its parent):
+
+        max(0, Σ n_C - Σ n_S)  ≤  x  ≤  min n_C.
     """
     blocks, totals = list(program.array.blocks), program.limits[0]
     if not blocks or failed_hypothesis(program, blocks) or (totals != program.limits[1]).any():

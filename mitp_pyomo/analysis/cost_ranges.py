@@ -1,8 +1,12 @@
 """The range of a cost over which a given plan stays optimal.
 
-It does so as long as no direction d that it can move in pays. So the cost of column j can fall by
-the least c·d with d_j = 1, and rise by the least with d_j = -1. Each is an LP on the cone of such
-directions, whose columns are brought in by pricing.
+The plan stays optimal as long as c·d ≥ 0 for every feasible direction d. Those form a cone: A·d
+does not cross a limit that the plan has reached, and d does not cross a bound that it is at. So
+
+    c_j can fall by  min c·d  over the cone with d_j = +1,
+    c_j can rise by  min c·d  over the cone with d_j = -1,
+
+and without end if there is no such d. Each is an LP, whose columns are brought in by pricing.
 """
 
 from dataclasses import replace
@@ -26,7 +30,7 @@ from mitp_pyomo.solver.pricing import LeastSaving, price
 from mitp_pyomo.solver.session import Session
 
 _FEW_COLUMNS = 20_000  # all of so few are held at once, which saves pricing after every LP
-_PROBED = 2**17  # columns of a random mix, which stands for them all
+_MOST_TESTED_COLUMNS = 2**17  # the test for unique duals has to list every column
 
 
 class CostRanges:
@@ -53,14 +57,12 @@ class CostRanges:
         columns = self._directions(program.columns(index[:, exists]))
         way = 1.0 if (end == 0) == (program.sign > 0) else -1.0  # in which the column would move
         can_move = np.isinf(columns.upper if way > 0 else columns.lower)
-        least, wanted = np.full(len(columns), np.inf), can_move.copy()
+        least, needs_lp = np.full(len(columns), np.inf), can_move.copy()
         at_bound = np.isfinite(columns.lower) | np.isfinite(columns.upper)
-        if (simple := can_move & at_bound).any() and self._duals_are_unique:
-            least[simple], wanted[simple] = (
-                way * columns[simple].exactly_reduced(self._duals),
-                False,
-            )
-        for number in np.flatnonzero(wanted).tolist():
+        if (by_reduced_cost := can_move & at_bound).any() and self._duals_are_unique:
+            least[by_reduced_cost] = way * columns[by_reduced_cost].exactly_reduced(self._duals)
+            needs_lp[by_reduced_cost] = False
+        for number in np.flatnonzero(needs_lp).tolist():
             least[number] = self._least(columns[number : number + 1], way)
         ends[exists] = program.sign * (columns.cost - way * least.clip(min=0))
         return ends
@@ -68,6 +70,7 @@ class CostRanges:
     def _directions(self, columns: Columns) -> Columns:
         """The columns, bounded at 0 on each side where the plan is at a bound."""
         program, plan = self._solved.program, self._solved.plan
+        # `values_at` wants the columns sorted and without repeats.
         flat, order = np.unique(ravel(columns.index, program.cells.layout), return_inverse=True)
         distinct = np.zeros((len(columns.index), len(flat)), dtype=np.int64)
         distinct[:, order] = columns.index
@@ -88,15 +91,15 @@ class CostRanges:
     def _duals_are_unique(self) -> bool:
         """Whether the columns between their bounds span the others, and each tight row's slack.
 
-        Then a column at a bound moves at just its reduced cost. A random mix tests all at once.
+        Then the duals are unique, and a column at a bound can change its cost by just its reduced
+        cost. One LP tests a random combination of all the columns and slacks: if that lies in the
+        span, then almost surely each of them does.
         """
         program, cone = self._solved.program, self._cone
-        if program.cells.count > _PROBED:
+        if program.cells.count > _MOST_TESTED_COLUMNS:
             return False
-        columns, random = (
-            program.columns(program.existing_cells("ranges", "")),
-            np.random.default_rng(0),
-        )
+        columns = program.columns(program.existing_cells("ranges", ""))
+        random = np.random.default_rng(0)
         mix = columns.matrix.times(random.uniform(1, 2, len(columns)), program.row_count)
         reached = np.isfinite(cone.limits).any(axis=0)
         mix += (cone.limits[0] != cone.limits[1]) * random.uniform(1, 2, len(mix))
@@ -109,6 +112,7 @@ class CostRanges:
             return False
 
     def _least(self, column: Columns, way: float) -> float:
+        """min c·d over the cone, with d = `way` in this column; inf if there is no such d."""
         try:
             return self._lp.use(self._cone_lp, partial(self._least_by_pricing, column, way))
         except Trouble as trouble:
@@ -130,24 +134,26 @@ class CostRanges:
             kind = lp.solve()
             if kind is Kind.UNBOUNDED:
                 raise Trouble("the plan is optimal only within the tolerance")
-            if not self._add_paying_columns(lp, costed=kind is Kind.OPTIMAL):
+            if not self._add_improving_columns(lp, costed=kind is Kind.OPTIMAL):
                 break
         least = float(lp.columns.cost @ lp.values) if kind is Kind.OPTIMAL else np.inf
         _set_bounds(lp, number, column.lower[0], column.upper[0])
         return least
 
-    def _add_paying_columns(self, lp: RefinedLP, *, costed: bool) -> bool:
-        """Whether pricing found columns that lower the LP's cost, or help to make it feasible."""
+    def _add_improving_columns(self, lp: RefinedLP, *, costed: bool) -> bool:
+        """Price by the duals, or without `costed` by the Farkas ray. Return whether any came in."""
         cone = self._cone
         if cone.cells.count <= _FEW_COLUMNS:
             return False
         duals = lp.duals if costed else lp.ray()
         saving = lp.least_saving if costed else LeastSaving(float(np.abs(duals).max()))
         known = lp.columns.index[:, lp.is_structural]
-        paying = price(cone, Workers(), duals, saving, cone.row_count, known, costed=costed).columns
-        if len(paying):
-            lp.add(self._directions(cone.columns(paying.index)))
-        return len(paying) > 0
+        improving = price(
+            cone, Workers(), duals, saving, cone.row_count, known, costed=costed
+        ).columns
+        if len(improving):
+            lp.add(self._directions(cone.columns(improving.index)))
+        return len(improving) > 0
 
 
 def _set_bounds(lp: RefinedLP, number: int, low: float, high: float) -> None:

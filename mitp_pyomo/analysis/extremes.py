@@ -18,22 +18,27 @@ _SIDES = (1.0, -1.0)  # the cost that finds the least value, and the greatest
 
 
 def extremes(program: Program, plan: Plan, work: tuple[Array, Array]) -> Array:
-    """Sharp bounds, as two lines, for cells at flat positions with outer bounds already known.
+    """Sharp bounds for some cells, of shape (2, cells): min and max of each over all plans.
 
-    A plan that takes a cell to an outer bound settles that bound, with no LP of its own.
+    `work` has the cells' flat positions, and outer bounds that are already known. Any plan that
+    takes a cell to an outer bound shows that bound to be sharp, which saves an LP.
     """
     flat, outer = work
-    finder = _Finder(program, flat, outer, plan)
-    for line, side in enumerate(_SIDES):
-        finder.settle_together(line, side)
-    for line, side in reversed(list(enumerate(_SIDES))):
+    finder = _ExtremeFinder(program, flat, outer, plan)
+    for end, side in enumerate(_SIDES):
+        finder.settle_together(end, side)
+    for end, side in reversed(list(enumerate(_SIDES))):
         for cell in range(len(flat)):
-            if finder.open[line, cell]:
-                finder.settle(line, side, cell)
+            if finder.open[end, cell]:
+                finder.settle(end, side, cell)
     return finder.bounds
 
 
-class _Finder:
+class _ExtremeFinder:
+    """`open` marks the `bounds` that are not yet known to be sharp. The "live" `lp` is kept loaded
+    in HiGHS, so that only its costs change from one solve to the next.
+    """
+
     def __init__(self, program: Program, flat: Array, outer: Array, plan: Plan) -> None:
         self.program, self.flat, self.bounds, self.plan = program, flat, outer.copy(), plan
         self.open = np.ones(outer.shape, dtype=bool)
@@ -41,20 +46,20 @@ class _Finder:
         if program.cells.count <= _MOST_LIVE_CELLS:
             self.lp = RefinedLP(program.relaxed(), all_columns(program), self.session)
             self.places = np.searchsorted(program.cells.flat_in(0, self.lp.columns.index), flat)
-        self._see(program.values_of(plan)[flat])
+        self._close_attained(program.values_of(plan)[flat])
 
-    def settle_together(self, line: int, side: float) -> None:
+    def settle_together(self, end: int, side: float) -> None:
         """Push all open cells one way at once, for as long as that settles several."""
-        while (before := int(self.open[line].sum())) > 2:
-            self._optimum(side * (self.open[line] & np.isfinite(self.bounds[line])))
-            if before - self.open[line].sum() < 2:
+        while (before := int(self.open[end].sum())) > 2:
+            self._optimum(side * (self.open[end] & np.isfinite(self.bounds[end])))
+            if before - self.open[end].sum() < 2:
                 return
 
-    def settle(self, line: int, side: float, cell: int) -> None:
+    def settle(self, end: int, side: float, cell: int) -> None:
         values = self._optimum(side * (np.arange(len(self.flat)) == cell))
-        if self.open[line, cell]:
-            self.bounds[line, cell] = -side * np.inf if values is None else values[cell]
-            self.open[line, cell] = False
+        if self.open[end, cell]:
+            self.bounds[end, cell] = -side * np.inf if values is None else values[cell]
+            self.open[end, cell] = False
 
     def _optimum(self, cost: Array) -> Array | None:
         """The cells' values in a plan of least cost, or None if there is no least."""
@@ -69,11 +74,11 @@ class _Finder:
             if answer.kind is not Kind.OPTIMAL or answer.plan is None:
                 return None
             values = program.values_of(answer.plan)[self.flat]
-        self._see(values)
+        self._close_attained(values)
         return values
 
     def _live_optimum(self, cost: Array) -> Array | None:
-        """From the live LP, which has checked its own primal and dual errors; None if it cannot."""
+        """From the live LP, which checks its primal and dual errors itself; None if it cannot."""
         if self.lp is None:
             return None
         costs = np.zeros(len(self.lp.columns))
@@ -87,5 +92,6 @@ class _Finder:
         whole = is_whole(self.lp.values[self.lp.columns.integer[: len(self.lp.values)]])
         return self.lp.values[self.places] if outcome is Kind.OPTIMAL and whole else None
 
-    def _see(self, values: Array) -> None:
+    def _close_attained(self, values: Array) -> None:
+        """Close the bounds that a plan with these values attains."""
         self.open &= np.abs(self.bounds - values) > _ATTAINED * np.abs(values)

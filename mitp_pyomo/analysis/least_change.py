@@ -1,4 +1,8 @@
-"""The least priced change of limits that leaves a plan, and among such the cheapest plan."""
+"""The least priced change of limits that leaves a plan, and among such the cheapest plan.
+
+First the elastic program is solved: min Σ price·(s + t) with lower - s ≤ A·x ≤ upper + t and
+s, t ≥ 0. Then the original cost is minimised, with that sum held at its least.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,7 +22,7 @@ from mitp_pyomo.core.grid.sums import matrix_of
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import SolverError
 
-Solver = Callable[[Program, Plan | None], Plan | None]  # from a program and a start to its optimum
+PlanFinder = Callable[[Program, Plan | None], Plan | None]  # from a start to an optimum
 
 # With opening costs, each limit may move by a leeway that the big Ms allow for. If that leaves no
 # plan, it grows a thousandfold, at most twice: beyond a million, big Ms would swamp the amounts.
@@ -28,7 +32,7 @@ _GROWTHS = (1.0, 1e3, 1e6)
 def least_limits(
     formulation: Formulation,
     prices: Array,
-    solve: Solver,
+    solve: PlanFinder,
     *,
     whole: bool = False,
     cheapest: bool = True,
@@ -44,6 +48,7 @@ def least_limits(
     if cheapest and formulation.program.has_cost and elastic.program.cost_of(plan):
         with suppress(SolverError):  # the change is least in any case
             plan = solve(elastic.within_total_of(plan), plan) or plan
+    # The program's row for each side of each stated row.
     places, stated = ([[0], [1]], formulation.limit_rows), formulation.stated.limits
     before, moved = formulation.program.limits[places], elastic.moved_limits(plan)[places]
     with np.errstate(invalid="ignore"):  # a switched row's limit is 0, and its stated one a weight
@@ -52,7 +57,7 @@ def least_limits(
 
 
 def _least_with_switches(
-    formulation: Formulation, prices: Array, solve: Solver, *, whole: bool
+    formulation: Formulation, prices: Array, solve: PlanFinder, *, whole: bool
 ) -> tuple[Formulation, Elastic, Plan | None]:
     """The least moves, in a formulation whose big Ms allow for every move that could be least."""
 

@@ -1,7 +1,9 @@
 """The range of a limit over which given duals stay optimal.
 
-They do so as long as some plan is complementary to them. So the range is that of the row's total
-over the optimal face with its own limit set free: an LP on the columns of zero reduced cost.
+They do so as long as some plan meets complementary slackness with them: a row with a nonzero dual
+is at its limit, and a column with a nonzero reduced cost is at its bound. Those plans are the
+optimal face. So the range for row i is from min to max of (A·x)_i over that face, with the limit of
+row i removed: two LPs on the columns of zero reduced cost.
 """
 
 from dataclasses import replace
@@ -35,7 +37,10 @@ class LimitRanges:
         self._totals = 0.0 - used.room(plan.values, np.zeros(program.row_count))[0]
         self._unit = ordinary_size(used.cost)
         largest = max(columns.largest_dual_term(self._duals) for columns in program.sets)
-        self._priced = np.abs(self._duals) > NOISE * min(largest, self._unit) / _heaviest(solved)
+        # The rows whose dual is more than noise, beside the costs and the other terms of Aᵀy.
+        self._priced = np.abs(self._duals) > NOISE * min(
+            largest, self._unit
+        ) / _largest_weights_or_one(solved)
         self._lp = Holder[RefinedLP]()
 
     def end(self, end: int, rows: Array) -> Array:
@@ -52,12 +57,13 @@ class LimitRanges:
         limits, rows = formulation.stated.limits[:, stated], formulation.limit_rows[:, stated]
         if (closed is not None and closed[stated]) or np.isinf(limits).all():
             return -np.inf, np.inf
-        leaning = self._priced[rows] & (self._duals[rows] * [1, -1] > 0)
+        # The side that moves is the one whose dual has a binding limit's sign, or else the nearer.
+        binding = self._priced[rows] & (self._duals[rows] * [1, -1] > 0)
         side = int(
-            leaning.argmax() if leaning.any() else np.abs(limits - self._totals[rows]).argmin()
+            binding.argmax() if binding.any() else np.abs(limits - self._totals[rows]).argmin()
         )
         # A limit with no price can be loosened without end.
-        held = leaning.any() or limits[0] == limits[1]
+        held = binding.any() or limits[0] == limits[1]
         low = self._extreme(int(rows[side]), 1) if held or side == 1 else -np.inf
         high = self._extreme(int(rows[side]), -1) if held or side == 0 else np.inf
         if limits[0] == limits[1]:
@@ -73,6 +79,7 @@ class LimitRanges:
         in_row = (matrix.rows == row) & matrix.spread(lp.is_structural)
         weights, lower, upper = np.zeros(len(columns)), columns.lower.copy(), columns.upper.copy()
         np.add.at(weights, matrix.owners[in_row], matrix.weights[in_row])
+        # Free this row's slack column, and hold the others at 0 again.
         slacks = np.flatnonzero(~lp.is_structural)[: lp.program.row_count]
         lower[slacks] = upper[slacks] = 0.0
         lower[slacks[row]], upper[slacks[row]] = -np.inf, np.inf
@@ -92,10 +99,10 @@ class LimitRanges:
         near = price(program, Workers(), duals, noise, program.cells.count).columns.index
         columns = program.columns_with(np.hstack([near, always_held(program)]), [plan.coords])
         values, sizes = program.values_at(columns.index, plan), columns.term_sizes(duals)
-        tied = np.abs(columns.exactly_reduced(duals)) <= tie_width(sizes, self._unit)
+        tied = np.abs(columns.exactly_reduced(duals)) <= _zero_reduced_cost(sizes, self._unit)
         lower, upper = (np.where(tied, bound, values) for bound in (columns.lower, columns.upper))
         columns = replace(columns, lower=lower, upper=upper)[tied | (values != 0)]
-        # The plan may use what limits give, and must itself be on the face.
+        # The plan may pass a limit within the tolerance. The face must still contain it.
         limits = np.stack(
             [
                 np.minimum(program.limits[0], self._totals),
@@ -109,10 +116,10 @@ class LimitRanges:
         return RefinedLP(replace(program, limits=limits), columns, Session().aside())
 
 
-def tie_width(term_sizes: Array, unit: float) -> Array:
+def _zero_reduced_cost(term_sizes: Array, unit: float) -> Array:
     """A reduced cost within this of zero is zero."""
     return np.asarray(NOISE * unit + ROUNDING / 16 * term_sizes)
 
 
-def _heaviest(solved: Solved) -> Array:
+def _largest_weights_or_one(solved: Solved) -> Array:
     return np.asarray(np.where((weights := largest_weights(solved.program)) > 0, weights, 1.0))

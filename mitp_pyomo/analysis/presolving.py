@@ -1,11 +1,11 @@
 """The theorems as users call them, with a small LP solver and a budget handed in."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from mitp_pyomo.analysis.shortfall import AT_ONCE, explain_stated
+from mitp_pyomo.analysis.shortfall import PRESOLVE_BUDGET, explain_stated
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.axes import axis_names, axis_numbers
@@ -26,19 +26,31 @@ from mitp_pyomo.theorems.propagation import propagate
 from mitp_pyomo.theorems.relaxation import on_plain_margins
 from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
-_SWEEPS = 100
-_MOST_PROPAGATED = 2**18  # columns; each sweep over them takes some 50 ms
-_MOST_SLICES, _MOST_LP_CELLS = 1000, 10**7  # some seconds' work
-_MOST_NESTED_SLICES = 32  # enough for a chain of mixes; the slice's own LP follows in any case
+
+@dataclass(frozen=True)
+class RequestedTheoremBudget:
+    """How much a theorem may try when the user calls it, which is more than within a solve."""
+
+    sweeps: int = 100  # of bound propagation
+    most_propagated_columns: int = 2**18  # each sweep over so many takes some 50 ms
+    most_slices: int = 1000  # some seconds' work
+    lp_size_factor: int = 4  # the slices' LPs hold this many times the cells and rows in all,
+    most_lp_cells: int = 10**7  # up to some seconds' work
+    most_nested_slices: int = 32  # enough for a chain of mixes; an LP on the slice follows anyway
+
+
+_BUDGET = RequestedTheoremBudget()
 
 
 def _generous(program: Program, workers: Workers | None = None, *, named: bool = False) -> Pipeline:
     """For one theorem that the user has asked for. Slices that they have `named` get no budget."""
-    cells = min(4 * program.cells.count + 4 * program.row_count, _MOST_LP_CELLS)
+    cells = min(
+        _BUDGET.lp_size_factor * (program.cells.count + program.row_count), _BUDGET.most_lp_cells
+    )
     mapper = workers.map if workers and workers.given else None
-    tools = Pipeline(solve_small, _MOST_SLICES, cells, _SWEEPS, map=mapper)
+    tools = Pipeline(solve_small, _BUDGET.most_slices, cells, _BUDGET.sweeps, map=mapper)
     if named:
-        nested = replace(tools, slices_left=_MOST_NESTED_SLICES, map=None)
+        nested = replace(tools, slices_left=_BUDGET.most_nested_slices, map=None)
         return replace(tools, slices_left=2**40, most_plan_cells=2**62, nested=nested)
     return tools
 
@@ -60,7 +72,7 @@ def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any
     if (
         decision.proof is None
         and not program.is_one_array
-        and program.cells.count <= _MOST_PROPAGATED
+        and program.cells.count <= _BUDGET.most_propagated_columns
     ):
         crossing = propagate(program, tools.sweeps, solve_small)
         decision = crossing if crossing.proof else decision
@@ -84,10 +96,11 @@ def _finding(
     decision: Decision,
     find_bounds: Callable[[], Bounds | None] | None = None,
 ) -> Finding:
+    """The decision as a `Finding`. A conflict is explained with its whole shortfall."""
     found = finding_of(program, decision, find_bounds)
     if decision.proof is None or decision.plan is not None or found.certificate is None:
         return found
-    reason = explain_stated(formulation, program, decision.proof, None, AT_ONCE)
+    reason = explain_stated(formulation, program, decision.proof, None, PRESOLVE_BUDGET)
     return replace(found, reason=reason, certificate=replace(found.certificate, explanation=reason))
 
 
@@ -104,7 +117,7 @@ def _balanced(program: Program, sweeps: int) -> Decision:
 
 
 def _balanced_bounds(program: Program) -> Bounds | None:
-    return _balanced(program, _SWEEPS).bounds
+    return _balanced(program, _BUDGET.sweeps).bounds
 
 
 def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = None) -> Finding:
@@ -165,11 +178,11 @@ def convex_combination(
     tools = _generous(program, Workers(executor), named=margin is not None)
     name = None if margin is None else program.margins[program.margin_number(margin)].name
 
-    def theorem(own: Program) -> Decision:
-        blocks = [block for block in own.array.blocks if block.name == name]
+    def theorem(sliced: Program) -> Decision:
+        blocks = [block for block in sliced.array.blocks if block.name == name]
         if name is not None and not blocks:
             return Decision("convex_combination", f"margin {name!r} is not a plain, hard equality")
-        return mix_slices(own, tools, *blocks)
+        return mix_slices(sliced, tools, *blocks)
 
     return _applied(problem, partial(on_slices, theorem=theorem))
 
@@ -193,7 +206,7 @@ def glue(problem: Problem, *, product: bool = False) -> Finding:
     return _applied(problem, partial(from_zero, theorem=theorem))
 
 
-def balance_bounds(problem: Problem, *, sweeps: int = _SWEEPS) -> Finding:
+def balance_bounds(problem: Problem, *, sweeps: int = _BUDGET.sweeps) -> Finding:
     """Theorem 4: tighten the cell bounds by the rows; bounds that cross prove infeasibility.
 
     `details` has the `sweeps` made, why they `stopped` (`balanced`, `tolerance`, `cap` or

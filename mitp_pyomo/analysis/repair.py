@@ -60,7 +60,7 @@ class Repair:
 
 
 class Moves(NamedTuple):
-    """The rows whose limits move, and for each the side, the new limit and the priced size."""
+    """The rows whose limits move, each one's side and new limit, and the priced total."""
 
     rows: Array
     sides: Array
@@ -126,7 +126,7 @@ def least_moves(formulation: Formulation, prices: Array, executor: Any, *, whole
         except (SolverError, StoppedEarly) as error:
             if start is None:
                 raise SolverError(f"the least change was not found: {error}") from None
-            # Only the search for the cheapest among the least changes has a start.
+            # Only the solve for the cheapest among the least changes has a start.
             warnings.warn(
                 f"this change is least, but may not be the cheapest: {error}", stacklevel=6
             )

@@ -1,7 +1,8 @@
 """How much is missing in all, where a certificate shows only that something is.
 
-One margin of the conflict is made elastic. The least that it must move is the whole shortfall in
-its own units, and that LP's duals are a conflict with exactly that gap.
+One margin of the conflict is made elastic: its limits may move, at a cost of 1 a unit. The least
+cost is the whole shortfall in that margin's units. The duals of that LP are a Farkas ray of the
+original program, whose gap is exactly that shortfall.
 """
 
 from contextlib import suppress
@@ -29,19 +30,24 @@ from mitp_pyomo.solver.session import Session
 _MOST_MARGINS_TRIED = 3
 
 
-class Budget(NamedTuple):
+class ShortfallBudget(NamedTuple):
+    """The largest program whose elastic LPs are solved, and the time for all of them."""
+
     columns: int
     seconds: float
 
 
-AT_ONCE = Budget(2**15, 5.0)  # for presolve; an LP of that size takes a fraction of a second
-MOST_COLUMNS = 2**21  # with more, the answer of a solve would wait long for its explanation
+PRESOLVE_BUDGET = ShortfallBudget(2**15, 5.0)  # an LP of that size takes a fraction of a second
+MOST_EXPLAINED_COLUMNS = 2**21  # with more, a solve's answer would wait long for its explanation
 
 
 def explain_infeasible(
-    program: Program, proof: Proof, names: Names, budget: Budget, *, relaxed: bool = False
+    program: Program, proof: Proof, names: Names, budget: ShortfallBudget, *, relaxed: bool = False
 ) -> str:
-    """The whole shortfall, or the proof's own as a least one. `relaxed` if rows are left out."""
+    """The whole shortfall if the budget allows; if not, the proof's gap as "at least" so much.
+
+    `relaxed` says that the program leaves rows out, so that any shortfall is only a lower bound.
+    """
     if proof.multipliers is None:
         return explain(program, proof, names)
     if program.cells.count <= budget.columns:
@@ -50,14 +56,18 @@ def explain_infeasible(
             suppress(clock.OutOfTime, SolverError, TooLargeError),
             clock.limited_to(budget.seconds),
         ):
-            for rows in _ways_out(program, conflict)[:_MOST_MARGINS_TRIED]:
+            for rows in _margins_to_move(program, conflict)[:_MOST_MARGINS_TRIED]:
                 if text := _with_elastic(program, rows, names, relaxed):
                     return text
     return explain(program, proof, names, at_least=True)
 
 
 def explain_stated(
-    formulation: Formulation, program: Program, proof: Proof, names: Names | None, budget: Budget
+    formulation: Formulation,
+    program: Program,
+    proof: Proof,
+    names: Names | None,
+    budget: ShortfallBudget,
 ) -> str:
     """The same, in terms of the stated limits where a switch stands for them."""
     if not formulation.has_switches or proof.multipliers is None:
@@ -68,13 +78,20 @@ def explain_stated(
     if conflict_fault(plain, multipliers):  # it rests on big Ms, so its gap is no shortfall
         rows = Names(plain).rows(multipliers != 0)[0]
         return f"No choice of what to open meets {rows}."
-    lots = (formulation.stated.limits != plain.limits) & (formulation.terms.opening_cost < np.inf)
-    own = replace(proof, multipliers=multipliers)
-    return explain_infeasible(plain, own, Names(plain), budget, relaxed=bool(lots.any()))
+    minimum_lots = (formulation.stated.limits != plain.limits) & (
+        formulation.terms.opening_cost < np.inf
+    )
+    stated_proof = replace(proof, multipliers=multipliers)
+    return explain_infeasible(
+        plain, stated_proof, Names(plain), budget, relaxed=bool(minimum_lots.any())
+    )
 
 
-def _ways_out(program: Program, conflict: Conflict) -> list[Array]:
-    """The rows of each margin that could move: what needs, but with weights first what is used."""
+def _margins_to_move(program: Program, conflict: Conflict) -> list[Array]:
+    """A mask of the rows of each margin in the conflict, in the order in which to try them.
+
+    Demands come first. If the conflict has weights, capacities do, whose units it is measured in.
+    """
     sides = (
         (conflict.caps, conflict.needs) if conflict.weighted else (conflict.needs, conflict.caps)
     )
@@ -83,6 +100,7 @@ def _ways_out(program: Program, conflict: Conflict) -> list[Array]:
 
 
 def _with_elastic(program: Program, rows: Array, names: Names, relaxed: bool) -> str | None:
+    """The explanation from letting these rows move, or None if that leaves no plan either."""
     elastic = Elastic(program.relaxed(), _prices(program, rows))
     answer = solve_checked(elastic.program, Session(), Start())
     if answer.plan is None or answer.multipliers is None:
@@ -95,12 +113,18 @@ def _with_elastic(program: Program, rows: Array, names: Names, relaxed: bool) ->
 
 
 def _prices(program: Program, rows: Array) -> Array:
-    """For each limit. In a network, what is not delivered is not sent either, and counts once."""
+    """The cost of moving each limit: 1 in these rows, and inf elsewhere.
+
+    If the rows are a network's balances, a unit that is not delivered is not sent either. So that
+    it counts once, only the side with the greater total is charged, and the other moves for free.
+    """
     (lower, upper), (adds, takes) = program.limits, weight_signs(program)
-    ends = [rows & (lower > 0), rows & (upper < 0)]
-    if not ((rows & adds & takes).any() and ends[0].any() and ends[1].any()):
-        return np.where(rows, 1.0, np.inf)
-    if (lower == upper)[rows].all() and not np.isclose(lower[ends[0]].sum(), -upper[ends[1]].sum()):
-        return np.where(rows, 1.0, np.inf)  # either end may be the one that is short
-    counted = lower[ends[0]].sum() >= -upper[ends[1]].sum()
-    return np.where(ends, [[float(counted)], [float(not counted)]], np.inf)
+    each_row = np.where(rows, 1.0, np.inf)
+    positive, negative = rows & (lower > 0), rows & (upper < 0)
+    if not ((rows & adds & takes).any() and positive.any() and negative.any()):
+        return each_row
+    positive_total, negative_total = lower[positive].sum(), -upper[negative].sum()
+    if (lower == upper)[rows].all() and not np.isclose(positive_total, negative_total):
+        return each_row  # either side may be the one that is short
+    side_prices = [[1.0], [0.0]] if positive_total >= negative_total else [[0.0], [1.0]]
+    return np.where([positive, negative], side_prices, np.inf)

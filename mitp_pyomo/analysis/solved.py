@@ -61,15 +61,19 @@ class Solved:
         """The shadow price of each stated row, in the user's sense. A closed row has none."""
         if (priced := self.priced) is None or (duals := priced.duals) is None:
             return None
+        # A stated row's two limits may be two rows of the program. If so, their duals add up.
         lower, upper = self.formulation.limit_rows
         prices = self.program.sign * (duals[upper] + duals[lower] * (lower != upper))
         return np.asarray(prices if priced.closed is None else np.where(priced.closed, 0.0, prices))
 
     def reduced_costs(self, index: Array) -> Array:
-        """Of some columns of the first set, in the user's sense; NaN where there is none."""
+        """c - Aᵀy for some columns of the first set, in the user's sense; NaN where there is none.
+
+        A value within rounding error of its terms is given as 0.
+        """
         assert self.duals is not None
-        own, values = self.program.sets[0], np.full(index.shape[1], np.nan)
-        columns = own.columns(index[:, (exists := own.exists(index))])
+        first_set, values = self.program.sets[0], np.full(index.shape[1], np.nan)
+        columns = first_set.columns(index[:, (exists := first_set.exists(index))])
         reduced = columns.exactly_reduced(self.duals)
         reduced[np.abs(reduced) <= ROUNDING * columns.term_sizes(self.duals) / 16] = 0.0
         values[exists] = self.program.sign * reduced
@@ -91,14 +95,13 @@ class Solved:
         return None
 
     def _with_whole_columns_held(self) -> Program:
+        """The LP in which each integer column is fixed at its value in the plan."""
         program, sets = self.program, list(self.program.sets)
         for number, columns in enumerate(sets):
             if isinstance(columns, SparseColumns) and columns.integer.any():
-                values, bounds = (
-                    program.values_of(self.plan, number),
-                    (columns.lower, columns.upper),
-                )
-                lower, upper = (np.where(columns.integer, values, bound) for bound in bounds)
+                values = program.values_of(self.plan, number)
+                lower = np.where(columns.integer, values, columns.lower)
+                upper = np.where(columns.integer, values, columns.upper)
                 sets[number] = replace(columns, lower=lower, upper=upper)
         return replace(program, sets=tuple(sets)).relaxed()
 
@@ -117,14 +120,15 @@ class Solved:
         values, extras = program.values_of(self.plan, 1), program.sets[1]
         upper = np.broadcast_to(extras.upper, len(values)).copy()
         values[switches] = upper[switches] = 0.0
-        for kind in (SHORT, OVER):  # an idle row misses nothing once it counts as closed
+        # A row that is switched on but unused counts as closed, and then it misses nothing.
+        idle = closed & (formulation.extras(self.plan)[OPEN] > 0)
+        for kind in (SHORT, OVER):
             rows, columns = formulation.columns_of_kind(kind)
-            values[columns[(closed & (formulation.extras(self.plan)[OPEN] > 0))[rows]]] = 0.0
+            values[columns[idle[rows]]] = 0.0
         parts = (
             program.part_of(self.plan, 0),
             Plan(np.flatnonzero(values)[None], values[values != 0]),
         )
         held = replace(program, sets=(program.sets[0], replace(extras, upper=upper)), limits=limits)
-        return Solved(
-            formulation, held.relaxed(), program.plan_from(parts), None, None, True, closed
-        )
+        plan = program.plan_from(parts)
+        return Solved(formulation, held.relaxed(), plan, optimal=True, closed=closed)

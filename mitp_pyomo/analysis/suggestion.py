@@ -18,7 +18,7 @@ from mitp_pyomo.solver.driver import solve_checked
 from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.session import Session
 
-_MOST_NODES = 200  # of a search, which has found most of what it will by then
+_MOST_NODES = 200  # of branch and bound, which has found most of what it will by then
 
 
 def moves_are_whole(formulation: Formulation) -> bool:
@@ -30,7 +30,7 @@ def suggested_limits(
     formulation: Formulation, seconds: float, *, cheapest: bool = False
 ) -> tuple[Array | None, bool]:
     """New stated limits, if some are found; and whether the change is known to be the least."""
-    stopped = []
+    stopped = []  # for each solve that stopped early: was it the first, which finds the least?
 
     def solve(program: Program, start: Plan | None) -> Plan | None:
         session = Session(Options({"mip_max_nodes": _MOST_NODES} if program.integer else {}))

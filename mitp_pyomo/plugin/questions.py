@@ -21,7 +21,7 @@ from mitp_pyomo.plugin.read.diagnosis import require_linear
 from mitp_pyomo.plugin.read.linear import LinearModel
 from mitp_pyomo.plugin.read.numeric_form import NumericForm
 from mitp_pyomo.plugin.read.recognition import read
-from mitp_pyomo.plugin.state import collector_paused
+from mitp_pyomo.plugin.state import collector_paused, lineage
 from mitp_pyomo.plugin.transformations.changes import without_derived_bounds
 from mitp_pyomo.plugin.translation import array_names, model_names
 
@@ -48,6 +48,7 @@ def verify_model(model: Any, certificate: Certificate, tolerance: float) -> Veri
     if not any(reports) and (infeasible or on_variables or not reports):
         names = model_names(reading.linear, reading.form)
         reports.append(verify_program(reading.form.program, certificate, tolerance, names))
+    # A valid reading wins, then one whose labels fit, then the one that was tried last.
     return max(reports[::-1], key=lambda report: (report.valid, report._fits))
 
 
@@ -80,11 +81,11 @@ def _copied(model: Any, linear: LinearModel) -> tuple[Any, dict[Any, Any]]:
     """
     parts = [*linear.components, *linear.variables[linear.used].tolist()]
     blocks = {id(block): block for block in (part.parent_block() for part in parts)}
-    lineages = [_lineage(block) for block in blocks.values() if block is not None]
+    chains = [lineage(block) for block in blocks.values() if block is not None]
     copies: dict[Any, Any] = {}
-    if all(any(block is model for block in lineage) for lineage in lineages):
+    if all(any(block is model for block in chain) for chain in chains):
         return model.clone(copies), copies
-    tops = {id(lineage[-1]): lineage[-1] for lineage in [_lineage(model), *lineages]}
+    tops = {id(chain[-1]): chain[-1] for chain in [lineage(model), *chains]}
     copies["__block_scope__"] = {id(None): False} | dict.fromkeys(tops, True)  # as `clone` does
     *copied_tops, copied = deepcopy([*tops.values(), model], copies)
     # A component knows its block only by a weak reference, which would not keep these alive.
@@ -92,14 +93,8 @@ def _copied(model: Any, linear: LinearModel) -> tuple[Any, dict[Any, Any]]:
     return copied, copies
 
 
-def _lineage(block: Any) -> list[Any]:
-    """A block, and the blocks that it lies in, outwards."""
-    parent = block.parent_block()
-    return [block] if parent is None else [block, *_lineage(parent)]
-
-
 def _prices(model: Any, linear: LinearModel, form: NumericForm, margins: Any) -> Array:
-    """A constraint, or a single row of one, is given as itself or by its name."""
+    """The price of moving each row, or inf. A constraint or row is given as itself or by name."""
     program, prices = form.program, np.full(form.program.row_count, np.inf)
     names, constraints = {margin.name for margin in program.margins}, linear.constraints
     row_of = {id(constraints[number]): row for row, number in enumerate(form.rows.tolist())}

@@ -1,4 +1,4 @@
-"""The model and solution files that HiGHS's options ask for, in the user's own units.
+"""The model and solution files that HiGHS's options ask for, in the user's units.
 
 The HiGHS objects that do the solving hold scaled parts of the problem, so none of them may write.
 """
@@ -78,6 +78,7 @@ class UserFiles:
             raise ProblemError(f"highs_options: cannot write {path!r}: {error}") from None
 
     def _listed(self, by_column: Array, by_row: Array) -> str:
+        """The two lists of HiGHS's raw solution format: a name and a number on each line."""
         lines = []
         for title, names, numbers in (
             ("Columns", self._column_names, by_column),

@@ -19,17 +19,17 @@ _KINDS = {SHORT: "penalties", OVER: "penalties", CARRIED: "stock", OPEN: "openin
 def cost_parts(solved: Solved) -> dict[str, float]:
     """What the objective is made of: by kind and margin for a problem, by variable for a model."""
     program, parts = solved.program, dict[str, float]()
-    for number, own in enumerate(program.sets):
+    for number, columns in enumerate(program.sets):
         part = program.part_of(solved.plan, number)
-        costs = program.sign * own.cost_at(own.cells.locate(part.coords)[0]) * part.values
-        if not isinstance(own, SparseColumns):
+        costs = program.sign * columns.cost_at(columns.cells.locate(part.coords)[0]) * part.values
+        if not isinstance(columns, SparseColumns):
             parts["flows"] = float(costs.sum())
             continue
         for position, cost in zip(
             part.coords[0, costs != 0].tolist(), costs[costs != 0].tolist(), strict=True
         ):
-            name = own.axes[0].labels[position][0]
-            if number:
+            name = columns.axes[0].labels[position][0]
+            if number:  # a problem's extra columns, named like "demand_short"
                 margin, _, kind = name.rpartition("_")
                 name = f"{margin} {_KINDS[kind]}"
             parts[name] = parts.get(name, 0.0) + cost
@@ -37,6 +37,7 @@ def cost_parts(solved: Solved) -> dict[str, float]:
 
 
 def main_variable(solved: Solved | None, in_plan: Array | None) -> str:
+    """The name of the Var whose columns are `in_plan`, in a model solved as sparse columns."""
     if solved is None or in_plan is None or not len(in_plan):
         return ""
     return str(solved.program.sets[0].axes[0].labels[in_plan[0]][0])
@@ -46,10 +47,10 @@ def other_variables(solved: Solved | None, in_plan: Array | None) -> Listing | N
     """A model's nonzero variables, apart from the columns `in_plan`."""
     if solved is None or in_plan is None:
         return None
-    own, outside = solved.program.sets[0], ~np.isin(solved.plan.coords[0], in_plan)
+    columns, outside = solved.program.sets[0], ~np.isin(solved.plan.coords[0], in_plan)
     coords, values = solved.plan.coords[:, outside], solved.plan.values[outside]
-    names = objects([own.describe(column) for column in coords.T])
-    costs = solved.program.sign * own.cost_at(coords) * values
+    names = objects([columns.describe(column) for column in coords.T])
+    costs = solved.program.sign * columns.cost_at(coords) * values
     return Listing(
         "Other variables", [("variable", names)], [("value", values), ("in the objective", costs)]
     )
@@ -57,7 +58,7 @@ def other_variables(solved: Solved | None, in_plan: Array | None) -> Listing | N
 
 @dataclass(frozen=True, eq=False)
 class Infeasible:
-    """What has no plan, as the user wrote it; and multipliers that show so, if there are any."""
+    """What has no plan, as the user wrote it; and a Farkas ray that shows so, if there is one."""
 
     formulation: Formulation
     multipliers: Array | None
@@ -75,10 +76,8 @@ class Infeasible:
         if limits is None:
             return None
         rows, sides = np.nonzero((limits != stated.limits).T)
-        listing, change = (
-            self._limits("Least repair", rows, sides, "now"),
-            limits[sides, rows] - stated.limits[sides, rows],
-        )
+        listing = self._limits("Least repair", rows, sides, "now")
+        change = limits[sides, rows] - stated.limits[sides, rows]
         numbers = [
             *listing.numbers,
             ("change to", listing.column("now") + change),
@@ -91,9 +90,8 @@ class Infeasible:
             if is_least
             else "they are the least found in the time."
         )
-        return replace(listing, numbers=numbers, note=note)[
-            np.argsort(-np.abs(change), kind="stable")
-        ]
+        largest_first = np.argsort(-np.abs(change), kind="stable")
+        return replace(listing, numbers=numbers, note=note)[largest_first]
 
     def _limits(self, title: str, rows: Array, sides: Array, heading: str) -> Listing:
         stated = self.formulation.stated
@@ -101,9 +99,7 @@ class Infeasible:
         kinds = np.where(
             np.equal(*limits[:, rows]), "equals", np.where(sides, "at most", "at least")
         )
-        names, labels = (
-            objects([name for name, _ in named]),
-            objects([as_words(own) for _, own in named]),
-        )
+        names = objects([name for name, _ in named])
+        labels = objects([as_words(row_labels) for _, row_labels in named])
         texts = [("constraint", names), ("row", labels), ("limit", kinds.astype(object))]
         return Listing(title, texts, [(heading, limits[sides, rows])])

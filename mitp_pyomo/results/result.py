@@ -58,7 +58,7 @@ class Stats:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """An answer that has been checked against the problem's own data.
+    """An answer that has been checked against the problem's data.
 
     With no plan, `plan` and `objective` are None. No plan is better than `bound`. Each of the
     `duals` is the change in the objective per unit of a row's limit; they are there whenever they
@@ -94,7 +94,7 @@ class Result:
 
     @cached_property
     def _as_written(self) -> Solved | None:
-        """The answer in the user's own rows: a problem's margins, or a model's constraints."""
+        """The answer in the rows as written: a problem's margins, or a model's constraints."""
         return self._solved if self._postsolve is None else self._postsolve()
 
     @cached_property
@@ -127,15 +127,16 @@ class Result:
         priced = None if self._solved is None else self._solved.priced
         if priced is None:
             return None
-        own = priced.program.sets[0]
+        columns = priced.program.sets[0]
         if self._array is None or self._columns is None:
-            return OnDemand(own.axes, own.cells, priced.reduced_costs)
+            return OnDemand(columns.axes, columns.cells, priced.reduced_costs)
         return OnDemand(self._array.axes, self._array.cells, self._reduced_in_model)
 
     def _reduced_in_model(self, index: Array) -> Array:
+        """For cells of the main array, in a model that was solved as sparse columns."""
         assert self._solved and self._solved.priced and self._array and self._columns is not None
-        own = self._columns[ravel(index, self._array.cells.layout)]
-        return self._solved.priced.reduced_costs(own[None])
+        columns = self._columns[ravel(index, self._array.cells.layout)]
+        return self._solved.priced.reduced_costs(columns[None])
 
     def total_by(self, *names: str) -> Labelled:
         """The plan summed to some axes or groups.
@@ -205,13 +206,13 @@ class Result:
 
     @cached_property
     def _findings(self) -> ReportContents:
-        solved, own, cells, rates = self._solved, None, None, np.zeros(0)
+        solved, columns, cells, rates = self._solved, None, None, np.zeros(0)
         if solved is not None:
-            own = self._array or solved.program.sets[0]
+            columns = self._array or solved.program.sets[0]
             cells = solved.plan if self._array is None else self._cells("report")[1]
             sign = (self._array or solved.program).sign
-            rates = sign * own.cost_at(own.cells.locate(cells.coords)[0])
-        axes = () if own is None else own.axes
+            rates = sign * columns.cost_at(columns.cells.locate(cells.coords)[0])
+        axes = () if columns is None else columns.axes
         return ReportContents(
             status=str(self.status),
             reason=self.reason if self.duals is None else _PROVED,

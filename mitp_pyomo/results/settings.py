@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.analysis.shortfall import MOST_COLUMNS, Budget
+from mitp_pyomo.analysis.shortfall import MOST_EXPLAINED_COLUMNS, ShortfallBudget
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.errors import ProblemError, suggestion
@@ -63,10 +63,10 @@ class Settings:
         return self._seconds - self._record.seconds
 
     @property
-    def budget_to_explain(self) -> Budget:
+    def budget_to_explain(self) -> ShortfallBudget:
         """Once there is known to be no plan: enough for an LP like the one that showed it."""
         seconds = max(_LEAST_SECONDS_TO_EXPLAIN, 2 * self._record.seconds)
-        return Budget(MOST_COLUMNS, min(seconds, self.seconds_left))
+        return ShortfallBudget(MOST_EXPLAINED_COLUMNS, min(seconds, self.seconds_left))
 
     @property
     def loosens_rows(self) -> bool:

@@ -24,7 +24,7 @@ from mitp_pyomo.solver.checking import best_offered
 from mitp_pyomo.solver.contracts import Answer, Start
 from mitp_pyomo.solver.session import Session
 
-_BY_SEARCH = "rests on branch and bound alone, and has no certificate."
+_UNCERTIFIED = "rests on branch and bound alone, and has no certificate."
 
 
 def solve_stated(
@@ -35,7 +35,7 @@ def solve_stated(
     default_gap: float = 0.0,
 ) -> Result:
     with settings.session(formulation.program.sign, default_gap) as session:
-        call = _Call(formulation, settings, session, names)
+        call = _SolveCall(formulation, settings, session, names)
         files = UserFiles(call.program, session.options.files) if session.options.files else None
         try:
             if files:
@@ -50,7 +50,9 @@ def solve_stated(
         return result
 
 
-class _Call:
+class _SolveCall:
+    """Runs the driver, and turns its answer or its interruption into a `Result`."""
+
     def __init__(
         self, formulation: Formulation, settings: Settings, session: Session, names: Names | None
     ) -> None:
@@ -72,13 +74,13 @@ class _Call:
             if result.certificate is not None:
                 return self._explained(result, answer)
             whole = "in whole numbers " * (self.formulation.stated.integer)
-            reason = f"No plan {whole}exists. This {_BY_SEARCH}{self._suggested_repair()}"
+            reason = f"No plan {whole}exists. This {_UNCERTIFIED}{self._suggested_repair()}"
             return replace(result, reason=reason, stats=self.settings.stats())
         duals, reason = answer.multipliers, result.reason
         if answer.searched:
-            slack = answer.gap > program.tolerance * abs(result.objective)
-            by = f" by more than {amount(float(f'{answer.gap:.3g}'))}" if slack else ""
-            reason = f"The plan is checked. That no whole-number plan is better{by} {_BY_SEARCH}"
+            has_gap = answer.gap > program.tolerance * abs(result.objective)
+            by = f" by more than {amount(float(f'{answer.gap:.3g}'))}" if has_gap else ""
+            reason = f"The plan is checked. That no whole-number plan is better{by} {_UNCERTIFIED}"
         elif program.offset:
             reason += f" The model adds a constant of {amount(program.sign * program.offset)}."
         solved = Solved(self.formulation, program, answer.plan, duals, answer.basis, optimal=True)
@@ -126,6 +128,9 @@ class _Call:
         program, plan = self.program, proof.plan if proof else None
         certificate = None if proof is None else certify(program, proof, self.names)
         cost = None if plan is None else program.cost_of(plan) + program.offset
+        infeasible = None
+        if status is Status.INFEASIBLE:
+            infeasible = Infeasible(self.formulation, proof.multipliers if proof else None)
         return Result(
             status,
             str(certificate),
@@ -135,8 +140,6 @@ class _Call:
             certificate=certificate,
             decided_by=self.session.record.decided_by,
             _proof=proof,
-            _infeasible=Infeasible(self.formulation, proof.multipliers if proof else None)
-            if status is Status.INFEASIBLE
-            else None,
+            _infeasible=infeasible,
             _array=array if isinstance(array := program.sets[0], CellArray) else None,
         )

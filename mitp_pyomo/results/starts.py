@@ -20,13 +20,11 @@ def read_start(formulation: Formulation, program: Program, start: Any) -> Start:
         start = start.start
     if start is None:
         return Start()
-    own = (
-        start
-        if isinstance(start, Start)
-        else Start(hint=formulation.completed(read_plan(start, program.sets[0].axes, "start")))
-    )
-    feasible = own.hint is not None and not plan_fault(program, own.hint)
-    return replace(own, feasible=own.hint if feasible else None)
+    if not isinstance(start, Start):
+        start = Start(hint=formulation.completed(read_plan(start, program.sets[0].axes, "start")))
+    feasible = start.hint is not None and not plan_fault(program, start.hint)
+    checked: Start = replace(start, feasible=start.hint if feasible else None)
+    return checked
 
 
 def restart_from(program: Program, earlier: Result) -> Start | None:
@@ -34,7 +32,7 @@ def restart_from(program: Program, earlier: Result) -> Start | None:
 
     def outline(of: Program) -> list[Any]:
         rows = [([axis.name for axis in m.axes], m.rows.count) for m in of.margins]
-        return [rows, *(own.axes for own in of.sets)]
+        return [rows, *(columns.axes for columns in of.sets)]
 
     solved = earlier._solved
     return solved.start if solved and outline(solved.program) == outline(program) else None

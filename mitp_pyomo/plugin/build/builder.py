@@ -18,15 +18,15 @@ from mitp_pyomo.core.grid.cells import Grid
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.plugin.build.components import Components, Index, objects, products
+from mitp_pyomo.plugin.build.components import Components, Index, products
 from mitp_pyomo.plugin.build.links import ModelLinks, at_least_zero, least_of
-from mitp_pyomo.plugin.read.expressions import NO_BOUND
+from mitp_pyomo.plugin.read.expressions import NO_BOUND, objects
 from mitp_pyomo.plugin.state import collector_paused, state_of
 from mitp_pyomo.statement.margin import Margin
 from mitp_pyomo.statement.margin_rows import LARGEST
 from mitp_pyomo.statement.problem import Problem, formulation_of
 
-_BYTES_PER_CELL = 450
+_BYTES_PER_CELL = 450  # of a Pyomo model, so that one too large for memory is refused at once
 _BYTES_PER_ROW = 900
 _INSTEAD = "solve the Problem itself with mitp.solve, which needs no model"
 
@@ -55,6 +55,12 @@ def build_model(problem: Problem) -> Any:
 
 
 class _ModelBuilder:
+    """Makes `x`, then each margin's Params and variables, its constraints, and the objective.
+
+    A `side` is 0 for a lower limit and 1 for an upper one. A `switch` is the binary variable that
+    opens a row. A closed row's total must be 0; `ModelLinks` says what keeps it there.
+    """
+
     def __init__(self, problem: Problem, columns: Columns) -> None:
         formulation, margins = formulation_of(problem), tuple(problem.margins)
         self._problem, self._columns = problem, columns
@@ -99,7 +105,7 @@ class _ModelBuilder:
         raised = np.isfinite(lower) & ((lower != 0) | (not nonnegative))
         for cell, bound in zip(cells[raised], lower[raised].tolist(), strict=True):
             cell.setlb(bound)
-        _cap(cells, upper)
+        _set_upper_bounds(cells, upper)
         return cells
 
     def _params_and_variables(self, margin: Margin, rows: RowSet) -> Index:
@@ -123,6 +129,7 @@ class _ModelBuilder:
         return index
 
     def _add_rows(self, margin: Margin, rows: RowSet, index: Index) -> None:
+        """The margin's constraint, and `_least` and `_most` for the rows that need a big M."""
         totals, switches = self._totals(rows), self._switches[rows.span]
         big_ms = [self._big_ms(rows, side) for side in (0, 1)]
         self._constraints(margin, rows, index, totals, big_ms)
@@ -152,7 +159,7 @@ class _ModelBuilder:
         stated = self._terms.penalty[rows.span]
         if np.isinf(stated).all():
             return None
-        # A row that only its own hard limit closes must stay hard.
+        # If nothing but its hard limit keeps a closed row at 0, no Param may make that limit soft.
         unheld = ~self._links.held[:, rows.span]
         for side in (0, 1):
             unheld[side, list(self._reaches(rows, side, unheld[side], static=True))] = False
@@ -162,12 +169,13 @@ class _ModelBuilder:
             if limit is not None or margin.equals is not None:
                 limited = np.isfinite(self._stated.limits[side, rows.span]) | self._mutable
                 chosen = np.flatnonzero(limited & (np.isfinite(stated) | mutable))
-                misses = self._extra(kind, rows, index, chosen, pyo.NonNegativeReals)
-                self._enter(rows.start + chosen, np.full(len(chosen), 1.0 - 2 * side), misses)
-                self._charge(penalties[chosen], misses, np.full(len(chosen), np.inf))
+                misses = self._new_variables(kind, rows, index, chosen, pyo.NonNegativeReals)
+                self._add_to_rows(rows.start + chosen, np.full(len(chosen), 1.0 - 2 * side), misses)
+                self._add_to_objective(penalties[chosen], misses, np.full(len(chosen), np.inf))
         return penalties
 
     def _add_stock(self, rows: RowSet, index: Index) -> None:
+        """A variable for what each row carries into the next period's, at its carrying cost."""
         terms, stated = self._terms, self._terms.carrying_cost[rows.span]
         following, forbids = terms.next_row[rows.span], bool(np.isinf(stated).any())
         if forbids and self._mutable:
@@ -175,22 +183,26 @@ class _ModelBuilder:
         if (chosen := np.flatnonzero(following >= 0)).size:
             name, mutable = f"{rows.name}_carry_cost", self._mutable or not forbids
             costs = self._parts.params(name, index, stated, mutable=mutable)
-            stock = self._extra(CARRIED, rows, index, chosen, pyo.NonNegativeReals)
+            stock = self._new_variables(CARRIED, rows, index, chosen, pyo.NonNegativeReals)
             signs = terms.carry_sign[rows.span][chosen]
-            self._enter(rows.start + chosen, signs, stock)
-            self._enter(following[chosen], -signs, stock)
-            self._charge(costs[chosen], stock, terms.most_carried[rows.span][chosen])
+            self._add_to_rows(rows.start + chosen, signs, stock)
+            self._add_to_rows(following[chosen], -signs, stock)
+            self._add_to_objective(costs[chosen], stock, terms.most_carried[rows.span][chosen])
 
     def _add_switches(self, rows: RowSet, index: Index) -> None:
+        """A binary variable for each row, at its opening cost."""
         stated = self._terms.opening_cost[rows.span]
         mutable = self._mutable or bool(np.isfinite(stated).all())
         costs = self._parts.params(f"{rows.name}_opening_cost", index, stated, mutable=mutable)
-        switches = self._extra(OPEN, rows, index, np.arange(len(stated)), pyo.Binary)
+        switches = self._new_variables(OPEN, rows, index, np.arange(len(stated)), pyo.Binary)
         self._switches[rows.span] = switches
-        self._charge(costs, switches, np.ones(len(stated)))
+        self._add_to_objective(costs, switches, np.ones(len(stated)))
 
     def _note_hard_limits(self, margin: Margin, rows: RowSet, penalties: Array | None) -> None:
-        """As bounds on a total that hold whether the row is open or closed, taken outwards."""
+        """Record the limits that bind a total whether its row is open or closed.
+
+        A lower limit is negated, so that on both sides a greater number is a looser one.
+        """
         for row in np.flatnonzero(np.isinf(self._terms.penalty[rows.span])).tolist():
             for side, limit in enumerate(self._limits[:, rows.start + row]):
                 if limit is None:
@@ -204,7 +216,9 @@ class _ModelBuilder:
         stays_finite = margin.equals is not None and penalties is None
         self._lasting[rows.span] = stays_finite or not self._mutable
 
-    def _extra(self, kind: str, rows: RowSet, index: Index, chosen: Array, domain: Any) -> Array:
+    def _new_variables(
+        self, kind: str, rows: RowSet, index: Index, chosen: Array, domain: Any
+    ) -> Array:
         """A new variable of this kind for each of the margin's chosen rows."""
         name, sets = f"{rows.name}_{kind}", index.sets
         if not len(chosen):
@@ -213,11 +227,11 @@ class _ModelBuilder:
             sets = self._parts.sets(rows.axes, rows.coords[:, chosen], f"{name}_rows")
         return objects(self._parts.add(name, pyo.Var(*sets, domain=domain)).values())
 
-    def _enter(self, rows: Array, signs: Array, variables: Array) -> None:
+    def _add_to_rows(self, rows: Array, signs: Array, variables: Array) -> None:
         for row, term in zip(rows.tolist(), products(signs, variables), strict=True):
             self._extras.setdefault(row, []).append(term)
 
-    def _charge(self, prices: Array, variables: Array, upper: Array) -> None:
+    def _add_to_objective(self, prices: Array, variables: Array, upper: Array) -> None:
         """An infinite price holds its variable at 0, and stays out of the objective."""
         for variable, price, bound in zip(variables, prices, upper.tolist(), strict=True):
             variable.setub(_if_below(price, LARGEST, bound, 0.0))
@@ -258,7 +272,7 @@ class _ModelBuilder:
         self._add_constraints(f"{margin.name}_floor", index.sets, floors)
 
     def _big_ms(self, rows: RowSet, side: int) -> dict[int, Any]:
-        """The derived ones, and those that close a row once its own limit is lifted or soft."""
+        """By row, M in total ≤ M·open (or ≥): derived, or in case of an infinite or soft limit."""
         derived = self._links.big_ms[side, rows.span]
         big_ms = {row: float(derived[row]) for row in np.flatnonzero(~np.isnan(derived)).tolist()}
         unheld = ~self._links.held[side, rows.span] & ~self._lasting[rows.span]
@@ -282,6 +296,7 @@ class _ModelBuilder:
         return {row - rows.start: reach for row, reach in found}
 
     def _cell_links(self, name: str, cells: Array, rows: Array) -> None:
+        """x ≤ cap·open for each of these cells, with the switch of its row."""
         made = {}
         for cell, switch in zip(cells.tolist(), self._switches[rows], strict=True):
             cap = self._links.cap(cell, self._hard_limits[1], self._lasting)
@@ -353,7 +368,7 @@ def _empty_model(margins: Sequence[Margin]) -> Any:
     return model
 
 
-def _cap(variables: Array, upper: Array) -> None:
+def _set_upper_bounds(variables: Array, upper: Array) -> None:
     capped = np.isfinite(upper)
     for variable, bound in zip(variables[capped], upper[capped].tolist(), strict=True):
         variable.setub(bound)

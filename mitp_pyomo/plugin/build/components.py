@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import MonomialTermExpression
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.axes import Axis, labels_of
 from mitp_pyomo.errors import ProblemError
+from mitp_pyomo.plugin.read.expressions import objects
 
 
 class Index(NamedTuple):
@@ -34,9 +34,9 @@ class Components:
 
     def set_of(self, axis: Axis, name: str | None = None) -> Any:
         """An axis's set, which is made when it is first needed."""
-        for known, own in self._sets:
+        for known, pyomo_set in self._sets:
             if known == axis:
-                return own
+                return pyomo_set
         self._sets.append((axis, self.add(name or axis.name, _set_of(axis))))
         return self._sets[-1][1]
 
@@ -45,7 +45,7 @@ class Components:
         sets = [self.set_of(axis) for axis in axes]
         if coords is None:
             return sets
-        members, dimen = labels_of(axes, coords), sum(own.dimen for own in sets)
+        members, dimen = labels_of(axes, coords), sum(factor.dimen for factor in sets)
         return [self.add(name, pyo.Set(initialize=members, dimen=dimen))]
 
     def index(self, axes: Sequence[Axis], coords: Array | None, name: str) -> Index:
@@ -60,11 +60,8 @@ class Components:
         return objects(param[key] for key in index.keys) if mutable else objects(data.values())
 
 
-def objects(items: Iterable[Any]) -> Array:
-    return np.fromiter(items, dtype=object)
-
-
 def products(coefficients: Array, variables: Iterable[Any]) -> list[Any]:
+    """The terms coefficient·variable, made directly, which is faster than by Pyomo's operators."""
     return list(map(MonomialTermExpression, zip(coefficients.tolist(), variables, strict=True)))
 
 

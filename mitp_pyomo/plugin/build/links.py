@@ -20,10 +20,10 @@ from mitp_pyomo.core.tolerance import OUTWARDS
 
 
 class ModelLinks:
-    """Each array with two lines has the lower side of every stated row, and then the upper.
+    """`big_ms` and `held` have the shape (2, stated rows): the lower sides, then the upper.
 
     `big_ms` is NaN where none is needed. `held` marks the sides that the cells' bounds, the links
-    or a big M keep at 0 when the row is closed. Any other side rests on the row's own limit.
+    or a big M keep at 0 when the row is closed. Any other side is closed by limit·open alone.
     """
 
     def __init__(self, formulation: Formulation, columns: Columns) -> None:
@@ -39,6 +39,7 @@ class ModelLinks:
             self.big_ms[side, rows] = big
         self.held = ~terms.switched | (OUTWARDS * np.stack(row_ranges(stated)) <= 0)
         names = [block.name for block in stated.array.blocks]
+        # A row caps its cells, x ≤ limit / weight, only if none of its terms can be negative.
         self._sums = [
             (block, block.rows_at(columns.index), gather(block.weight, columns.index))
             for block in (stated.array.blocks if (columns.lower >= 0).all() else ())
@@ -82,7 +83,11 @@ class ModelLinks:
     def reaches(
         self, name: str, side: int, wanted: Array, hard_limits: Array, lasting: Array
     ) -> Iterator[tuple[int, Any]]:
-        """How far from 0 the cells' bounds let the wanted rows go, where that is finite."""
+        """How far from 0 the cells' bounds let the wanted rows go, where that is finite.
+
+        On the upper side it is max(0, Σ w·cap over w > 0, plus Σ w·lower over w < 0). On the
+        lower side it is the same with the weights negated.
+        """
         terms: dict[int, list[Any]] = {}
         endless, index = set(), self._columns.index
         for block in (block for block in self._stated.array.blocks if block.name == name):

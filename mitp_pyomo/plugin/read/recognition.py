@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.analysis.shortfall import Budget, explain_infeasible
+from mitp_pyomo.analysis.shortfall import ShortfallBudget, explain_infeasible
 from mitp_pyomo.certificates.certificate import Certificate, certify
 from mitp_pyomo.certificates.checks import conflict_fault
 from mitp_pyomo.certificates.proof import Kind
@@ -87,7 +87,7 @@ class Reading:
                 yield find_structure(self.linear, *chosen, {}, thrifty=self.thrifty)
 
     def conflict(
-        self, structure: Structure, finding: Finding, budget: Budget
+        self, structure: Structure, finding: Finding, budget: ShortfallBudget
     ) -> Certificate | None:
         """An array's proof of infeasibility, explained in the names of the whole model."""
         certificate = finding.certificate

@@ -62,20 +62,27 @@ class SharedParts:
         (owners, parts, multiples), collected = self._multiples()
         passed_up = _copies(self._by_node(terms)[parts], owners, multiples)
         terms = concatenated([selected(terms, terms[0] < count), passed_up])
-        found = [selected(terms, terms[0] < count)]
-        by_part = self._by_node(selected(terms, terms[0] >= count))
-        from_below: dict[int, list[Holdings]] = defaultdict(list)  # from the collected parts in one
+        if not collected:
+            return terms
+        totals = self._collect(self._by_node(selected(terms, terms[0] >= count)), collected)
+        owners, parts, multiples = _as_arrays(dict(reversed(collected.items())))
+        owners, parts, multiples = selected((owners, parts, multiples), owners < count)
+        copied = _copies(totals[parts], owners, multiples)
+        return concatenated([selected(terms, terms[0] < count), copied])
+
+    def _collect(self, direct: Matrix, collected: dict[int, _MultipleByOwner]) -> Matrix:
+        """Column p has all of part p, with one term for each variable. Inner parts come first."""
+        totals: list[Holdings] = []
+        from_inner: dict[int, list[Holdings]] = defaultdict(list)
         for part, multiple_in in reversed(collected.items()):
-            direct = by_part[part : part + 1]
-            pieces = [(direct.owners, direct.rows, direct.weights), *from_below.pop(part, ())]
-            whole = transposed_from_terms(*concatenated(pieces), 1)
+            terms = direct[part : part + 1]
+            pieces = [(terms.owners, terms.rows, terms.weights), *from_inner.pop(part, ())]
+            total = transposed_from_terms(*concatenated(pieces), 1)
+            totals.append((np.full(len(total.rows), part), total.rows, total.weights))
             for owner, multiple in multiple_in.items():
-                if owner >= count:
-                    from_below[owner].append((whole.owners, whole.rows, whole.weights * multiple))
-            uses = [(owner, 0, m) for owner, m in multiple_in.items() if owner < count]
-            owners, only_column, multiples = _as_arrays(uses)
-            found.append(_copies(whole[only_column], owners, multiples))
-        return concatenated(found)
+                if owner >= self._expression_count:
+                    from_inner[owner].append((total.owners, total.rows, total.weights * multiple))
+        return self._by_node(concatenated(totals))
 
     def _by_node(self, terms: Holdings) -> Matrix:
         """Column n has the terms of node n. A variable may come more than once in it."""
@@ -104,11 +111,11 @@ class SharedParts:
             if len(multiple_in) > _FEW_OWNERS:
                 collected[part], multiple_in = multiple_in, {part: 1.0}
             passed[part] = multiple_in
-        triples = [(owner, part, m) for part in passed for owner, m in passed[part].items()]
-        return _as_arrays(triples), collected
+        return _as_arrays(passed), collected
 
 
-def _as_arrays(triples: list[tuple[int, int, float]]) -> Holdings:
+def _as_arrays(by_part: dict[int, _MultipleByOwner]) -> Holdings:
+    triples = [(owner, part, m) for part in by_part for owner, m in by_part[part].items()]
     owners, items, multiples = np.array(triples, dtype=float).reshape(-1, 3).T
     return owners.astype(np.int64), items.astype(np.int64), multiples
 

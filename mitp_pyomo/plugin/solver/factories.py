@@ -41,7 +41,7 @@ _LIMITS: dict[type[BaseException] | None, Any] = {
 
 
 class NoOptimumError(MitpError, NoOptimalSolutionError):  # type: ignore[misc]
-    """Pyomo's own error for a result that is not optimal, with our explanation as its text."""
+    """Pyomo's error for a result that is not optimal, with our explanation as its text."""
 
     __str__ = Exception.__str__
 
@@ -69,20 +69,19 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
     def solve(self, model: Any, **keywords: Any) -> Any:
         began = datetime.datetime.now(datetime.UTC)
         config = self.config(value=keywords, preserve_implicit=True)
-        options = {
+        named = {
             "threads": config.threads,
             "mip_rel_gap": config.rel_gap,
             "mip_abs_gap": config.abs_gap,
         }
-        options = {
-            k: v for k, v in options.items() if v is not None
-        } | config.solver_options.value()
+        options = {name: value for name, value in named.items() if value is not None}
+        options |= config.solver_options.value()
         log = _Log(config.tee)
         settings = Settings(
             time_limit=config.time_limit,
             progress=log.step,
             highs_options=options,
-            log=log.hear if config.tee else None,
+            log=log.queue if config.tee else None,
         )
         warm = config.warmstart or config.warmstart_discrete_vars
         result, solution = solve_model(model, settings, CURRENT_VALUES if warm else None)
@@ -106,7 +105,7 @@ class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
     def solve(
         self, model: Any, *arguments: Any, warmstart: bool | None = None, **keywords: Any
     ) -> Any:
-        # Pyomo's wrapper writes a call's options into the solver, so each call gets its own copy.
+        # Pyomo's wrapper writes a call's options into the solver, so each call works on a copy.
         solver, config = copy(self), self.config(preserve_implicit=True)
         solver.__dict__.update(config=config, options=config.solver_options)
         if warmstart is not None:
@@ -152,9 +151,11 @@ class _AsLegacy:
 
 
 class _Log:
+    """What `tee` shows: HiGHS's log, and our progress at each phase or round, or every 5 s."""
+
     def __init__(self, streams: list[Any]) -> None:
         self._streams, self.text = streams, ""
-        self._heard: deque[str] = deque()
+        self._queued: deque[str] = deque()
         self._last: tuple[str, int, int] | None = None
 
     def step(self, progress: Progress) -> None:
@@ -164,13 +165,13 @@ class _Log:
             self._last = now
             self.write(f"mitp: {progress}")
 
-    def hear(self, text: str) -> None:
-        """HiGHS's log comes on its own thread, and is written on the caller's."""
-        self._heard.append(text)
+    def queue(self, text: str) -> None:
+        """HiGHS's log arrives on another thread. It is queued here, and written by the caller's."""
+        self._queued.append(text)
 
     def write(self, line: str | None = None) -> None:
-        heard = [self._heard.popleft() for _ in range(len(self._heard))]
-        if text := "".join(heard) + ("" if line is None else f"{line}\n"):
+        queued = [self._queued.popleft() for _ in range(len(self._queued))]
+        if text := "".join(queued) + ("" if line is None else f"{line}\n"):
             self.text += text
             for stream in self._streams:
                 print(text, end="", file=stream, flush=True)

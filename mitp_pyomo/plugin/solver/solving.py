@@ -12,7 +12,7 @@ from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.cells import coords_at
-from mitp_pyomo.core.grid.labelled import Labelled, label_plan
+from mitp_pyomo.core.grid.labelled import label_plan
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.plugin.read.diagnosis import require_linear
@@ -39,7 +39,7 @@ from mitp_pyomo.solver.contracts import Start
 CURRENT_VALUES = object()  # as `start`: the values that the variables hold now
 
 _STOCK_GAP = 1e-4  # HiGHS's default; a model of any kind must not take longer here than there
-_MOST_ARRAYS = 8  # asked by the theorems first; the LP finds any conflict in the others too
+_MOST_ARRAYS = 8  # the theorems check this many for a conflict; the LP finds any other
 
 
 def solve_model(model: Any, settings: Settings, start: Any = None) -> tuple[Result, Solution]:
@@ -60,7 +60,7 @@ def _solve(model: Any, settings: Settings, start: Any) -> tuple[Result, Solution
     if is_quadratic(reading.linear):
         return solve_quadratic(model, settings)
     require_linear(reading.linear)
-    by_arrays = not settings.writes_files  # files must have the model's own rows and columns
+    by_arrays = not settings.writes_files  # files must have the rows and columns as written
     if by_arrays and not reading.complete and (conflict := _array_conflict(reading, settings)):
         return conflict, Solution(model)
     answer = _solve_array(reading, settings, start) if by_arrays and reading.complete else None
@@ -85,7 +85,7 @@ def _array_conflict(reading: Reading, settings: Settings) -> Result | None:
 
 
 def _solve_array(reading: Reading, settings: Settings, start: Any) -> ModelAnswer | None:
-    """None if the answer hangs on the last digits, which only the model's own rows can settle."""
+    """None if the answer depends on rounding, so that the rows as written must settle it."""
     linear, structure = reading.linear, reading.structure
     assert structure is not None
     program = replace(structure.program, offset=structure.offset)
@@ -114,15 +114,6 @@ def _solve_columns(reading: Reading, settings: Settings, start: Any) -> ModelAns
     return replace(answer, result=replace(result, plan=plan, _array=array, _columns=columns))
 
 
-class _DualsByConstraint(dict[str, Labelled]):
-    """The duals in a Result that an earlier release pickled, which refers to this class by name."""
-
-    _margins: dict[str, Labelled]
-
-    def __missing__(self, name: str) -> Labelled:
-        return self._margins[name]
-
-
 def _columns_start(reading: Reading, form: NumericForm, start: Any) -> Start | None:
     """A plan for the array stands with the other variables' current values."""
     if start is None:
@@ -138,7 +129,10 @@ def _columns_start(reading: Reading, form: NumericForm, start: Any) -> Start | N
 
 
 def _from_values(reading: Reading, program: Program, plan: Plan, unknown: Array) -> Start | None:
-    """The variables' values; with the last solve's basis, if they are still what it loaded."""
+    """The variables' values; with the last solve's basis, if they are still what it loaded.
+
+    `unknown` has the coordinates of the columns that have no value.
+    """
     if unknown.shape[1] == program.cells.count:
         return None
     last = state_of(reading.model).report

@@ -13,7 +13,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.core.base.transformation import Transformation, TransformationFactory
 
 from mitp_pyomo.analysis import presolving
-from mitp_pyomo.analysis.shortfall import AT_ONCE
+from mitp_pyomo.analysis.shortfall import PRESOLVE_BUDGET
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.certificates.proof import Kind
@@ -37,7 +37,7 @@ from mitp_pyomo.plugin.transformations.history import Derivation, homes
 from mitp_pyomo.plugin.translation import cell_values
 from mitp_pyomo.theorems.finding import Finding
 
-_Found = tuple[Structure, Finding]
+_ArrayFinding = tuple[Structure, Finding]
 
 _MAIN_ARRAY_ONLY = frozenset({"axes", "at", "margin"})
 _TAKES_DUALS = (
@@ -63,7 +63,7 @@ class InfeasibleError(MitpError, InfeasibleConstraintException):  # type: ignore
         super().__init__(certificate)
         self.certificate = certificate
 
-    __str__ = Exception.__str__  # Pyomo's own would wrap the lines
+    __str__ = Exception.__str__  # the method of Pyomo's exception would wrap the lines
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +74,8 @@ class Report(Finding):
     _changes: Changes = field(default_factory=Changes)
 
 
-def _config(**own: str) -> Any:
+def _config(**descriptions: str) -> Any:
+    """The options that every theorem takes, and some more with their descriptions."""
     config = ConfigDict()
     config.declare(
         "variable", ConfigValue(description="The indexed Var, or its name; found if not given.")
@@ -82,7 +83,7 @@ def _config(**own: str) -> Any:
     raising = ConfigValue(True, bool, "Raise InfeasibleError, instead of returning the report.")
     config.declare("raise_on_infeasible", raising)
     config.declare("reverse", ConfigValue(description="The report to undo, or True for the last."))
-    for name, description in own.items():
+    for name, description in descriptions.items():
         config.declare(name, ConfigValue(description=description))
     return config
 
@@ -100,9 +101,8 @@ class _Theorem(Transformation):  # type: ignore[misc]
                 f"there is no option {unknown[0]!r}; the options are {list(self.CONFIG)}"
             )
         options = self.CONFIG(keywords).value()
-        variable, raising, reverse = map(
-            options.pop, ("variable", "raise_on_infeasible", "reverse")
-        )
+        variable, reverse = options.pop("variable"), options.pop("reverse")
+        raising = options.pop("raise_on_infeasible")
         if reverse is not None and reverse is not False:
             _reverse(model, reverse)
             return None
@@ -118,42 +118,42 @@ class _Theorem(Transformation):  # type: ignore[misc]
         _write(model, reading, report, found, values, keep_duals)
         return report
 
-    def _findings(self, reading: Reading, options: dict[str, Any]) -> list[_Found]:
+    def _findings(self, reading: Reading, options: dict[str, Any]) -> list[_ArrayFinding]:
         """For each array; but the names of axes and margins belong to the main one."""
         arrays = reading.arrays()
         if not _MAIN_ARRAY_ONLY.isdisjoint(options):
             arrays = islice(arrays, 1)
-        return [(own, type(self).theorem(own.problem, **options)) for own in arrays]
+        return [(array, type(self).theorem(array.problem, **options)) for array in arrays]
 
 
-def _report(reading: Reading, found: list[_Found]) -> tuple[Report, Array | None]:
+def _report(reading: Reading, found: list[_ArrayFinding]) -> tuple[Report, Array | None]:
     """The report, and values for all of the model's columns if the arrays' plans satisfy it."""
     if not found:
         reason = "the model holds no multi-index problem"
         return Report(Kind.UNDECIDED, None, reason, None, None, {}, left_out=reading.left_out), None
 
-    def of(finding: Finding, **changes: Any) -> Report:
+    def report_of(finding: Finding, **changes: Any) -> Report:
         known = {field.name: getattr(finding, field.name) for field in fields(finding)}
         return Report(**known | changes, left_out=reading.left_out)
 
     for structure, finding in found:
-        if certificate := reading.conflict(structure, finding, AT_ONCE):
-            return of(finding, certificate=certificate, reason=str(certificate)), None
+        if certificate := reading.conflict(structure, finding, PRESOLVE_BUDGET):
+            return report_of(finding, certificate=certificate, reason=str(certificate)), None
     main = found[0][1]
     if main.verdict is Kind.INFEASIBLE:
         reason = "the only conflict found is within rounding error of the model's numbers"
     elif main.start is None:
-        return of(main), None
+        return report_of(main), None
     else:
         for planned in (found[:1], found):
-            if (values := _point(reading, planned)) is not None:
-                return of(main), values
+            if (values := _start_values(reading, planned)) is not None:
+                return report_of(main), values
         reason = f"{main.decided_by} gives a plan, but it may not satisfy what was left out"
     undecided = {"verdict": Kind.UNDECIDED, "decided_by": None, "certificate": None, "start": None}
-    return of(main, reason=reason, **undecided), None
+    return report_of(main, reason=reason, **undecided), None
 
 
-def _point(reading: Reading, found: list[_Found]) -> Array | None:
+def _start_values(reading: Reading, found: list[_ArrayFinding]) -> Array | None:
     """The arrays' plans, NaN elsewhere, if with the current values they satisfy the whole model."""
     linear, planned = reading.linear, np.full(len(reading.linear.variables), np.nan)
     for structure, finding in found:
@@ -172,10 +172,11 @@ def _write(
     model: Any,
     reading: Reading,
     report: Report,
-    found: list[_Found],
+    found: list[_ArrayFinding],
     values: Array | None,
     keep_duals: bool,
 ) -> None:
+    """Write values and bounds into the model, all or none, and keep what reversing needs."""
     state, changes, linear = state_of(model), report._changes, reading.linear
     is_lp = not linear.integer[linear.used].any()
     bounds = _tightened(linear, [] if keep_duals else found)
@@ -205,13 +206,17 @@ def _write(
     state.report = report
 
 
-def _tightened(linear: LinearModel, found: list[_Found]) -> Array:
+def _tightened(linear: LinearModel, found: list[_ArrayFinding]) -> Array:
+    """The model's lower and upper bounds, of shape (2, columns), with the findings' put in."""
     bounds = np.stack([linear.lower, linear.upper])
     for structure, finding in found:
         if finding.lower is not None and finding.upper is not None:
-            own = bounds[:, structure.columns]
+            stated = bounds[:, structure.columns]
             lower, upper = (cell_values(structure, side) for side in (finding.lower, finding.upper))
-            bounds[:, structure.columns] = np.maximum(own[0], lower), np.minimum(own[1], upper)
+            bounds[:, structure.columns] = (
+                np.maximum(stated[0], lower),
+                np.minimum(stated[1], upper),
+            )
     return bounds
 
 
@@ -221,6 +226,7 @@ def _imports_duals(model: Any) -> bool:
 
 
 def _reverse(model: Any, report: Any) -> None:
+    """Undo a report, or the last one for True. Its `keeper` is the block that lists it."""
     # A model that became a block keeps its earlier reports, so those further in are older.
     inside = list(model.block_data_objects())[:0:-1]
     standing = [(one, block) for block in inside + lineage(model) for one in applied_to(block)]
