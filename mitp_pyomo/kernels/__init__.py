@@ -1,7 +1,8 @@
 """Compiled inner loops. Without them the answers are the same, and take longer.
 
 Kernels only propose: the checker uses none. Each does a bounded amount of work without the GIL and
-then returns, so that its caller can look at the clock.
+then returns, so that its caller can look at the clock. A .py file beside a .pxi file is the way to
+call that kernel, and holds its NumPy form if it has one.
 """
 
 import logging

@@ -67,6 +67,6 @@ def rescale(
     caps: Array | None,
     duals: Array,
     anchor: Array | None,
-    boost: float,
+    relaxation: float,
     largest: float,
 ) -> float: ...

@@ -24,8 +24,8 @@ cdef class NormalEquations:
     """Factorises A·D·Aᵀ = L·Lᵀ, eliminating the rows of A in their order, for changing diagonal D.
 
     The first `sparse_count` columns of L are sparse, and found left-looking (George and Liu, 1981).
-    The rest is their Schur complement, which is dense. `work` counts scattered multiplications or
-    their worth; past `most_work` the analysis is given up, and it is inf.
+    The rest is their Schur complement, which is dense. `work` counts the multiplications of one
+    factorisation, with dense ones discounted. If it would pass `most_work`, it is inf.
     """
 
     cdef Sparse by_column, by_row
@@ -47,7 +47,11 @@ cdef class NormalEquations:
             self.work = INFINITY
 
     cdef analyse(self, double most_work):
-        """Column k of L has the later rows that meet row k, and those of its children."""
+        """The symbolic factorisation, up to the first column that is better treated as dense.
+
+        Column k of L has the later rows that share a column of A with row k, and the rows of its
+        children in the elimination tree.
+        """
         cdef Sparse columns = self.by_column, by_row = self.by_row
         cdef Py_ssize_t count = columns.row_count, k = 0, e, f, j, child, end = 0, length
         cdef int32_t[::1] seen = np.full(count, -1, dtype=np.int32)
@@ -84,15 +88,15 @@ cdef class NormalEquations:
         self.work += (<double>self.dense_count) ** 3 / 6 / DENSE_GAIN
 
     def factorise(self, const double[::1] scaling, shifts):
-        """`scaling` is the diagonal of D; `shifts`, one for each row, are added to that of A·D·Aᵀ."""
+        """`scaling` is the diagonal of D; `shifts` (rows,) are added to that of A·D·Aᵀ."""
         cdef Py_ssize_t count = self.by_column.row_count
         cdef double[::1] column = np.zeros(count)
         cdef int32_t[:, ::1] waiting = np.full((2, count + 1), -1, dtype=np.int32)
         cdef int64_t[::1] reached = np.array(self.starts)
         np.asarray(self.dense).fill(0)
         np.asarray(self.diagonal)[:count] = shifts
-        own = np.arange(self.dense_count)
-        np.asarray(self.dense)[own, own] = shifts[self.sparse_count :]
+        on_diagonal = np.arange(self.dense_count)
+        np.asarray(self.dense)[on_diagonal, on_diagonal] = shifts[self.sparse_count :]
         with nogil:
             self.form_dense_part(scaling)
             self.factorise_sparse_part(scaling, column, waiting[0], waiting[1], reached)
@@ -120,7 +124,11 @@ cdef class NormalEquations:
         int32_t[::1] next_waiting,
         int64_t[::1] reached,
     ) noexcept nogil:
-        """Each finished column waits in a list for the next row that it has an entry in."""
+        """Column k is that of A·D·Aᵀ, less multiples of the earlier columns with an entry in row k.
+
+        To find those, each finished column waits in a linked list for the row of its next entry,
+        which is at `reached`.
+        """
         cdef const int32_t *rows = &self.rows[0]
         cdef double *values = &self.values[0]
         cdef double *line

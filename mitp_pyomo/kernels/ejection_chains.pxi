@@ -2,7 +2,8 @@ cdef enum:
     LONGEST_CHAIN = 5  # moves; longer ones seldom end better than one of their first parts
     WINDOW = 256  # of a row's columns, which are searched for one to eject
 
-# After each period a broken row's price rises; if none is broken, all prices fall.
+# A row's price is the penalty for a unit outside its limits. After each period of the search a
+# broken row's price rises; if none is broken, all prices fall.
 cdef double PRICE_RISE = 1.1, PRICE_FALL = 0.9
 cdef double SLIGHT = 1e-12  # of a limit: an excess this small is rounding
 
@@ -10,9 +11,10 @@ cdef double SLIGHT = 1e-12  # of a limit: an excess this small is rounding
 cdef class EjectionChains:
     """Local search on whole numbers, after Yagiura, Ibaraki and Glover (2004).
 
-    The columns come in groups, from `starts[g]` to `starts[g + 1]`, and a move takes one unit from a
-    column to another of its group. A chain is a random move and then, while the last one overfills a
-    row, the best move out of that row. It is kept as far as it lowers cost + Σ price·excess.
+    The columns come in groups, from `starts[g]` to `starts[g + 1]`, and a move takes one unit
+    from a column to another of its group. A chain is a random move and then, while the last one
+    overfills a row, the best move out of that row. It is kept as far as it lowers
+    cost + Σ price·excess.
     """
 
     cdef Sparse by_column, by_row
@@ -79,7 +81,7 @@ cdef class EjectionChains:
             self.add(sources[k], 1)
 
     cdef void best_ejection(self, Py_ssize_t *source, Py_ssize_t *target) noexcept nogil:
-        """Replace the last move by the next. There is none, and `source` is -1, if no row is over."""
+        """Replace the last move by the next. `source` becomes -1 if no row is overfilled."""
         cdef Py_ssize_t row = -1, group = self.groups[target[0]], e, k, column, other, first, size
         cdef double least = INFINITY, worst = 0, over, leaving, change
         for e in range(self.by_column.starts[target[0]], self.by_column.starts[target[0] + 1]):
@@ -107,6 +109,7 @@ cdef class EjectionChains:
                 self.work += self.starts[k + 1] - self.starts[k]
 
     cdef inline double change(self, Py_ssize_t column, double units) noexcept nogil:
+        """What adding these units to a column would add to cost + Σ price·excess."""
         cdef double change = units * self.cost[column], total
         cdef Py_ssize_t e, row
         for e in range(self.by_column.starts[column], self.by_column.starts[column + 1]):
@@ -127,6 +130,6 @@ cdef class EjectionChains:
         return max(max(total - self.most[row], self.least[row] - total), 0.0)
 
     cdef inline Py_ssize_t below(self, Py_ssize_t count) noexcept nogil:
-        """A random number, by Knuth's linear congruential generator."""
+        """A random whole number below `count`, by Knuth's linear congruential generator."""
         self.seed = self.seed * 6364136223846793005ULL + 1442695040888963407ULL
         return ((self.seed >> 32) * count) >> 32

@@ -5,8 +5,9 @@ cdef enum:
 
 cdef double LAST_DIGITS = 2.0**-47  # of its terms: a reduced cost within this is zero
 cdef Py_ssize_t SMALLEST_BLOCK = 64  # arcs searched for each pivot
-# Candidates are this share of all arcs, and this many more for each one that saves. They are listed
-# anew after the work of some passes over all arcs, which is then most of the work.
+# The candidate list has one in SHARE_LISTED of all arcs, and SPARE_LISTED more for each improving
+# one. It is rebuilt after the work of PASSES passes over all arcs, or LEAST_WORK if that is more,
+# so that rebuilding is a small part of the whole.
 cdef Py_ssize_t SHARE_LISTED = 16, SPARE_LISTED = 4, PASSES = 12, LEAST_WORK = 2**18
 cdef Py_ssize_t SAMPLE = 2048  # arcs, for a quantile
 
@@ -19,8 +20,9 @@ cdef class NetworkSimplex:
     potential[head]. The tree is kept strongly feasible (Cunningham, 1976), and is stored by parent,
     depth and preorder thread. Entering arcs are found by block search (Grigoriadis, 1986).
 
-    Leaves are left out of the thread, so that a pivot in a tall network need not visit them. A node's
-    potential is `potential[anchor] + offset`: the anchor is a leaf's parent, and any other node itself.
+    Leaves are left out of the thread, so that a pivot in a tall network need not visit them. A
+    node's potential is `potential[anchor] + offset`. A leaf's anchor is its parent, and any other
+    node's anchor is itself.
     """
 
     cdef int32_t[::1] tails, heads, parent, tree_arc, depth, after, before, anchor, children
@@ -35,7 +37,7 @@ cdef class NetworkSimplex:
         n = self.root = len(supplies)
         nodes, out = np.arange(n + 1, dtype=np.int32), supplies >= 0
         self.tails, self.heads = (
-            np.where(own, nodes[:n], n).astype(np.int32) for own in (out, ~out)
+            np.where(mask, nodes[:n], n).astype(np.int32) for mask in (out, ~out)
         )
         self.costs, self.capacities, self.flow = np.zeros(n), np.full(n, np.inf), np.abs(supplies)
         self.state, self.supply = np.zeros(n, dtype=np.int8), np.append(supplies, 0.0)
@@ -93,6 +95,7 @@ cdef class NetworkSimplex:
         return result
 
     cdef inline void drain(self, Py_ssize_t node, long double *excess, double *flow) noexcept nogil:
+        """Send a node's excess to its parent, along its tree arc."""
         cdef Py_ssize_t arc = self.tree_arc[node]
         flow[arc] = excess[node] if self.tails[arc] == node else -excess[node]
         excess[self.parent[node]] += excess[node]
@@ -134,7 +137,7 @@ cdef class NetworkSimplex:
         return made
 
     def crash(self, const int64_t[::1] arcs, double least_saving):
-        """Bring in each of these arcs in turn, if it saves, which takes no search."""
+        """A crash start: pivot on each of these arcs in turn if it improves, with no search."""
         cdef Py_ssize_t place
         self.renew_potentials()
         self.work = 0
@@ -151,7 +154,7 @@ cdef class NetworkSimplex:
             node = self.after[node]
 
     cdef bint enter(self, Py_ssize_t arc) noexcept nogil:
-        """False if nothing limits the flow."""
+        """Pivot on an arc. False if nothing limits the flow, so that the LP is unbounded."""
         self.thread(self.tails[arc])
         self.thread(self.heads[arc])
         cdef bint bounded = self.pivot(arc)
@@ -168,7 +171,10 @@ cdef class NetworkSimplex:
         return 0
 
     cdef list_candidates(self):
-        """The arcs that save and those nearest to it: late on, a search of all finds only one."""
+        """List the improving arcs and those nearest to improving.
+
+        Near the optimum few arcs improve, and searching all arcs for each pivot would be slow.
+        """
         cdef Py_ssize_t count = self.costs.shape[0], arc, wanted = max(count // SHARE_LISTED, 1)
         all_keys = np.empty(count)
         cdef double[::1] keys = all_keys
@@ -183,9 +189,11 @@ cdef class NetworkSimplex:
         self.candidates = np.flatnonzero(all_keys <= max(most, 0))
 
     cdef inline double level(self, Py_ssize_t node) noexcept nogil:
+        """The potential of any node, even a leaf that is out of the thread."""
         return self.potential[self.anchor[node]] + self.offset[node]
 
     cdef Py_ssize_t entering(self, double least_saving) noexcept nogil:
+        """The best arc in the next block of candidates that has an improving one, or -1."""
         cdef Py_ssize_t count = self.candidates.shape[0], searched = 0, best = -1, place, arc, stop
         cdef Py_ssize_t block = max(<Py_ssize_t>sqrt(count), SMALLEST_BLOCK)
         cdef double least = least_saving, saving
@@ -256,6 +264,7 @@ cdef class NetworkSimplex:
         return True
 
     cdef inline void rest(self, Py_ssize_t arc, bint full) noexcept nogil:
+        """Make an arc nonbasic, at its upper bound if `full` and else at 0."""
         self.flow[arc] = self.capacities[arc] if full else 0
         self.state[arc] = IDLE if self.capacities[arc] == 0 else AT_UPPER if full else AT_LOWER
 
@@ -273,8 +282,8 @@ cdef class NetworkSimplex:
         cdef double *potential = &self.potential[0]
         cdef Py_ssize_t first = stem, ahead = before[top], parent = holder
         cdef Py_ssize_t last = -1, moved = -1, beyond = -1, node, old_depth, deeper, old_parent
-        cdef Py_ssize_t bereft = self.parent[top], visited = 0
-        self.children[bereft] -= 1
+        cdef Py_ssize_t old_holder = self.parent[top], visited = 0
+        self.children[old_holder] -= 1
         self.children[holder] += 1
         self.children[stem] += 1
         self.children[top] -= 1
@@ -300,4 +309,4 @@ cdef class NetworkSimplex:
         after[holder], before[first] = first, holder
         self.work += visited
         self.unthread(top)
-        self.unthread(bereft)
+        self.unthread(old_holder)

@@ -7,10 +7,10 @@ def pdhg_steps(
     Py_ssize_t first,
     Py_ssize_t last,
 ):
-    """Steps `first` to `last` of solver/estimates/pdhg.py, in place, in one pass over A each.
+    """Steps `first` to `last` as in pdhg.py, in place, in one pass over A each.
 
     `by_column` (columns, 4): cost, lower, upper, τ. `by_row` (rows, 3): σ·lower, σ·upper, σ.
-    `plans` (columns, 3) and `duals` (3, rows): the anchor, the iterate, and the last step's result.
+    `plans` (columns, 3) and `duals` (3, rows): the first point z₀, the iterate z, and z⁺.
     """
     cdef double[::1] all_totals = np.zeros(matrix.row_count)
     cdef double *totals = &all_totals[0]
@@ -19,20 +19,20 @@ def pdhg_steps(
     cdef const int32_t *rows = &matrix.rows[0]
     cdef const double *weights = &matrix.weights[0]
     cdef Py_ssize_t step, j, e, i
-    cdef double kept, paid, x, ahead, pulled
+    cdef double weight, gain, x, reflected, v
     with nogil:
         for step in range(first, last + 1):
-            kept = step / (step + 1.0)
+            weight = step / (step + 1.0)
             for j in range(matrix.count):
-                paid = -by_column[j, 0]
+                gain = -by_column[j, 0]  # becomes Aᵀ·y - c
                 for e in range(starts[j], starts[j + 1]):
-                    paid += weights[e] * y[rows[e]]
-                x = min(max(plans[j, 1] + by_column[j, 3] * paid, by_column[j, 1]), by_column[j, 2])
-                ahead = 2 * x - plans[j, 1]
-                plans[j, 1], plans[j, 2] = kept * ahead + (1 - kept) * plans[j, 0], x
+                    gain += weights[e] * y[rows[e]]
+                x = min(max(plans[j, 1] + by_column[j, 3] * gain, by_column[j, 1]), by_column[j, 2])
+                reflected = 2 * x - plans[j, 1]
+                plans[j, 1], plans[j, 2] = weight * reflected + (1 - weight) * plans[j, 0], x
                 for e in range(starts[j], starts[j + 1]):
-                    totals[rows[e]] += weights[e] * ahead
+                    totals[rows[e]] += weights[e] * reflected
             for i in range(matrix.row_count):
-                pulled, totals[i] = y[i] - by_row[i, 2] * totals[i], 0
-                duals[2, i] = pulled + min(max(-pulled, by_row[i, 0]), by_row[i, 1])
-                y[i] = kept * (2 * duals[2, i] - y[i]) + (1 - kept) * duals[0, i]
+                v, totals[i] = y[i] - by_row[i, 2] * totals[i], 0
+                duals[2, i] = v + min(max(-v, by_row[i, 0]), by_row[i, 1])
+                y[i] = weight * (2 * duals[2, i] - y[i]) + (1 - weight) * duals[0, i]

@@ -32,7 +32,7 @@ cdef class Graph:
                 while size:
                     node, last, at = heap[1], heap[size], 1
                     size -= 1
-                    while 2 * at <= size:
+                    while 2 * at <= size:  # sift the last node down from the top of the heap
                         child = 2 * at
                         if child < size and distances[heap[child + 1]] < distances[heap[child]]:
                             child += 1
@@ -47,7 +47,7 @@ cdef class Graph:
                             distances[head], last_arcs[head], at = reach, self.arcs[e], place[head]
                             if at == 0:
                                 at = size = size + 1
-                            while at > 1 and distances[heap[at // 2]] > reach:
+                            while at > 1 and distances[heap[at // 2]] > reach:  # sift up
                                 heap[at] = heap[at // 2]
                                 place[heap[at]] = at
                                 at //= 2

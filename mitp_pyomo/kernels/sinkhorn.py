@@ -8,15 +8,20 @@ where w is its weight there. The weights are scaled to be near ±1, so the step 
 where `positive` and `negative` are the sizes of the sums of the row's terms w·x of each sign.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.matrix import Matrix
+from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available, compiled
 
 _TINY = 1e-300  # keeps logarithms and quotients finite
+_MAX_MARGINS = 16  # each costs a pass over the plan in every sweep
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,25 @@ class MarginEntries(NamedTuple):
     rows: Array
     columns: Array | slice
     weights: Array
+
+
+def entries_by_margin(program: Program, matrix: Matrix) -> Iterator[MarginEntries]:
+    """The entries of `matrix`, split by margin. If there are very many, small neighbours merge."""
+    if program.is_one_array and matrix.width == len(program.margins):
+        for number, block in enumerate(program.array.blocks):
+            rows, weights = (
+                a[number :: matrix.width].copy() for a in (matrix.rows, matrix.weights)
+            )
+            yield MarginEntries(block.span, rows, slice(None), weights)
+        return
+    starts = np.unique([*(margin.start for margin in program.margins), program.row_count])
+    if len(starts) > _MAX_MARGINS:
+        largest = np.argsort(-np.diff(starts))[: _MAX_MARGINS // 2]
+        starts = np.unique(np.r_[0, starts[largest], starts[largest + 1], starts[-1]])
+    for start, stop in pairwise(starts.tolist()):
+        inside = np.flatnonzero((matrix.rows >= start) & (matrix.rows < stop))
+        rows, columns, weights = matrix.rows[inside], matrix.owners[inside], matrix.weights[inside]
+        yield MarginEntries(slice(start, stop), rows, columns, weights)
 
 
 class MarginRescaler:

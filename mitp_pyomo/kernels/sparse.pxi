@@ -1,5 +1,5 @@
 cdef class Sparse:
-    """A matrix by column: column j has `rows` and `weights` from `starts[j]` to `starts[j + 1]`."""
+    """A CSC matrix: column j has `rows` and `weights` from `starts[j]` to `starts[j + 1]`."""
 
     cdef const int64_t[::1] starts
     cdef const int32_t[::1] rows
@@ -27,7 +27,7 @@ cdef class Sparse:
         """Aᵀ·y, for all columns or a run of them."""
         stop = self.count if stop < 0 else stop
         result = np.empty(stop - first)
-        cdef double[::1] paid = result
+        cdef double[::1] products = result
         cdef Py_ssize_t j, e
         cdef double total
         with nogil:
@@ -35,7 +35,7 @@ cdef class Sparse:
                 total = 0
                 for e in range(self.starts[j], self.starts[j + 1]):
                     total += self.weights[e] * duals[self.rows[e]]
-                paid[j - first] = total
+                products[j - first] = total
         return result
 
     def renumbered(self, const int64_t[::1] places):
@@ -56,14 +56,14 @@ cdef class Sparse:
         ends = np.zeros(self.row_count + 2, dtype=np.int64)
         columns, weights = np.empty(len(self.rows), dtype=np.int32), np.empty(len(self.rows))
         np.cumsum(np.bincount(self.rows, minlength=self.row_count), out=ends[2:])
-        cdef int64_t[::1] free = ends[1:]
+        cdef int64_t[::1] next_entry = ends[1:]
         cdef int32_t[::1] column_at = columns
         cdef double[::1] weight_at = weights
         cdef Py_ssize_t j, e
         with nogil:
             for j in range(self.count):
                 for e in range(self.starts[j], self.starts[j + 1]):
-                    column_at[free[self.rows[e]]] = j
-                    weight_at[free[self.rows[e]]] = self.weights[e]
-                    free[self.rows[e]] += 1
+                    column_at[next_entry[self.rows[e]]] = j
+                    weight_at[next_entry[self.rows[e]]] = self.weights[e]
+                    next_entry[self.rows[e]] += 1
         return Sparse(ends[: self.row_count + 1], columns, weights, self.count)

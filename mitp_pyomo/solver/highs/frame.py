@@ -138,8 +138,6 @@ class Frame:
             scaled = bounds / self.primal_unit
         if self.x0 is None:
             return np.where(np.isinf(bounds), bounds, scaled.clip(-_MAX_BOUND, _MAX_BOUND))
-        scaled[0, scaled[0] < -_MAX_CORRECTION], scaled[1, scaled[1] > _MAX_CORRECTION] = (
-            -np.inf,
-            np.inf,
-        )
+        scaled[0, scaled[0] < -_MAX_CORRECTION] = -np.inf
+        scaled[1, scaled[1] > _MAX_CORRECTION] = np.inf
         return np.asarray(scaled)

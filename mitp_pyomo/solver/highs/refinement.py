@@ -206,7 +206,7 @@ class RefinedLP:
     def _refined(self, *, rows: bool) -> Kind:
         """Run HiGHS and change the frame, until no error is left that calls for another."""
         frame, costs_restored, stalls = self._frame, False, 0
-        finest = np.full(2, np.inf)  # the least primal and dual units so large
+        finest = np.full(2, np.inf)  # the least primal and dual units so far
         for _ in range(_PARAMETERS.max_runs):
             kind = self.engine.run_lp()
             if kind is Kind.INFEASIBLE and frame.x0 is not None and self._leeway < _WIDE:
@@ -317,12 +317,8 @@ class RefinedLP:
         return True
 
     def _row_errors(self, values: Array) -> tuple[Array, Array, Array]:
-        """Each row's error, its tolerance, and the size of its terms.
-
-        The error is how far it is outside its limits, or from the limit at which its dual binds it.
-        """
-        room, size = self.columns.room(values, self._frame.limits)
-        error = np.maximum(np.maximum(room[0], -room[1]), np.abs(paired_limits(room, self.duals)))
+        """Each row's error, its tolerance, and the size of its terms."""
+        error, size = row_errors(self.columns, self._frame.limits, values, self.duals)
         return error, self._with_leeway(self.row_tolerance(size)), size
 
     def _with_leeway(self, tolerance: Array) -> Array:
@@ -344,8 +340,7 @@ class RefinedLP:
 
     def _recentre(self) -> None:
         """Centre the frame on the duals in hand, and if it has an x0, on the values too."""
-        frame = self._frame
-        count = len(self.columns)
+        frame, count = self._frame, len(self.columns)
         frame.shift_duals(self.duals)
         self.values = np.append(self.values, np.zeros(len(self.columns) - count))  # new slacks
         limits = frame.limits
@@ -399,6 +394,12 @@ class RefinedLP:
         ray = np.zeros(self.program.row_count)
         ray[blocked.argmax()] = np.sign(self.program.demands[blocked.argmax()])
         return ray
+
+
+def row_errors(columns: Columns, limits: Array, values: Array, duals: Array) -> tuple[Array, Array]:
+    """How far each row is outside its limits, or from the one that its dual binds; and |A|·|x|."""
+    room, size = columns.room(values, limits)
+    return np.maximum(np.maximum(room[0], -room[1]), np.abs(paired_limits(room, duals))), size
 
 
 def _zoomed_unit(unit: float, errors: Array, tolerances: Array, least: float = 0.0) -> float:

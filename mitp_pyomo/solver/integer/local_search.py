@@ -1,22 +1,22 @@
 """Rounds an LP's plan, and mends and improves it by moving units within the rows of one margin.
 
 Those rows keep their totals. Any other row may be broken on the way, at a penalty for each unit.
-kernels/ejection_chains.pxi makes the moves.
+kernels/ejection_chains.py makes the moves.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.core.activity import largest_weights
-from mitp_pyomo.core.arrays import Array, sum_before, sum_by
+from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ordinary_size
-from mitp_pyomo.kernels import as_compiled, compiled
+from mitp_pyomo.kernels.ejection_chains import ejection_chains
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.session import Session
 
@@ -43,7 +43,10 @@ def search_near(
     session.report("local search")
     order = np.argsort(rows, kind="stable")
     values, columns = program.values_at(columns.index, relaxed)[order], columns[order]
-    search = _ejection_chains(program, columns, rows[order], values, duals)
+    sizes = largest_weights(program).clip(min=1e-300)
+    least_penalty = ordinary_size(columns.reduced(duals)) / sizes
+    penalties = _PARAMETERS.first_penalty * np.abs(duals) + least_penalty
+    search = ejection_chains(columns, program.limits, rows[order], values, penalties)
     best, bound, gaps = None, program.cost_of(relaxed), [np.inf]
     while len(gaps) <= _PARAMETERS.max_rounds and gaps[-1] > 0:
         clock.check()
@@ -60,27 +63,6 @@ def search_near(
     return best
 
 
-def _ejection_chains(
-    program: Program, columns: Columns, rows: Array, values: Array, duals: Array
-) -> "compiled.EjectionChains":
-    """The search from the rounded `values`. `rows` has each column's choice row, and is sorted."""
-    groups, matrix = np.unique(rows, return_inverse=True)[1], columns.matrix
-    others = replace(matrix, weights=matrix.weights * (matrix.rows != matrix.spread(rows)))
-    limits = program.limits.copy()
-    limits[:, rows] = [[-np.inf], [np.inf]]
-    sizes = largest_weights(program).clip(min=1e-300)
-    least_penalty = ordinary_size(columns.reduced(duals)) / sizes
-    return compiled.EjectionChains(
-        as_compiled(others.without_zeros(), program.row_count),
-        columns.cost,
-        (columns.lower, columns.upper),
-        limits,
-        groups,
-        _rounded(values, groups),
-        _PARAMETERS.first_penalty * np.abs(duals) + least_penalty,
-    )
-
-
 def _choice_rows(program: Program, columns: Columns) -> Array | None:
     """Each column's row in the largest margin where each has one entry, of weight 1, if any."""
     matrix = columns.matrix.without_zeros()
@@ -92,12 +74,3 @@ def _choice_rows(program: Program, columns: Columns) -> Array | None:
         if once and (matrix.weights[in_margin] == 1).all():
             return np.asarray(matrix.rows[in_margin])
     return None
-
-
-def _rounded(values: Array, groups: Array) -> Array:
-    """Whole values that keep each group's total, by the largest remainders."""
-    whole = np.floor(values)
-    left = np.rint(sum_by(groups, values - whole, int(groups[-1]) + 1))
-    order = np.lexsort((whole - values, groups))
-    whole[order] += sum_before(groups, np.ones(len(groups))) < left[groups]
-    return np.asarray(whole)

@@ -1,4 +1,4 @@
-"""Recognises multi-commodity flow in which each commodity has one source, and finds its paths."""
+"""Recognises multi-commodity flow in which each commodity has one source."""
 
 from dataclasses import dataclass, replace
 
@@ -9,11 +9,9 @@ from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ROUNDING
-from mitp_pyomo.kernels import compiled
-from mitp_pyomo.runtime import clock
+from mitp_pyomo.kernels.shortest_paths import Digraph
 
 _MOST_ARCS = 2**25  # they are written out, at some 100 bytes each
-_SOURCES_AT_ONCE = 256  # between looks at the clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,17 +20,14 @@ class Commodities:
 
     Times `sign`, a node's total is what arrives less what leaves. `coupling` has the arcs' weights
     in the other rows, which are capacities. `sign` is -1 if each commodity has one sink instead of
-    one source, and the arcs are then reversed. `tails` has each arc's first node.
+    one source, and the arcs are then reversed.
     """
 
     arcs: Columns
     sign: float
-    tails: Array
     coupling: Matrix
-    sources: Array
     sinks: Array
-    graph: "compiled.Graph"
-    row_count: int
+    graph: Digraph
 
     @staticmethod
     def of(program: Program) -> "Commodities | None":
@@ -45,57 +40,29 @@ class Commodities:
         amounts = np.where(is_node, upper, 0.0)
         sign = 1.0 if (amounts < 0).sum() <= (amounts > 0).sum() else -1.0
         tails, heads = ends if sign > 0 else ends[::-1]
+        needs = sign * amounts  # negative at the sources
+        graph = Digraph(tails, heads, np.flatnonzero(needs < 0), program.row_count)
+        if not (needs > 0).any() or not _are_separate(graph, needs, arcs.upper):
+            return None
         weights = arcs.matrix.weights * ~is_node[arcs.matrix.rows]
-        found = Commodities(
-            arcs,
-            sign,
-            tails,
-            replace(arcs.matrix, weights=weights).without_zeros(),
-            np.flatnonzero(sign * amounts < 0),
-            np.flatnonzero(sign * amounts > 0),
-            compiled.Graph(tails, heads, program.row_count),
-            program.row_count,
-        )
-        return found if found._are_separate(heads, sign * amounts) else None
+        coupling = replace(arcs.matrix, weights=weights).without_zeros()
+        return Commodities(arcs, sign, coupling, np.flatnonzero(needs > 0), graph)
 
-    def shortest_paths(self, lengths: Array) -> tuple[Array, Array]:
-        """Each node's distance from its source, and the arc that it is reached by, or -1."""
-        distances, last_arcs = np.full(self.row_count, np.inf), np.full(self.row_count, -1)
-        for first in range(0, len(self.sources), _SOURCES_AT_ONCE):
-            clock.check()
-            sources = self.sources[first : first + _SOURCES_AT_ONCE]
-            self.graph.shortest_paths(lengths, sources, distances, last_arcs)
-        return distances, last_arcs
 
-    def traced(self, last_arcs: Array, ends: Array) -> Matrix:
-        """A column for the path to each of these nodes, whose `rows` are its arcs."""
-        # All paths are walked back together, an arc at a time. Each drops out at its source.
-        paths, arcs, pieces = np.arange(len(ends)), last_arcs[ends], []
-        while len(paths):
-            pieces.append((arcs, paths))
-            arcs = last_arcs[self.tails[arcs]]
-            paths, arcs = paths[arcs >= 0], arcs[arcs >= 0]
-        arcs, paths = map(np.concatenate, zip(*pieces, strict=True))
-        return Matrix.from_entries(arcs, paths, np.ones(len(arcs)), len(ends))
+def _are_separate(graph: Digraph, needs: Array, upper: Array) -> bool:
+    """Whether each source is a commodity by itself.
 
-    def _are_separate(self, heads: Array, needs: Array) -> bool:
-        """Whether each source is a commodity by itself. `needs` is negative at the sources.
-
-        No node may be reached from two sources. Each source must supply exactly what its nodes
-        need, and no arc's upper bound may be below that supply.
-        """
-        _, last_arcs = self.shortest_paths(np.ones(len(heads)))
-        origin = np.where(last_arcs < 0, np.arange(self.row_count), self.tails[last_arcs])
-        while ((further := origin[origin]) != origin).any():  # pointer jumping, up to the source
-            origin = further
-        supply = np.maximum(-needs, 0)[origin[self.tails]]
-        excess = np.abs(sum_by(origin, needs, self.row_count))
-        return bool(
-            len(self.sinks)
-            and (origin[self.tails] == origin[heads])[supply > 0].all()
-            and (excess <= ROUNDING * np.abs(needs)).all()
-            and (self.arcs.upper >= supply).all()
-        )
+    No node may be reached from two sources. Each source must supply exactly what its nodes need,
+    and no arc's `upper` bound may be below that supply.
+    """
+    origin = graph.origins()
+    supply = np.maximum(-needs, 0)[origin[graph.tails]]
+    excess = np.abs(sum_by(origin, needs, graph.node_count))
+    return bool(
+        (origin[graph.tails] == origin[graph.heads])[supply > 0].all()
+        and (excess <= ROUNDING * np.abs(needs)).all()
+        and (upper >= supply).all()
+    )
 
 
 def seems_flow(program: Program) -> bool:

@@ -10,7 +10,7 @@ from math import inf
 
 import numpy as np
 
-from mitp_pyomo.certificates.bounds import paired_limits, usable
+from mitp_pyomo.certificates.bounds import usable
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.activity import largest_weights
 from mitp_pyomo.core.arrays import Array, connected
@@ -27,6 +27,7 @@ from mitp_pyomo.core.tolerance import (
 from mitp_pyomo.kernels import compiled
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.contracts import Answer, Basis, Declined, Method, Start
+from mitp_pyomo.solver.highs.refinement import row_errors
 from mitp_pyomo.solver.highs.scaling import sampled
 from mitp_pyomo.solver.methods.sifting import sifting_work
 from mitp_pyomo.solver.methods.simplex import compiled_method_work
@@ -46,7 +47,7 @@ class NetworkParameters:
     first_premium: float = 1024.0  # times the estimate's error ε; less only takes more rounds
     premium_growth: float = 64.0  # the factor from one premium to the next
     max_premiums: int = 3  # artificials that outlast these suggest that there is no plan
-    max_pivots_per_arc: int = 50  # far more than it takes, unless rounding has pivots it cycle
+    max_pivots_per_arc: int = 50  # far more than it takes, unless rounding has made it cycle
     max_rounds: int = 200  # of pricing, at each premium
     # In a tall network a pivot moves a dual past only one leaf, so a rough estimate costs many. It
     # is tall with this many rows for each one outside the largest margin, and this many more.
@@ -231,9 +232,7 @@ class NetworkLP:
             matters = sizes.weights * matrix.spread(values) > ROUNDING * totals[matrix.rows]
             values[matrix.fold(np.maximum, matters) == 0] = 0.0
         duals = usable(program.limits, duals)
-        # A row's error is how far it is outside its limits, or from the one that its dual binds.
-        room, size = columns.room(values, program.limits)
-        error = np.maximum(np.maximum(room[0], -room[1]), np.abs(paired_limits(room, duals)))
+        error, size = row_errors(columns, program.limits, values, duals)
         allowed = _PARAMETERS.error_share * program.tolerance
         rounding = rounding_allowance(size, program.exact, False, allowed) / 2
         accurate = (error <= np.where(program.exact, rounding, allowed * size)).all()

@@ -77,8 +77,8 @@ class _Master:
         self._master_row[rows] = np.arange(len(rows))
         self._coupling = as_compiled(flow.coupling, program.row_count)
         self._cost, self._degenerate = flow.arcs.cost, False
-        _, last_arcs = flow.shortest_paths(self._cost)
-        self._paths = flow.traced(last_arcs, flow.sinks)
+        _, last_arcs = flow.graph.shortest_paths(self._cost)
+        self._paths = flow.graph.traced(last_arcs, flow.sinks)
         first = self._columns(self._paths, flow.sinks)
         self._unit = ordinary_size(first.cost)
         self._path_columns = np.arange(len(first))
@@ -130,12 +130,12 @@ class _Master:
                 raise Declined
             self._degenerate |= record.iterations - before > _PARAMETERS.degenerate_pivots * rows
             sink_duals, capacity_duals = np.split(lp.duals, [len(flow.sinks)])
-            duals = np.zeros(flow.row_count)
+            duals = np.zeros(self._program.row_count)
             duals[self._capacities] = capacity_duals.clip(max=0)
             lengths = self._cost - self._coupling.transpose_times(duals)
-            distances, last_arcs = flow.shortest_paths(lengths)
+            distances, last_arcs = flow.graph.shortest_paths(lengths)
             sinks = flow.sinks[distances[flow.sinks] < sink_duals - lp.least_saving.floor]
-            if len(sinks) and self._add(flow.traced(last_arcs, sinks), sinks):
+            if len(sinks) and self._add(flow.graph.traced(last_arcs, sinks), sinks):
                 refine = False
                 if self._degenerate and len(lp.columns) - held > _PARAMETERS.many_paths * rows:
                     lp.engine.set(solver="ipm", presolve="on")
@@ -159,7 +159,7 @@ class _Master:
 
     def _columns(self, paths: Matrix, sinks: Array) -> Columns:
         """Each path's column: 1 in its sink's row, and its arcs' summed weights in a capacity."""
-        count, used, size = len(paths), self._flow.coupling[paths.rows], self._flow.row_count
+        count, used, size = len(paths), self._flow.coupling[paths.rows], self._program.row_count
         owners = np.append(np.arange(count), used.spread(paths.owners))
         rows = self._master_row[np.append(sinks, used.rows)]
         places, entries = np.unique(owners * size + rows, return_inverse=True)

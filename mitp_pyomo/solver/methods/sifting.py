@@ -13,12 +13,10 @@ from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.contracts import Answer, Method, Start, Trouble
-from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.simplex import FEW_COLUMNS, answer_of, useful_part
 from mitp_pyomo.solver.methods.working_set import first_lp
 from mitp_pyomo.solver.pricing import Priced, best_cells, price
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.starts.crash import CrashStart
 
 
 @dataclass(frozen=True)
@@ -48,9 +46,7 @@ class Sifting(Method):
         return inf if self.program.integer else sifting_work(self.program)
 
     def solve(self) -> Answer:
-        start = useful_part(self.start, self.program)
-        lp, crash = first_lp(self.program, self.session, start)
-        return _Sifter(self.program, self.session, start, lp, crash).solve()
+        return _Sifter(self.program, self.session, useful_part(self.start, self.program)).solve()
 
 
 def sifting_work(program: Program) -> float:
@@ -77,11 +73,9 @@ class _Sifter:
     nothing. Phase one, which minimises the artificials alone, then settles feasibility.
     """
 
-    def __init__(
-        self, program: Program, session: Session, start: Start, lp: RefinedLP, crash: CrashStart
-    ) -> None:
+    def __init__(self, program: Program, session: Session, start: Start) -> None:
         self.program, self.session = program, session
-        self.lp, self.crash = lp, crash
+        self.lp, self.crash = first_lp(program, session, start)
         self.artificials = self.artificial_rows = np.zeros(0, dtype=np.int64)
         if start.feasible is None and not self.crash.suffices:
             self._add_artificials()

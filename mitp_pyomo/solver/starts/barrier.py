@@ -19,9 +19,6 @@ class BarrierParameters:
     step_to_boundary: float = 0.995  # the share that is taken of the longest feasible step
     max_fall: float = 0.95  # of a z or v that is clipped; nearer to 0, it would block the next step
     short_step: float = 0.3  # after a shorter predictor step, the second-order term is damped
-    # The centring parameter is σ = (μ after the predictor / μ)², but at least this, as a faster
-    # fall of μ would outrun the pricing of missing columns.
-    min_centring: float = 0.02
 
 
 _PARAMETERS = BarrierParameters()
@@ -86,7 +83,7 @@ class Barrier:
 
         _, dx, dz, dv, (primal, dual) = direction(0.0, 0.0)  # the predictor
         mu, predicted = self.mu(point), self.mu(moved(dx, dz, dv, primal, dual))
-        target = max((predicted / mu) ** 2, _PARAMETERS.min_centring) * mu * self.sizes
+        target = (predicted / mu) ** 2 * mu * self.sizes  # σ·μ·w, with centring parameter σ
         damping = primal * dual if min(primal, dual) < _PARAMETERS.short_step else 1.0
         xz, sv = target - damping * dx * dz, target[capped] + damping * dx[capped] * dv
         dy, dx, dz, dv, (primal, dual) = direction(xz, sv)  # the corrector

@@ -15,13 +15,14 @@ from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.grid.cells import CHUNK
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ordinary_size
+from mitp_pyomo.kernels.sinkhorn import entries_by_margin
 from mitp_pyomo.solver.contracts import Start
 from mitp_pyomo.solver.highs.scaling import row_scales
 from mitp_pyomo.solver.methods.simplex import MANY_ROWS, all_columns
 from mitp_pyomo.solver.pricing import best_cells, wanted_cells
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.sampling import redrawn, uniform_pool
-from mitp_pyomo.solver.starts.sinkhorn import Fitter, entries_by_margin
+from mitp_pyomo.solver.starts.sinkhorn import Fitter
 
 _SAMPLE = 2048  # cells that are enough for a mean or a quantile
 _ZERO = 1e-9  # of a cost: a smaller reduced cost is rounding
@@ -52,8 +53,8 @@ class CrashParameters:
 
 
 _PARAMETERS = CrashParameters()
-_FEW_ROWS = CrashParameters(sweeps=12, tolerance=0.06, stray_share=0.003)
-_ROUGH = CrashParameters(sweeps=12, tolerance=0.06, stray_share=0.1)
+_FEW_ROWS = CrashParameters(sweeps=12, tolerance=0.06, stray_share=0.003)  # up to MANY_ROWS
+_ROUGH = CrashParameters(sweeps=12, tolerance=0.06, stray_share=0.1)  # see `crash_start`
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,6 @@ class PDHGParameters:
     first_ratio: float = 0.1
     # At a restart r becomes r·(‖Δx‖ / ‖Δy‖ / r)^θ, with this θ (Applegate and others, 2021).
     ratio_smoothing: float = 0.6
-    max_ratio_change: float = 10  # the bracket in that formula is kept within this factor of 1
     short_below: float = 0.99  # the share of its demand below which a row is short
     short_row_bonus: int = 4  # usual costs added to a short row's dual, so that pricing finds cells
     depth_growth: int = 4  # a short row takes this many more cells at each restart than at the last
@@ -55,9 +54,7 @@ def sharpened(program: Program, crash: CrashStart, session: Session, budget: int
         dual_move = np.linalg.norm((duals - crash.duals) / scales)
         if not 0 < primal_move * dual_move < np.inf:
             break
-        limit = _PARAMETERS.max_ratio_change
-        change = float(np.clip(primal_move / dual_move / ratio, 1 / limit, limit))
-        ratio *= change**_PARAMETERS.ratio_smoothing
+        ratio *= float(primal_move / dual_move / ratio) ** _PARAMETERS.ratio_smoothing
         support_changes = np.count_nonzero((crash.plan > 0) != (plan > 0))
         crash = _with_missing_cells(program, replace(crash, plan=plan, duals=duals), session, depth)
         if support_changes < _PARAMETERS.settled_share * rows and crash.suffices:

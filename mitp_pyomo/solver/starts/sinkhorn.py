@@ -8,21 +8,17 @@ A sweep moves the duals y of each margin in turn, so that x meets its limits (Cu
 falls to 0, y tends to optimal duals of the LP. kernels/sinkhorn.py has the update of one margin.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.kernels.sinkhorn import MarginEntries, MarginRescaler
+from mitp_pyomo.kernels.sinkhorn import MarginRescaler, entries_by_margin
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.starts.sampling import Pool
 
 _EXPONENTS = -120, 60  # a product of several such exponentials still fits a double
-_MAX_MARGINS = 16  # each costs a pass over the pool in every sweep
 # Over-relaxation ω - 1 by sweep, the last for all later ones. It speeds up the slow, smooth part of
 # the error many times, but is safe only once the rough part is gone.
 _RELAXATIONS = (0.0, *[0.5] * 5, 0.8)
@@ -65,22 +61,3 @@ class Fitter:
         caps = np.inf if self._caps is None else self._caps
         duals = np.nan_to_num(duals, posinf=0, neginf=0) * eps * self._scales
         return Fit(duals, np.nan_to_num(np.minimum(plan, caps), posinf=0, neginf=0), plan > caps)
-
-
-def entries_by_margin(program: Program, matrix: Matrix) -> Iterator[MarginEntries]:
-    """The entries of `matrix`, split by margin. If there are very many, small neighbours merge."""
-    if program.is_one_array and matrix.width == len(program.margins):
-        for number, block in enumerate(program.array.blocks):
-            rows, weights = (
-                a[number :: matrix.width].copy() for a in (matrix.rows, matrix.weights)
-            )
-            yield MarginEntries(block.span, rows, slice(None), weights)
-        return
-    starts = np.unique([*(margin.start for margin in program.margins), program.row_count])
-    if len(starts) > _MAX_MARGINS:
-        largest = np.argsort(-np.diff(starts))[: _MAX_MARGINS // 2]
-        starts = np.unique(np.r_[0, starts[largest], starts[largest + 1], starts[-1]])
-    for start, stop in pairwise(starts.tolist()):
-        inside = np.flatnonzero((matrix.rows >= start) & (matrix.rows < stop))
-        rows, columns, weights = matrix.rows[inside], matrix.owners[inside], matrix.weights[inside]
-        yield MarginEntries(slice(start, stop), rows, columns, weights)
