@@ -109,6 +109,7 @@ class Solved:
         """The LP in which an open row has its stated limits, and no row has a switch or a big M.
 
         The switches are set to 0, so that a limit of 1e10 is never taken off a small total.
+        Their weights go too, or the rows would be scaled by them.
         """
         formulation, program = self.formulation, self.program
         closed, limits = formulation.closed_rows(self.plan), program.limits.copy()
@@ -129,6 +130,9 @@ class Solved:
             program.part_of(self.plan, 0),
             Plan(np.flatnonzero(values)[None], values[values != 0]),
         )
-        held = replace(program, sets=(program.sets[0], replace(extras, upper=upper)), limits=limits)
+        assert isinstance(extras, SparseColumns)
+        weights = extras.matrix.weights * ~np.isin(extras.matrix.owners, switches)
+        extras = replace(extras, upper=upper, matrix=replace(extras.matrix, weights=weights))
+        held = replace(program, sets=(program.sets[0], extras), limits=limits)
         plan = program.plan_from(parts)
         return Solved(formulation, held.relaxed(), plan, optimal=True, closed=closed)

@@ -1,1 +1,1 @@
-"""Solving with HiGHS: scaling, seeding, pricing, sifting and the choice among them."""
+"""From a program to a checked answer. `driver.py` is the place to start reading."""

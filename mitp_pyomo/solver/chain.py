@@ -15,6 +15,7 @@ from mitp_pyomo.solver.contracts import (
     Optimise,
     Reduction,
     Start,
+    StoppedEarly,
     Trouble,
 )
 from mitp_pyomo.solver.session import Record, Session
@@ -33,9 +34,11 @@ class Chain:
         first, rest = self.reductions[0], replace(self, reductions=self.reductions[1:])
         return through(first(program, session), rest, start)
 
-    def exact(self) -> "Chain":
+    def without_gambles(self) -> "Chain":
         """The chain without the reductions that are a gamble."""
-        return replace(self, reductions=tuple(kind for kind in self.reductions if kind.exact))
+        return replace(
+            self, reductions=tuple(kind for kind in self.reductions if kind.keeps_optimum)
+        )
 
     def _by_least_work(self, program: Program, session: Session, start: Start) -> Answer:
         untried = list(self.methods)
@@ -81,7 +84,7 @@ def _side_by_side(
             if answer.plan is None:
                 break
             session.report()
-    except (OutOfTime, KeyboardInterrupt):
+    except (OutOfTime, KeyboardInterrupt, StoppedEarly):
         # The parts that are done make a plan together with the starts of the others.
         plans = [answer.plan for answer in answers]
         plans += [start.feasible for _, start in parts[len(answers) :]]

@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def proved_by_rounding(program: Program) -> Answer | None:
 def best_offered(program: Program, session: Session) -> Plan | None:
     """For a solve that was stopped: the cheapest plan on the way that passes the check."""
     deadline = time.monotonic() + _COMPLETING_SECONDS
-    for make in session.record.plans[::-1]:
+    for _, make in sorted(session.record.plans, key=itemgetter(0)):
         with suppress(clock.OutOfTime, Trouble, StoppedEarly):
             with clock.limited_to(max(deadline - time.monotonic(), _LEAST_SECONDS)):
                 plan = make()

@@ -49,8 +49,8 @@ class Start:
 class Answer(Proof):
     """A claim about a program, with its evidence. It is only a proposal until it is checked.
 
-    `searched` marks a claim about whole numbers that only branch and bound supports. No plan costs
-    less than this one's cost less `gap`.
+    `searched` marks a claim about whole numbers that only branch and bound supports. The plan's
+    cost minus `gap` is a lower bound on the cost of every plan.
     """
 
     basis: Basis | None = None
@@ -80,7 +80,7 @@ class Reduction(ABC):
 
     # Whether an optimum of what `apply` makes always inverts to an optimum. If not, the reduction
     # is a gamble: the check says whether it paid, and a retry goes without it.
-    exact: ClassVar[bool] = True
+    keeps_optimum: ClassVar[bool] = True
     # Whether a lower bound on the cost of what `apply` makes holds for `program` too.
     keeps_bounds: ClassVar[bool] = True
 

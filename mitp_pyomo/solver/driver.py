@@ -92,7 +92,7 @@ def solve_checked(program: Program, session: Session, start: Start) -> Answer:
     if not program.integer:  # HiGHS may have failed because there is no optimum to find
         with suppress(Trouble):
             first_phase = FirstPhase(program, session.aside())
-            ray = through(first_phase, CHAINS["auto"].exact(), Start())
+            ray = through(first_phase, CHAINS["auto"].without_gambles(), Start())
             if proved := checking.proved_infeasible(program, ray):
                 return proved
         with suppress(Trouble, SolverError):
@@ -101,24 +101,27 @@ def solve_checked(program: Program, session: Session, start: Start) -> Answer:
 
 
 def _attempts(program: Program, session: Session) -> Iterator[tuple[Chain, Session]]:
-    """As asked; then with no gambles; then with sharper tolerances; then by the other method."""
+    """As asked; then with no gambles; then with sharper tolerances.
+
+    The last is by sifting if the user asked for `direct`, and otherwise by `direct`.
+    """
     chain, other = CHAINS[session.method], "sifting" if session.method == "direct" else "direct"
     yield chain, session
-    if any(kind(program, session).accepts() for kind in chain.reductions if not kind.exact):
-        yield chain.exact(), session
-    yield chain.exact(), replace(session, sharpness=_SHARP)
-    yield CHAINS[other].exact(), replace(session, sharpness=_SHARP, method=other)
+    if any(kind(program, session).accepts() for kind in chain.reductions if not kind.keeps_optimum):
+        yield chain.without_gambles(), session
+    yield chain.without_gambles(), replace(session, sharpness=_SHARP)
+    yield CHAINS[other].without_gambles(), replace(session, sharpness=_SHARP, method=other)
 
 
 def _attempt(chain: Chain, program: Program, session: Session, start: Start) -> Answer:
     """Limits are taken as written, and give only as far as it takes for there to be a plan."""
-    share = 0.0
+    share = 0.0  # of what the limits can give
     while True:
         widening = Widening(program, session, share)
         answer = through(widening, chain, start)
         session.report("checking")
         if answer.kind is Kind.OPTIMAL:
-            return _optimal(chain.exact(), widening, answer)
+            return _optimal(chain.without_gambles(), widening, answer)
         if answer.kind is Kind.UNBOUNDED:
             return _unbounded(program, session)
         if proved := _infeasible(program, session, answer):
@@ -169,7 +172,7 @@ def _unbounded(program: Program, session: Session) -> Answer:
     if feasible.plan is None:
         return feasible
     directions = Directions(program, replace(session.aside(), sharpness=_SHARP))
-    answer = through(directions, CHAINS[session.method].exact(), Start())
+    answer = through(directions, CHAINS[session.method].without_gambles(), Start())
     if found := fault(program, answer := replace(answer, plan=feasible.plan)):
         raise Trouble(found)
     return answer

@@ -4,13 +4,14 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import inf
+from operator import itemgetter
 
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.solver.highs.options import Options
 
-_LATEST_PLANS = 3  # that are kept beside the first, in case the best one fails the check
+_CHEAPEST_PLANS = 3  # that are kept, beside the first and the latest
 
 
 @dataclass
@@ -18,7 +19,7 @@ class Record:
     """What a call has done so far. All the sessions within one call share it.
 
     `cost` is that of the best plan offered and `bound` the best lower bound, both with the
-    program's offset. Each of `plans` is a function that makes one of those plans, the best last.
+    program's offset. Each of `plans` is a cost, and a function that makes a plan of that cost.
     """
 
     began: float = field(default_factory=time.perf_counter)
@@ -30,7 +31,7 @@ class Record:
     rounds: int = 0
     bound: float = -inf
     cost: float = inf
-    plans: list[Callable[[], Plan | None]] = field(default_factory=list)
+    plans: list[tuple[float, Callable[[], Plan | None]]] = field(default_factory=list)
 
     @property
     def seconds(self) -> float:
@@ -62,6 +63,11 @@ class Session:
     postsolve: Callable[[Plan], Plan] | None = lambda plan: plan
     keeps_bounds: bool = True  # whether bounds on the cost hold for the user's program too
 
+    @property
+    def reports_bounds(self) -> bool:
+        """Whether a bound on the cost of the program in hand says anything to the user."""
+        return self.postsolve is not None and self.keeps_bounds
+
     def reduced(self, postsolve: Callable[[Plan], Plan], *, keeps_bounds: bool) -> "Session":
         """The session for a reduced program, whose plans `postsolve` maps to the one in hand."""
         outer = self.postsolve
@@ -83,14 +89,16 @@ class Session:
     def offer_later(self, make: Callable[[], Plan | None], cost: float) -> None:
         """Like `offer`, for a plan of this cost that takes work to `make`."""
         postsolve = self.postsolve
-        if postsolve and cost <= self.record.cost:
-            self.record.plans.append(lambda: (plan := make()) and postsolve(plan))
-            del self.record.plans[1:-_LATEST_PLANS]
-            self.record.cost = cost
+        if postsolve:
+            plans = [*self.record.plans, (cost, lambda: (plan := make()) and postsolve(plan))]
+            # A plan may yet fail the check, so a cheap one must not push out all the others.
+            cheapest = sorted(plans[1:-1], key=itemgetter(0))[:_CHEAPEST_PLANS]
+            self.record.plans = plans[:1] + cheapest + plans[1:][-1:]
+            self.record.cost = min(self.record.cost, cost)
 
     def raise_bound(self, bound: float) -> None:
         """Note that no plan costs less than this, with the program's offset."""
-        if self.postsolve and self.keeps_bounds and bound > self.record.bound:
+        if self.reports_bounds and bound > self.record.bound:
             self.record.bound = bound
 
     def report(self, phase: str | None = None) -> None:

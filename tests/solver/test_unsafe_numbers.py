@@ -227,3 +227,16 @@ def test_a_solution_table_and_a_file_that_cannot_be_written(tmp_path):
         mitp.solve(canning(), highs_options={"solution_file": str(tmp_path / "no" / "a.sol")})
     with pytest.warns(UserWarning, match="write_basis_file has no effect"):
         mitp.solve(canning(), highs_options={"write_basis_file": str(tmp_path / "a.bas")})
+
+
+@pytest.mark.parametrize("unlimited", [1e3, 1e19, 1e30])
+def test_prices_and_ranges_beside_an_unlimited_site(unlimited):
+    inf = np.inf
+    margins = [
+        Margin("net", "a", minus="b", equals=[1, -3, 5, -3]),
+        Margin("site", "a", at_most=[7, unlimited, 7, unlimited], opening_cost=[11, 9, 5, 5]),
+    ]
+    cost = [[inf, 6, 7, 2], [3, inf, 1, 4], [5, 8, inf, 8], [6, 4, 3, inf]]
+    result = mitp.solve(Problem({"a": 4, "b": 4}, margins, cost, upper=unlimited))
+    assert result.margins["net"].price is not None
+    assert [end[2, 0] for end in mitp.sensitivity(result).costs] == approx([2, 6])

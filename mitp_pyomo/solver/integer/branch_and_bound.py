@@ -63,8 +63,8 @@ def branch_and_bound(
     if exhaustive and cutoff < incumbent.cost:
         session.raise_bound(min(bound, cutoff) + program.offset)
         raise ObjectiveLimit("No plan is better than objective_bound")
-    if incumbent.values is None:
-        return Answer(Kind.INFEASIBLE, searched=True)
+    if incumbent.values is None:  # a heuristic that did not finish has shown nothing
+        return Answer(Kind.UNDECIDED if bound == -inf else Kind.INFEASIBLE, searched=True)
     if bound == -inf or cutoff < incumbent.cost:
         return Answer(Kind.FEASIBLE, incumbent.plan_of(incumbent.values))
     values = _under_penalties(incumbent, incumbent.values, exhaustive)
@@ -109,20 +109,20 @@ class _Tree:
         """Improve the incumbent, and return a bound on the cost; -inf if it did not finish."""
         incumbent, options = self.incumbent, self.incumbent.session.options
         most_nodes = _MOST_WORK / (len(incumbent.columns) + _WORK_PER_NODE)
-        most_nodes = options.passed.get(
-            "mip_max_nodes", inf if clock.remaining() < inf else most_nodes
-        )
-        nodes, root_cost = 0, incumbent.cost
+        most_nodes = inf if clock.remaining() < inf else most_nodes
+        nodes, had_plan = 0, incumbent.values is not None
         while self.waiting:
             if nodes and not self.exhaustive:
                 return -inf
             if nodes > most_nodes:
                 raise StoppedEarly(_NOT_PROVED)
+            if nodes > options.passed.get("mip_max_nodes", inf):
+                raise StoppedEarly("The search reached mip_max_nodes")
             if nodes and incumbent.cost + incumbent.program.offset <= options.target:
                 raise ObjectiveLimit("A plan has reached objective_target")
-            if root_cost == inf > incumbent.cost:
+            if not had_plan and incumbent.values is not None:
                 # The first plan's cost bounds the columns, which may give the root a safe form.
-                self.waiting, root_cost = [_Node(self._least_bound())], incumbent.cost
+                self.waiting, had_plan = [_Node(self._least_bound())], True
             if incumbent.values is not None:  # depth first until there is a plan, then best first
                 self.waiting.sort(key=lambda node: -node.bound)
             self._visit(self.waiting.pop())

@@ -23,9 +23,8 @@ class CostParameters:
     objective_tolerance: float = 1e-6  # HiGHS's, on the cost of a plan
     dual_tolerance: float = 1e-7  # HiGHS's, on the cost of each unit in a plan
     spare: float = 2.0**4  # a new unit is this much finer than needed, as later plans cost less
-    rise: float = (
-        2.0**10
-    )  # of the finest unit allowed, after HiGHS used a column with a capped cost
+    # After HiGHS has used a column with a capped cost, the least unit grows by at most this factor.
+    rise: float = 2.0**10
     penalty_jump: float = 2.0**8  # a cost this many times the next smaller one is a penalty,
     penalty_share: float = 100.0  # if the penalties add up to this many times all the other costs
 

@@ -79,20 +79,24 @@ class HighsSearch:
                 return NodeOutcome(-inf)
             seen = engine.solution()[0]
             values, held = self._postsolve(seen)
-            plan = incumbent.complete(values, held, give=len(tolerances) == 1)
+            is_last_try = len(tolerances) == 1
+            plan = incumbent.complete(values, held, give=is_last_try)
             if kind is Kind.FEASIBLE or np.abs(seen).max() > 4 * SAFE.largest:
                 return NodeOutcome(-inf)
             size = incumbent.size_of(values)
             slack = accuracy * size / 2 + scale.blur
             bound = self._cost(scale, engine.dual_bound())
             if plan is None or incumbent.cost_of(plan) > incumbent.cost_of(values) + slack:
-                if len(tolerances := tolerances[1:]):
-                    continue
-                return NodeOutcome(bound - scale.blur, values=values)
+                # HiGHS's plan relied on its tolerance, as when a switch of 1e-7 opens a big M.
+                if is_last_try:
+                    return NodeOutcome(bound - scale.blur, values=values)
+                tolerances = tolerances[1:]
+                continue
             start = plan if start is None else min(start, plan, key=incumbent.cost_of)
             finer = scale.after(plan[part.free], mip.within_bounds(start[part.free]))
             if finer is None:
-                bound -= scale.blur * (scale.blur > accuracy * size > 0)
+                if scale.blur > accuracy * size > 0:  # a smaller blur is within the tolerance
+                    bound -= scale.blur
                 # HiGHS stops at the gap as it measures it, and completing the plan may add as much.
                 asked = 2 * accuracy * (size + abs(incumbent.program.offset))
                 asked += options.absolute_gap or 0.0

@@ -11,6 +11,7 @@ from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.solver.contracts import Trouble
 from mitp_pyomo.solver.integer.rounding import completed
 from mitp_pyomo.solver.session import Session
 
@@ -63,7 +64,10 @@ class Incumbent:
         The `held` columns keep their rounded values. With `give` it may use what the limits give.
         """
         program = self.program if give else as_written(self.program)
-        plan = completed(program, self.columns, values, held, self.session)
+        try:
+            plan = completed(program, self.columns, values, held, self.session)
+        except Trouble:  # the search goes on, and another relaxation may give a plan
+            return None
         if plan is not None and (self.values is None or self.cost_of(plan - self.values) <= 0):
             self.values = plan
             self.session.offer(self.program, self.plan_of(plan))

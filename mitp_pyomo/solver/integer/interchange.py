@@ -106,9 +106,9 @@ class _Interchange:
         values = np.where(columns.integer, values, 0.0)
         if self._budget < 0 or (key := values[columns.integer].tobytes()) in self._tried:
             return None
-        held, shut = ~columns.integer, values[links.switches] == 0
-        held[links.cells[shut]] = False
-        usable = columns[held]
+        in_lp, shut = ~columns.integer, values[links.switches] == 0
+        in_lp[links.cells[shut]] = False
+        usable = columns[in_lp]
         self._tried.add(key)
         self._budget -= len(usable) + _PARAMETERS.overhead * len(columns)
         axis = Axis("column", range(len(usable)))
@@ -121,7 +121,7 @@ class _Interchange:
                 self._solve_lp(lp, session, Start()) if len(usable) else Answer(Kind.INFEASIBLE)
             )
             if answer.plan is not None and answer.multipliers is not None:
-                values[held], duals = lp.values_of(answer.plan), answer.multipliers.copy()
+                values[in_lp], duals = lp.values_of(answer.plan), answer.multipliers.copy()
                 duals[links.rows[shut]] = 0.0
                 return _Choice(float(columns.cost @ values), values, columns.reduced(duals))
         return None

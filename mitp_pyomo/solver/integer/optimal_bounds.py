@@ -1,7 +1,7 @@
 """Bounds on the columns that some optimal plan keeps, though the rows alone may not imply them.
 
 Among the optimal plans, take one that holds the least in the columns that cost nothing or more.
-The first two arguments below bound that plan, and bound propagation then spreads what they show.
+`_most_needed` and `_most_flow` bound that plan, and bound propagation then spreads what they show.
 """
 
 from dataclasses import replace
@@ -33,7 +33,7 @@ def optimal_bounds(columns: Columns, limits: Array, cutoff: float = np.inf) -> A
 
 
 def _most_needed(columns: Columns, limits: Array) -> Array:
-    """A column that does not pay need hold no more than would meet each of its rows alone.
+    """A column of cost ≥ 0 need hold no more than would meet each of its rows alone.
 
     For a row Σ a·x ≥ b, that is (b - the least that the row's total can be) / a.
     """
@@ -60,8 +60,8 @@ def _most_needed(columns: Columns, limits: Array) -> Array:
 def _most_flow(columns: Columns, limits: Array) -> Array:
     """In a network, stock included, no arc need carry more than all the nodes demand together.
 
-    A flow is a sum of paths and cycles (Ahuja, Magnanti and Orlin, 1993, section 3.5). Where no arc
-    pays, the cycles can be taken away, and so can any path that the rows at its ends do not demand.
+    A flow is a sum of paths and cycles (Ahuja, Magnanti and Orlin, 1993, section 3.5). If no cost
+    is negative, the cycles can be taken away, and so can any path that its end rows do not demand.
     """
     matrix, row_count = columns.matrix, limits.shape[1]
     is_arc = (columns.cost >= 0) & (columns.lower == 0) & ~columns.binary

@@ -63,7 +63,9 @@ def _whole_nearby(
     """
     free = columns.lower < columns.upper
     limits, size = columns.room(centre, program.limits)
-    limits += OUTWARDS * (program.tolerance * program.give + ROUNDING * size * ~program.exact) / 2
+    # The rows get half of what the checker allows them, which leaves the rest for HiGHS's error.
+    allowed = program.tolerance * program.give + ROUNDING * size * ~program.exact
+    limits += OUTWARDS * allowed / 2
     bounds = (np.stack([columns.lower, columns.upper]) - centre)[:, free].clip(-_RADIUS, _RADIUS)
     moves = replace(columns[free], lower=bounds[0], upper=bounds[1])
     shifted = replace(as_written(program), limits=limits)
@@ -71,7 +73,7 @@ def _whole_nearby(
         return None
     engine = Engine(Session(record=session.record))
     engine.set(mip_max_nodes=HEURISTIC_NODES)
-    scale = CostScale.first(mip, None, program.tolerance, 0.0, False)
+    scale = CostScale.first(mip, None, program.tolerance, offset=0.0, counted=False)
     engine.load(replace(mip.columns, cost=scale.costs), mip.limits)
     if engine.run() not in (Kind.OPTIMAL, Kind.FEASIBLE) or not engine.has_plan():
         return None

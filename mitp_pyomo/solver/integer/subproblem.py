@@ -72,7 +72,7 @@ class Relaxation:
 
     @cached_property
     def proved_bound(self) -> float:
-        """The least c·x that the checker confirms: inf if there is no plan, and -inf for none."""
+        """The least c·x that the checker confirms: inf if it is infeasible, -inf if unproved."""
         if self.kind is Kind.INFEASIBLE:
             proved = not conflict_fault(self._program.without_cost(), self._lp.ray())
             return np.inf if proved else -np.inf

@@ -162,13 +162,17 @@ class _Master:
         count, used, size = len(paths), self._flow.coupling[paths.rows], self._program.row_count
         owners = np.append(np.arange(count), used.spread(paths.owners))
         rows = self._master_row[np.append(sinks, used.rows)]
+        # Entries that share a path and a row are summed.
         places, entries = np.unique(owners * size + rows, return_inverse=True)
         weights = sum_by(entries, np.append(np.ones(count), used.weights), len(places))
         matrix = Matrix.from_entries(places % size, places // size, weights, count)
-        zeros, cost = np.zeros(count), paths.transpose_times(self._cost)
+        cost = paths.transpose_times(self._cost)
         # This bound is never reached. Being finite, it lets dual simplex go on from its basis.
         upper = 2 * np.abs(self._program.demands[sinks])
-        return Columns(zeros.astype(int)[None], cost, zeros, upper, zeros > 0, matrix)
+        index, integer = np.zeros((1, count), dtype=np.int64), np.zeros(count, dtype=bool)
+        return Columns(
+            index, cost, lower=np.zeros(count), upper=upper, integer=integer, matrix=matrix
+        )
 
     def _set_costs(self, arc_costs: Array, penalty: float, unit: float) -> None:
         """An infinite `penalty` forbids any excess. `unit` is the usual size of the new costs."""

@@ -129,8 +129,9 @@ class _Sifter:
     def _report_bound(self, found: Priced) -> None:
         """The Lagrangian bound: the least of y·A·x, plus the least of (c - Aᵀ·y)·x."""
         program, duals = self.program, self.lp.duals
-        if self.session.postsolve and all(columns.starts_at_zero for columns in program.sets):
+        if self.session.reports_bounds and all(part.starts_at_zero for part in program.sets):
             bound = ColumnBound(program, duals)
+            # Each set of columns counts as if all that it can hold had its least reduced cost.
             by_columns = sum(bound.charged(n, least) for n, least in enumerate(found.least))
             by_rows = least_row_total(program.limits, duals)
             self.session.raise_bound(by_rows + by_columns + program.offset)

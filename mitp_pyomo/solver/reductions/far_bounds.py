@@ -13,7 +13,7 @@ from mitp_pyomo.solver.contracts import Answer, Reduction, Start, Trouble
 
 
 class FarBounds(Reduction):
-    exact = False  # the optimum may need one of the bounds
+    keeps_optimum = False  # the optimum may need one of the bounds
 
     @cached_property
     def _relaxation(self) -> Program:

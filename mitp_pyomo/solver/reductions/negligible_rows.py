@@ -34,7 +34,7 @@ _FEWEST = 4  # small rows; refinement meets fewer as quickly
 
 
 class NegligibleRows(Reduction):
-    exact = False  # the cheapest cells may not be the best ones
+    keeps_optimum = False  # the cheapest cells may not be the best ones
     keeps_bounds = False  # what is left is a restriction of the program
 
     def accepts(self) -> bool:
