@@ -84,6 +84,11 @@ class ColumnSet(ABC):
         """The largest number of entries in any one column."""
 
     @property
+    def entry_count(self) -> int:
+        """A bound on the entries of all the columns together."""
+        return self.most_entries * self.cells.count
+
+    @property
     def chunks(self) -> Chunks:
         return Chunks(self.cells.layout)
 
@@ -334,3 +339,7 @@ class SparseColumns(ColumnSet):
     @cached_property
     def most_entries(self) -> int:
         return int(self.matrix.counts.max(initial=0))
+
+    @property
+    def entry_count(self) -> int:
+        return len(self.matrix.rows)

@@ -19,7 +19,8 @@ class OrderedCholesky:
         self._position = np.argsort(self._order)
         self.matrix = as_compiled(matrix, len(keys))
         self._factors = compiled.NormalEquations(self.matrix.renumbered(self._position), max_work)
-        self.affordable = self._factors.work < np.inf
+        self.work = self._factors.work
+        self.affordable = self.work < np.inf
 
     def factorise(self, scaling: Array, shifts: Array) -> None:
         """`scaling` (n,) is the diagonal of D, and `shifts` has shape (m,)."""

@@ -41,20 +41,19 @@ class Chain:
         )
 
     def _by_least_work(self, program: Program, session: Session, start: Start) -> Answer:
-        untried = list(self.methods)
-        while untried:
-            candidates = [kind(program, session, start, self) for kind in untried]
-            work = [method.work() for method in candidates]
-            if min(work) == inf:
-                break
-            method = candidates[work.index(min(work))]  # of equals, the first in the list
+        revised: dict[type[Method], float] = {}  # the work of those that have declined
+        while True:
+            methods = [kind(program, session, start, self) for kind in self.methods]
+            work = [revised.get(type(method)) or method.work() for method in methods]
+            least, rival = sorted([*work, inf])[:2]
+            if least == inf:
+                raise Trouble("every method declined")
+            method = replace(methods[work.index(least)], rival=rival)  # of equals, the first
             session.record.method = method.reported_as
             try:
                 return method.solve()
             except Declined as declined:
-                start = declined.start or start
-                untried.remove(type(method))
-        raise Trouble("every method declined")
+                start, revised[type(method)] = declined.start or start, declined.work
 
 
 def through(reduction: Reduction, optimise: Optimise, start: Start) -> Answer:

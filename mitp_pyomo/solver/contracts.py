@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from typing import ClassVar
 
 from mitp_pyomo.certificates.proof import Kind, Proof
@@ -109,6 +110,7 @@ class Method(ABC):
     session: Session
     start: Start
     solve_lp: Optimise
+    rival: float = inf  # the least work of the other methods, which is set before `solve`
 
     reported_as: ClassVar[str]  # in `Result.stats.method`
 
@@ -126,10 +128,14 @@ class Method(ABC):
 
 
 class Declined(Exception):
-    """A method gives up. If it has learnt something, `start` hands that to the next method."""
+    """A method gives up. If it has learnt something, `start` hands that to the next method.
 
-    def __init__(self, start: Start | None = None) -> None:
-        self.start = start
+    A method that has only found its estimate to be too low gives the true `work`, which must be
+    above its `rival`. It then gets another turn if the methods with less work decline too.
+    """
+
+    def __init__(self, start: Start | None = None, work: float = inf) -> None:
+        self.start, self.work = start, work
 
 
 class Trouble(Exception):

@@ -23,6 +23,7 @@ from mitp_pyomo.solver.by_theorems import decide
 from mitp_pyomo.solver.chain import Chain, through
 from mitp_pyomo.solver.contracts import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import Options
+from mitp_pyomo.solver.methods.interior_point import InteriorPoint
 from mitp_pyomo.solver.methods.mixed_integer import MixedInteger
 from mitp_pyomo.solver.methods.network_simplex import NetworkSimplex
 from mitp_pyomo.solver.methods.paths import PathGeneration
@@ -41,7 +42,15 @@ from mitp_pyomo.solver.reductions.widening import Widening, next_share
 from mitp_pyomo.solver.session import Session
 
 REDUCTIONS = (FarBounds, NegligibleRows, LowerBounds, Cliques, Batches)  # applied in this order
-METHODS = (NetworkSimplex, PathGeneration, Sifting, Simplex, PureInteger, MixedInteger)
+METHODS = (
+    NetworkSimplex,
+    PathGeneration,
+    InteriorPoint,
+    Sifting,
+    Simplex,
+    PureInteger,
+    MixedInteger,
+)
 
 # For each value of `solve`'s `method`.
 CHAINS = {
@@ -49,7 +58,7 @@ CHAINS = {
     "direct": Chain((FarBounds, NegligibleRows), (Simplex, MixedInteger)),
     "sifting": Chain(
         tuple(kind for kind in REDUCTIONS if kind is not Cliques),
-        tuple(kind for kind in METHODS if kind is not Simplex),
+        tuple(kind for kind in METHODS if kind not in (InteriorPoint, Simplex)),
     ),
 }
 

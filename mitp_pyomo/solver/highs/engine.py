@@ -137,6 +137,22 @@ class Engine:
         self._done(self._highs.setSolution(solution), "take a plan")
         self.set(simplex_strategy=EITHER_SIMPLEX)
 
+    def cross_over(self, values: Array, reduced: Array, totals: Array, duals: Array) -> None:
+        """Find a basis from a complementary solution. If that fails, start from its values."""
+        solution = self._library.HighsSolution()
+        solution.col_value, solution.col_dual = values, reduced
+        solution.row_value, solution.row_dual = totals, duals
+        solution.value_valid = solution.dual_valid = True
+        # Crossover leaves an object unfit for the simplex method, so it gets one to itself.
+        other = Engine(self._session)
+        self._done(other._highs.passModel(self._highs.getLp()), "take the model")
+        status = other._on_worker_thread(partial(other._highs.crossover, solution))
+        if self._failed(status) or not (basis := other._highs.getBasis()).valid:
+            self.set_plan(values)
+            return
+        self._done(self._highs.setBasis(basis), "take a basis")
+        self.set(solver="simplex", simplex_strategy=EITHER_SIMPLEX)
+
     def follow(self, on_plan: Callable[[Array], None], on_bound: Callable[[float], None]) -> None:
         """Hear of each better plan and bound in a branch and bound."""
         self._highs.cbMipImprovingSolution.subscribe(

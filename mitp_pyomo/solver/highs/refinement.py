@@ -203,6 +203,26 @@ class RefinedLP:
         values = values.clip(self.columns.lower, self.columns.upper)
         self.engine.set_plan(values / (frame.primal_unit * frame.column_scales))
 
+    def cross_over(self, values: Array, duals: Array) -> None:
+        """Start from the vertex that HiGHS's crossover reaches from an interior optimum.
+
+        Crossover needs exact complementarity. So a reduced cost counts only where its column is at
+        the bound that it favours, and a row with a dual is taken to be at its limit.
+        """
+        frame, columns, limits = self._frame, self.columns, self._frame.limits
+        if not frame.loaded:
+            return
+        reduced = columns.reduced(duals)
+        reduced *= values == np.where(reduced > 0, columns.lower, columns.upper)
+        totals = columns.matrix.times(values, len(duals)).clip(*limits)
+        totals = np.where(duals != 0, paired_limits(limits, duals), totals)
+        self.engine.cross_over(
+            values / (frame.primal_unit * frame.column_scales),
+            reduced * frame.column_scales / frame.dual_unit,
+            totals * frame.row_scales / frame.primal_unit,
+            duals / (frame.dual_unit * frame.row_scales),
+        )
+
     def _refined(self, *, rows: bool) -> Kind:
         """Run HiGHS and change the frame, until no error is left that calls for another."""
         frame, costs_restored, stalls = self._frame, False, 0

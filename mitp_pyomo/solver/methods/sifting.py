@@ -5,6 +5,7 @@ Its duals price all the other columns. Those with a negative reduced cost join, 
 
 from dataclasses import dataclass
 from math import inf
+from sys import float_info
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from mitp_pyomo.certificates.bounds import ColumnBound, least_row_total
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.solver.contracts import Answer, Method, Start, Trouble
+from mitp_pyomo.solver.contracts import Answer, Declined, Method, Start, Trouble
+from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.methods.simplex import FEW_COLUMNS, answer_of, useful_part
 from mitp_pyomo.solver.methods.working_set import first_lp
 from mitp_pyomo.solver.pricing import Priced, best_cells, price
 from mitp_pyomo.solver.session import Session
+from mitp_pyomo.solver.starts.crash import CrashStart
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class SiftingParameters:
     # and of a usual cost: well clear of the error, yet not so dear as to swamp the true duals.
     premium_in_errors: int = 200
     premium_in_costs: int = 4
+    stall_factor: float = 10.0  # on the work, once the crash start has stalled; 6 to 30 is seen
 
 
 _PARAMETERS = SiftingParameters()
@@ -43,18 +47,39 @@ class Sifting(Method):
     reported_as = "sifting"
 
     def work(self) -> float:
-        return inf if self.program.integer else sifting_work(self.program)
+        if self.program.integer:
+            return inf
+        work = sifting_work(self.program)
+        # If the user asks for sifting, it must run even where it does not pay.
+        return min(work, float_info.max) if self.session.method == "sifting" else work
 
     def solve(self) -> Answer:
-        return _Sifter(self.program, self.session, useful_part(self.start, self.program)).solve()
+        start = useful_part(self.start, self.program)
+        lp, crash = first_lp(self.program, self.session, start, self._after_stall)
+        return sift_from(self.program, self.session, start, lp, crash)
+
+    def _after_stall(self) -> None:
+        """The crash start will be poor, so the estimate was too low. Let a cheaper method go."""
+        if (work := _PARAMETERS.stall_factor * self.work()) > self.rival:
+            raise Declined(work=work)
+
+
+def sift_from(
+    program: Program, session: Session, start: Start, lp: RefinedLP, crash: CrashStart
+) -> Answer:
+    """Solve an LP on a first working set, and add columns to it until none pays."""
+    return _Sifter(program, session, start, lp, crash).solve()
 
 
 def sifting_work(program: Program) -> float:
     """A multiple of the columns that an optimum needs, going by a sample of them.
 
     It needs one for each row, those that it fills to their upper bounds, and the free ones.
+    The work is inf where the working set would hold most of the columns anyway.
     """
-    if program.cells.count < FEW_COLUMNS or not program.sample.size:
+    if program.cells.count < FEW_COLUMNS:
+        return inf
+    if not program.sample.size:
         return FEW_COLUMNS
     sample, rows = program.columns(program.sample), np.isfinite(program.limits).any(axis=0).sum()
     demand = np.bincount(program.margin_numbers, np.abs(program.demands)).max(initial=0)
@@ -63,7 +88,8 @@ def sifting_work(program: Program) -> float:
     with np.errstate(divide="ignore", invalid="ignore"):
         filled = np.nan_to_num(demand / room, posinf=0)
     free = np.isinf(sample.lower).mean() * program.cells.count
-    return max(FEW_COLUMNS, _PARAMETERS.work_per_needed * float(rows + filled + free))
+    work = max(FEW_COLUMNS, _PARAMETERS.work_per_needed * float(rows + filled + free))
+    return work if work <= program.cells.count else inf
 
 
 class _Sifter:
@@ -73,9 +99,11 @@ class _Sifter:
     nothing. Phase one, which minimises the artificials alone, then settles feasibility.
     """
 
-    def __init__(self, program: Program, session: Session, start: Start) -> None:
+    def __init__(
+        self, program: Program, session: Session, start: Start, lp: RefinedLP, crash: CrashStart
+    ) -> None:
         self.program, self.session = program, session
-        self.lp, self.crash = first_lp(program, session, start)
+        self.lp, self.crash = lp, crash
         self.artificials = self.artificial_rows = np.zeros(0, dtype=np.int64)
         if start.feasible is None and not self.crash.suffices:
             self._add_artificials()

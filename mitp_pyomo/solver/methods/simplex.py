@@ -6,6 +6,7 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
@@ -20,6 +21,7 @@ from mitp_pyomo.solver.session import Session
 
 FEW_COLUMNS = 6000  # HiGHS solves fewer in the time that a crash start takes
 MANY_ROWS = 1000  # with more, a sharper crash start costs less than the pivots that it saves
+_CHEAP_ROWS = 5000  # beyond this, a column's share of the pivots grows with the rows
 _BYTES_PER_ENTRY = 200  # ours and HiGHS's together
 _MOST_ENTRIES_COUNTED = 8  # for each column; a few dense ones say nothing of the rest
 _ENTRIES_THAT_FILL_IN = 2.75  # a column's mean entries in binding rows; a network's have 2
@@ -41,7 +43,7 @@ class Simplex(Method):
     reported_as = "direct"
 
     def work(self) -> float:
-        return inf if self.program.integer else self.program.cells.count
+        return inf if self.program.integer else simplex_work(self.program)
 
     def solve(self) -> Answer:
         program, session, start = self.program, self.session, useful_part(self.start, self.program)
@@ -60,8 +62,21 @@ class Simplex(Method):
         return answer_of(lp, kind)
 
 
+def simplex_work(program: Program) -> float:
+    """One unit for each column, and more in proportion where there are many rows.
+
+    HiGHS's presolve removes a row with one entry, and an equality with two, along with a column.
+    """
+    rows, columns, first = program.row_count, program.cells.count, program.sets[0]
+    if rows > _CHEAP_ROWS and isinstance(first, SparseColumns) and len(program.sets) == 1:
+        lengths = np.bincount(first.matrix.rows, minlength=rows)
+        removed = int((lengths <= 1 + (program.limits[0] == program.limits[1])).sum())
+        rows, columns = rows - removed, max(columns - removed, min(columns, FEW_COLUMNS))
+    return columns * max(rows / _CHEAP_ROWS, 1.0)
+
+
 def compiled_method_work(program: Program, session: Session) -> float:
-    """The work of one of our compiled methods for networks, if it applies: one unit for each row.
+    """The work of a compiled method for networks, one unit for each row; inf if none may run.
 
     They need the kernels. The user's HiGHS options, and a retry's tolerances, are meant for HiGHS.
     """

@@ -1,5 +1,6 @@
 """The first LP of sifting: which columns it holds, and how HiGHS should attack it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,10 +38,13 @@ def always_held(program: Program) -> Array:
     return np.hstack([program.cells.nowhere, *program.where(lambda lower, _: lower != 0)])
 
 
-def first_lp(program: Program, session: Session, start: Start) -> tuple[RefinedLP, CrashStart]:
+def first_lp(
+    program: Program, session: Session, start: Start, on_stall: Callable[[], None]
+) -> tuple[RefinedLP, CrashStart]:
     """An LP over the likeliest columns and those of the start, which keep it feasible.
 
     It declines if the whole LP promises to be quicker, unless the user asked for sifting.
+    `on_stall` is called if an interior-point method fails to sharpen the crash start.
     """
     session.report("seeding")
     held = always_held(program)
@@ -61,7 +65,11 @@ def first_lp(program: Program, session: Session, start: Start) -> tuple[RefinedL
         restart(lp, start)
         lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
         return lp, crash
-    if try_interior and rows > MANY_ROWS and (sharp := by_interior_point(program, crash, session)):
+    if (
+        try_interior
+        and rows > MANY_ROWS
+        and (sharp := by_interior_point(program, crash, session, on_stall))
+    ):
         lp = RefinedLP(program, sharp.columns, session, sharp.duals)
         lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX, presolve="on")
         return lp, sharp

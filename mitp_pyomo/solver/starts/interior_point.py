@@ -7,6 +7,7 @@ Woessner, 2006, and Zanetti and Gondzio, 2023). What remains is the support of a
 The step and its notation are in barrier.py. μ₀ is the first μ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -66,8 +67,13 @@ def coupling_rows(program: Program) -> int:
     return program.row_count - max((margin.rows.count for margin in program.margins), default=0)
 
 
-def by_interior_point(program: Program, crash: CrashStart, session: Session) -> CrashStart | None:
-    """The support of an optimum; or None if the method is too dear, or does not converge."""
+def by_interior_point(
+    program: Program,
+    crash: CrashStart,
+    session: Session,
+    on_stall: Callable[[], None] = lambda: None,
+) -> CrashStart | None:
+    """The support of an optimum; or None if the method is too dear, or stalls and says so."""
     if program.cells.count > _PARAMETERS.max_cells_per_column * len(crash.columns):
         return None
     session.report("interior point")
@@ -76,10 +82,15 @@ def by_interior_point(program: Program, crash: CrashStart, session: Session) -> 
     later_work = 2 * first_work + _PARAMETERS.work_growth * _PARAMETERS.small_work
     with np.errstate(all="ignore"):
         for _ in range(_PARAMETERS.max_starts):
-            found = _InteriorPoint(program, crash, session, later_work).run(first_work)
-            if found is None or found.suffices:
+            method = _InteriorPoint(program, crash, session, later_work)
+            found = method.run(first_work)
+            if found is not None and found.suffices:
                 return found
+            if found is None:
+                break
             crash, first_work = found, later_work
+    if method.affordable:
+        on_stall()
     return None
 
 
@@ -120,11 +131,15 @@ class _InteriorPoint:
     def _is_structural(self) -> Array:
         return np.asarray(self._columns.index[0] >= 0)
 
+    @property
+    def affordable(self) -> bool:
+        return bool(self._barrier.normal.affordable)
+
     def run(self, first_work: float) -> CrashStart | None:
         """The support; or, if μ₀ was too small for the error in the duals, a point to restart."""
         self._analyse(first_work)
         mus, clip, first_mu = [self._mu], _PARAMETERS.clipped_share, self._first_mu
-        while self._barrier.normal.affordable and len(mus) <= _PARAMETERS.max_steps:
+        while self.affordable and len(mus) <= _PARAMETERS.max_steps:
             clock.check()
             self._session.report()
             point, duals = self._barrier.step(self._point, self._duals, self._shifts, clip)

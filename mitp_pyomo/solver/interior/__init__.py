@@ -1,0 +1,1 @@
+"""An interior-point method on all the columns of an LP."""

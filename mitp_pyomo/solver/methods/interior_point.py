@@ -1,0 +1,96 @@
+"""An interior-point method on all the columns, where its normal equations are cheap to factorise.
+
+Its optimum lies inside the optimal face. HiGHS's crossover moves from there to a vertex, on the
+columns that have small reduced costs, and sifting adds any other that the vertex's duals call for.
+"""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from mitp_pyomo.certificates.bounds import usable
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.size_limits import fits
+from mitp_pyomo.solver.contracts import Answer, Declined, Method, Start
+from mitp_pyomo.solver.highs.engine import DEVEX
+from mitp_pyomo.solver.highs.refinement import RefinedLP
+from mitp_pyomo.solver.interior.mehrotra import central_path
+from mitp_pyomo.solver.interior.normal_equations import NormalSolver
+from mitp_pyomo.solver.interior.standard_form import StandardForm
+from mitp_pyomo.solver.methods.sifting import sift_from
+from mitp_pyomo.solver.methods.simplex import all_columns, compiled_method_work, simplex_work
+from mitp_pyomo.solver.pricing import best_cells
+from mitp_pyomo.solver.starts.crash import CrashStart
+
+
+@dataclass(frozen=True)
+class InteriorWork:
+    """The work of about forty steps and a crossover, fitted to plans and to public LPs."""
+
+    per_entry: float = 0.09  # of A
+    per_column: float = 0.07
+    per_row: float = 1.0  # for the crossover, and for the simplex method's check of its basis
+    per_multiplication: float = 0.007  # in one factorisation
+    overrun: float = 2.0  # times its rival's work, which is a far rougher estimate than this one
+    most_multiplications: float = 5e8  # about a second, for which the clock goes unread
+
+
+_WORK = InteriorWork()
+_SPARE_COLUMNS = 0.5  # for each row, beside the optimum's; with fewer, sifting needs more rounds
+_BYTES_PER_COLUMN = 800  # ours and HiGHS's together
+
+
+class InteriorPoint(Method):
+    """It declines if the factor makes it dearer than another method, or if it does not converge."""
+
+    reported_as = "sifting"
+
+    def work(self) -> float:
+        """Without the factor, whose size takes too long to find out for every program."""
+        program = self.program
+        warm = self.start.basis is not None or self.start.hint is not None
+        if warm or compiled_method_work(program, self.session) == inf:
+            return inf
+        if not fits(program.cells.count, _BYTES_PER_COLUMN):
+            return inf
+        work = _WORK.per_entry * sum(columns.entry_count for columns in program.sets)
+        return work + _WORK.per_column * program.cells.count + _WORK.per_row * program.row_count
+
+    def solve(self) -> Answer:
+        program, session = self.program, self.session
+        columns = all_columns(program)
+        values, duals = self._interior_optimum(columns)
+        kept = self._working_set(columns, values, duals)
+        lp = RefinedLP(program, columns[kept], session)
+        lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
+        lp.cross_over(values[kept], duals)
+        crash = CrashStart(duals, columns[kept], values[kept], 0.0, suffices=True)
+        return sift_from(program, session, Start(), lp, crash)
+
+    def _interior_optimum(self, columns: Columns) -> tuple[Array, Array]:
+        """A value for each of the columns, and the duals."""
+        program = self.program
+        # It would never get its turn with more work than the simplex method has.
+        spare = (simplex_work(program) - self.work()) / _WORK.per_multiplication
+        with np.errstate(all="ignore"):
+            lp = StandardForm.of(columns, program.limits)
+            normal = NormalSolver(
+                lp.matrix, program.row_count, min(spare, _WORK.most_multiplications)
+            )
+            work = self.work() + _WORK.per_multiplication * normal.work
+            if work > _WORK.overrun * self.rival or work == inf:
+                raise Declined(work=work)
+            self.session.report("interior point")
+            if (optimum := central_path(lp, normal, self.session)) is None:
+                raise Declined
+        values, duals = lp.postsolve(columns, optimum)
+        return values, usable(program.limits, duals)
+
+    def _working_set(self, columns: Columns, values: Array, duals: Array) -> Array:
+        """A mask of the columns that cannot be left out at 0, and some more of low reduced cost."""
+        needed = (values != 0) | (columns.lower != 0)
+        keys = np.where(needed, -inf, columns.reduced(duals))
+        count = int(needed.sum() + _SPARE_COLUMNS * self.program.row_count)
+        return np.asarray(needed | best_cells(columns, keys, count, duals != 0, depth=2))
