@@ -17,7 +17,8 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 
 REACH = 2.0**20  # no plan is expected to be more than this many times the problem's stated amounts
-_BALANCE_ERROR = 2.0**-10  # of the smallest limit: the most that a balance may ever be off by
+_LAST_DIGITS = 64 * rule.EPSILON  # of a row's terms: what iterative refinement solves it to
+_LARGEST_ERROR = 2.0**-10  # of the smallest limit: the most that large values may ever excuse
 
 
 def plan_fault(program: Program, plan: Plan) -> str | None:
@@ -72,7 +73,7 @@ def room_and_rounding(
         REACH · (the problem's largest amount) · (largest weight / smallest weight)
 
     The amounts are the limits, and the bounds that force a column away from zero. A bound that a
-    plan need not reach is not one, since it may only stand for "unlimited". `_size_of_balances`
+    plan need not reach is not one, since it may only stand for "unlimited". `_size_at_large_bounds`
     makes the one exception.
     """
     room, size = columns.room(values, limits)
@@ -82,25 +83,26 @@ def room_and_rounding(
     if amounts:
         cap = REACH * amounts * max(heaviest / lightest, 1)
         if (size > cap).any():
-            cap = np.maximum(cap, _size_of_balances(program, columns, values))
+            cap = np.maximum(cap, _size_at_large_bounds(program, columns, values))
         size = np.minimum(size, cap)
     whole = bool(columns.integer.all()) and is_whole(values)
     return room, rule.rounding_allowance(size, program.exact, whole, program.tolerance)
 
 
-def _size_of_balances(program: Program, columns: Columns, values: Array) -> Array:
-    """The Σ|a·x| that counts for each row whose limits are 0, such as a blend; 0 for other rows.
+def _size_at_large_bounds(program: Program, columns: Columns, values: Array) -> Array:
+    """For each row, the Σ|a·x| that counts although it is far above the problem's amounts.
 
-    Capacities of 1e10 may be real even if the largest limit is 1, and doubles can balance such
-    values only to their last digits. So the terms of columns that have a finite bound in the
-    direction of their value do count, for as long as the resulting allowance is far below every
-    nonzero limit.
+    Capacities of 1e11 may be real even if the largest limit is 1, and doubles can meet a row of
+    such values only to their last digits. Those digits are allowed for if they are under a
+    thousandth of every nonzero limit. Larger values, which could hide a limit, count for nothing,
+    and nor do those of a column with no bound to drive it there.
     """
     stated = rule.finite_sizes(program.limits)
     bounded = np.isfinite(np.where(values > 0, columns.upper, columns.lower))
     _, size = columns.room(values * bounded, program.limits)
-    most = _BALANCE_ERROR * stated.min(where=stated > 0, initial=np.inf) / rule.ROUNDING
-    return np.where(stated.any(axis=0), 0.0, np.minimum(size, most))
+    most_error = _LARGEST_ERROR * stated.min(where=stated > 0, initial=np.inf)
+    error = np.minimum(_LAST_DIGITS * size, most_error) * (rule.EPSILON * size <= most_error)
+    return np.asarray(error / rule.ROUNDING)
 
 
 def _needed_columns_left_out(program: Program, columns: Columns, values: Array) -> Iterator[str]:

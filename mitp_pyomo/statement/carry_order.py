@@ -47,6 +47,12 @@ def carry_order(
         is_certain = is_certain or are_unambiguous(axes[ends[0].number].labels)
         timelines = [line for line in timelines if np.array_equal(line.order, order)]
         timelines = timelines or [Timeline(order, np.ones(len(order) - 1))]
+    elif len(ends) == 1 and _listing_may_be_meant(ends[0]):
+        # `Lag 3, Lag 2, Lag 1` may count down to a date.
+        backwards = np.array_equal(timelines[0].order, np.arange(len(periods))[::-1])
+        counts_down = backwards and isinstance(periods.labels[0], str) and len(periods) > 2
+        if counts_down and not any(line.is_as_listed for line in timelines):
+            return carry.as_listed()
     return carry.in_time(timelines, is_free=is_free, is_certain=is_certain)
 
 

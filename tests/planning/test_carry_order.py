@@ -179,6 +179,11 @@ def test_a_listing_that_may_be_meant_is_not_overruled_silently(texts):
     assert made_first_and_sold_last(texts.split(","), [1, 0, 1, 2]) == 20
 
 
+def test_a_group_that_may_count_down_is_kept_and_questioned():
+    with pytest.warns(mitp.DataWarning, match="from 'Lag 3' to 'Lag 2', as they are listed"):
+        assert made_first_and_sold_last(["Lag 3", "Lag 2", "Lag 1"], [0, 1, 2]) == 20
+
+
 def test_interleaved_labels_whose_digits_give_no_order_are_questioned():
     periods = ["A2-B1", "A1-B2", "A3-B3"]
     assert made_first_and_sold_last(periods, [0, 0, 1, 2]) == 20

@@ -92,10 +92,11 @@ def test_no_even_total_is_an_odd_billion():
 
 
 @pytest.mark.parametrize("capacity", [1e9, 3e10, 1e11])
-def test_real_bounds_in_billions_beside_a_limit_of_one(capacity):
+@pytest.mark.parametrize("limit", [0, 1])
+def test_real_bounds_in_billions_beside_a_limit_of_one(capacity, limit):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(3), bounds=(0, capacity))
-    m.blend = pyo.Constraint(expr=0.37 * m.x[0] - 0.91 * m.x[1] + 0.2 * m.x[2] == 0)
+    m.blend = pyo.Constraint(expr=0.37 * m.x[0] - 0.91 * m.x[1] + 0.2 * m.x[2] == limit)
     m.trace = pyo.Constraint(expr=m.x[2] <= 1)
     m.gain = pyo.Objective(expr=3 * m.x[0] + 2 * m.x[1], sense=pyo.maximize)
     assert mitp.solve(m).objective == approx(capacity * (3 + 2 * 0.37 / 0.91))
