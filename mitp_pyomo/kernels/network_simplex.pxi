@@ -23,10 +23,13 @@ cdef class NetworkSimplex:
     Leaves are left out of the thread, so that a pivot in a tall network need not visit them. A
     node's potential is `potential[anchor] + offset`. A leaf's anchor is its parent, and any other
     node's anchor is itself.
+
+    Flows are not stored. Each node has the room that is left on its tree arc, towards its parent
+    and away from it, so that the walk round a cycle reads nothing by arc.
     """
 
     cdef int32_t[::1] tails, heads, parent, tree_arc, depth, after, before, anchor, children
-    cdef double[::1] costs, capacities, flow, potential, offset, supply
+    cdef double[::1] costs, capacities, room_up, room_down, potential, offset, supply
     cdef long double[::1] exact
     cdef int8_t[::1] state
     cdef int64_t[::1] candidates
@@ -39,7 +42,9 @@ cdef class NetworkSimplex:
         self.tails, self.heads = (
             np.where(mask, nodes[:n], n).astype(np.int32) for mask in (out, ~out)
         )
-        self.costs, self.capacities, self.flow = np.zeros(n), np.full(n, np.inf), np.abs(supplies)
+        self.costs, self.capacities = np.zeros(n), np.full(n, np.inf)
+        self.room_up = np.where(out, np.inf, -supplies)
+        self.room_down = np.where(out, supplies, np.inf)
         self.state, self.supply = np.zeros(n, dtype=np.int8), np.append(supplies, 0.0)
         self.parent, self.tree_arc = np.full(n + 1, n, dtype=np.int32), nodes.copy()
         self.depth, self.potential = (nodes < n).astype(np.int32), np.zeros(n + 1)
@@ -52,7 +57,6 @@ cdef class NetworkSimplex:
         self.heads = np.append(self.heads, heads.astype(np.int32))
         self.costs = np.append(self.costs, costs)
         self.capacities = np.append(self.capacities, capacities)
-        self.flow = np.append(self.flow, np.zeros(len(costs)))
         self.state = np.append(self.state, (capacities > 0).astype(np.int8))
 
     def price_artificials(self, costs):
@@ -62,10 +66,21 @@ cdef class NetworkSimplex:
             self.offset[node] = self.rise(node) if self.anchor[node] != node else 0
 
     def close_artificials(self):
+        closed = self.tree < self.root
+        np.asarray(self.room_up)[closed] = np.asarray(self.room_down)[closed] = 0
         self.price_artificials(0.0)
         self.capacities[: self.root] = 0
-        self.flow[: self.root] = 0
         self.state[: self.root] = IDLE
+
+    def release(self, Py_ssize_t node):
+        """Hang a node from the root for good, by its artificial arc, to take up any imbalance."""
+        cdef Py_ssize_t top = node
+        while self.parent[top] != self.root:
+            top = self.parent[top]
+        self.thread(node)
+        self.rest(self.tree_arc[top], False)
+        self.rehang(node, top, self.root, node, 0, INFINITY, INFINITY)
+        self.unthread(node)
 
     @property
     def potentials(self):
@@ -209,70 +224,66 @@ cdef class NetworkSimplex:
         self.work += searched
         return best
 
-    cdef inline double room(self, Py_ssize_t node, bint upwards) noexcept nogil:
-        """How much more can go along a node's tree arc, towards its parent or away from it."""
-        cdef Py_ssize_t arc = self.tree_arc[node]
-        if (self.tails[arc] == node) == upwards:
-            return self.capacities[arc] - self.flow[arc]
-        return self.flow[arc]
-
-    cdef void push(self, Py_ssize_t node, Py_ssize_t apex, double upwards) noexcept nogil:
-        cdef Py_ssize_t arc
-        while node != apex:
-            arc = self.tree_arc[node]
-            self.flow[arc] += upwards if self.tails[arc] == node else -upwards
-            node = self.parent[node]
-
     cdef bint pivot(self, Py_ssize_t arc) noexcept nogil:
         """Flow goes down from the apex to `source`, along the arc, and up from `sink`."""
         cdef Py_ssize_t source = self.tails[arc], sink = self.heads[arc], leaving
-        cdef double way = self.state[arc], down_room = INFINITY, up_room = INFINITY, room
+        cdef double way = self.state[arc], down_room = INFINITY, up_room = INFINITY, room, spare
         cdef double reduced = self.costs[arc] + self.potential[source] - self.potential[sink]
         if way < 0:
             source, sink = sink, source
         cdef Py_ssize_t down = source, up = sink, down_cut = -1, up_cut = -1
-        while down != up:  # among ties, the last arc in the flow's order from the apex leaves
-            if self.depth[down] >= self.depth[up]:
-                room = self.room(down, False)
-                if room < down_room:
-                    down_room, down_cut = room, down
-                down = self.parent[down]
+        cdef int32_t *parent = &self.parent[0]
+        cdef int32_t *depth = &self.depth[0]
+        cdef double *room_up = &self.room_up[0]
+        cdef double *room_down = &self.room_down[0]
+        # Among ties, the last arc in the flow's order from the apex leaves. A strongly feasible
+        # tree always has room on the way up, so an arc with none on the way down ends the search.
+        while down != up and down_room > 0:
+            if depth[down] >= depth[up]:
+                if room_down[down] < down_room:
+                    down_room, down_cut = room_down[down], down
+                down = parent[down]
             else:
-                room = self.room(up, True)
-                if room <= up_room:
-                    up_room, up_cut = room, up
-                up = self.parent[up]
+                if room_up[up] <= up_room:
+                    up_room, up_cut = room_up[up], up
+                up = parent[up]
         room = min(down_room, up_room, self.capacities[arc])
         if room == INFINITY:
             return False
         if room > 0:
-            self.flow[arc] += way * room
             self.push(source, up, -room)
             self.push(sink, up, room)
         if up_room > room and self.capacities[arc] == room:
             self.rest(arc, way > 0)
             return True
-        self.state[arc] = IDLE
+        self.state[arc], spare = IDLE, self.capacities[arc] - room
         if up_room == room:
             leaving = self.tree_arc[up_cut]
             self.rest(leaving, self.tails[leaving] == up_cut)
-            self.rehang(sink, up_cut, source, arc, way * reduced)
+            self.rehang(sink, up_cut, source, arc, way * reduced, room, spare)
         else:
             leaving = self.tree_arc[down_cut]
             self.rest(leaving, self.heads[leaving] == down_cut)
-            self.rehang(source, down_cut, sink, arc, -way * reduced)
+            self.rehang(source, down_cut, sink, arc, -way * reduced, spare, room)
         return True
+
+    cdef void push(self, Py_ssize_t node, Py_ssize_t apex, double upwards) noexcept nogil:
+        while node != apex:
+            self.room_up[node] -= upwards
+            self.room_down[node] += upwards
+            node = self.parent[node]
 
     cdef inline void rest(self, Py_ssize_t arc, bint full) noexcept nogil:
         """Make an arc nonbasic, at its upper bound if `full` and else at 0."""
-        self.flow[arc] = self.capacities[arc] if full else 0
         self.state[arc] = IDLE if self.capacities[arc] == 0 else AT_UPPER if full else AT_LOWER
 
     cdef void rehang(
-        self, Py_ssize_t stem, Py_ssize_t top, Py_ssize_t holder, Py_ssize_t arc, double shift
+        self, Py_ssize_t stem, Py_ssize_t top, Py_ssize_t holder, Py_ssize_t arc, double shift,
+        double room_up, double room_down,
     ) noexcept nogil:
         """Cut off the subtree of `top`, and hang it from `holder` by its node `stem`.
 
+        The two are joined by `arc`, which has the given room up to `holder` and down from it.
         Each node on the way from `stem` up to `top` brings its descendants, but for the branch that
         has already moved. One pass threads them anew, and mends their depths and potentials.
         """
@@ -303,6 +314,9 @@ cdef class NetworkSimplex:
             old_parent, moved, beyond = self.parent[stem], stem, node
             self.parent[stem], parent = parent, stem
             self.tree_arc[stem], arc = arc, self.tree_arc[stem]
+            self.room_up[stem], self.room_down[stem], room_up, room_down = (
+                room_up, room_down, self.room_down[stem], self.room_up[stem]
+            )
             stem = old_parent
         after[ahead], before[beyond] = beyond, ahead
         after[last], before[after[holder]] = after[holder], last

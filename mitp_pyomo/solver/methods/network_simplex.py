@@ -6,7 +6,7 @@ artificial is used. kernels/network_simplex.pxi does the pivoting.
 """
 
 from dataclasses import dataclass, replace
-from math import inf
+from math import fsum, inf
 
 import numpy as np
 
@@ -90,7 +90,7 @@ class Network:
     """Row r is node r, and `signs[r]` times its weights are 1 on arcs out and -1 on arcs in.
 
     An arc with one end goes to the root. If there is none such, the largest row is implied by the
-    others, and stands for the root: so it is the one that takes up the rounding of all the limits.
+    others, so it is the one that takes up the rounding of all the limits.
     """
 
     def __init__(self, program: Program, columns: Columns) -> None:
@@ -99,14 +99,14 @@ class Network:
         self.nodes = np.arange(self._root + 1)
         lower, upper = np.sort(program.limits * self.signs, axis=0)
         self.nodes[:-1][np.isinf(lower) & np.isinf(upper)] = self._root  # rows with no limit
-        self.implied: int | None = None
-        if (lower == upper).all() and (np.stack(self.ends(columns)) < self._root).all():
-            self.implied = int(np.abs(upper).argmax())
-            self.nodes[self.implied] = self._root
         # A row starts at the limit that is furthest from 0, and its slack arc brings it back.
         is_node = self.nodes[:-1] < self._root
         at_upper = np.isfinite(upper) & (finite_sizes(upper) >= finite_sizes(lower))
         self.supplies = np.where(is_node, np.where(at_upper, upper, lower), 0.0)
+        self.implied: int | None = None
+        if (lower == upper).all() and (np.stack(self.ends(columns)) < self._root).all():
+            self.implied = int(np.abs(upper).argmax())
+            self.supplies[self.implied] -= fsum(self.supplies.tolist())
         rows = self.slack_rows = np.flatnonzero(is_node & (lower < upper))
         tails, heads = np.where([at_upper[rows], ~at_upper[rows]], rows, self._root)
         self.slack_arcs = tails, heads, np.zeros(len(rows)), (upper - lower)[rows]
@@ -171,7 +171,7 @@ class NetworkLP:
         reduced = crash.columns.reduced(crash.duals)
         best = np.flatnonzero(best_cells(crash.columns, reduced, 0, program.forcing))
         self._likeliest = self._first_column + best[np.argsort(-crash.plan[best], kind="stable")]
-        # The nodes' estimated duals, relative to the root's, in the direction of each artificial.
+        # The nodes' estimated duals, less the implied row's, in the direction of each artificial.
         estimate = crash.duals / network.signs
         estimate -= 0.0 if network.implied is None else estimate[network.implied]
         self._artificial_costs = np.where(network.supplies >= 0, estimate, -estimate)
@@ -188,6 +188,10 @@ class NetworkLP:
             self._converge()
             if np.abs(self._simplex.flows()[: program.row_count]).sum() <= rounding:
                 self._simplex.close_artificials()  # which takes their costs out of the duals
+                # Had the implied row stood for the root all along, its dual would be a premium away
+                # from the others, and it would take a pivot for each row to close that gap.
+                if self._network.implied is not None:
+                    self._simplex.release(self._network.implied)
                 return self._answer(self._converge())
             premium *= _PARAMETERS.premium_growth
         raise Declined
