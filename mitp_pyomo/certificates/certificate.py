@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from operator import add
 
 import numpy as np
 
@@ -99,8 +100,7 @@ def with_rows(
         if part is not None:
             used = np.flatnonzero(part)
             values = ((sign if proof.kind is Kind.OPTIMAL else 1.0) * part[used]).tolist()
-            named = zip(named_rows(margins, used), values, strict=True)
-            rows += tuple((*row, multiplier) for row, multiplier in named)
+            rows += tuple(map(add, named_rows(margins, used), zip(values)))
     return replace(
         certificate,
         margin_axes={m.name: tuple(axis.name for axis in m.axes) for m in margins},

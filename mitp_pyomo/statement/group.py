@@ -1,12 +1,14 @@
 """Groups of labels, as users state them."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.grid.axes import Axis, Grouping, label_key, make_axes, plain
+from mitp_pyomo.core.grid.axes import Axis, Grouping, are_simple, label_key, make_axes, plain
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.extras import is_instance
 
@@ -124,8 +126,8 @@ def _grouping(axis: Axis, group: Group, groups: tuple[Group, ...]) -> Grouping:
                 "give one for each, or a dict"
             )
     named = members
-    are_keys = set(map(type, names)) <= {int, str}  # never missing, and matched as they are
-    if not are_keys:
+    simple = are_simple(names)
+    if not simple:
         named = members[np.array([_is_label(n, place, axis, group) for n in names], dtype=bool)]
     missing = np.flatnonzero(np.bincount(named, minlength=len(axis)) == 0)
     if len(missing):
@@ -134,12 +136,15 @@ def _grouping(axis: Axis, group: Group, groups: tuple[Group, ...]) -> Grouping:
             f"{place}: {axis.name} {axis.labels[missing[0]]!r} is in no group{more}; "
             "add it to labels, if need be in a group of its own"
         )
-    distinct = (
-        dict.fromkeys(names) if are_keys else {label_key(n): plain(n) for n in names}.values()
-    )
-    (group_axis,) = make_axes({group.name: list(distinct)})
     codes = np.empty(len(axis), dtype=np.int64)
-    codes[members] = group_axis.positions(names, place)
+    if simple:
+        numbers: dict[Any, int] = defaultdict(count().__next__)  # a new name takes the next number
+        codes[members] = np.fromiter(map(numbers.__getitem__, names), np.int64, len(names))
+        group_axis = Axis(group.name, tuple(numbers))
+    else:
+        distinct = {label_key(name): plain(name) for name in names}
+        (group_axis,) = make_axes({group.name: list(distinct.values())})
+        codes[members] = group_axis.positions(names, place)
     return Grouping(_grouped(group_axis, groups), codes)
 
 

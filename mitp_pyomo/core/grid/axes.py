@@ -19,10 +19,17 @@ _FINER_THAN_PYTHON = "ns", "ps", "fs", "as"
 
 def plain(label: Any) -> Any:
     """A numpy scalar as the Python value that it stands for."""
+    if not isinstance(label, np.generic):
+        return label
     if isinstance(label, np.datetime64 | np.timedelta64):
         finer_than_python = np.datetime_data(label.dtype)[0] in _FINER_THAN_PYTHON
         return (label.astype(f"{type(label).__name__}[us]") if finer_than_python else label).item()
-    return label.item() if isinstance(label, np.generic) else label
+    return label.item()
+
+
+def are_simple(labels: Iterable[Any]) -> bool:
+    """Whether all are whole numbers or text, which are never missing and match as they are."""
+    return set(map(type, labels)) <= {int, str}
 
 
 def label_key(label: Any) -> Any:
@@ -124,6 +131,8 @@ class Axis:
 
     @cached_property
     def _position(self) -> dict[Hashable, int]:
+        if are_simple(self.labels):
+            return self._exact_position
         return {label_key(label): position for position, label in enumerate(self.labels)}
 
     @cached_property
@@ -156,10 +165,8 @@ class Axis:
         return position
 
     def find_all(self, labels: Sequence[Any]) -> Array:
-        if set(map(type, labels)) <= {int, str} and len(self) <= 4 * len(labels):
-            found = map(
-                self._position.get, labels, repeat(-1)
-            )  # `label_key` leaves these as they are
+        if are_simple(labels) and len(self) <= 4 * len(labels):
+            found = map(self._position.get, labels, repeat(-1))
             return np.fromiter(found, dtype=np.int64, count=len(labels))
         return np.fromiter(map(self.find, labels), dtype=np.int64, count=len(labels))
 
@@ -225,6 +232,8 @@ def _listed_labels(name: str, labels: Any) -> tuple[Any, ...]:
 
 
 def _require_distinct(axis: Axis) -> None:
+    if are_simple(axis.labels) and len(set(axis.labels)) == len(axis):
+        return
     seen = set()
     for label in axis.labels:
         try:

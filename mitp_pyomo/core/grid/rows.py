@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -58,11 +59,12 @@ def named_rows(margins: Sequence[RowSet], rows: Array) -> list[tuple[str, tuple[
     """Each row's margin and labels."""
     distinct, places = np.unique(rows, return_inverse=True)
     ends = np.array([margin.span.stop for margin in margins], dtype=np.int64)
-    numbers, named = np.searchsorted(ends, distinct, side="right"), []
+    numbers = np.searchsorted(ends, distinct, side="right")
+    named: list[tuple[str, tuple[Any, ...]]] = []
     for number, first, count in zip(
         *np.unique(numbers, return_index=True, return_counts=True), strict=True
     ):
         margin = margins[number]
         coords = coords_at(margin.rows, distinct[first : first + count] - margin.start)
-        named += [(margin.name, labels) for labels in labels_of(margin.axes, coords)]
+        named += zip(repeat(margin.name), labels_of(margin.axes, coords))
     return [named[place] for place in places.tolist()]
