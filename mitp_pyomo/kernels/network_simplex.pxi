@@ -7,8 +7,8 @@ cdef double LAST_DIGITS = 2.0**-47  # of its terms: a reduced cost within this i
 cdef Py_ssize_t SMALLEST_BLOCK = 64  # arcs searched for each pivot
 # The candidate list has one in SHARE_LISTED of all arcs, and SPARE_LISTED more for each improving
 # one. It is rebuilt after the work of PASSES passes over all arcs, or LEAST_WORK if that is more,
-# so that rebuilding is a small part of the whole.
-cdef Py_ssize_t SHARE_LISTED = 16, SPARE_LISTED = 4, PASSES = 12, LEAST_WORK = 2**18
+# so that rebuilding is a small part of the whole. A longer or older list takes more pivots.
+cdef Py_ssize_t SHARE_LISTED = 16, SPARE_LISTED = 1, PASSES = 4, LEAST_WORK = 2**18
 cdef Py_ssize_t SAMPLE = 2048  # arcs, for a quantile
 
 

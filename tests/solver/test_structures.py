@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
+from scipy.sparse import csr_array
 
 import mitp_pyomo as mitp
 from mitp_pyomo.certificates.checks import fault
@@ -18,7 +19,7 @@ from mitp_pyomo.plugin.read.recognition import read
 from mitp_pyomo.solver.contracts import Declined, Start
 from mitp_pyomo.solver.methods import network_simplex
 from mitp_pyomo.solver.methods.commodities import Commodities
-from mitp_pyomo.solver.methods.network_simplex import NetworkSimplex, is_network
+from mitp_pyomo.solver.methods.network_simplex import NetworkParameters, NetworkSimplex, is_network
 from mitp_pyomo.solver.methods.paths import PathGeneration
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.crash import crash_start
@@ -68,6 +69,7 @@ def test_the_network_simplex_reaches_the_optimum(seed, monkeypatch):
     program = program_of(case.problem())
     assert is_network(program)
     monkeypatch.setattr(network_simplex, "sifting_work", lambda _: 0 if seed % 4 < 2 else np.inf)
+    monkeypatch.setattr(network_simplex, "_PARAMETERS", NetworkParameters(sparse_arcs_per_row=0))
     method = NetworkSimplex(program, Session(), Start(), None)
     if expected is None:
         with pytest.raises(Declined):
@@ -77,6 +79,36 @@ def test_the_network_simplex_reaches_the_optimum(seed, monkeypatch):
         assert not fault(program, answer)
         assert program.cost_of(answer.plan) == pytest.approx(expected, rel=1e-9)
     assert_solved(case.problem(), expected)
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("seed", seeds(12))
+def test_the_network_simplex_solves_sparse_flows_with_equal_totals(seed):
+    rng, nodes, arcs = np.random.default_rng(seed), 1000, 6000
+    part = nodes // rng.choice([1, 10])  # no arc joins two parts
+    tails = np.arange(arcs) % nodes
+    heads = tails // part * part + (tails + rng.integers(1, part, arcs)) % part
+    flow = rng.lognormal(2, 1, arcs).round(rng.choice([0, 2])) * (rng.random(arcs) < 0.1)
+    cost, upper = rng.integers(-5, 100, arcs), flow + rng.integers(0, 20, arcs)
+    matrix = csr_array((np.repeat([1, -1], arcs), (np.r_[tails, heads], np.tile(range(arcs), 2))))
+    supply = (matrix @ flow).round(2)
+    margin = mitp.Margin("net", "tail", minus="head", equals=supply)
+    groups = [mitp.Group("tail", "arc", tails), mitp.Group("head", "arc", heads)]
+    problem = mitp.Problem({"arc": arcs}, [margin], cost, upper=upper, groups=groups)
+    assert is_network(program_of(problem))
+    assert_solved(problem, optimum(cost, matrix, supply, supply, upper))
+
+
+@pytest.mark.kernels
+def test_a_sparse_assignment_that_is_nearly_solved_takes_fewer_pivots_than_rows():
+    rng, count = np.random.default_rng(0), 2000
+    left = np.repeat(np.arange(count), 5)
+    right = (left + np.tile(np.arange(5), count)) % count
+    cost = csr_array((1 + rng.random(len(left)) + (left != right), (left, right)))
+    margins = [mitp.Margin(axis, axis, equals=1) for axis in "ab"]
+    result = mitp.solve(mitp.Problem({"a": count, "b": count}, margins, cost, allowed=cost > 0))
+    assert result.objective == pytest.approx(cost.trace())
+    assert result.stats.iterations < count
 
 
 @pytest.mark.kernels

@@ -50,9 +50,12 @@ class NetworkParameters:
     max_pivots_per_arc: int = 50  # far more than it takes, unless rounding has made it cycle
     max_rounds: int = 200  # of pricing, at each premium
     # In a tall network a pivot moves a dual past only one leaf, so a rough estimate costs many. It
-    # is tall with this many rows for each one outside the largest margin, and this many more.
+    # is tall with this many rows for each one outside the largest margin, and this many more. A
+    # network of one margin is never tall.
     tall_ratio: int = 30
     tall_rows: int = 10_000
+    # With no more arcs than this for each row, choosing among them costs more than it saves.
+    sparse_arcs_per_row: int = 16
     error_share: float = 1e-3  # of the tolerance: with larger errors, HiGHS must refine the plan
 
 
@@ -74,11 +77,13 @@ class NetworkSimplex(Method):
             crash = earlier_crash_start(program, program.cells.nowhere, self.start)
         else:
             session.report("seeding")
-            if sifting_work(program) <= program.cells.count:  # only few of the arcs are needed
-                tall = _PARAMETERS.tall_ratio * coupling_rows(program) + _PARAMETERS.tall_rows
-                crash = crash_start(program, session, rough=program.row_count < tall)
-            else:
+            arcs, rows, coupling = program.cells.count, program.row_count, coupling_rows(program)
+            tall = 0 < _PARAMETERS.tall_ratio * coupling <= rows - _PARAMETERS.tall_rows
+            sparse = arcs <= _PARAMETERS.sparse_arcs_per_row * rows and not tall
+            if sparse or sifting_work(program) > arcs:  # a good share of the arcs are needed
                 crash = plain_crash_start(program)
+            else:
+                crash = crash_start(program, session, rough=not tall)
         session.report("network simplex")
         answer, accurate = NetworkLP(program, crash, session).solve()
         if not accurate:
@@ -103,8 +108,9 @@ class Network:
         is_node = self.nodes[:-1] < self._root
         at_upper = np.isfinite(upper) & (finite_sizes(upper) >= finite_sizes(lower))
         self.supplies = np.where(is_node, np.where(at_upper, upper, lower), 0.0)
+        self.first_ends = self.ends(columns)
         self.implied: int | None = None
-        if (lower == upper).all() and (np.stack(self.ends(columns)) < self._root).all():
+        if (lower == upper).all() and (np.maximum(*self.first_ends) < self._root).all():
             self.implied = int(np.abs(upper).argmax())
             self.supplies[self.implied] -= fsum(self.supplies.tolist())
         rows = self.slack_rows = np.flatnonzero(is_node & (lower < upper))
@@ -129,7 +135,7 @@ def is_network(program: Program) -> bool:
     if not all(columns.most_entries <= 2 and columns.starts_at_zero for columns in program.sets):
         return False
     try:
-        Network(program, sample := program.columns(program.sample)).ends(sample)
+        Network(program, program.columns(program.sample))
     except Declined:
         return False
     return True
@@ -166,7 +172,7 @@ class NetworkLP:
         self._simplex.add(*network.slack_arcs)
         self._first_column = program.row_count + len(network.slack_rows)
         self._columns, self._eps = crash.columns[:0], crash.eps
-        self._add(crash.columns)
+        self._add(crash.columns, network.first_ends)
         self._least_saving = LeastSaving(ordinary_size(sampled(crash.columns.cost)))
         reduced = crash.columns.reduced(crash.duals)
         best = np.flatnonzero(best_cells(crash.columns, reduced, 0, program.forcing))
@@ -196,8 +202,8 @@ class NetworkLP:
             premium *= _PARAMETERS.premium_growth
         raise Declined
 
-    def _add(self, columns: Columns) -> None:
-        self._simplex.add(*self._network.ends(columns), columns.cost, columns.upper)
+    def _add(self, columns: Columns, ends: tuple[Array, Array]) -> None:
+        self._simplex.add(*ends, columns.cost, columns.upper)
         self._columns = self._columns.joined(columns)
         self._session.record.columns += len(columns)
 
@@ -213,7 +219,7 @@ class NetworkLP:
             found = price(program, session.workers, duals, self._least_saving, wanted, known)
             if not len(found.columns):
                 return duals
-            self._add(found.columns)
+            self._add(found.columns, self._network.ends(found.columns))
         raise Declined
 
     def _optimise(self) -> Array:
@@ -228,8 +234,9 @@ class NetworkLP:
         return np.asarray(-simplex.potentials[self._network.nodes[:-1]] * self._network.signs)
 
     def _answer(self, duals: Array) -> tuple[Answer, bool]:
-        program, columns, matrix = self._program, self._columns, self._columns.matrix
-        values = self._simplex.flows()[self._first_column :].clip(0, columns.upper)
+        program, flows = self._program, self._simplex.flows()[self._first_column :]
+        columns = self._columns[used := flows != 0]
+        matrix, values = columns.matrix, flows[used].clip(0, columns.upper)
         if not program.exact.all():  # clear the tiny flows that rounding leaves on degenerate arcs
             sizes = replace(matrix, weights=np.abs(matrix.weights))
             totals = sizes.times(values, program.row_count)
@@ -242,9 +249,9 @@ class NetworkLP:
         accurate = (error <= np.where(program.exact, rounding, allowed * size)).all()
         accurate &= np.abs(duals) @ error <= allowed * (np.abs(columns.cost) @ values)
         plan = program.plan_at(columns.index, values)
-        return Answer(Kind.OPTIMAL, plan, duals, basis=self._basis(duals)), bool(accurate)
+        return Answer(Kind.OPTIMAL, plan, duals, basis=self._basis(duals, used)), bool(accurate)
 
-    def _basis(self, duals: Array) -> Basis:
+    def _basis(self, duals: Array, used: Array) -> Basis:
         """The spanning tree as an LP basis. A row is basic if its artificial or slack arc is."""
         program, columns, network = self._program, self._columns, self._network
         in_tree, count = np.zeros(self._first_column + len(columns), dtype=bool), program.row_count
@@ -252,5 +259,5 @@ class NetworkLP:
         rows, basic = in_tree[:count], in_tree[self._first_column :]
         rows[network.slack_rows] |= in_tree[count : self._first_column]
         near = best_cells(columns, columns.reduced(duals), wanted_cells(program, duals), rows, 0)
-        kept = basic | near | (self._simplex.flows()[self._first_column :] != 0)
+        kept = basic | near | used
         return Basis(program.cells.coords_of(columns.index[:, kept]), basic[kept], rows)

@@ -89,12 +89,10 @@ def earlier_crash_start(program: Program, held: Array, start: Start) -> CrashSta
 
 
 def plain_crash_start(program: Program) -> CrashStart:
-    """For a program with few columns to a row: the best of them, by the rows' least costs."""
+    """For a program with few columns to a row: all of them, and duals by the rows' least costs."""
     columns = all_columns(program)
     duals, eps = _first_guess(program, columns)
-    wanted, binding = wanted_cells(program, duals), program.binding(duals)
-    chosen = best_cells(columns, columns.reduced(duals), wanted, binding, depth=2)
-    return CrashStart(duals, columns[chosen], np.zeros(chosen.sum()), eps)
+    return CrashStart(duals, columns, np.zeros(len(columns)), eps)
 
 
 class _EpsilonScaling:
