@@ -1,4 +1,4 @@
-"""Users' shapes: against release 1.0, against POT, and at ten times the customers."""
+"""Users' shapes: against release 1.0, against POT and OR-Tools, and at ten times the customers."""
 
 import io
 import subprocess
@@ -7,6 +7,7 @@ import tarfile
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from statistics import geometric_mean
 
 import numpy as np
@@ -67,6 +68,48 @@ def neighbours(ours: bool, seed: int, count: int = 20_000) -> Work:
     )
 
 
+def sparse_flow(ours: bool, seed: int, nodes: int = 15_000, degree: int = 6) -> Work:
+    """Each node has arcs to random others. The supplies are those that fill one arc in twenty."""
+    rng, arcs = np.random.default_rng(seed), degree * nodes
+    tails = np.arange(arcs) % nodes
+    heads = (tails + rng.integers(1, nodes, arcs)) % nodes
+    cost, capacity = rng.integers(1, 1000, (2, arcs))
+    sent = capacity * (rng.random(arcs) < 0.05)
+    supply = (np.bincount(tails, sent, nodes) - np.bincount(heads, sent, nodes)).astype(int)
+
+    def by_mitp() -> float:
+        groups = [mitp.Group("tail", "arc", tails), mitp.Group("head", "arc", heads)]
+        net = mitp.Margin("net", "tail", minus="head", equals=supply)
+        problem = mitp.Problem({"arc": arcs}, [net], cost, upper=capacity, groups=groups)
+        return mitp.solve(problem).objective
+
+    if ours:
+        contenders.warm_up()
+        return by_mitp
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+    def by_or_tools() -> float:
+        graph = SimpleMinCostFlow()
+        graph.add_arcs_with_capacity_and_unit_cost(tails, heads, capacity, cost)
+        graph.set_nodes_supplies(np.arange(nodes), supply)
+        assert graph.solve() == graph.OPTIMAL
+        return float(graph.optimal_cost())
+
+    return by_or_tools
+
+
+def flow() -> None:
+    if find_spec("ortools") is None:
+        print("The sparse flow is left out, since OR-Tools is not installed.")
+        return
+    heading("Shape", "mitp", "OR-Tools", "Times faster")
+    ours, peer = (
+        [isolated(sparse_flow, side, seed, limit=_LIMIT) for seed in _SEEDS]
+        for side in (True, False)
+    )
+    row("15,000 nodes, 90,000 arcs", middle(ours), middle(peer), median_ratio(peer, ours))
+
+
 def transport() -> None:
     heading("Shape", "mitp", "POT", "Times faster")
     for name in (*TWO_INDEX, "two-index"):
@@ -87,6 +130,6 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    for part in (planning, transport, growth):
+    for part in (planning, transport, flow, growth):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
