@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from operator import add
 
 import numpy as np
 
@@ -100,7 +99,7 @@ def with_rows(
         if part is not None:
             used = np.flatnonzero(part)
             values = ((sign if proof.kind is Kind.OPTIMAL else 1.0) * part[used]).tolist()
-            rows += tuple(map(add, named_rows(margins, used), zip(values)))
+            rows += tuple(named_rows(margins, used, values))
     return replace(
         certificate,
         margin_axes={m.name: tuple(axis.name for axis in m.axes) for m in margins},

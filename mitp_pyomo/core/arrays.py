@@ -113,7 +113,10 @@ def sort_keys(coords: Array, shape: Shape) -> Array:
 
 def group(coords: Array, shape: Shape) -> tuple[Array, Array]:
     """The distinct columns of `coords` in order, and the number of each column among them."""
-    _, first, numbers = np.unique(sort_keys(coords, shape), return_index=True, return_inverse=True)
+    keys = sort_keys(coords, shape)
+    if (keys[1:] > keys[:-1]).all():  # distinct and in order already, as a sparse matrix's are
+        return coords.copy(), np.arange(len(keys))
+    _, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
     return coords[:, first], numbers
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -55,16 +54,20 @@ class RowSet:
         return f"{self.name} for {where}" if where else self.name
 
 
-def named_rows(margins: Sequence[RowSet], rows: Array) -> list[tuple[str, tuple[Any, ...]]]:
-    """Each row's margin and labels."""
+def named_rows(margins: Sequence[RowSet], rows: Array, *extras: Sequence[Any]) -> list[Any]:
+    """A tuple for each row: its margin's name, its labels, and its entry in each of `extras`."""
     distinct, places = np.unique(rows, return_inverse=True)
     ends = np.array([margin.span.stop for margin in margins], dtype=np.int64)
     numbers = np.searchsorted(ends, distinct, side="right")
-    named: list[tuple[str, tuple[Any, ...]]] = []
+    names: list[str] = []
+    labels: list[tuple[Any, ...]] = []
     for number, first, count in zip(
         *np.unique(numbers, return_index=True, return_counts=True), strict=True
     ):
         margin = margins[number]
         coords = coords_at(margin.rows, distinct[first : first + count] - margin.start)
-        named += zip(repeat(margin.name), labels_of(margin.axes, coords))
-    return [named[place] for place in places.tolist()]
+        names += [margin.name] * count
+        labels += labels_of(margin.axes, coords)
+    order = places.tolist()
+    named = map(names.__getitem__, order), map(labels.__getitem__, order)
+    return list(zip(*named, *extras, strict=True))
