@@ -13,7 +13,7 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import usable
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.activity import largest_weights
-from mitp_pyomo.core.arrays import Array, connected
+from mitp_pyomo.core.arrays import Array, connected, inner
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.program import Program
@@ -171,8 +171,8 @@ class NetworkLP:
         self._simplex = compiled.NetworkSimplex(network.supplies)
         self._simplex.add(*network.slack_arcs)
         self._first_column = program.row_count + len(network.slack_rows)
-        self._columns, self._eps = crash.columns[:0], crash.eps
-        self._add(crash.columns, network.first_ends)
+        self._columns, self._eps = crash.columns, crash.eps
+        self._add_arcs(crash.columns, network.first_ends)
         self._least_saving = LeastSaving(ordinary_size(sampled(crash.columns.cost)))
         reduced = crash.columns.reduced(crash.duals)
         best = np.flatnonzero(best_cells(crash.columns, reduced, 0, program.forcing))
@@ -194,17 +194,16 @@ class NetworkLP:
             self._converge()
             if np.abs(self._simplex.flows()[: program.row_count]).sum() <= rounding:
                 self._simplex.close_artificials()  # which takes their costs out of the duals
-                # Had the implied row stood for the root all along, its dual would be a premium away
-                # from the others, and it would take a pivot for each row to close that gap.
+                # Only now does the implied row stand for the root. Earlier its dual would have been
+                # a premium away from the others, and closing that gap takes a pivot for each row.
                 if self._network.implied is not None:
                     self._simplex.release(self._network.implied)
                 return self._answer(self._converge())
             premium *= _PARAMETERS.premium_growth
         raise Declined
 
-    def _add(self, columns: Columns, ends: tuple[Array, Array]) -> None:
+    def _add_arcs(self, columns: Columns, ends: tuple[Array, Array]) -> None:
         self._simplex.add(*ends, columns.cost, columns.upper)
-        self._columns = self._columns.joined(columns)
         self._session.record.columns += len(columns)
 
     def _converge(self) -> Array:
@@ -219,7 +218,8 @@ class NetworkLP:
             found = price(program, session.workers, duals, self._least_saving, wanted, known)
             if not len(found.columns):
                 return duals
-            self._add(found.columns, self._network.ends(found.columns))
+            self._add_arcs(found.columns, self._network.ends(found.columns))
+            self._columns = self._columns.joined(found.columns)
         raise Declined
 
     def _optimise(self) -> Array:
@@ -247,7 +247,7 @@ class NetworkLP:
         allowed = _PARAMETERS.error_share * program.tolerance
         rounding = rounding_allowance(size, program.exact, False, allowed) / 2
         accurate = (error <= np.where(program.exact, rounding, allowed * size)).all()
-        accurate &= np.abs(duals) @ error <= allowed * (np.abs(columns.cost) @ values)
+        accurate &= inner(np.abs(duals), error) <= allowed * inner(np.abs(columns.cost), values)
         plan = program.plan_at(columns.index, values)
         return Answer(Kind.OPTIMAL, plan, duals, basis=self._basis(duals, used)), bool(accurate)
 
@@ -258,6 +258,7 @@ class NetworkLP:
         in_tree[self._simplex.tree] = True
         rows, basic = in_tree[:count], in_tree[self._first_column :]
         rows[network.slack_rows] |= in_tree[count : self._first_column]
-        near = best_cells(columns, columns.reduced(duals), wanted_cells(program, duals), rows, 0)
-        kept = basic | near | used
-        return Basis(program.cells.coords_of(columns.index[:, kept]), basic[kept], rows)
+        kept, wanted = basic | used, min(wanted_cells(program, duals), len(columns))
+        kept[np.argpartition(columns.reduced(duals), wanted - 1)[:wanted]] = True
+        coords = program.cells.coords_of(columns.index.compress(kept, axis=1))
+        return Basis(coords, basic[kept], rows)
