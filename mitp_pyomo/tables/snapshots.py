@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.arrays import Array, sort_keys
 from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
@@ -44,7 +44,9 @@ def snapshot(values: Any, place: str) -> Any:
         }
     if is_sparse(values):
         values = values.tocoo(copy=True)
-        values.sum_duplicates()
+        keys = sort_keys(np.array(values.coords), values.shape)
+        if not (keys[1:] > keys[:-1]).all():  # SciPy would sort even those that are in order
+            values.sum_duplicates()
         return values
     if is_instance(values, "polars", "DataFrame", "LazyFrame"):
         values = values.lazy().collect()
