@@ -12,6 +12,7 @@ from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.solver.chain import Chain
 from mitp_pyomo.solver.contracts import Declined, Method, Start, Trouble
+from mitp_pyomo.solver.interior.mehrotra import _has_stalled
 from mitp_pyomo.solver.interior.normal_equations import NormalSolver
 from mitp_pyomo.solver.methods import interior_point
 from mitp_pyomo.solver.methods.interior_point import InteriorPoint
@@ -116,3 +117,9 @@ def test_a_method_that_revises_its_estimate_gets_another_turn():
     with pytest.raises(Trouble, match="every method declined"):
         chain(program_of(canning()), Session(), Start())
     assert turns == ["hopeful", "cheap", "hopeful", "dear"]
+
+
+def test_a_pause_near_the_optimum_is_not_a_stall():
+    falling = np.geomspace(1, 4e-6, 30).tolist()
+    assert not _has_stalled(falling + [1e-5] * 6)
+    assert _has_stalled(falling + [1e-5] * 20)

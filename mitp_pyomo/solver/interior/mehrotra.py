@@ -21,8 +21,9 @@ class MehrotraParameters:
     to_boundary: float = 0.9  # of the longest step; with 0.995, whole plans took more steps
     regularisation: float = 1e-10  # δ, which keeps D finite for a free column
     most_steps: int = 150  # it takes 15 to 80
-    # Steps in which the error must fall by a fifth, before and after the point is fair.
-    patience: tuple[int, int] = 15, 4
+    # Steps in which the error must fall by a fifth. It often pauses for several near the end, and
+    # a crossover from there costs far more than the steps that remain.
+    patience: int = 15
     setback: float = 1e4  # an error this many times the least so far will not recover
     divergence: float = 1e7  # duals this many times the largest cost suggest that there is no plan
     refined_from: float = 1e-3  # the gap below which the normal equations need refinement
@@ -76,7 +77,7 @@ def _has_stalled(errors: list[float]) -> bool:
     least = min(errors)
     if not errors[-1] < _MEHROTRA.setback * least:
         return True
-    patience = _MEHROTRA.patience[bool(least < _MEHROTRA.fair_tolerance)]
+    patience = _MEHROTRA.patience
     return len(errors) > patience and least > 0.8 * min(errors[:-patience])
 
 
