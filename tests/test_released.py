@@ -24,6 +24,8 @@ AWKWARD = {
     "figures-above": 200,
     "like-a-footnote": 200,
     "swapped-dates": 90,
+    "corner-is-a-label": 63,
+    "total-by-chance": 45,
 }
 SIGNATURES = {
     "Problem": "axes, margins, cost=0, *, lower=0, upper=inf, allowed=None, "

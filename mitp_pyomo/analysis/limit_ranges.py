@@ -16,6 +16,8 @@ from mitp_pyomo.certificates.bounds import NOISE
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.activity import largest_weights
 from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.grid.labelled import Elsewhere
+from mitp_pyomo.core.grid.rows import EmptyRows, RowSet
 from mitp_pyomo.core.tolerance import ROUNDING, ordinary_size
 from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.errors import SolverError
@@ -114,6 +116,19 @@ class LimitRanges:
         zeros, rows = np.zeros(program.row_count), np.arange(program.row_count)
         columns = columns.joined(columns.singletons(rows, zeros + 1, zeros, zeros))
         return RefinedLP(replace(program, limits=limits), columns, Session().aside())
+
+
+def end_when_empty(end: int, margin: RowSet) -> Elsewhere:
+    """The low (0) or the high (1) end for the empty rows that a large grid leaves out."""
+    return np.nan if margin.left_out is None else partial(_end_when_empty, end, margin.left_out)
+
+
+def _end_when_empty(end: int, rows: EmptyRows, coords: Array) -> Array:
+    """Such a row's total is 0 and it has no price, so its nearer limit can move as far as 0."""
+    limits = rows.limits_at(coords)
+    moves = np.isfinite(limits[1 - end]) & (np.abs(limits).argmin(axis=0) == 1 - end)
+    stops = (moves | (limits[0] == limits[1])) & (not rows.is_closed)
+    return np.where(stops, 0.0, np.inf if end else -np.inf)
 
 
 def _zero_reduced_cost(term_sizes: Array, unit: float) -> Array:

@@ -56,6 +56,9 @@ class Certificate:
     explanation: str = ""
     _plan_extras: Labelled | None = None  # what is missed, carried and open
     _ray_extras: Labelled | None = None
+    # The whole axes of each margin and each set of columns, to tell twins apart when it is saved.
+    _row_axes: Mapping[str, Sequence[Axis]] | None = None
+    _column_axes: Sequence[Sequence[Axis]] = ()
 
     def __str__(self) -> str:
         return self.explanation
@@ -86,6 +89,7 @@ def certify(program: Program, proof: Proof, names: Names | None = None) -> Certi
         _plan_extras=_labelled(program, proof.plan, 1) if proof.plan and program.sets[1:] else None,
         _ray_extras=_labelled(program, proof.ray, 1) if proof.ray and program.sets[1:] else None,
         explanation=explain(program, proof, names),
+        _column_axes=[columns.axes for columns in program.sets],
     )
     return with_rows(unlabelled, program.margins, proof, program.sign)
 
@@ -103,6 +107,7 @@ def with_rows(
     return replace(
         certificate,
         margin_axes={m.name: tuple(axis.name for axis in m.axes) for m in margins},
+        _row_axes={margin.name: margin.axes for margin in margins},
         rows=rows,
         steps=None if proof.steps is None else tuple(named_rows(margins, proof.steps)),
     )

@@ -2,7 +2,7 @@
 
 import datetime
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import isfinite
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import group
-from mitp_pyomo.core.grid.axes import ByRepr, Keys, axis_names, make_axes, saved_label
+from mitp_pyomo.core.grid.axes import Axis, ByRepr, Keys, axis_names, make_axes, saved_label
 from mitp_pyomo.core.grid.labelled import Labelled, label_plan
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.errors import ProblemError
@@ -30,18 +30,14 @@ def dump(fields: Mapping[str, Any]) -> str:
     version = _VERSIONS[any(fields[name] is not None for name in _EXTRAS.values())]
     data = {"format": _FORMAT, "version": version, "kind": fields["kind"]}
     data |= {key: fields[key] for key in ("explanation", "objective", "margin_axes")}
-    data["rows"] = [[name, _dump_label(labels), y] for name, labels, y in fields["rows"]]
+    row_axes, column_axes = fields.get("_row_axes") or {}, fields.get("_column_axes", ())
+    data["rows"] = [[m, _dump_labels(at, row_axes.get(m)), y] for m, at, y in fields["rows"]]
     if fields["steps"] is not None:
-        data["steps"] = [[name, _dump_label(labels)] for name, labels in fields["steps"]]
+        data["steps"] = [[m, _dump_labels(at, row_axes.get(m))] for m, at in fields["steps"]]
     for key, field in _PLANS.items():
         if (cells := fields[field]) is not None:
-            data[key] = {
-                "axes": [
-                    [name, len(x) if x == range(len(x)) else _dump_label(tuple(x))]
-                    for name, x in cells.axes.items()
-                ],
-                "cells": [[_dump_label(labels), value] for labels, value in cells.items()],
-            }
+            number = int(key in _EXTRAS)
+            data[key] = _dump_cells(cells, column_axes[number] if column_axes[number:] else None)
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in data.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -119,6 +115,23 @@ def _number(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not isfinite(value):
         raise ProblemError(f"{value!r:.60} is not a finite number")
     return float(value)
+
+
+def _dump_cells(cells: Labelled, axes: Sequence[Axis] | None) -> dict[str, Any]:
+    listed = []
+    for number, (name, labels) in enumerate(cells.axes.items()):
+        if labels == range(len(labels)):
+            listed.append([name, len(labels)])
+        else:
+            listed.append([name, _dump_labels(labels, axes and [axes[number]] * len(labels))])
+    return {"axes": listed, "cells": [[_dump_labels(at, axes), x] for at, x in cells.items()]}
+
+
+def _dump_labels(labels: Sequence[Any], axes: Sequence[Axis] | None) -> list[Any]:
+    """`axes` has the axis of each label, if that is known."""
+    if axes and len(axes) == len(labels):
+        labels = [axis.twins.get(label, label) for axis, label in zip(axes, labels, strict=True)]
+    return list(map(_dump_label, labels))
 
 
 def _dump_label(label: Any) -> Any:

@@ -78,7 +78,7 @@ class WayBack:
         result = replace(result, _postsolve=postsolve, _aliases=aliases)
         if duals is None:
             return ModelAnswer(result, values)
-        prices = aliases.labelled(form.margins, (form.sign * duals).take, 0.0, 0.0)
+        prices = aliases.labelled(form.margins, (form.sign * duals).take, 0.0)
         return ModelAnswer(replace(result, duals=prices), values, form.by_model_row(duals))
 
     def multipliers(self, of_array: Array, *, costed: bool) -> Array:

@@ -1,6 +1,6 @@
 """How a plan uses each margin."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
@@ -9,13 +9,11 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
-from mitp_pyomo.core.grid.labelled import Labelled
+from mitp_pyomo.core.grid.labelled import Elsewhere, Labelled
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.rows import EmptyRows, RowSet
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.extras import require
-
-_Elsewhere = float | Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +103,7 @@ def _slack(totals: Array, limits: Array) -> Array:
     return np.where(slack > ROUNDING * np.abs(totals), slack, 0.0)
 
 
-def _slack_left_out(margin: RowSet) -> _Elsewhere:
+def _slack_left_out(margin: RowSet) -> Elsewhere:
     """The slack of the empty rows that the program leaves out. Their other figures are 0."""
     if (rows := margin.left_out) is None:
         return 0.0
@@ -123,7 +121,7 @@ def _has_penalty(margin: RowSet, penalties: Array) -> bool:
     return left_out or bool(np.isfinite(penalties[margin.span]).any())
 
 
-def _of(margin: RowSet, values: Array, elsewhere: _Elsewhere = 0.0) -> Labelled:
+def _of(margin: RowSet, values: Array, elsewhere: Elsewhere = 0.0) -> Labelled:
     return Labelled(margin.axes, margin.rows, values[margin.span], elsewhere)
 
 

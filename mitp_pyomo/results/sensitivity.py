@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mitp_pyomo.analysis.cost_ranges import CostRanges
-from mitp_pyomo.analysis.limit_ranges import LimitRanges
+from mitp_pyomo.analysis.limit_ranges import LimitRanges, end_when_empty
 from mitp_pyomo.core.grid.aliases import Aliases, ByName
 from mitp_pyomo.core.grid.labelled import Labelled, OnDemand
 from mitp_pyomo.errors import ProblemError
@@ -54,7 +54,7 @@ def sensitivity(result: Result) -> Sensitivity:
     limits, costs = LimitRanges(written.priced), CostRanges(solved.priced)
     margins, aliases = written.formulation.stated.margins, result._aliases or Aliases()
     lows, highs = (
-        aliases.labelled(margins, partial(limits.end, end), no_row, np.nan)
+        aliases.labelled(margins, partial(limits.end, end), no_row, partial(end_when_empty, end))
         for end, no_row in enumerate((-np.inf, np.inf))
     )
     by_margin = ByName(

@@ -15,12 +15,13 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.axes import Axis, View, label_text
 from mitp_pyomo.errors import DataWarning
-from mitp_pyomo.tables.values.dates import (
+from mitp_pyomo.tables.values.dates import is_period
+from mitp_pyomo.tables.values.timelines import (
     Timeline,
+    are_alphabetical,
     are_unambiguous,
     first_step_back,
     have_digits_but_no_order,
-    is_period,
     may_be_period,
     plain_orders,
     unbroken_rival,
@@ -47,12 +48,13 @@ def carry_order(
         is_certain = is_certain or are_unambiguous(axes[ends[0].number].labels)
         timelines = [line for line in timelines if np.array_equal(line.order, order)]
         timelines = timelines or [Timeline(order, np.ones(len(order) - 1))]
-    elif len(ends) == 1 and _listing_may_be_meant(ends[0]):
+    elif len(ends) == 1 and _listing_may_be_meant(ends[0]) and _are_several_texts(periods):
+        steps = np.diff(timelines[0].order)
         # `Lag 3, Lag 2, Lag 1` may count down to a date.
-        backwards = np.array_equal(timelines[0].order, np.arange(len(periods))[::-1])
-        counts_down = backwards and isinstance(periods.labels[0], str) and len(periods) > 2
-        if counts_down and not any(line.is_as_listed for line in timelines):
+        if (steps == -1).all() and not any(line.is_as_listed for line in timelines):
             return carry.as_listed()
+        # `Shift 3, Shift 1, Shift 2` may be a cycle that starts elsewhere.
+        is_certain &= not (steps % len(periods) == 1).all()
     return carry.in_time(timelines, is_free=is_free, is_certain=is_certain)
 
 
@@ -155,6 +157,9 @@ class _Carry:
             why = "as they are listed, although that is back in time"
             remedy = f"list them in order of time, or {_WITH_THE_YEAR}"
             self._warn(timed[back - 1], timed[back], why, remedy)
+        elif are_alphabetical([labels[n] for n in order.tolist()]):
+            why = "as they are listed, which is in alphabetical order"
+            self._warn(order[0], order[1], why, f"list them in order of time, or {_NUMBER_THEM}")
 
     def _goes_one_way(self, order: Array) -> bool:
         """Either end may be the one that arcs leave from."""
@@ -171,6 +176,10 @@ class _Carry:
         first, second = (label_text(self._periods.labels[n]) for n in (source, target))
         message = f"{self._place}, carry: stock goes from {first} to {second}, {why}; {remedy}"
         warnings.warn(message, DataWarning, stacklevel=_level_of_caller())
+
+
+def _are_several_texts(periods: Axis) -> bool:
+    return isinstance(periods.labels[0], str) and len(periods) > 2
 
 
 def _count_kept(order: Array, lists: Sequence[Array]) -> int:

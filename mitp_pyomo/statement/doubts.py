@@ -24,11 +24,11 @@ from mitp_pyomo.tables.layout.labels import (
     says_total,
     whole,
 )
-from mitp_pyomo.tables.values.dates import (
+from mitp_pyomo.tables.values.dates import is_period
+from mitp_pyomo.tables.values.timelines import (
     are_unambiguous,
     first_step_back,
     have_digits_but_no_order,
-    is_period,
     plain_orders,
     unbroken_rival,
 )
@@ -155,7 +155,8 @@ def _question_totals(
             is_worded = set(numbers) <= set(worded)
             if is_worded or (source.request.is_limit and (tables[positions[numbers]] == 1).all()):
                 reasons |= dict.fromkeys(numbers, ", as it is the sum of others")
-            if is_worded:
+            is_grand = numbers is not subtotals and len(numbers) == 1
+            if is_worded and (not is_grand or _totals_its_line(source, axis, numbers[0])):
                 sure |= {n for n in numbers if is_total(texts[n]) or len(numbers) > 1}
         summed_in[positions[list(sure)]] += 1
         for number, reason in sorted(reasons.items()):
@@ -165,6 +166,15 @@ def _question_totals(
             doubts.setdefault(place, (source, number, cause))
     for source, number, cause in islice(doubts.values(), _MOST_WARNINGS):
         _warn(source, axis, number, cause)
+
+
+def _totals_its_line(source: Source, axis: str, number: int) -> bool:
+    """Whether a label's first value is the sum of those beside it, and not only the table's sum."""
+    codes = {name: column.distinct.codes for name, column in source.entries.labels.items()}
+    own, values = codes.pop(axis) == number, np.nan_to_num(source.entries.numbers.values)
+    first = int(own.argmax())
+    beside = np.all([~own, *(other == other[first] for other in codes.values())], axis=0)
+    return bool(abs(values[beside].sum() - values[first]) <= _ROUNDING * abs(values[first]))
 
 
 def _worded_subtotals(worded: list[int], sums: Array) -> list[int]:

@@ -151,7 +151,8 @@ class MarginRows:
         if all(values.min() == values.max() for side in unkeyed for values in side):
             common = _as_limits(np.array([[sum(v.flat[0] for v in side)] for side in unkeyed]))
         has_penalty = all(_is_ever_finite(term) for term in penalty)
-        return rows, EmptyRows(partial(_limits_at, low, high), common, has_penalty)
+        is_closed = self._margin.opening_cost is not None
+        return rows, EmptyRows(partial(_limits_at, low, high), common, has_penalty, is_closed)
 
     def _limits(self, keys: tuple[str, str], terms: dict[str, _Terms]) -> Array:
         layout, place = self._row_layout, self._place

@@ -165,6 +165,9 @@ SPELLINGS = [
         ["22-06", "06-14", "14-22"],
         [2300, 0, 100],
         [112030, 122030, 12031],
+        ["30122030", "31122030", "01012031"],
+        ["301230", "311230", "010131"],
+        ["3012", "3112", "0101"],
     ],
     ids=str,
 )
@@ -191,6 +194,14 @@ def test_interleaved_labels_whose_digits_give_no_order_are_questioned():
         made_first_and_sold_last(periods, [0, 1, 0, 2])
 
 
+def test_a_group_that_may_be_a_cycle_is_not_sorted_silently():
+    with pytest.warns(mitp.DataWarning, match="although 'period' lists them the other way"):
+        made_first_and_sold_last(["Shift 1", "Shift 2", "Shift 3"], [2, 0, 1])
+
+
+GERMAN_MONTHS = ["Januar", "Februar", "März", "April", "Mai", "Juni"]
+
+
 def listed(labels):
     return Problem({"t": labels}, [Margin("net", "t", at_most=5, carry=Carry("t"))])
 
@@ -202,6 +213,7 @@ def listed(labels):
         (lambda: listed(range(3, 0, -1)), "from 3 to 2, as they are listed"),
         (lambda: listed(["W1", "W10", "W2"]), "from 'W10' to 'W2', as they are listed"),
         (lambda: listed(["opening", "Feb", "Jan"]), "from 'Feb' to 'Jan', as they are listed"),
+        (lambda: listed(sorted(GERMAN_MONTHS)), "from 'April' to 'Februar', .* alphabetical"),
         (lambda: on_axes([3, 1], [4, 2], {}), "from 1 to 3, in order of time, although"),
         (lambda: on_axes(["a", "c"], ["b", "d"], {}), "from 'c' to 'b', .* their order open"),
         (lambda: on_axes(list("abc"), list("bad"), {}), "from 'a' to 'b', .* opposite orders"),
@@ -221,6 +233,8 @@ def test_a_listed_axis_keeps_its_order():
     with pytest.warns(mitp.DataWarning):
         assert passed(listed([1, 3, 2])) == ["1", "3", "2"]
     assert passed(listed([1, 2, 4, 8])) == ["1", "2", "4", "8"]
+    for names in GERMAN_MONTHS, [f"Phase {letter}" for letter in "ABCDEF"]:
+        assert passed(listed(names)) == names
 
 
 def test_a_gap_does_no_harm_where_stock_is_free():

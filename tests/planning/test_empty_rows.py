@@ -58,6 +58,22 @@ def test_every_figure_is_as_on_a_small_grid(limits, options, monkeypatch):
             assert found.to_numpy()[unique] == pytest.approx(wanted.to_numpy()[unique]), figure
 
 
+@pytest.mark.parametrize("options", ["hard", "penalty", "opening"])
+@pytest.mark.parametrize("limits", LIMITS)
+def test_ranges_are_as_on_a_small_grid(limits, options, monkeypatch):
+    def ranges():
+        result = mitp.solve(lanes(**LIMITS[limits], **OPTIONS[options]))
+        ends = pickle.loads(pickle.dumps(mitp.sensitivity(result))).limits["lane"]
+        return np.stack([end.to_numpy() for end in ends]), result.margins["lane"].price.to_numpy()
+
+    wanted, wanted_prices = ranges()
+    monkeypatch.setattr(margin_rows, "_FEW_ROWS", 0)
+    found, prices = ranges()
+    # A range belongs to a price, and an empty row at its limit may have any up to its penalty.
+    alike = (prices == wanted_prices) | (options != "penalty")
+    assert found[:, alike] == pytest.approx(wanted[:, alike]) and not np.isnan(found).any()
+
+
 def test_a_negative_penalty_is_refused_on_an_empty_row_too(monkeypatch):
     monkeypatch.setattr(margin_rows, "_FEW_ROWS", 0)
     with pytest.raises(mitp.ProblemError, match="negative for i 2, j 2"):

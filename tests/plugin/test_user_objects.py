@@ -18,11 +18,20 @@ from mitp_pyomo.plugin.read.expressions import Terms
 from tests.plugin.styles import ours, plain, stock
 from tests.support import seeds
 
+
+class Anonymous:
+    def __repr__(self):
+        return "a plant"
+
+
 Site = enum.Enum("Site", "NORTH SOUTH")
 DAY = datetime.date(2030, 1, 1)
 PLANTS = {
     "nan": ["P", float("nan")],
     "numpy nan": list(np.array([1.5, np.nan])),
+    "two nans": [float("nan"), float("nan")],
+    "printed alike": [Anonymous(), Anonymous()],
+    "one day twice": [np.datetime64(DAY, "ns"), DAY],
     "none": ["P", None],
     "numpy dates": list(np.array([DAY, "2030-01-02"], dtype="M8[ns]")),
     "nanoseconds": list(np.array([1, 2], dtype="M8[ns]")),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mitp_pyomo.tables.values.dates import first_step_back, plain_orders
+from mitp_pyomo.tables.values.timelines import first_step_back, plain_orders
 
 WRITTEN = [
     "8,9,10",

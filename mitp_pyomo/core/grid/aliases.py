@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, ravel
-from mitp_pyomo.core.grid.labelled import Labelled, OnDemand
+from mitp_pyomo.core.grid.labelled import Elsewhere, Labelled, OnDemand
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.errors import LabelError
 
@@ -28,15 +28,21 @@ class Aliases:
     rows: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     def labelled(
-        self, margins: tuple[RowSet, ...], values: RowValues, no_row: float, unstored: float
+        self,
+        margins: tuple[RowSet, ...],
+        values: RowValues,
+        no_row: float,
+        unstored: Callable[[RowSet], Elsewhere] = lambda _: 0.0,
     ) -> "ByName[Labelled]":
         """Values by margin, which are worked out when they are read.
 
-        A second name for no row reads as `no_row`, and labels that have no row as `unstored`.
+        A second name for no row reads as `no_row`. `unstored` is for labels that have no row.
         """
         aliased = partial(_through, self.rows, values, no_row)
-        unlisted = {m.name: _RowFigures(m, aliased, unstored) for m in self.margins}
-        listed = {m.name: _RowFigures(m, values, unstored, unlisted.get(m.name)) for m in margins}
+        unlisted = {m.name: _RowFigures(m, aliased, unstored(m)) for m in self.margins}
+        listed = {
+            m.name: _RowFigures(m, values, unstored(m), unlisted.get(m.name)) for m in margins
+        }
         return ByName(listed, unlisted)
 
 
@@ -55,10 +61,14 @@ class _RowFigures(OnDemand):
     """A margin's values. Labels that the margin does not have are looked up in `fallback`."""
 
     def __init__(
-        self, margin: RowSet, values: RowValues, unstored: float, fallback: Labelled | None = None
+        self,
+        margin: RowSet,
+        values: RowValues,
+        unstored: Elsewhere,
+        fallback: Labelled | None = None,
     ) -> None:
-        super().__init__(margin.axes, margin.rows, partial(_at_index, margin, values))
-        self._elsewhere, self._fallback = unstored, fallback
+        super().__init__(margin.axes, margin.rows, partial(_at_index, margin, values), unstored)
+        self._fallback = fallback
 
     def __getitem__(self, labels: Any) -> float:
         try:

@@ -1,10 +1,11 @@
 """Axes and their labels."""
 
 import datetime
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, repeat
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -131,17 +132,27 @@ class Axis:
 
     @cached_property
     def _position(self) -> dict[Hashable, int]:
-        if are_simple(self.labels):
-            return self._exact_position
-        return {label_key(label): position for position, label in enumerate(self.labels)}
-
-    @cached_property
-    def _exact_position(self) -> dict[Hashable, int]:
-        return {label: position for position, label in enumerate(self.labels)}
+        keys = self.labels if are_simple(self.labels) else map(label_key, self.labels)
+        return {key: position for position, key in enumerate(keys)}
 
     @cached_property
     def _position_as_saved(self) -> dict[Hashable, int]:
-        return {_saved_key(label): position for position, label in enumerate(self.labels)}
+        keys = (self.twins.get(label) or _saved_key(label) for label in self.labels)
+        return {key: position for position, key in enumerate(keys)}
+
+    @cached_property
+    def twins(self) -> dict[Hashable, ByRepr]:
+        """Labels that would be saved alike, such as two NaNs, each with its number among them."""
+        parts = (label if type(label) is tuple else (label,) for label in self.labels)
+        if isinstance(self.labels, range) or are_simple(chain.from_iterable(parts)):
+            return {}
+        keys = list(map(_saved_key, self.labels))
+        counts, seen, twins = Counter(keys), Counter[Hashable](), {}
+        for label, key in zip(self.labels, keys, strict=True):
+            if counts[key] > 1:
+                seen[key] += 1
+                twins[label] = ByRepr(f"{key!r} #{seen[key]}")
+        return twins
 
     @cached_property
     def _position_by_repr(self) -> dict[str, int]:
@@ -155,9 +166,8 @@ class Axis:
         try:
             position = self._position.get(label_key(label), -1)
             if type(label) not in (int, str) and (position < 0 or len(self._position) < len(self)):
-                position = self._position_as_saved.get(_saved_key(label), position)
-                if len(self._position_as_saved) < len(self):  # such as two that print alike
-                    position = self._exact_position.get(label, position)
+                key = self.twins.get(label) or _saved_key(label)
+                position = self._position_as_saved.get(key, position)
         except TypeError:
             return -1
         if position < 0 and isinstance(label, ByRepr | tuple):

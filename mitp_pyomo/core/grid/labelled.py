@@ -18,6 +18,8 @@ from mitp_pyomo.extras import require
 
 _BATCH = 4096
 
+Elsewhere = float | Callable[[Array], Array]
+
 
 class Labelled:
     """Read-only numbers over some axes. A plan stores only its nonzero cells; the rest read as 0.
@@ -40,7 +42,7 @@ class Labelled:
         axes: Sequence[Axis],
         cells: Cells,
         values: Array,
-        elsewhere: float | Callable[[Array], Array] = 0.0,
+        elsewhere: Elsewhere = 0.0,
     ) -> None:
         """`elsewhere` is the value of the other cells, or a function of their coordinates."""
         self._axes = tuple(axes)
@@ -144,9 +146,13 @@ class OnDemand(Labelled):
     """Numbers that a function gives for an index. Looking one up does not work out the others."""
 
     def __init__(
-        self, axes: Sequence[Axis], cells: Cells, values_at: Callable[[Array], Array]
+        self,
+        axes: Sequence[Axis],
+        cells: Cells,
+        values_at: Callable[[Array], Array],
+        elsewhere: Elsewhere = np.nan,
     ) -> None:
-        self._axes, self._cells, self._elsewhere = tuple(axes), cells, np.nan
+        self._axes, self._cells, self._elsewhere = tuple(axes), cells, elsewhere
         self._values_at = values_at
 
     def __len__(self) -> int:

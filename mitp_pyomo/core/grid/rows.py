@@ -24,6 +24,7 @@ class EmptyRows:
     limits_at: Callable[[Array], Array]
     common_limits: Array | None
     has_penalty: bool
+    is_closed: bool = False  # as they all are in a margin with an opening cost
 
 
 @dataclass(frozen=True, eq=False)

@@ -129,7 +129,7 @@ class _Layout:
             (axis,) = roles.keys  # `market, North, South` over `tons, 30, 40`
             if self._are_labels(spare, [axis]).all():
                 roles.aside[roles.keys.pop(axis)] = "which names the row"
-        if not (roles.keys or one_line) and spare and self._is_corner(spare[0]):
+        if not roles.keys and spare and self._is_corner(spare[0]):
             spare = spare[1:]
         labels = self._are_labels(spare, self._top or self._axes_for_the_top(spare))
         if any(roles.keys or roles.is_numeric(number) for number in np.array(spare)[labels]):
@@ -163,9 +163,12 @@ class _Layout:
     def _is_corner(self, number: int) -> bool:
         """Whether it heads the labels down the side, even if it reads as a label, as `From` may."""
         is_repeated = self._headings.count(self._headings[number]) > 1
-        return number == self._roles.spare[0] and (
-            is_repeated or not self._roles.is_numeric(number)
-        )
+        roles, column = self._roles, self._sheet.columns[number]
+        shares = [contents.share_known(column, self._known[axis]) for axis in roles.free]
+        has_labels = 1 in shares and not roles.is_bare(number)
+        # On a single line, other text may be a gap in the values.
+        is_text = len(self._sheet.lines) != 1 and not roles.is_numeric(number)
+        return number == roles.spare[0] and (is_repeated or has_labels or is_text)
 
     def _could_be_key(self, number: int, spare: list[int]) -> bool:
         """`Market ID` may have an axis's labels, whereas `Market Drayton` is itself a label.

@@ -4,7 +4,8 @@ from mitp_pyomo.tables.formats.sheets import as_text
 from mitp_pyomo.tables.layout.contents import is_remarks
 from mitp_pyomo.tables.layout.entries import TableEntries
 from mitp_pyomo.tables.layout.labels import Labels, may_be_total, pattern
-from mitp_pyomo.tables.values.dates import first_step_back, is_period
+from mitp_pyomo.tables.values.dates import is_period
+from mitp_pyomo.tables.values.timelines import first_step_back
 
 
 def learn_with_periods(entries: TableEntries, axis: str, labels: Labels, *, carried: bool) -> None:

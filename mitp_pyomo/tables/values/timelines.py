@@ -1,0 +1,421 @@
+"""Periods as people write them: the orders in time that a list of labels can be read in."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from datetime import time as time_of_day
+from itertools import takewhile
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.tables.values.dates import MONTHS, is_period, readings, settled
+
+_DAY_NAMES = "monday tuesday wednesday thursday friday saturday sunday"
+_WEEKDAYS = {
+    name[:letters]: number
+    for number, name in enumerate(_DAY_NAMES.split(), start=1)
+    for letters in (3, 4, 5, None)
+}
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d\d?)?")
+_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")  # as 203012 or 20301231
+_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::00)?")
+_TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
+_COUNTDOWN = re.compile(r"[td] ?- ?\d+")  # T-3 may well come before T-2
+_SIGNED = re.compile(r"([^\W\d_]+)( ?)([-−+]?) ?(\d+)")  # as Week -2 or D+1
+_COUNTS_DOWN = re.compile(r"(\d+) ?[a-z]+ (?:out|ago|before|left|to go)")
+_TWO_NUMBERS = re.compile(r"[^\W\d_]* ?(\d+)[-/.](\d+)\.?")  # as 12.2030, 31/01 or P1.10
+_MONTH_DOT_YEAR = re.compile(r"\d\d?\.(19|20)\d\d")
+_TWELVE_HOUR_CLOCK = re.compile(r"(\d\d?)(?:[:.](\d\d))? ?([ap])\.?m\.?")
+_PREFIX_AND_NUMBER = re.compile(r"([^\W\d_]+)[ _]?\d+")
+_ORDINARY_INTEGER = re.compile(r"-?[1-9]\d*|0\d?")
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ t].*)?)?")
+
+_USUAL_CYCLES = 12, 13, 24, 30, 31, 52, 53, 365, 366  # for a count that names no unit
+# Units of time, longest first, with the words for each and the counts after which it starts again.
+_YEAR, _MONTH, _WEEKDAY_NAME, _DATE = "year", "month name", "weekday name", "day of the year"
+_UNITS: dict[str, tuple[str, tuple[int, ...]]] = {
+    _YEAR: ("year yr y fy cy", ()),
+    "half": ("half hy", (2,)),
+    "quarter": ("quarter qtr q", (4,)),
+    _MONTH: ("", (12,)),
+    "month": ("month mth m", (12,)),
+    "period": ("period p", _USUAL_CYCLES),
+    "week": ("week wk w cw kw", (52, 53)),
+    _WEEKDAY_NAME: ("", (7,)),
+    _DATE: ("", (365, 366)),
+    "day": ("day d", (7, 30, 31, 365, 366)),
+    "hour": ("hour hr h", (2, 24)),  # H1 and H2 are the halves of a year
+}
+_UNIT_OF = {word: unit for unit, (words, _) in _UNITS.items() for word in words.split()}
+_PARTS_OF_A_YEAR = 2, 4, 12, 13, 52, 53, 365
+_YEARS = range(1900, 2200)
+_SHORT_YEARS = range(20, 100)  # as in Q4-30; a lower number is more likely a day or a shift
+_LONGEST_PERIOD = 100  # letters; so that no number in a label overflows
+_GAP = 1.5  # times the shortest step; months and clock changes make steps differ by less
+_DAYS_IN_A_PERIOD = 7, 28, 29, 30, 31, 365, 366  # a week, a month or a year
+_ALPHABETICAL_BY_CHANCE = 5  # six names in time order are so only once in 720
+
+
+def may_be_period(label: Any) -> bool:
+    """Whether it has a number in it, or the name of a month or a weekday."""
+    return bool(_fields(_as_period(label))[1])
+
+
+class Timeline(NamedTuple):
+    """One reading of n labels as periods.
+
+    `order`, of shape (n,), has their positions, earliest first. `steps`, of shape (n − 1,), has the
+    time from each of those to the next: in days if `in_days`, and otherwise in what they count.
+    """
+
+    order: Array
+    steps: Array
+    in_days: bool = False
+
+    @property
+    def gaps(self) -> Array:
+        """The steps that are clearly longer than the shortest, by their place in `order`."""
+        return np.flatnonzero(self.steps >= _GAP * self.steps.min(initial=np.inf))
+
+    @property
+    def skips(self) -> Array:
+        """The gaps, and also the even steps that pass over a period, as from Jan to Apr."""
+        is_long = self.steps >= _GAP
+        if self.in_days:
+            is_long &= ~np.isin(self.steps, _DAYS_IN_A_PERIOD)
+        return self.gaps if len(self.gaps) else np.flatnonzero(is_long)
+
+    @property
+    def is_as_listed(self) -> bool:
+        return bool((np.diff(self.order) > 0).all())
+
+
+def plain_orders(labels: Sequence[Any]) -> list[Timeline]:
+    """The orders in time that labels can plainly be read in, the likeliest first.
+
+    There is none for names such as `early` and `late`. There are several where the day or the month
+    may come first, where a count with no year may wrap round, as weeks 51, 52, 1 and 2 do, or where
+    a spelling has two meanings, as `2030.10` is a decimal or a month.
+
+    >>> plain_orders(["Q1 2031", "Q3 2030", "Q4 2030"])[0].order.tolist()
+    [1, 2, 0]
+    >>> [line.order.tolist() for line in plain_orders([1, 2, 51, 52])]
+    [[2, 3, 0, 1], [0, 1, 2, 3]]
+    """
+    if len(labels) < 2:
+        return [Timeline(np.arange(len(labels)), np.zeros(0))]
+    texts = list(map(_as_period, labels))
+    if max(map(len, texts)) > _LONGEST_PERIOD:
+        return []
+    if all(map(_COUNTDOWN.fullmatch, texts)):
+        return []
+    found = _signed(texts) or _usual_readings(texts, all(isinstance(x, tuple) for x in labels))
+    found = [line for line in found if line.steps.all()]
+    if not any(isinstance(label, float | tuple) for label in labels):
+        # A rarer reading needs evidence: it spaces the labels evenly, or they are listed in it.
+        rarer = [line for line in _rarer_readings(texts) if line.steps.all()]
+        even = sorted(filter(_has_equal_steps, rarer), key=lambda line: line.steps[0])
+        found = even + found if found and len(found[0].gaps) else found + even
+        found += [line for line in rarer if line.is_as_listed]
+    distinct: dict[bytes, Timeline] = {}
+    for line in found:
+        distinct.setdefault(line.order.tobytes(), line)
+    return list(distinct.values())
+
+
+def are_unambiguous(labels: Sequence[Any]) -> bool:
+    """Whether they are numbers, date objects, ISO dates, or one word and a number with no sign."""
+    if all(isinstance(x, Real | date | time_of_day | timedelta | np.datetime64) for x in labels):
+        return True
+    texts = list(map(_as_period, labels))
+    if all(map(_ORDINARY_INTEGER.fullmatch, texts)) or all(map(_ISO_DATE.fullmatch, texts)):
+        return True
+    prefixes = {match and match[1] for match in map(_PREFIX_AND_NUMBER.fullmatch, texts)}
+    return len(prefixes) == 1 and None not in prefixes
+
+
+def have_digits_but_no_order(labels: Sequence[Any]) -> bool:
+    """Whether several labels have digits, which suggest an order that cannot be read from them."""
+    return not plain_orders([label for label in labels if re.search(r"\d", str(label))])
+
+
+def are_alphabetical(labels: Sequence[Any]) -> bool:
+    """Whether they are many words, with no plain order, that seem to have been sorted as text."""
+    if len(labels) <= _ALPHABETICAL_BY_CHANCE or not all(isinstance(x, str) for x in labels):
+        return False
+    texts = [label.casefold() for label in labels]
+    start = len(list(takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))))
+    are_words = all(re.match(r"[^\W\d_]{2}", text[start:]) for text in texts)  # not `Phase A`
+    is_sorted = texts == sorted(texts) or list(labels) == sorted(labels)
+    return are_words and is_sorted and not plain_orders(labels)
+
+
+def unbroken_rival(line: Timeline, timelines: Sequence[Timeline]) -> Timeline | None:
+    """If this reading has gaps, another of the same labels that has none."""
+    return next((other for other in timelines if len(line.gaps) and not len(other.gaps)), None)
+
+
+def _matches(pattern: re.Pattern[str], texts: list[str]) -> list[re.Match[str]]:
+    """One match for each text, or none at all if some text does not match."""
+    found = list(takewhile(bool, map(pattern.fullmatch, texts)))
+    return [match for match in found if match] if len(found) == len(texts) else []
+
+
+def _usual_readings(texts: list[str], are_tuples: bool) -> list[Timeline]:
+    if _matches(_MONTH_DOT_YEAR, texts):  # 12.2030 is no decimal
+        months, years = np.array([text.split(".") for text in texts], dtype=float).T
+        return [_nested(np.stack([years, months]))]
+    if _matches(_NUMBER, texts):
+        return _counted(np.array(texts, dtype=float), "")
+    if clocks := _matches(_CLOCK, texts):
+        return _counted(np.array([int(clock[1]) + int(clock[2]) / 60 for clock in clocks]), "hour")
+    found = _dated(texts)
+    may_be_days = all(re.fullmatch(r"[a-z]+\W+\d\d", text) for text in texts)  # as Jan 27
+    if not found or (may_be_days and _skips_years(found[0])):
+        return _numbered(texts, are_tuples) + found
+    return found
+
+
+def _signed(texts: list[str]) -> list[Timeline]:
+    """The readings of a word and a number, if a dash between them may be a minus sign.
+
+    It surely is one where only some labels have it, as in `D-1, D0`. Where all have it, it is
+    likelier a sign in `Week -2`, and likelier a hyphen in `Week-2`.
+    """
+    matches = _matches(_SIGNED, texts)
+    has_dash = np.array([match[3] in ("-", "−") for match in matches])
+    words = {match[1] for match in matches}
+    if not has_dash.any() or len(words) > 1 or words & {*MONTHS, *_WEEKDAYS}:
+        return []
+    signed = _sorted(np.where(has_dash, -1, 1) * np.array([float(match[4]) for match in matches]))
+    if not has_dash.all():
+        return [signed]
+    hyphenated = _numbered(texts, are_tuples=False)
+    return [signed, *hyphenated] if re.search(r" [-−]\d", texts[0]) else [*hyphenated, signed]
+
+
+def _rarer_readings(texts: list[str]) -> Iterator[Timeline]:
+    """Readings that labels allow but do not prove. `1225` may be December 2025, or 12:25."""
+    if matches := _matches(_COUNTS_DOWN, texts):
+        yield _sorted(-np.array([float(match[1]) for match in matches]))
+    if matches := _matches(_TWELVE_HOUR_CLOCK, texts):
+        hours = [int(m[1]) % 12 + 12 * (m[3] == "p") + int(m[2] or 0) / 60 for m in matches]
+        yield from _counted(np.array(hours), "hour")
+    if matches := _matches(_TWO_NUMBERS, texts):
+        first, second = np.array([match.groups() for match in matches], dtype=float).T
+        for longer, shorter in ((second, first), (first, second)):  # either may be the longer unit
+            yield _nested(np.stack([_across_a_century(longer), shorter]))
+            if _are_months(longer) and (days := _days_of_the_year(shorter, longer)) is not None:
+                yield from _counted(days, _DATE)
+    if matches := _matches(re.compile(r"\D*(\d\d?)"), texts):  # as FY99, FY00
+        counts = np.array([float(match[1]) for match in matches])
+        if (years := _across_a_century(counts)) is not counts:
+            yield _sorted(years)
+    if _matches(re.compile(r"\d{1,8}"), texts):
+        yield from _run_together(np.array(texts, dtype=np.int64))
+
+
+def _run_together(numbers: Array) -> Iterator[Timeline]:
+    """Numbers with no mark between them: MMYY, MMYYYY, DDMM, DDMMYY, DDMMYYYY, or HHMM."""
+    for base, possible_years in ((100, _SHORT_YEARS), (10_000, _YEARS)):
+        months, years = np.divmod(numbers, base)
+        if _are_months(months) and np.isin(years, possible_years).all():
+            yield _sorted(12 * years + months)
+        elif np.isin(years, possible_years).all() and (days := _day_and_month(months)) is not None:
+            yield _sorted((365 + (days > 365).any()) * years + days)
+    if (days := _day_and_month(numbers)) is not None:
+        yield from _counted(days, _DATE)
+    hours, minutes = np.divmod(numbers, 100)
+    if 0 < hours.max() <= 24 and minutes.max() < 60 and not (minutes % 5).any():
+        yield from _counted(hours + minutes / 60, "hour")
+
+
+def _day_and_month(numbers: Array) -> Array | None:
+    """The number in its year of each DDMM, if all are such."""
+    days, months = np.divmod(numbers, 100)
+    return _days_of_the_year(days, months) if _are_months(months) and days.min() > 0 else None
+
+
+def _are_months(numbers: Array) -> bool:
+    return bool(((numbers >= 1) & (numbers <= 12)).all())
+
+
+def _across_a_century(years: Array) -> Array:
+    """Two-digit years 98, 99, 0, 1 as 98, 99, 100, 101. Other numbers are returned as they are."""
+    unwrapped = np.where(years < 50, years + 100, years)
+    is_close = np.ptp(unwrapped) <= min(2 * len(years), np.ptp(years) - 1)
+    return unwrapped if years.max() < 100 and is_close else years
+
+
+def _has_equal_steps(line: Timeline) -> bool:
+    """A single step says nothing, unless it goes to the very next period."""
+    steps = line.steps
+    return bool(np.allclose(steps, steps[0]) and (len(steps) > 1 or steps[0] == 1))
+
+
+def first_step_back(labels: Sequence[Any], *, numbered: bool = False) -> int | None:
+    """The first label that is earlier than the one before it, if all are dates or months.
+
+    With `numbered`, also if they are any other labels with a plain order, as `W9` and `W10` are.
+    """
+    texts = list(map(_as_period, labels))
+    found = plain_orders(labels) if numbered or all(map(is_period, texts)) else []
+    if not found or any(line.is_as_listed for line in found):
+        return None
+    ranks = [np.argsort(found[0].order)]
+    if all(text in MONTHS for text in texts):  # a year may start with any month
+        ranks.insert(0, np.array([(MONTHS[text] - MONTHS[texts[0]]) % 12 for text in texts]))
+    return 1 + int(np.concatenate([np.flatnonzero(np.diff(rank) < 0) for rank in ranks])[0])
+
+
+def _as_period(label: Any) -> str:
+    if isinstance(label, tuple):
+        return " | ".join(map(_as_period, label))
+    label = getattr(label, "start_time", label)  # a pandas Period
+    if isinstance(label, timedelta):
+        return str(label.total_seconds())
+    text = str(label).strip().lower()
+    compact = _COMPACT_DATE.fullmatch(text)
+    return "-".join(filter(None, compact.groups())) if compact else text
+
+
+def _sorted(times: Array) -> Timeline:
+    order = np.argsort(times, kind="stable")
+    return Timeline(order, np.diff(times[order]).astype(float))
+
+
+def _dated(texts: list[str]) -> list[Timeline]:
+    """Steps are in days. Where no date is at a weekend, Monday is the day after Friday."""
+    found = []
+    for moments in zip(*settled(texts), strict=True) if any(readings(texts[0])) else ():
+        if all(moments):
+            times = np.array([moment.replace(tzinfo=None) for moment in moments], "datetime64[us]")
+            line, days = _sorted((times - times[0]) / np.timedelta64(1, "D")), times.astype("M8[D]")
+            if line.steps.min() == 1 and np.is_busday(days).all():
+                line = _sorted(np.busday_count(days.min(), days))
+            found.append(line._replace(in_days=True))
+    return sorted(found, key=lambda line: len(line.gaps))
+
+
+def _skips_years(line: Timeline) -> bool:
+    return bool(line.steps.max() > 366 or np.median(line.steps) > 364)
+
+
+def _numbered(texts: list[str], are_tuples: bool) -> list[Timeline]:
+    """For labels that have the same words, and differ in numbers or in names of months or days."""
+    patterns, rows = zip(*map(_fields, texts), strict=True)
+    if len(set(patterns)) > 1 or not rows[0]:
+        return []
+    fields = np.array(rows, dtype=float).T
+    units = _units(patterns[0], fields)
+    if _MONTH in units and "fy" in patterns[0]:  # a fiscal year may start with any month
+        return []
+    if sorted(units) == ["", _MONTH]:
+        if (days := _days_of_the_year(*fields[np.argsort(units)])) is None:
+            return []
+        return _counted(days, _DATE)
+    if all(units):
+        significance = [list(_UNITS).index(unit) for unit in units]
+    else:
+        significance = [unit != _YEAR for unit in units]
+    varying = [n for n in np.argsort(significance, kind="stable") if np.ptp(fields[n])]
+    if len(varying) == 1:
+        counts, unit = fields[varying[0]], units[varying[0]]
+        return [_sorted(counts)] if _YEAR in units else _counted(counts, unit)
+    is_plain = are_tuples or all(units) or (_YEAR in units and (len(units) == 2 or units[0]))
+    return [_nested(fields[varying])] if varying and is_plain else []
+
+
+def _fields(text: str) -> tuple[tuple[str, ...], list[float]]:
+    """A label's words, with a mark in the place of each number or name; and those as numbers."""
+    pattern, numbers = [], list[float]()
+    for digits, word in _TOKEN.findall(text):
+        if digits or word in MONTHS or word in _WEEKDAYS:
+            numbers.append(float(digits or MONTHS.get(word) or _WEEKDAYS[word]))
+            word = "#" if digits else _MONTH if word in MONTHS else _WEEKDAY_NAME
+        pattern.append(word)
+    return tuple(pattern), numbers
+
+
+def _units(pattern: tuple[str, ...], fields: Array) -> list[str]:
+    """What each field counts, or "" if its label does not say."""
+    units = []
+    leads = pattern[0] == "#" and pattern[1:2] == ("q",) and not np.isin(fields[0], _YEARS).all()
+    for before, word in zip(("q" * leads, *pattern), pattern, strict=False):
+        if word in (_MONTH, _WEEKDAY_NAME):
+            units.append(word)
+        elif word == "#":
+            unit = _UNIT_OF.get(before, "")
+            is_year = np.isin(fields[len(units)], _YEARS).all()
+            units.append(_YEAR if is_year else "" if unit in units else unit)
+    if len(units) == 2 and units.count("") == 1 and not {_YEAR, _MONTH, _WEEKDAY_NAME} & {*units}:
+        unnamed = units.index("")
+        units[unnamed] = _YEAR * bool(np.isin(fields[unnamed], _SHORT_YEARS).all())
+    return units
+
+
+def _days_of_the_year(days: Array, months: Array) -> Array | None:
+    """Each date's number in its year, from 1; or None if some month has no such day."""
+    leap_day = bool(((months == 2) & (days == 29)).any())
+    lengths = np.array([0, 31, 28 + leap_day, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+    months = months.astype(int)
+    return lengths.cumsum()[months - 1] + days if (days <= lengths[months]).all() else None
+
+
+def _nested(fields: Array) -> Timeline:
+    """The lexicographic order of `fields`, of shape (units, labels), with the longest unit first.
+
+    With two units, as (year, week), a step is Δyear · length + Δweek, where `length` is the number
+    of weeks that a year seems to have. With more units, every step counts as 1.
+    """
+    order = np.lexsort(fields[::-1])
+    if len(fields) > 2:
+        return Timeline(order, np.sign(np.abs(np.diff(fields[:, order])).sum(axis=0)))
+    outer, inner = fields[:, order]
+    from_zero = inner.min() == 0
+    length = inner.max() + from_zero
+    if outer.min() >= _SHORT_YEARS.start and not from_zero and np.sum(inner == length) == 1:
+        length = next((n for n in _PARTS_OF_A_YEAR if n >= length), length)
+    length = np.maximum(52 if length == 53 else length, inner[:-1])  # some years have 53 weeks
+    return Timeline(order, np.diff(outer) * length + np.diff(inner))
+
+
+def _counted(counts: Array, unit: str) -> list[Timeline]:
+    """The rising order, and each that starts later and wraps round from the highest count.
+
+    No step may be over half of the cycle, since the way back would then be the shorter one. Numbers
+    must also be evenly spaced, or wrap by a step of at most a twelfth of the cycle.
+    """
+    in_days, low, high = unit == _DATE, counts.min(), counts.max()
+    rising = _sorted(counts)._replace(in_days=in_days)
+    cycles = _UNITS[unit][1] if unit else _USUAL_CYCLES
+    if unit == _WEEKDAY_NAME and high <= 5:  # with no weekend, Monday is the day after Friday
+        cycles = (5,)
+    if low < 0 or len(counts) > max(_USUAL_CYCLES):
+        return [rising]
+    for cycle in (
+        cycle for cycle in cycles if high <= cycle and 0 < cycle - high + low <= cycle / 2
+    ):
+        steps = np.append(rising.steps, cycle - high + low)
+        may_skip = unit in (_MONTH, _WEEKDAY_NAME, _DATE) or steps[-1] <= max(1, cycle / 12)
+        rotations = (
+            Timeline(np.roll(rising.order, -start), np.roll(steps, -start)[:-1], in_days)
+            for start in range(1, len(counts))
+        )
+        wrapped = [
+            line
+            for line in rotations
+            if line.steps.max() <= cycle / 2 and (may_skip or _is_even(line))
+        ]
+        if wrapped and cycles is _USUAL_CYCLES and cycle < 52:  # 1, 2, 11, 12 need not be months
+            return [rising, *wrapped]
+        if wrapped:
+            return sorted([rising, *wrapped], key=lambda line: round(line.steps.sum(), 6))
+    return [rising]
+
+
+def _is_even(line: Timeline) -> bool:
+    return len(line.steps) > 1 and not len(line.gaps)
