@@ -155,7 +155,7 @@ def _question_totals(
             is_worded = set(numbers) <= set(worded)
             if is_worded or (source.request.is_limit and (tables[positions[numbers]] == 1).all()):
                 reasons |= dict.fromkeys(numbers, ", as it is the sum of others")
-            is_grand = numbers is not subtotals and len(numbers) == 1
+            is_grand = len(numbers) == 1 and np.isclose(2 * sums[numbers[0]], sums.sum())
             if is_worded and (not is_grand or _totals_its_line(source, axis, numbers[0])):
                 sure |= {n for n in numbers if is_total(texts[n]) or len(numbers) > 1}
         summed_in[positions[list(sure)]] += 1
