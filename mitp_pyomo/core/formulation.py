@@ -102,7 +102,7 @@ class Formulation:
         if self.terms is None or not self.has_switches:
             return self
         limits, switched = self.stated.limits, self.terms.switched
-        hull = np.stack([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
+        hull = _with_zero(limits)
         hull[:, self.terms.opening_cost == np.inf] = 0.0
         terms = replace(self.terms, opening_cost=np.full(len(switched), np.nan))
         stated = replace(self.stated, limits=np.where(switched, hull, limits))
@@ -116,7 +116,11 @@ class Formulation:
             program.existing_cells("opening costs", instead, BYTES_PER_COLUMN)
         )
         limits = program.loose_limits + (0.0 if self.leeway is None else self.leeway * OUTWARDS)
-        bounds = Propagation(columns, limits).run().bounds
+        propagation = Propagation(columns, limits).run()
+        bounds = propagation.bounds
+        if propagation.broken is not None:  # it stopped early, so go on without the demands
+            relaxed = Propagation(columns, _with_zero(limits)).run().bounds
+            bounds = np.where(np.isinf(bounds), relaxed, bounds)
         count = int((columns.index[0] < self.stated.cells.layout[0]).sum())
         return columns.index[: len(self.stated.cells.layout), :count], bounds[:, :count]
 
@@ -176,6 +180,11 @@ class Formulation:
     def _built(self) -> "_Builder":
         assert self.terms is not None
         return _Builder(self, self.terms)
+
+
+def _with_zero(limits: Array) -> Array:
+    """The limits, widened just enough to allow a total of 0."""
+    return np.stack([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from mitp_pyomo.errors import DataWarning
 from mitp_pyomo.tables.values.dates import is_period
 from mitp_pyomo.tables.values.timelines import (
     Timeline,
-    are_alphabetical,
+    are_sorted_as_text,
     are_unambiguous,
     first_step_back,
     have_digits_but_no_order,
@@ -74,6 +74,7 @@ class _Carry:
         labels, order = self._periods.labels, np.arange(len(self._periods))
         if not (isinstance(labels, range) and labels.step > 0):
             self._question_steps_back(order)
+            self._question_first_period()
         return order
 
     def in_time(self, timelines: list[Timeline], *, is_free: bool, is_certain: bool) -> Array:
@@ -157,9 +158,19 @@ class _Carry:
             why = "as they are listed, although that is back in time"
             remedy = f"list them in order of time, or {_WITH_THE_YEAR}"
             self._warn(timed[back - 1], timed[back], why, remedy)
-        elif are_alphabetical([labels[n] for n in order.tolist()]):
+        elif are_sorted_as_text([labels[n] for n in order.tolist()]):
             why = "as they are listed, which is in alphabetical order"
             self._warn(order[0], order[1], why, f"list them in order of time, or {_NUMBER_THEM}")
+
+    def _question_first_period(self) -> None:
+        """`1, 2, 51, 52` rises, but has no gap only if it starts from week 51."""
+        labels = self._periods.labels
+        timelines = plain_orders(labels)
+        line = next((line for line in timelines if line.is_as_listed), None)
+        if line is not None and (rival := unbroken_rival(line, timelines)) is not None:
+            why = f"as they are listed, although {label_text(labels[rival.order[0]])} may be first"
+            remedy = f"list them in order of time, or {_WITH_THE_YEAR}"
+            self._warn(line.gaps[0], line.gaps[0] + 1, why, remedy)
 
     def _goes_one_way(self, order: Array) -> bool:
         """Either end may be the one that arcs leave from."""
@@ -195,8 +206,13 @@ def _is_interleaved(group: View) -> bool:
 
 
 def _listing_may_be_meant(group: View) -> bool:
-    """Whether the group lists one period after another, or was given in an order not its axis's."""
-    return not _is_interleaved(group) or len(_against_its_axis(group)) > 0
+    """Whether it lists one period after another, perhaps over and over, or not as its axis does."""
+    if group.codes is None or not _is_interleaved(group):
+        return True
+    repeats = np.array_equal(group.codes, np.arange(len(group.codes)) % len(group.axis))
+    return (repeats and len(group.codes) >= 2 * len(group.axis)) or len(
+        _against_its_axis(group)
+    ) > 0
 
 
 def _against_its_axis(group: View) -> Array:

@@ -194,9 +194,10 @@ def test_interleaved_labels_whose_digits_give_no_order_are_questioned():
         made_first_and_sold_last(periods, [0, 1, 0, 2])
 
 
-def test_a_group_that_may_be_a_cycle_is_not_sorted_silently():
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_a_group_that_may_be_a_cycle_is_not_sorted_silently(repeats):
     with pytest.warns(mitp.DataWarning, match="although 'period' lists them the other way"):
-        made_first_and_sold_last(["Shift 1", "Shift 2", "Shift 3"], [2, 0, 1])
+        made_first_and_sold_last(["Shift 1", "Shift 2", "Shift 3"], [2, 0, 1] * repeats)
 
 
 GERMAN_MONTHS = ["Januar", "Februar", "März", "April", "Mai", "Juni"]
@@ -214,6 +215,9 @@ def listed(labels):
         (lambda: listed(["W1", "W10", "W2"]), "from 'W10' to 'W2', as they are listed"),
         (lambda: listed(["opening", "Feb", "Jan"]), "from 'Feb' to 'Jan', as they are listed"),
         (lambda: listed(sorted(GERMAN_MONTHS)), "from 'April' to 'Februar', .* alphabetical"),
+        (lambda: listed(["D1 S1", "D10 S1", "D10 S2", "D2 S1"]), "from 'D1 S1' .* alphabetical"),
+        (lambda: listed(["01JAN2031", "31DEC2030"]), "from '01JAN2031' .* back in time"),
+        (lambda: listed(["012031", "112030", "122030"]), "from .* '112030' may be first"),
         (lambda: on_axes([3, 1], [4, 2], {}), "from 1 to 3, in order of time, although"),
         (lambda: on_axes(["a", "c"], ["b", "d"], {}), "from 'c' to 'b', .* their order open"),
         (lambda: on_axes(list("abc"), list("bad"), {}), "from 'a' to 'b', .* opposite orders"),

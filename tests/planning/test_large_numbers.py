@@ -63,3 +63,10 @@ def test_a_penalty_that_is_never_paid_hides_no_route(penalty):
     ]
     problem = mitp.Problem({"plant": 2, "t": 2}, margins, [[37, 999], [87, 67]], integer=True)
     assert mitp.solve(problem).objective == 4 * 37 + 16 * 67
+
+
+def test_a_conflict_does_not_hide_the_bounds_that_an_opening_cost_needs():
+    room = mitp.Margin("room", "t", at_most=[2, 7, 15], opening_cost=5, carry=mitp.Carry("t"))
+    problem = mitp.Problem({"t": 3}, [room, mitp.Margin("need", "t", at_least=[8, 5, 2])], 1)
+    result = mitp.solve(problem)
+    assert result.status == "infeasible" and mitp.verify(problem, result.certificate)

@@ -82,6 +82,21 @@ def test_any_hashable_index_is_solved_explained_reported_and_saved(kind, mixed, 
             assert len(result.plan.to_pandas()) == len(result.plan) and str(result)
 
 
+@pytest.mark.parametrize(("need", "objective"), [(8, 11), (20, None)])
+def test_blocks_whose_indices_print_alike_are_told_apart(need, objective):
+    m = pyo.ConcreteModel()
+    m.site = pyo.Block([Anonymous(), Anonymous()])
+    for block, most in zip(m.site.values(), (5, 7), strict=True):
+        block.x = pyo.Var(bounds=(0, None))
+        block.room = pyo.Constraint(expr=block.x <= most)
+    first, second = (block.x for block in m.site.values())
+    m.need = pyo.Constraint(expr=first + second >= need)
+    m.cost = pyo.Objective(expr=first + 2 * second)
+    result = mitp.solve(m)
+    assert result.objective == objective
+    assert mitp.verify(m, mitp.Certificate.from_json(result.certificate.to_json()))
+
+
 def test_a_saved_frozenset_matches_an_equal_one_in_another_order():
     first, second = (shipping(["P", frozenset(order)], 50, True) for order in ([0, 8], [8, 0]))
     saved = mitp.solve(first).certificate.to_json()

@@ -151,7 +151,9 @@ class Axis:
         for label, key in zip(self.labels, keys, strict=True):
             if counts[key] > 1:
                 seen[key] += 1
-                twins[label] = ByRepr(f"{key!r} #{seen[key]}")
+                while (twin := ByRepr(f"{key!r} #{seen[key]}")) in counts:  # a label prints so
+                    seen[key] += 1
+                twins[label] = twin
         return twins
 
     @cached_property

@@ -1,5 +1,6 @@
 """A whole linear model as a `Program`: sparse columns, and a set of rows for each constraint."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -172,10 +173,11 @@ def row_sets(linear: LinearModel) -> tuple[list[RowSet], Array]:
     margins, order = [], list[int]()
     constraints, numbers = linear.constraints, linear.component_numbers
     groups = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
-    for component, group in zip(linear.components, groups, strict=False):
+    names = _distinct_names(linear.components)
+    for component, name, group in zip(linear.components, names, groups, strict=False):
         start, rows = len(order), group.tolist()
         if not component.is_indexed():
-            margins.append(RowSet(component.name, (), Grid(()), start))
+            margins.append(RowSet(name, (), Grid(()), start))
             order += rows
             continue
         axes, coords = axes_of(component, {}, [constraints[row].index() for row in rows])
@@ -183,18 +185,32 @@ def row_sets(linear: LinearModel) -> tuple[list[RowSet], Array]:
         within = np.argsort(sort_keys(coords, shape), kind="stable")
         full = len(rows) == Grid(shape).count
         cells = Grid(shape) if full else Listed(shape, coords[:, within])
-        margins.append(RowSet(component.name, axes, cells, start))
+        margins.append(RowSet(name, axes, cells, start))
         order += group[within].tolist()
     return margins, np.array(order, dtype=np.int64)
 
 
+def _distinct_names(components: Sequence[Any]) -> list[str]:
+    """Components of blocks whose indices print alike share a name, so later ones get a number."""
+    counts, names = Counter[str](), []
+    for name in (component.name for component in components):
+        counts[name] += 1
+        names.append(name if counts[name] == 1 else f"{name} #{counts[name]}")
+    return names
+
+
 def variable_labels(linear: LinearModel, columns: Array) -> VariableLabels:
     names, keys = list[str](), list[Any]()
+    outside = linear.variables[sum(span.stop - span.start for _, span in linear.spans) :]
+    components = [component for component, _ in linear.spans]
+    components += [variable.parent_component() for variable in outside]
+    components = list({id(component): component for component in components}.values())
+    name_of = dict(zip(map(id, components), _distinct_names(components), strict=True))
     for component, span in linear.spans:
-        names += [component.name] * (span.stop - span.start)
+        names += [name_of[id(component)]] * (span.stop - span.start)
         keys += component.keys()
-    for variable in linear.variables[len(names) :]:
-        names.append(variable.parent_component().name)
+    for variable in outside:
+        names.append(name_of[id(variable.parent_component())])
         keys.append(variable.index())
     if len(columns) < len(names):
         used = columns.tolist()

@@ -21,6 +21,7 @@ _WEEKDAYS = {
 }
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d\d?)?")
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")  # as 203012 or 20301231
+_DAY_NAME_YEAR = re.compile(rf"(\d\d?)({'|'.join(MONTHS)})(\d\d|\d{{4}})")  # as 31DEC2030
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::00)?")
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _COUNTDOWN = re.compile(r"[td] ?- ?\d+")  # T-3 may well come before T-2
@@ -142,15 +143,22 @@ def have_digits_but_no_order(labels: Sequence[Any]) -> bool:
     return not plain_orders([label for label in labels if re.search(r"\d", str(label))])
 
 
-def are_alphabetical(labels: Sequence[Any]) -> bool:
-    """Whether they are many words, with no plain order, that seem to have been sorted as text."""
-    if len(labels) <= _ALPHABETICAL_BY_CHANCE or not all(isinstance(x, str) for x in labels):
+def are_sorted_as_text(labels: Sequence[Any]) -> bool:
+    """Whether labels with no plain order seem to be in order of their letters, and not of time.
+
+    They are if their numbers would sort otherwise, as `Day 10` before `Day 2`; or if they are too
+    many names for that to be chance.
+    """
+    if not all(isinstance(label, str) for label in labels):
         return False
     texts = [label.casefold() for label in labels]
+    if not (texts == sorted(texts) or list(labels) == sorted(labels)) or plain_orders(labels):
+        return False
+    padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(_LONGEST_PERIOD), t) for t in texts]
     start = len(list(takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))))
-    are_words = all(re.match(r"[^\W\d_]{2}", text[start:]) for text in texts)  # not `Phase A`
-    is_sorted = texts == sorted(texts) or list(labels) == sorted(labels)
-    return are_words and is_sorted and not plain_orders(labels)
+    are_names = all(re.match(r"[^\W\d_]{2}", text[start:]) for text in texts)  # not `Phase A`
+    by_numbers = texts == sorted(texts) and padded != sorted(padded)
+    return by_numbers or (are_names and len(labels) > _ALPHABETICAL_BY_CHANCE)
 
 
 def unbroken_rival(line: Timeline, timelines: Sequence[Timeline]) -> Timeline | None:
@@ -278,7 +286,7 @@ def _as_period(label: Any) -> str:
     if isinstance(label, timedelta):
         return str(label.total_seconds())
     text = str(label).strip().lower()
-    compact = _COMPACT_DATE.fullmatch(text)
+    compact = _COMPACT_DATE.fullmatch(text) or _DAY_NAME_YEAR.fullmatch(text)
     return "-".join(filter(None, compact.groups())) if compact else text
 
 
