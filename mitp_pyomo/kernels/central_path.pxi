@@ -11,12 +11,12 @@ cdef class InteriorIterate:
     """
 
     cdef Sparse matrix
-    cdef const double[::1] cost
+    cdef const double[::1] cost, weights
     cdef double[::1] x, below, above, z, v, scaling, gradient, p, q, dx, dz, dv
 
-    def __init__(self, Sparse matrix, cost, x, below, above, z, v, scaling):
+    def __init__(self, Sparse matrix, cost, weights, x, below, above, z, v, scaling):
         """The arrays are changed in place, and `scaling` receives D."""
-        self.matrix, self.cost, self.scaling = matrix, cost, scaling
+        self.matrix, self.cost, self.weights, self.scaling = matrix, cost, weights, scaling
         self.x, self.below, self.above, self.z, self.v = x, below, above, z, v
         self.gradient, self.p, self.q, self.dx, self.dz, self.dv = np.zeros((6, matrix.count))
 
@@ -49,7 +49,7 @@ cdef class InteriorIterate:
         return sums[:, 0], sums[:, 1], products, error
 
     def corrector(self, double target):
-        """Aim at `target`, less the predictor's second-order term. Return A·D·g."""
+        """Aim at `target` times the weights, less the predictor's second-order term. Return A·D·g."""
         cdef const int64_t *starts = &self.matrix.starts[0]
         cdef const int32_t *rows = &self.matrix.rows[0]
         cdef const double *weights = &self.matrix.weights[0]
@@ -60,10 +60,10 @@ cdef class InteriorIterate:
         with nogil:
             for j in range(self.matrix.count):
                 if self.z[j]:
-                    self.p[j] = target - self.dx[j] * self.dz[j]
+                    self.p[j] = target * self.weights[j] - self.dx[j] * self.dz[j]
                     self.gradient[j] -= self.p[j] / self.below[j]
                 if self.v[j]:
-                    self.q[j] = target + self.dx[j] * self.dv[j]
+                    self.q[j] = target * self.weights[j] + self.dx[j] * self.dv[j]
                     self.gradient[j] += self.q[j] / self.above[j]
                 pull = self.scaling[j] * self.gradient[j]
                 for e in range(starts[j], starts[j + 1]):

@@ -8,6 +8,7 @@ cdef enum:
     PANEL = 4  # tiles of rows that stay in the cache while all earlier rows pass by
 
 cdef double DENSE_GAIN = 16  # how many times sooner a dense product is done than a scattered one
+cdef double SPARSE_BYTES = 16  # for an entry of L: its value, and its row with room to grow
 cdef double DEPENDENT = 1e-13  # of its first value: a pivot this small is only rounding error
 cdef double IGNORED = 1e60  # in place of such a pivot, it holds that unknown at 0 (Wright, 1999)
 
@@ -25,7 +26,8 @@ cdef class NormalEquations:
 
     The first `sparse_count` columns of L are sparse, and found left-looking (George and Liu, 1981).
     The rest is their Schur complement, which is dense. `work` counts the multiplications of one
-    factorisation, with dense ones discounted. If it would pass `most_work`, it is inf.
+    factorisation, with dense ones discounted. It is inf if it would pass `most_work`, or if L
+    would take more than `most_bytes`.
     """
 
     cdef Sparse by_column, by_row
@@ -35,18 +37,25 @@ cdef class NormalEquations:
     cdef double[:, ::1] dense
     cdef readonly Py_ssize_t sparse_count, dense_count
     cdef readonly double work
+    # The state of the factorisation in progress.
+    cdef const double[::1] scaling
+    cdef double[::1] column
+    cdef int32_t[::1] first_waiting, next_waiting
+    cdef int64_t[::1] reached
+    cdef Py_ssize_t columns_done, tiles_done
 
-    def __init__(self, Sparse matrix, double most_work):
+    def __init__(self, Sparse matrix, double most_work, double most_bytes):
         self.by_column, self.by_row = matrix, matrix.transposed()
-        self.analyse(most_work)
-        if self.work <= most_work:
+        self.analyse(most_work, most_bytes / SPARSE_BYTES)
+        needed = SPARSE_BYTES * self.starts[self.sparse_count] + 8.0 * self.dense_count**2
+        if self.work <= most_work and needed <= most_bytes:
             size = (self.dense_count // TILE + 1) * TILE
             self.dense, self.diagonal = np.zeros((size, size)), np.zeros(matrix.row_count + size)
             self.values = np.zeros(self.starts[self.sparse_count] + 1)
         else:
             self.work = INFINITY
 
-    cdef analyse(self, double most_work):
+    cdef analyse(self, double most_work, double most_entries):
         """The symbolic factorisation, up to the first column that is better treated as dense.
 
         Column k of L has the later rows that share a column of A with row k, and the rows of its
@@ -59,7 +68,7 @@ cdef class NormalEquations:
         cdef int32_t[::1] sibling = np.full(count, -1, dtype=np.int32)
         cdef int32_t[::1] rows = np.empty(len(columns.rows) + count + 1, dtype=np.int32)
         self.starts, self.work = np.zeros(count + 1, dtype=np.int64), 0
-        while k < count and self.work <= most_work:
+        while k < count and self.work <= most_work and end <= most_entries:
             if end + count > len(rows):
                 rows = np.resize(rows, 2 * (end + count))
             for e in range(by_row.starts[k], by_row.starts[k + 1]):
@@ -87,20 +96,26 @@ cdef class NormalEquations:
         self.rows, self.sparse_count, self.dense_count = rows, k, count - k
         self.work += (<double>self.dense_count) ** 3 / 6 / DENSE_GAIN
 
-    def factorise(self, const double[::1] scaling, shifts):
-        """`scaling` is the diagonal of D; `shifts` (rows,) are added to that of A·D·Aᵀ."""
+    def begin(self, const double[::1] scaling, shifts):
+        """Start to factorise. `scaling` is the diagonal of D; `shifts` add to that of A·D·Aᵀ."""
         cdef Py_ssize_t count = self.by_column.row_count
-        cdef double[::1] column = np.zeros(count)
-        cdef int32_t[:, ::1] waiting = np.full((2, count + 1), -1, dtype=np.int32)
-        cdef int64_t[::1] reached = np.array(self.starts)
+        self.scaling, self.column, self.reached = scaling, np.zeros(count), np.array(self.starts)
+        self.first_waiting, self.next_waiting = np.full((2, count + 1), -1, dtype=np.int32)
+        self.columns_done = self.tiles_done = 0
         np.asarray(self.dense).fill(0)
         np.asarray(self.diagonal)[:count] = shifts
         on_diagonal = np.arange(self.dense_count)
         np.asarray(self.dense)[on_diagonal, on_diagonal] = shifts[self.sparse_count :]
         with nogil:
             self.form_dense_part(scaling)
-            self.factorise_sparse_part(scaling, column, waiting[0], waiting[1], reached)
-            self.factorise_dense_part()
+
+    def advance(self, double work):
+        """Go on for about this many multiplications. Return whether the factor is finished."""
+        with nogil:
+            work = self.factorise_sparse_part(work)
+            if self.columns_done == self.sparse_count:
+                self.factorise_dense_part(work)
+        return self.tiles_done * TILE == self.dense.shape[0]
 
     cdef void form_dense_part(self, const double[::1] scaling) noexcept nogil:
         cdef const int32_t *rows = &self.by_column.rows[0]
@@ -116,25 +131,26 @@ cdef class NormalEquations:
         for k in range(self.dense.shape[0]):
             self.diagonal[first + k] = self.dense[k, k]
 
-    cdef void factorise_sparse_part(
-        self,
-        const double[::1] scaling,
-        double[::1] column,
-        int32_t[::1] first_waiting,
-        int32_t[::1] next_waiting,
-        int64_t[::1] reached,
-    ) noexcept nogil:
+    cdef double factorise_sparse_part(self, double work) noexcept nogil:
         """Column k is that of A·D·Aᵀ, less multiples of the earlier columns with an entry in row k.
 
         To find those, each finished column waits in a linked list for the row of its next entry,
-        which is at `reached`.
+        which is at `reached`. It returns what is left of the `work`.
         """
         cdef const int32_t *rows = &self.rows[0]
         cdef double *values = &self.values[0]
+        cdef const double *scaling = &self.scaling[0]
+        cdef double *column = &self.column[0]
+        cdef int32_t *first_waiting = &self.first_waiting[0]
+        cdef int32_t *next_waiting = &self.next_waiting[0]
+        cdef int64_t *reached = &self.reached[0]
         cdef double *line
         cdef Py_ssize_t k, e, f, j, earlier, following, tail, first = self.sparse_count
         cdef double factor, whole
-        for k in range(first):
+        while self.columns_done < first and work > 0:
+            k = self.columns_done
+            self.columns_done += 1
+            work -= (<double>self.starts[k + 1] - self.starts[k]) ** 2 / 2
             for e in range(self.by_row.starts[k], self.by_row.starts[k + 1]):
                 j = self.by_row.rows[e]
                 factor = scaling[j] * self.by_row.weights[e]
@@ -163,16 +179,18 @@ cdef class NormalEquations:
                 line, factor = &self.dense[rows[e] - first, 0], values[e]
                 for f in range(tail, e + 1):
                     line[rows[f] - first] -= factor * values[f]
+        return work
 
-    cdef void factorise_dense_part(self) noexcept nogil:
+    cdef void factorise_dense_part(self, double work) noexcept nogil:
         """By rows, in square tiles. Rows past the last are zero, and come out as ignored."""
-        cdef Py_ssize_t tiles = self.dense.shape[0] // TILE, panel = 0, end, across, down
-        while panel < tiles:
-            end = min(panel + PANEL, tiles)
+        cdef Py_ssize_t tiles = self.dense.shape[0] // TILE, panel, end, across, down
+        while self.tiles_done < tiles and work > 0:
+            panel = self.tiles_done
+            self.tiles_done = end = min(panel + PANEL, tiles)
+            work -= PANEL * TILE * (<double>end * TILE) ** 2 / 2 / DENSE_GAIN
             for across in range(end):
                 for down in range(max(panel, across), end):
                     self.finish_tile(down * TILE, across * TILE)
-            panel = end
 
     cdef void finish_tile(self, Py_ssize_t top, Py_ssize_t left) noexcept nogil:
         cdef Py_ssize_t size = self.dense.shape[0], i, j

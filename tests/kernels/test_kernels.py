@@ -105,8 +105,10 @@ def test_the_normal_equations_are_solved(rows, density):
         rng.random(rows),
     )
     columns = compiled.Sparse(matrix.indptr, matrix.indices, matrix.data, rows)
-    factors = compiled.NormalEquations(columns, np.inf)
-    factors.factorise(scaling, shifts)
+    factors = compiled.NormalEquations(columns, np.inf, np.inf)
+    factors.begin(scaling, shifts)
+    while not factors.advance(10):
+        pass
     dense = (matrix * scaling) @ matrix.T + np.diag(shifts)
     assert factors.solve(right) == pytest.approx(np.linalg.solve(dense, right))
 

@@ -10,6 +10,8 @@ import mitp_pyomo as mitp
 from benchmarks.plans import by_highs, by_stock, capacities, yearly
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.core.matrix import Matrix
+from mitp_pyomo.kernels import cholesky
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.chain import Chain
 from mitp_pyomo.solver.contracts import Declined, Method, Start, Trouble
 from mitp_pyomo.solver.interior.mehrotra import _has_stalled
@@ -123,3 +125,20 @@ def test_a_pause_near_the_optimum_is_not_a_stall():
     falling = np.geomspace(1, 4e-6, 30).tolist()
     assert not _has_stalled(falling + [1e-5] * 6)
     assert _has_stalled(falling + [1e-5] * 20)
+
+
+@pytest.mark.kernels
+def test_a_factorisation_heeds_the_clock_and_can_start_again():
+    matrix = random_matrix(0, 6000)
+    solver, scaling, right = normal_solver(matrix), np.ones(matrix.shape[1]), np.ones(6000)
+    with pytest.raises(clock.OutOfTime), clock.limited_to(0):
+        solver.factorise(scaling)
+    solver.factorise(scaling)
+    assert matrix @ (matrix.T @ solver.solve(right, refine=False)) == pytest.approx(right)
+
+
+@pytest.mark.kernels
+def test_a_factor_that_would_not_fit_in_memory_is_declined(monkeypatch):
+    assert normal_solver(random_matrix(0, 3000)).work < inf
+    monkeypatch.setattr(cholesky, "memory", lambda: 10**6)
+    assert normal_solver(random_matrix(0, 3000)).work == inf

@@ -17,13 +17,13 @@ from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.plugin.read.recognition import read
 from mitp_pyomo.solver.contracts import Declined, Start
+from mitp_pyomo.solver.interior.column_generation import by_interior_point
 from mitp_pyomo.solver.methods import network_simplex
 from mitp_pyomo.solver.methods.commodities import Commodities
 from mitp_pyomo.solver.methods.network_simplex import NetworkParameters, NetworkSimplex, is_network
 from mitp_pyomo.solver.methods.paths import PathGeneration
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.crash import crash_start
-from mitp_pyomo.solver.starts.interior_point import by_interior_point
 from mitp_pyomo.statement.problem import program_of
 from tests.support import seeds
 from tests.users.data import UserCase

@@ -1,6 +1,7 @@
 """Mehrotra's predictor-corrector method (1992), as in Wright (1997), chapters 10 and 11."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,72 @@ class MehrotraParameters:
 _MEHROTRA = MehrotraParameters()
 
 
+class Point(NamedTuple):
+    """x, its distances x - lower and upper - x, and their multipliers z and v, for each column.
+
+    Where there is no bound, the distance is inf and the multiplier is 0.
+    """
+
+    x: Array
+    below: Array
+    above: Array
+    z: Array
+    v: Array
+
+
+class CentralPath:
+    """Newton's steps for min `cost`·x with A·x = `totals`, which change `point` and `y` in place.
+
+    They follow the weighted central path, on which below·z = above·v = μ·`weights`. Each step is
+    `measure`, `aim` and `move`.
+    """
+
+    def __init__(
+        self,
+        normal: NormalSolver,
+        cost: Array,
+        totals: Array,
+        weights: Array,
+        point: Point,
+        y: Array,
+    ) -> None:
+        self.point, self.y, self._normal, self._totals = point, y, normal, totals
+        self._scaling = np.ones(len(cost))
+        self._weight = np.float64(inner(weights, (point.z > 0) + 1.0 * (point.v > 0)))
+        self._iterate = compiled.InteriorIterate(
+            normal.matrix, cost, weights, *point, self._scaling
+        )
+
+    def measure(self, regularisation: float = 0.0) -> tuple[float, float, float]:
+        """The duality gap, and the largest primal and dual residuals."""
+        totals, self._pull, self._gap, dual_error = self._iterate.predictor(self.y, regularisation)
+        self._residual = self._totals - totals
+        return self._gap, float(np.abs(self._residual).max()), dual_error
+
+    def aim(self, shifts: Array | float, *, refine: bool) -> tuple[Array, float, float]:
+        """Δy, and the lengths of the primal and the dual step. `shifts` regularise the rows."""
+        normal, iterate, mu = self._normal, self._iterate, self._gap / self._weight
+        normal.factorise(self._scaling, shifts)
+        # The predictor shows how far μ can fall.
+        dy = normal.solve(self._residual + self._pull, refine=False)
+        primal, dual, self._gap_terms = iterate.direction(dy, corrected=False)
+        predicted = self.mu_after(min(primal, 1.0), min(dual, 1.0))
+        # The corrector aims at σ·μ, with Mehrotra's σ = (predicted μ / μ)³.
+        target = min(predicted / mu, 1.0) ** 3 * mu
+        dy = normal.solve(self._residual + iterate.corrector(target), refine=refine)
+        primal, dual, self._gap_terms = iterate.direction(dy, corrected=True)
+        return dy, min(_MEHROTRA.to_boundary * primal, 1.0), min(_MEHROTRA.to_boundary * dual, 1.0)
+
+    def mu_after(self, primal: float, dual: float) -> float:
+        """What μ would be after steps of these lengths in the direction last aimed in."""
+        change = np.dot(self._gap_terms, [primal, dual, primal * dual])
+        return float((self._gap + change) / self._weight)
+
+    def move(self, dy: Array, primal: float, dual: float) -> None:
+        self._iterate.move(primal, dual)
+        self.y += dual * dy
+
+
 def central_path(
     lp: StandardForm, normal: NormalSolver, session: Session
 ) -> InteriorOptimum | None:
@@ -39,37 +106,23 @@ def central_path(
 
     The error of a point is the largest of its relative gap and its primal and dual residuals.
     """
-    x, y, below, above, z, v = _starting_point(lp, normal)
-    scaling, bound_count = np.ones(len(x)), np.count_nonzero(z) + np.count_nonzero(v)
-    iterate = compiled.InteriorIterate(normal.matrix, lp.cost, x, below, above, z, v, scaling)
+    point, y = _starting_point(lp, normal)
+    path = CentralPath(normal, lp.cost, lp.totals, np.ones(len(lp.cost)), point, y)
     largest_total, largest_cost = (1 + np.abs(data).max(initial=0) for data in (lp.totals, lp.cost))
-    errors, best = list[float](), None
+    errors, best, (x, below, above, z, v) = list[float](), None, point
     while len(errors) < _MEHROTRA.most_steps:
         clock.check()
         session.report()
-        totals, right_side, products, dual_error = iterate.predictor(y, _MEHROTRA.regularisation)
-        residual, gap = lp.totals - totals, products / (1 + abs(inner(lp.cost, x)))
-        errors.append(max(np.abs(residual).max() / largest_total, dual_error / largest_cost, gap))
+        gap, primal_error, dual_error = path.measure(_MEHROTRA.regularisation)
+        gap /= 1 + abs(inner(lp.cost, x))
+        errors.append(max(primal_error / largest_total, dual_error / largest_cost, gap))
         if errors[-1] == min(errors) < _MEHROTRA.fair_tolerance:
             best = InteriorOptimum(x.copy(), y.copy(), below < z, above < v)
         diverges = np.abs(y).max() > _MEHROTRA.divergence * largest_cost
-        if errors[-1] < _MEHROTRA.tolerance or diverges or _has_stalled(errors) or not products:
+        if errors[-1] < _MEHROTRA.tolerance or diverges or _has_stalled(errors) or not gap:
             break
         session.record.iterations += 1
-        normal.factorise(scaling)
-
-        # The predictor shows how far μ can fall, where μ is the mean of below·z and above·v.
-        dy = normal.solve(residual + right_side, refine=False)
-        primal, dual, terms = iterate.direction(dy, corrected=False)
-        primal, dual = min(primal, 1.0), min(dual, 1.0)
-        predicted = products + np.dot(terms, [primal, dual, primal * dual])
-        # The corrector aims at σ·μ, with Mehrotra's σ = (predicted μ / μ)³.
-        target = min(predicted / products, 1.0) ** 3 * products / bound_count
-        dy = normal.solve(residual + iterate.corrector(target), refine=gap < _MEHROTRA.refined_from)
-        longest = iterate.direction(dy, corrected=True)[:2]
-        primal, dual = (min(_MEHROTRA.to_boundary * step, 1.0) for step in longest)
-        iterate.move(primal, dual)
-        y += dual * dy
+        path.move(*path.aim(_MEHROTRA.regularisation, refine=gap < _MEHROTRA.refined_from))
     return best
 
 
@@ -81,11 +134,8 @@ def _has_stalled(errors: list[float]) -> bool:
     return len(errors) > patience and least > 0.8 * min(errors[:-patience])
 
 
-def _starting_point(lp: StandardForm, normal: NormalSolver) -> tuple[Array, ...]:
-    """The least-squares x and y, with x and the reduced costs moved well inside their bounds.
-
-    It returns x, y, x - lower, upper - x, and the multipliers z and v of those two.
-    """
+def _starting_point(lp: StandardForm, normal: NormalSolver) -> tuple[Point, Array]:
+    """The least-squares x and y, with x and the reduced costs moved well inside their bounds."""
     matrix, has_lower, has_upper = normal.matrix, np.isfinite(lp.lower), np.isfinite(lp.upper)
     normal.factorise(np.ones(len(lp.cost)))
     x = np.clip(0.0, lp.lower, lp.upper)
@@ -104,4 +154,4 @@ def _starting_point(lp: StandardForm, normal: NormalSolver) -> tuple[Array, ...]
     x = x.clip(lp.lower + margin, lp.upper - margin)
     z = has_lower * (np.maximum(reduced, 0) + z_shift)
     v = has_upper * (np.maximum(-reduced, 0) + z_shift)
-    return x, y, x - lp.lower, lp.upper - x, z, v
+    return Point(x, x - lp.lower, lp.upper - x, z, v), y

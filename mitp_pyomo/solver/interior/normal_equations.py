@@ -37,25 +37,33 @@ class NormalSolver:
     `work` counts the multiplications of one factorisation. It is inf if that passes `most_work`.
     """
 
-    def __init__(self, matrix: Matrix, row_count: int, most_work: float) -> None:
+    def __init__(
+        self, matrix: Matrix, row_count: int, most_work: float, order: Array | None = None
+    ) -> None:
+        """Rows are eliminated in minimum-degree order, unless the caller knows an `order`."""
         self.matrix, self._row_count = as_compiled(matrix, row_count), row_count
         self._dense, self.work = _dense_columns(matrix), np.inf
         dense = matrix[self._dense]
         self._dense_part = as_compiled(dense, row_count)
         self._squares = as_compiled(replace(dense, weights=dense.weights**2), row_count)
-        sparse = matrix[~self._dense] if self._dense.any() else matrix
-        if (order := _elimination_order(sparse, row_count, most_work)) is not None:
-            position = np.argsort(order)
+        self._sparse = np.flatnonzero(~self._dense)
+        sparse = matrix[self._sparse] if len(dense) else matrix
+        if (
+            order is None
+            and (order := _elimination_order(sparse, row_count, most_work)) is not None
+        ):
             # Columns go in the order in which they are first needed, so memory is read in runs.
-            first_needed = np.argsort(sparse.fold(np.minimum, position[sparse.rows]), kind="stable")
-            self._sparse = np.flatnonzero(~self._dense)[first_needed]
-            self._factors = OrderedCholesky(sparse[first_needed], position, most_work)
+            first_row = sparse.fold(np.minimum, np.argsort(order)[sparse.rows])
+            first_needed = np.argsort(first_row, kind="stable")
+            self._sparse, sparse = self._sparse[first_needed], sparse[first_needed]
+        if order is not None:
+            self._factors = OrderedCholesky(sparse, order, most_work)
             self.work = self._factors.work
 
-    def factorise(self, scaling: Array) -> None:
-        """`scaling` is the diagonal of D."""
+    def factorise(self, scaling: Array, shifts: Array | float = _FACTOR.regularisation) -> None:
+        """`scaling` is the diagonal of D. `shifts` are added to that of A·D·Aᵀ, and damp y."""
         self._scaling, count = scaling, self._dense_part.count
-        shifts = np.full(self._row_count, _FACTOR.regularisation)
+        shifts = np.full(self._row_count, shifts)
         if count:
             shifts += _FACTOR.dense_regularisation * self._squares.times(scaling[self._dense])
         self._factors.factorise(scaling[self._sparse], shifts)

@@ -34,7 +34,6 @@ class InteriorWork:
     per_row: float = 1.0  # for the crossover, and for the simplex method's check of its basis
     per_multiplication: float = 0.007  # in one factorisation
     overrun: float = 2.0  # times its rival's work, which is a far rougher estimate than this one
-    most_multiplications: float = 5e8  # about a second, for which the clock goes unread
 
 
 _WORK = InteriorWork()
@@ -76,9 +75,7 @@ class InteriorPoint(Method):
         spare = (simplex_work(program) - self.work()) / _WORK.per_multiplication
         with np.errstate(all="ignore"):
             lp = StandardForm.of(columns, program.limits)
-            normal = NormalSolver(
-                lp.matrix, program.row_count, min(spare, _WORK.most_multiplications)
-            )
+            normal = NormalSolver(lp.matrix, program.row_count, spare)
             work = self.work() + _WORK.per_multiplication * normal.work
             if work > _WORK.overrun * self.rival or work == inf:
                 raise Declined(work=work)

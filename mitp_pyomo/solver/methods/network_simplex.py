@@ -29,6 +29,7 @@ from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.contracts import Answer, Basis, Declined, Method, Start
 from mitp_pyomo.solver.highs.refinement import row_errors
 from mitp_pyomo.solver.highs.scaling import sampled
+from mitp_pyomo.solver.interior.column_generation import coupling_rows
 from mitp_pyomo.solver.methods.sifting import sifting_work
 from mitp_pyomo.solver.methods.simplex import compiled_method_work
 from mitp_pyomo.solver.pricing import LeastSaving, best_cells, price, wanted_cells
@@ -39,7 +40,6 @@ from mitp_pyomo.solver.starts.crash import (
     earlier_crash_start,
     plain_crash_start,
 )
-from mitp_pyomo.solver.starts.interior_point import coupling_rows
 
 
 @dataclass(frozen=True)

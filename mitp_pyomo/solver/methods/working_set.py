@@ -12,10 +12,10 @@ from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.contracts import Declined, Start
 from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
+from mitp_pyomo.solver.interior.column_generation import Stalled, by_interior_point, coupling_rows
 from mitp_pyomo.solver.methods.simplex import MANY_ROWS, fills_in, restart
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.crash import CrashStart, crash_start, earlier_crash_start
-from mitp_pyomo.solver.starts.interior_point import by_interior_point, coupling_rows
 from mitp_pyomo.solver.starts.pdhg import sharpened
 
 
@@ -65,11 +65,13 @@ def first_lp(
         restart(lp, start)
         lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
         return lp, crash
-    if (
-        try_interior
-        and rows > MANY_ROWS
-        and (sharp := by_interior_point(program, crash, session, on_stall))
-    ):
+    sharp = None
+    if try_interior and rows > MANY_ROWS:
+        try:
+            sharp = by_interior_point(program, crash, session)
+        except Stalled:
+            on_stall()
+    if sharp is not None:
         lp = RefinedLP(program, sharp.columns, session, sharp.duals)
         lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX, presolve="on")
         return lp, sharp
