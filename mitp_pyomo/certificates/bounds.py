@@ -28,7 +28,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.core.activity import greatest_term, least_term, row_sums
+from mitp_pyomo.certificates.feasibility import REACH
+from mitp_pyomo.core.activity import forced_bound, greatest_term, least_term, row_sums
 from mitp_pyomo.core.arrays import Array, Box, is_whole
 from mitp_pyomo.core.column_sets import CellArray, ColumnSet, EntryFunction
 from mitp_pyomo.core.columns import Columns
@@ -88,6 +89,19 @@ def least_row_total(limits: Array, multipliers: Array) -> float:
     exact = (factors == np.rint(factors)) & (paired == np.rint(paired))
     inexact = ~exact | (np.abs(terms) >= LARGEST_EXACT)
     return fsum(terms.tolist()) - 2 * EPSILON * float(np.abs(terms[inexact]).sum())
+
+
+def ray_reach(program: Program, multipliers: Array) -> float:
+    """How large a column could plausibly be, in the conflict that a Farkas ray shows.
+
+    That is a large multiple of the conflict's amounts, over the smallest weight. It matters only
+    where Aᵀy is nonzero in its last digits.
+    """
+    amounts = np.abs(paired_limits(program.limits, multipliers)).sum() + forced_bound(program)
+    lightest = np.ones(program.row_count)
+    for column_set in program.sets:
+        column_set.fold_weights(np.minimum, lambda w: np.where(w == 0, 1.0, np.abs(w)), lightest)
+    return float(REACH * amounts / lightest.min(initial=1.0))
 
 
 def cost_bound(program: Program, multipliers: Array) -> float:

@@ -7,10 +7,11 @@ import numpy as np
 
 from mitp_pyomo.certificates import saved
 from mitp_pyomo.certificates.names import Names
-from mitp_pyomo.certificates.proof import Kind, Proof
+from mitp_pyomo.certificates.proof import Kind, Proof, Tree
 from mitp_pyomo.certificates.saved import Row, Step
 from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.core.column_sets import CellArray
+from mitp_pyomo.core.formulation import ExtraLabels
 from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.labelled import Labelled, label_plan
 from mitp_pyomo.core.grid.plans import Plan
@@ -29,6 +30,7 @@ class Certificate:
     | `unbounded`  | `plan`, and a `ray` along which it improves without end               |
     | `infeasible` | `rows` that conflict; or, for whole numbers, `steps` that round bounds |
 
+    With whole numbers, `optimal` and `infeasible` may rest on a tree in place of `rows`.
     `rows` holds (margin name, labels, multiplier), and `steps` holds (margin name, labels).
     `str()` explains the claim.
 
@@ -56,6 +58,12 @@ class Certificate:
     explanation: str = ""
     _plan_extras: Labelled | None = None  # what is missed, carried and open
     _ray_extras: Labelled | None = None
+    # A tree's vectors number their rows by `_tree_rows`. The cells and the extras that it may
+    # branch on have their numbers, from 1, as values.
+    _tree: Tree | None = None
+    _tree_rows: tuple[Step, ...] = ()
+    _branched: Labelled | None = None
+    _branched_extras: Labelled | None = None
     # The whole axes of each margin and each set of columns, to tell twins apart when it is saved.
     _row_axes: Mapping[str, Sequence[Axis]] | None = None
     _column_axes: Sequence[Sequence[Axis]] = ()
@@ -91,19 +99,30 @@ def certify(program: Program, proof: Proof, names: Names | None = None) -> Certi
         explanation=explain(program, proof, names),
         _column_axes=[columns.axes for columns in program.sets],
     )
+    if proof.branched is not None:
+        numbers = Plan(proof.branched, 1.0 + np.arange(proof.branched.shape[1]))
+        extras = _labelled(program, numbers, 1) if program.sets[1:] else None
+        unlabelled = replace(
+            unlabelled, _branched=_labelled(program, numbers), _branched_extras=extras
+        )
     return with_rows(unlabelled, program.margins, proof, program.sign)
 
 
 def with_rows(
     certificate: Certificate, margins: Sequence[RowSet], proof: Proof, sign: float
 ) -> Certificate:
-    """With the multipliers or steps of a proof about these margins. `sign` is -1 to maximise."""
+    """With what a proof says about these margins' rows. `sign` is -1 to maximise."""
     rows: tuple[Row, ...] = ()
     for part in (proof.multipliers, proof.corrections):
         if part is not None:
             used = np.flatnonzero(part)
             values = ((sign if proof.kind is Kind.OPTIMAL else 1.0) * part[used]).tolist()
             rows += tuple(named_rows(margins, used, values))
+    if (tree := proof.tree) is not None:
+        used = np.unique(np.concatenate([np.zeros(0, int), *(v.rows for v in tree.vectors)]))
+        numbers = np.searchsorted(used, np.arange(used.max(initial=-1) + 1))
+        tree, labels = tree.renumbered(numbers, np.ones(len(numbers))), named_rows(margins, used)
+        certificate = replace(certificate, _tree=tree, _tree_rows=tuple(labels))
     return replace(
         certificate,
         margin_axes={m.name: tuple(axis.name for axis in m.axes) for m in margins},
@@ -119,7 +138,11 @@ def _labelled(program: Program, plan: Plan, number: int = 0) -> Labelled:
         return label_plan(column_set.axes, plan)
     # A model may have millions of variables, so only those in the plan are listed.
     (axis,), order = column_set.axes, np.argsort(plan.coords[0])
-    labels = tuple(map(axis.labels.__getitem__, plan.coords[0, order].tolist())) or range(1)
+    every, used = axis.labels, plan.coords[0, order]
+    chosen = (
+        every.at(used) if isinstance(every, ExtraLabels) else map(every.__getitem__, used.tolist())
+    )
+    labels = tuple(chosen) or range(1)
     return label_plan(
         [Axis(axis.name, labels)], Plan(np.arange(len(order))[None], plan.values[order])
     )

@@ -6,28 +6,32 @@ It reads only the program and the proof, and calls no solver. The claims and the
 - optimal: such a plan, and duals that leave no duality gap (`optimality`);
 - unbounded: such a plan, and a primal ray (`ray_fault`);
 - infeasible: a Farkas ray (`conflict_fault`), or steps of bound propagation (`replay`).
+
+With whole numbers, a tree of branches may prove an optimum, or that there is no plan (`trees`).
 """
 
 import numpy as np
 
-from mitp_pyomo.certificates.bounds import CHECKER, ColumnBound, least_row_total, paired_limits
-from mitp_pyomo.certificates.feasibility import REACH, columns_in, plan_fault
+from mitp_pyomo.certificates.bounds import CHECKER, ColumnBound, least_row_total, ray_reach
+from mitp_pyomo.certificates.feasibility import columns_in, plan_fault
 from mitp_pyomo.certificates.optimality import optimality_gap
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.replay import steps_contradict
+from mitp_pyomo.certificates.trees.check import tree_fault
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.accurate import accurate_dot
-from mitp_pyomo.core.activity import forced_bound
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 
 
 def fault(program: Program, proof: Proof) -> str | None:
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         if proof.kind is Kind.INFEASIBLE:
             if proof.steps is not None:
                 return _steps_fault(program, proof.steps)
+            if proof.tree is not None:
+                return tree_fault(program, proof)
             if proof.multipliers is None:
                 return "it has no multipliers"
             return conflict_fault(program, proof.multipliers)
@@ -36,6 +40,8 @@ def fault(program: Program, proof: Proof) -> str | None:
         if found := plan_fault(program, proof.plan):
             return found
         if proof.kind is Kind.OPTIMAL:
+            if proof.tree is not None:
+                return tree_fault(program, proof)
             if proof.multipliers is None:
                 return "it has no duals"
             gap = optimality_gap(program, proof.plan, proof.multipliers, proof.corrections)
@@ -59,14 +65,7 @@ def conflict_fault(program: Program, multipliers: Array) -> str | None:
     demanded = least_row_total(program.loose_limits, multipliers)
     if not np.isfinite(demanded):
         return "a multiplier leans on a limit that its row does not have"
-    # How large a column could plausibly be: a large multiple of the amounts in the conflict,
-    # over the smallest weight. It matters only where Aᵀy is nonzero in its last digits.
-    amounts = np.abs(paired_limits(program.limits, multipliers)).sum() + forced_bound(program)
-    lightest = np.ones(program.row_count)
-    for column_set in program.sets:
-        column_set.fold_weights(np.minimum, lambda w: np.where(w == 0, 1.0, np.abs(w)), lightest)
-    reach = REACH * amounts / lightest.min(initial=1.0)
-    bound = ColumnBound(program.without_cost(), multipliers, reach)
+    bound = ColumnBound(program.without_cost(), multipliers, ray_reach(program, multipliers))
     if demanded + bound.least(enough=-demanded / 2) > 0:
         return None
     return "its rows, combined by its multipliers, can be met within the cell bounds"

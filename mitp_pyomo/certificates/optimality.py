@@ -58,6 +58,11 @@ def optimality_gap(
         return next((other for other in others if other.closed), gap)
 
 
+def allowed_gap(program: Program, plan: Plan) -> float:
+    """The gap that counts as none: the tolerance times the size of the plan's cost."""
+    return _GapAtPlan(program, plan).allowed
+
+
 class _GapAtPlan:
     """One plan's slacks and scale, from which its gap follows for any duals."""
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.certificates.proof import Kind
-from mitp_pyomo.core.arrays import group
+from mitp_pyomo.certificates.proof import Branch, DualVector, Kind, Leaf, Tree
+from mitp_pyomo.certificates.trees.check import MOST_NODES, MOST_VECTORS
+from mitp_pyomo.core.arrays import Array, group
 from mitp_pyomo.core.grid.axes import Axis, ByRepr, Keys, axis_names, make_axes, saved_label
 from mitp_pyomo.core.grid.labelled import Labelled, label_plan
 from mitp_pyomo.core.grid.plans import Plan
@@ -20,14 +21,20 @@ Step = tuple[str, tuple[Any, ...]]
 Row = tuple[str, tuple[Any, ...], float]
 
 _FORMAT = "mitp-certificate"
-_VERSIONS = 1, 2  # the second adds the extras, and is written only if there are any
-_EXTRAS = {"plan_extras": "_plan_extras", "ray_extras": "_ray_extras"}
-_PLANS = {"plan": "plan", "ray": "ray"} | _EXTRAS  # by their keys in the file
+_VERSIONS = 1, 2, 3  # 2 adds the extras and 3 the tree; the earliest that will do is written
+_EXTRAS = {
+    "plan_extras": "_plan_extras",
+    "ray_extras": "_ray_extras",
+    "branched_extras": "_branched_extras",
+}
+# The fields that are labelled numbers, by their keys in the file.
+_PLANS = {"plan": "plan", "ray": "ray", "branched": "_branched"} | _EXTRAS
 _DATES: dict[str, Any] = {"datetime": datetime.datetime, "date": datetime.date}
 
 
 def dump(fields: Mapping[str, Any]) -> str:
-    version = _VERSIONS[any(fields[name] is not None for name in _EXTRAS.values())]
+    tree, has_extras = fields.get("_tree"), any(fields.get(n) is not None for n in _EXTRAS.values())
+    version = 3 if tree is not None else 2 if has_extras else 1
     data = {"format": _FORMAT, "version": version, "kind": fields["kind"]}
     data |= {key: fields[key] for key in ("explanation", "objective", "margin_axes")}
     row_axes, column_axes = fields.get("_row_axes") or {}, fields.get("_column_axes", ())
@@ -35,9 +42,14 @@ def dump(fields: Mapping[str, Any]) -> str:
     if fields["steps"] is not None:
         data["steps"] = [[m, _dump_labels(at, row_axes.get(m))] for m, at in fields["steps"]]
     for key, field in _PLANS.items():
-        if (cells := fields[field]) is not None:
+        if (cells := fields.get(field)) is not None:
             number = int(key in _EXTRAS)
             data[key] = _dump_cells(cells, column_axes[number] if column_axes[number:] else None)
+    if tree is not None:
+        data["tree_rows"] = [
+            [m, _dump_labels(at, row_axes.get(m))] for m, at in fields["_tree_rows"]
+        ]
+        data["tree"] = _dump_tree(tree)
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in data.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -65,7 +77,14 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
     steps, objective = data.get("steps"), data.get("objective")
     if data["kind"] == Kind.UNDECIDED:
         raise ProblemError("it makes no claim")
-    return {
+    tree: dict[str, Any] = {}
+    if data.get("tree") is not None:
+        rows = tuple(_step(*row) for row in _entries(data, "tree_rows", 2))
+        tree = {
+            "_tree": _load_tree(_expect(data["tree"], dict, "tree"), len(rows)),
+            "_tree_rows": rows,
+        }
+    return tree | {
         "kind": Kind(data["kind"]),
         "explanation": _expect(data["explanation"], str, "explanation"),
         "objective": None if objective is None else _number(objective),
@@ -81,6 +100,50 @@ def _fields(data: dict[str, Any]) -> dict[str, Any]:
             if data.get(key) is not None
         },
     }
+
+
+def _dump_tree(tree: Tree) -> dict[str, Any]:
+    vectors = [
+        {"costed": costed, "rows": rows.tolist(), "multipliers": values.tolist()}
+        for rows, values, costed in tree.vectors
+    ]
+    nodes = [
+        {"branch": node.column + 1, "at": node.at}
+        if isinstance(node, Branch)
+        else {"mix": node.vectors.tolist(), "weights": node.weights.tolist()}
+        for node in tree.nodes
+    ]
+    return {"gap": tree.gap, "vectors": vectors, "nodes": nodes}
+
+
+def _load_tree(data: dict[str, Any], row_count: int) -> Tree:
+    """Only its form is checked here. Whether it is a whole tree is for `verify` to say."""
+    vectors, nodes = list[DualVector](), list[Branch | Leaf]()
+    for key, most in ("vectors", MOST_VECTORS), ("nodes", MOST_NODES):
+        if len(_expect(data[key], list, key)) > most:
+            raise ProblemError(f"its tree has over {most:,} {key}")
+    for vector in data["vectors"]:
+        rows, values = _pairs(_expect(vector, dict, "a vector"), "rows", "multipliers")
+        if ((rows < 0) | (rows >= row_count)).any():
+            raise ProblemError("a vector of its tree has a row that is not in tree_rows")
+        vectors.append(DualVector(rows, values, _expect(vector["costed"], bool, "costed")))
+    for node in data["nodes"]:
+        if "branch" in _expect(node, dict, "a node"):
+            nodes.append(Branch(_expect(node["branch"], int, "branch") - 1, _number(node["at"])))
+        else:
+            nodes.append(Leaf(*_pairs(node, "mix", "weights")))
+    return Tree(tuple(vectors), tuple(nodes), _number(data["gap"]))
+
+
+def _pairs(data: dict[str, Any], whole_key: str, key: str) -> tuple[Array, Array]:
+    """A list of whole numbers, and a list with a finite number for each."""
+    whole, numbers = (_expect(data[name], list, name) for name in (whole_key, key))
+    is_sound = set(map(type, whole)) <= {int} and set(map(type, numbers)) <= {int, float}
+    if not (
+        is_sound and len(whole) == len(numbers) and np.isfinite(np.array(numbers, float)).all()
+    ):
+        raise ProblemError(f"{whole_key} must be whole numbers, with one of the {key} for each")
+    return np.array(whole, dtype=np.int64), np.array(numbers, dtype=float)
 
 
 def _cells(data: Any, key: str) -> Labelled:

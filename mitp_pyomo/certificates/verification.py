@@ -77,8 +77,11 @@ def proof_of(program: Program, certificate: Certificate, find: RowFinder | None 
     if kind is Kind.INFEASIBLE and certificate.steps is not None:
         steps, _ = located(certificate.steps)
         return Proof(kind, steps=steps[steps >= 0])
-    multipliers = corrections = None
-    if kind in (Kind.INFEASIBLE, Kind.OPTIMAL):
+    multipliers = corrections = tree = branched = None
+    if kind in (Kind.INFEASIBLE, Kind.OPTIMAL) and certificate._tree is not None:
+        tree = certificate._tree.renumbered(*located(certificate._tree_rows))
+        branched = _branched(program, certificate)
+    elif kind in (Kind.INFEASIBLE, Kind.OPTIMAL):
         rows, factors = located(certificate.rows)
         values = factors * np.array([row[2] for row in certificate.rows], dtype=float)
         if not np.isfinite(4 * np.abs(values).sum()):
@@ -98,7 +101,17 @@ def proof_of(program: Program, certificate: Certificate, find: RowFinder | None 
         if kind is Kind.UNBOUNDED
         else None
     )
-    return Proof(kind, plan, multipliers, ray, corrections=corrections)
+    return Proof(
+        kind, plan, multipliers, ray, corrections=corrections, tree=tree, branched=branched
+    )
+
+
+def _branched(program: Program, certificate: Certificate) -> Array:
+    """The coordinates of the columns that a tree may branch on, in order of their numbers."""
+    numbers = _plan(program, certificate._branched, certificate._branched_extras, "the tree")
+    if numbers is None or (np.sort(numbers.values) != 1 + np.arange(len(numbers.values))).any():
+        raise ProblemError("the tree's columns must be numbered 1, 2 and so on")
+    return numbers.coords[:, np.argsort(numbers.values)]
 
 
 def _plan(

@@ -5,7 +5,7 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import ColumnBound, paired_limits
 from mitp_pyomo.certificates.checks import crossed_column
 from mitp_pyomo.certificates.names import MOST_NAMED, Names, amount, counted, series
-from mitp_pyomo.certificates.proof import Kind, Proof
+from mitp_pyomo.certificates.proof import Kind, Proof, Tree
 from mitp_pyomo.core.activity import weight_signs
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.cells import Listed
@@ -23,6 +23,8 @@ def explain(
     names = names or Names(program)
     if proof.steps is not None:
         return _explain_steps(program, proof.steps, names)
+    if proof.plan is None and proof.tree is not None:
+        return f"No plan in whole numbers exists, as {_tree_in_words(proof.tree)} shows."
     if proof.plan is None:
         assert proof.multipliers is not None
         conflict = Conflict(program, proof.multipliers, names).text(at_least)
@@ -33,6 +35,10 @@ def explain(
         return f"{plan}, and {_movement(proof.ray, names)} improves it without end."
     if proof.kind is Kind.OPTIMAL:
         objective = amount(program.sign * program.cost_of(proof.plan))
+        if (tree := proof.tree) is not None:
+            by = f" by more than {amount(float(f'{tree.gap:.3g}'))}" * (tree.gap > 0)
+            shown = f"{_tree_in_words(tree)} shows that none is better{by}"
+            return f"{plan}. Its objective is {objective}, and {shown}."
         return f"{plan}. Its objective is {objective}, and the duals show that none is better."
     return f"{plan}."
 
@@ -73,6 +79,10 @@ def explain_changes(program: Program, limits: Array, names: Names) -> str:
         for side, row in zip(sides[:MOST_NAMED].tolist(), rows[:MOST_NAMED].tolist(), strict=True)
     ]
     return series(moves, len(rows))
+
+
+def _tree_in_words(tree: Tree) -> str:
+    return f"a tree of {counted((len(tree.nodes) + 1) // 2, 'case')}"
 
 
 def _movement(ray: Plan, names: Names) -> str:

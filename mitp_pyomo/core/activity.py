@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.column_sets import EntryFunction
+from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import LARGEST_EXACT, ordinary_size
 
@@ -32,6 +33,15 @@ def greatest_term(weight: Array, lower: Array, upper: Array) -> Array:
 def row_ranges(program: Program) -> tuple[Array, Array]:
     """The least and the greatest total that each row can have."""
     return row_sums(program, least_term), row_sums(program, greatest_term)
+
+
+def redundant_rows(matrix: Matrix, bounds: Array, limits: Array) -> Array:
+    """A mask of the rows whose limits hold for every x within the `bounds` (2, columns)."""
+    least, most = (
+        sum_by(matrix.rows, term(matrix.weights, *map(matrix.spread, bounds)), limits.shape[1])
+        for term in (least_term, greatest_term)
+    )
+    return np.asarray((least >= limits[0]) & (most <= limits[1]))
 
 
 def largest_weights(program: Program) -> Array:

@@ -211,10 +211,16 @@ class ExtraLabels(Sequence[Any]):
 
     __hash__ = None  # type: ignore[assignment]
 
+    def at(self, positions: Array) -> list[tuple[Any, ...]]:
+        """Some of the labels, without making the others."""
+        rows, kinds = named_rows(self.margins, self.rows[positions]), self.kinds[positions].tolist()
+        return [
+            (f"{name}_{KINDS[k]}", *labels) for (name, labels), k in zip(rows, kinds, strict=True)
+        ]
+
     @cached_property
     def _labels(self) -> list[tuple[Any, ...]]:
-        named = zip(named_rows(self.margins, self.rows), self.kinds.tolist(), strict=True)
-        return [(f"{name}_{KINDS[kind]}", *labels) for (name, labels), kind in named]
+        return self.at(np.arange(len(self)))
 
 
 @dataclass

@@ -7,12 +7,14 @@ techniques for mixed integer programming problems", 1994.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.columns import Columns
+from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.tolerance import ROUNDING, finite_sizes
 from mitp_pyomo.runtime import clock
 
@@ -130,3 +132,15 @@ class Propagation:
             # More cautious than the checker, so that its replay gets at least as far.
             allowance_for=lambda size: 4 * ROUNDING * size,
         )
+
+
+def with_cost_row(columns: Columns, limits: Array, cutoff: float) -> tuple[Columns, Array]:
+    """The columns and limits with one more row, c·x ≤ cutoff."""
+    matrix, priced = columns.matrix, np.flatnonzero(columns.cost)
+    matrix = Matrix.from_entries(
+        np.append(matrix.rows, np.full(len(priced), limits.shape[1])),
+        np.append(matrix.owners, priced),
+        np.append(matrix.weights, columns.cost[priced]),
+        len(columns),
+    )
+    return replace(columns, matrix=matrix), np.hstack([limits, [[-np.inf], [cutoff]]])

@@ -105,6 +105,9 @@ class WayBack:
             by_row[form.row_of[structure.rows]] = proof.corrections / structure.factors
             model_proof = replace(model_proof, corrections=by_row[:-1])
         rounded = False
+        if proof.tree is not None:
+            tree = proof.tree.renumbered(form.row_of[structure.rows], 1 / structure.factors)
+            model_proof, rounded = replace(model_proof, tree=tree), (structure.factors != 1).any()
         if (ray := proof.multipliers) is not None:
             multipliers = self.multipliers(ray, costed=proof.kind is Kind.OPTIMAL)
             model_proof = replace(model_proof, multipliers=multipliers)

@@ -19,12 +19,14 @@ from mitp_pyomo.results.report_parts import Infeasible
 from mitp_pyomo.results.result import Result, Status
 from mitp_pyomo.results.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.results.starts import read_start
+from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver import driver
 from mitp_pyomo.solver.checking import best_offered
 from mitp_pyomo.solver.contracts import Answer, Start
 from mitp_pyomo.solver.session import Session
+from mitp_pyomo.solver.trees.proving import with_tree
 
-_UNCERTIFIED = "rests on branch and bound alone, and has no certificate."
+_UNCERTIFIED = "rests on branch and bound alone: no tree small enough to certify it was found."
 
 
 def solve_stated(
@@ -64,13 +66,18 @@ class _SolveCall:
         if start.feasible is not None:
             self.session.offer(self.program, start.feasible)
         seconds = self.settings.seconds_left
-        return driver.solve(self.formulation, self.program, self.session, start, seconds)
+        answer = driver.solve(self.formulation, self.program, self.session, start, seconds)
+        with clock.limited_to(self.settings.seconds_left):
+            return with_tree(self.program, answer, self.session.options)
 
     def finished(self, answer: Answer) -> Result:
         program, result = self.program, self._result(Status(answer.kind), answer.proof)
         if answer.kind is Kind.UNBOUNDED:
             return replace(result, plan=None, objective=None, bound=-program.sign * inf)
         if answer.plan is None or result.objective is None:
+            if answer.tree is not None:
+                reason = result.reason + self._suggested_repair()
+                return replace(result, reason=reason, stats=self.settings.stats())
             if result.certificate is not None:
                 return self._explained(result, answer)
             whole = "in whole numbers " * (self.formulation.stated.integer)
@@ -116,7 +123,7 @@ class _SolveCall:
         return replace(result, reason=reason, certificate=certificate, stats=self.settings.stats())
 
     def _suggested_repair(self) -> str:
-        """With no proof to explain, the limits that would have to move say where the trouble is."""
+        """With no conflict to explain, the limits that must move say where the trouble is."""
         seconds = self.settings.budget_to_explain.seconds
         limits, is_least = suggested_limits(self.formulation, seconds)
         moves = (

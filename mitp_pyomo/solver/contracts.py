@@ -139,7 +139,14 @@ class Declined(Exception):
 
 
 class Trouble(Exception):
-    """Something failed numerically, or failed the check, so the driver makes its next attempt."""
+    """Something failed numerically, or failed the check, so the driver makes its next attempt.
+
+    `start` has what that attempt can keep of this one.
+    """
+
+    def __init__(self, cause: str, start: Start | None = None) -> None:
+        super().__init__(cause)
+        self.start = start
 
 
 class StoppedEarly(Exception):

@@ -23,6 +23,7 @@ from mitp_pyomo.solver.by_theorems import decide
 from mitp_pyomo.solver.chain import Chain, through
 from mitp_pyomo.solver.contracts import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import Options
+from mitp_pyomo.solver.methods.benders import Benders
 from mitp_pyomo.solver.methods.interior_point import InteriorPoint
 from mitp_pyomo.solver.methods.mixed_integer import MixedInteger
 from mitp_pyomo.solver.methods.network_simplex import NetworkSimplex
@@ -49,6 +50,7 @@ METHODS = (
     Sifting,
     Simplex,
     PureInteger,
+    Benders,
     MixedInteger,
 )
 
@@ -91,10 +93,12 @@ def solve_checked(program: Program, session: Session, start: Start) -> Answer:
     """A checked answer without the theorems, or a `SolverError` if every attempt fails."""
     failure = ""
     for chain, attempt in _attempts(program, session):
+        if attempt.method != session.method:  # the last resort takes over no basis
+            start = Start(start.feasible)
         try:
             return _attempt(chain, program, attempt, start)
         except Trouble as trouble:
-            failure, start = str(trouble), Start(start.feasible)
+            failure, start = str(trouble), trouble.start or Start(start.feasible)
         except TooLargeError:
             if attempt.method == session.method:
                 raise
@@ -157,7 +161,10 @@ def _optimal(chain: Chain, widening: Widening, answer: Answer) -> Answer:
             checking.feasible_plan(program, finer)
             proved = checking.proved_optimal(program, finer) or proved
     if proved is None:
-        raise Trouble("the plan is feasible, but could not be proved optimal")
+        start = Start(answer.plan)
+        if answer.basis is not None:
+            start = Start(answer.plan, answer.plan, answer.multipliers, answer.basis)
+        raise Trouble("the plan is feasible, but could not be proved optimal", start)
     return proved
 
 

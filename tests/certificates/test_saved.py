@@ -49,7 +49,7 @@ def test_every_kind_of_label_survives():
         ("", "Expecting value"),
         ("[]", "format"),
         ("[" * 100_000, "recursion"),
-        (TEXTS[0].replace('"version": 1', '"version": 3'), "later mitp_pyomo"),
+        (TEXTS[0].replace('"version": 1', '"version": 4'), "later mitp_pyomo"),
         (TEXTS[0].replace("0.225", "NaN"), "not a finite number"),
         (TEXTS[0].replace('"kind"', '"sort"'), "no 'kind'"),
     ],

@@ -154,8 +154,8 @@ def test_what_only_a_search_shows_infeasible_is_explained_by_its_repair(mixed):
         m.side = pyo.Var(bounds=(0, 1))
         m.link = pyo.Constraint(expr=m.side >= m.pick[0])
     result = mitp.solve(m)
-    assert (result.status, result.certificate) == ("infeasible", None)
-    assert "branch and bound" in result.reason and "repair moves pair[" in result.reason
+    assert result.status == "infeasible" and mitp.verify(m, result.certificate)
+    assert "a tree of" in result.reason and "repair moves pair[" in result.reason
     ((margin, _, _, old, new),) = assert_repaired(m, 1).changes
     assert (margin, old) == ("pair", 1) and new in (0, 2)
 

@@ -6,6 +6,7 @@ import pytest
 import mitp_pyomo as mitp
 from mitp_pyomo import Margin, Problem
 from mitp_pyomo.solver.methods import pure_integer as whole
+from mitp_pyomo.solver.trees import proving
 from tests.support import Case, random_case, seeds, table_case
 
 
@@ -36,8 +37,8 @@ def test_reduced_costs_shrink_the_search_and_keep_the_optimum(seed, monkeypatch)
     case = assignment(seed, 10)
     result = mitp.solve(case.problem())
     case.assert_solved_by(result, case.problem())
-    searched = result.certificate.kind == "feasible"
-    assert searched == ("branch and bound" in result.reason) == (result.duals is None)
+    searched = "a tree of" in result.reason
+    assert result.certificate.kind == "optimal" and searched == (result.duals is None)
     assert searched or seed > 0
 
 
@@ -46,7 +47,10 @@ def test_a_whole_lp_optimum_is_the_answer_and_has_a_certificate():
     assert (result.certificate.kind, result.stats.rounds) == ("optimal", 1)
 
 
-def test_infeasibility_by_search_alone_has_no_certificate():
+def test_a_search_with_no_tree_says_that_it_has_no_certificate(monkeypatch):
+    monkeypatch.setattr(proving, "_PARAMETERS", proving.ProvingParameters(most_work=0))
+    result = mitp.solve(assignment(0, 10).problem())
+    assert result.certificate.kind == "feasible" and "branch and bound alone" in result.reason
     pairs = [Margin(f"m{n}", (), equals=1, weight=w) for n, w in enumerate(1 - np.eye(3))]
     result = mitp.solve(Problem({"x": 3}, pairs, integer=True))
     assert (result.status, result.certificate) == ("infeasible", None)

@@ -117,8 +117,12 @@ class Engine:
         self._done(self._highs.changeColsCost(*_all_of(cost), cost), "change costs")
 
     def change_bounds(self, bounds: Array, limits: Array) -> None:
-        self._done(self._highs.changeColsBounds(*_all_of(bounds[0]), *bounds), "change bounds")
+        self.change_column_bounds(bounds)
         self._done(self._highs.changeRowsBounds(*_all_of(limits[0]), *limits), "change limits")
+
+    def change_column_bounds(self, bounds: Array) -> None:
+        """Those of the first few columns, or of all."""
+        self._done(self._highs.changeColsBounds(*_all_of(bounds[0]), *bounds), "change bounds")
 
     def set_basis(self, columns: Statuses, rows: Statuses) -> None:
         kinds = np.array([self._library.HighsBasisStatus(n) for n in range(4)], dtype=object)

@@ -20,7 +20,7 @@ from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.contracts import Answer, ObjectiveLimit, StoppedEarly, Trouble
 from mitp_pyomo.solver.integer.big_m import tightened
 from mitp_pyomo.solver.integer.cost_scale import without_penalties
-from mitp_pyomo.solver.integer.highs_search import HighsSearch, NodeOutcome, Unbounded
+from mitp_pyomo.solver.integer.highs_search import HighsSearch, KnownRows, NodeOutcome, Unbounded
 from mitp_pyomo.solver.integer.incumbent import Incumbent
 from mitp_pyomo.solver.integer.optimal_bounds import optimal_bounds
 from mitp_pyomo.solver.integer.scaling import has_no_whole_total, safe_form
@@ -45,6 +45,7 @@ def branch_and_bound(
     guide: Plan | None = None,
     *,
     exhaustive: bool = True,
+    known_rows: KnownRows | None = None,
 ) -> Answer:
     """The best plan on some of a program's columns, with the others at 0.
 
@@ -56,7 +57,7 @@ def branch_and_bound(
     known, shown = (program.values_at(columns.index, p) if p else None for p in (best, guide))
     incumbent = Incumbent(program, columns, session, known)
     try:
-        bound = _Tree(incumbent, shown, exhaustive).search()
+        bound = _Tree(incumbent, shown, exhaustive, known_rows).search()
     except Unbounded:
         return Answer(Kind.UNBOUNDED)
     cutoff = session.options.cutoff - program.offset
@@ -101,6 +102,7 @@ class _Tree:
     incumbent: Incumbent
     guide: Array | None
     exhaustive: bool
+    known_rows: KnownRows | None = None
     waiting: list[_Node] = field(default_factory=lambda: [_Node()])
     closed_bound: float = inf  # the least over the nodes that are closed
     rounded: set[bytes] = field(default_factory=set)  # the choices of switches tried as plans
@@ -179,7 +181,9 @@ class _Tree:
         inside = best is not None and bool(
             ((columns.lower <= best) & (best <= columns.upper)).all()
         )
-        search = HighsSearch(part, mip, self.incumbent, self.exhaustive, self._report)
+        search = HighsSearch(
+            part, mip, self.incumbent, self.exhaustive, self._report, self.known_rows
+        )
         try:
             return search.run(best if inside else None, best if self.guide is None else self.guide)
         except Trouble:

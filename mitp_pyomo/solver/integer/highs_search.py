@@ -15,6 +15,7 @@ import numpy as np
 
 from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.solver.contracts import StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.engine import Engine
 from mitp_pyomo.solver.integer.big_m import ImpliedBoundCuts
@@ -40,6 +41,14 @@ class NodeOutcome(NamedTuple):
     values: Array | None = None
 
 
+class KnownRows(NamedTuple):
+    """`weights`·x[`columns`] ≤ `limits` in every plan that is as good as the incumbent."""
+
+    columns: Array
+    weights: Array
+    limits: Array
+
+
 class Unbounded(Exception):
     """A relaxation that keeps every bound has no optimum."""
 
@@ -53,6 +62,7 @@ class HighsSearch:
     incumbent: Incumbent
     exhaustive: bool
     on_bound: Callable[[float], None]
+    known: KnownRows | None = None
 
     def run(self, start: Array | None, guide: Array | None) -> NodeOutcome:
         """`start` is a plan in this node, and `guide` any values that show which costs matter."""
@@ -133,6 +143,12 @@ class HighsSearch:
             engine.set(mip_max_nodes=HEURISTIC_NODES)
         engine.load(replace(mip.columns, cost=scale.costs), mip.limits)
         cuts.add_to(engine)
+        if (known := self.known) is not None and self.part.free[known.columns].all():
+            columns = (np.cumsum(self.part.free) - 1)[known.columns]
+            weights = known.weights * mip.scales[columns]
+            by_row = Matrix.uniform(np.broadcast_to(columns, weights.shape), weights)
+            limits = np.stack([np.full(len(weights), -inf), known.limits])
+            engine.add_rows(by_row.without_zeros(), limits)
         engine.set_offset(scale.constant)
         if start is not None:
             engine.set_plan(start[self.part.free] / mip.scales)

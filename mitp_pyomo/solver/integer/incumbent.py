@@ -68,10 +68,19 @@ class Incumbent:
             plan = completed(program, self.columns, values, held, self.session)
         except Trouble:  # the search goes on, and another relaxation may give a plan
             return None
-        if plan is not None and (self.values is None or self.cost_of(plan - self.values) <= 0):
+        if plan is not None:
+            self._keep_if_best(plan)
+        return plan
+
+    def consider(self, values: Array) -> None:
+        """Keep these values if they meet the limits as written, and are the best plan so far."""
+        if not plan_fault(as_written(self.program), self.plan_of(values)):
+            self._keep_if_best(values)
+
+    def _keep_if_best(self, plan: Array) -> None:
+        if self.values is None or self.cost_of(plan - self.values) <= 0:
             self.values = plan
             self.session.offer(self.program, self.plan_of(plan))
-        return plan
 
     def complete_if_stopped(self, values: Array, held: Array) -> None:
         """Note one of HiGHS's plans along the way. It is completed only if the solve is stopped."""

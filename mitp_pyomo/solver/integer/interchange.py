@@ -14,6 +14,7 @@ import numpy as np
 
 from mitp_pyomo.certificates.feasibility import plan_fault
 from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.certificates.trees.links import Links
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
@@ -22,7 +23,6 @@ from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.contracts import Answer, Optimise, Start, Trouble
-from mitp_pyomo.solver.integer.big_m import Links
 from mitp_pyomo.solver.session import Session
 
 

@@ -11,8 +11,7 @@ import numpy as np
 from mitp_pyomo.core.activity import greatest_term, least_term
 from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.matrix import Matrix
-from mitp_pyomo.core.propagation import Propagation
+from mitp_pyomo.core.propagation import Propagation, with_cost_row
 from mitp_pyomo.core.tolerance import ROUNDING
 
 _SWEEPS = 4  # of propagation; a bound that needs a longer chain of rows is seldom tight
@@ -25,7 +24,7 @@ def optimal_bounds(columns: Columns, limits: Array, cutoff: float = np.inf) -> A
     upper = np.minimum(_most_needed(columns, limits), _most_flow(columns, limits))
     columns = replace(columns, upper=np.minimum(columns.upper, upper))
     if cutoff < np.inf:
-        columns, limits = _with_cost_row(columns, limits, cutoff)
+        columns, limits = with_cost_row(columns, limits, cutoff)
     propagation = Propagation(columns, limits).run(_SWEEPS)
     if propagation.broken is not None:  # its bounds cross, and the search will find no plan
         return np.stack([columns.lower, columns.upper])
@@ -90,15 +89,3 @@ def _most_flow(columns: Columns, limits: Array) -> Array:
     overshoot = _USES_PER_PATH * columns.integer[is_arc].any()  # of a demand, by whole paths
     total = float((demands[demands > 0] + overshoot).sum())
     return np.where(is_arc, _USES_PER_PATH * total * (1 + ROUNDING), np.inf)
-
-
-def _with_cost_row(columns: Columns, limits: Array, cutoff: float) -> tuple[Columns, Array]:
-    """The columns and limits with one more row, c·x ≤ cutoff."""
-    matrix, priced = columns.matrix, np.flatnonzero(columns.cost)
-    matrix = Matrix.from_entries(
-        np.append(matrix.rows, np.full(len(priced), limits.shape[1])),
-        np.append(matrix.owners, priced),
-        np.append(matrix.weights, columns.cost[priced]),
-        len(columns),
-    )
-    return replace(columns, matrix=matrix), np.hstack([limits, [[-np.inf], [cutoff]]])

@@ -100,7 +100,7 @@ class CentralPath:
 
 
 def central_path(
-    lp: StandardForm, normal: NormalSolver, session: Session
+    lp: StandardForm, normal: NormalSolver, session: Session, tolerance: float = _MEHROTRA.tolerance
 ) -> InteriorOptimum | None:
     """Follow the central path. None if it stalls, as it does where the LP has no optimum.
 
@@ -116,10 +116,10 @@ def central_path(
         gap, primal_error, dual_error = path.measure(_MEHROTRA.regularisation)
         gap /= 1 + abs(inner(lp.cost, x))
         errors.append(max(primal_error / largest_total, dual_error / largest_cost, gap))
-        if errors[-1] == min(errors) < _MEHROTRA.fair_tolerance:
+        if errors[-1] == min(errors) < max(tolerance, _MEHROTRA.fair_tolerance):
             best = InteriorOptimum(x.copy(), y.copy(), below < z, above < v)
         diverges = np.abs(y).max() > _MEHROTRA.divergence * largest_cost
-        if errors[-1] < _MEHROTRA.tolerance or diverges or _has_stalled(errors) or not gap:
+        if errors[-1] < tolerance or diverges or _has_stalled(errors) or not gap:
             break
         session.record.iterations += 1
         path.move(*path.aim(_MEHROTRA.regularisation, refine=gap < _MEHROTRA.refined_from))

@@ -13,6 +13,7 @@ from mitp_pyomo.certificates.bounds import usable
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.size_limits import fits
+from mitp_pyomo.kernels import available
 from mitp_pyomo.solver.contracts import Answer, Declined, Method, Start
 from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
@@ -22,6 +23,7 @@ from mitp_pyomo.solver.interior.standard_form import StandardForm
 from mitp_pyomo.solver.methods.sifting import sift_from
 from mitp_pyomo.solver.methods.simplex import all_columns, compiled_method_work, simplex_work
 from mitp_pyomo.solver.pricing import best_cells
+from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.starts.crash import CrashStart
 
 
@@ -38,6 +40,7 @@ class InteriorWork:
 
 _WORK = InteriorWork()
 _SPARE_COLUMNS = 0.5  # for each row, beside the optimum's; with fewer, sifting needs more rounds
+_WORK_FOR_DUALS = 300  # multiplications in a factorisation, for each entry of A; then sifting wins
 _BYTES_PER_COLUMN = 800  # ours and HiGHS's together
 
 
@@ -91,3 +94,16 @@ class InteriorPoint(Method):
         keys = np.where(needed, -inf, columns.reduced(duals))
         count = int(needed.sum() + _SPARE_COLUMNS * self.program.row_count)
         return np.asarray(needed | best_cells(columns, keys, count, duals != 0, depth=2))
+
+
+def interior_duals(
+    columns: Columns, limits: Array, tolerance: float, session: Session
+) -> Array | None:
+    """Duals from the middle of an LP's optimal face; None if the method is too dear, or stalls."""
+    if not (available() and (columns.lower < columns.upper).any()):
+        return None
+    with np.errstate(all="ignore"):
+        lp = StandardForm.of(columns, limits)
+        normal = NormalSolver(lp.matrix, limits.shape[1], _WORK_FOR_DUALS * len(lp.matrix.rows))
+        optimum = central_path(lp, normal, session, tolerance) if normal.work < inf else None
+    return None if optimum is None else optimum.y * lp.row_scales

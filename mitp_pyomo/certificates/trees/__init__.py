@@ -1,0 +1,1 @@
+"""The check of a proof about whole numbers, which is a tree of branches. `check.py` comes first."""

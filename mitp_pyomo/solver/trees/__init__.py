@@ -1,0 +1,1 @@
+"""Searches that write down a proof of an integer optimum: Benders, and branch and bound on LPs."""
