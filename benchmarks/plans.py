@@ -13,8 +13,13 @@ from mitp_pyomo.solver.methods.simplex import all_columns
 from mitp_pyomo.statement.problem import program_of
 
 
-def yearly(rng: Generator, plants=10, towns=350, goods=5, months=12) -> mitp.Problem:
-    """Too few hours for the summer, so stock is built beforehand and some sales are lost."""
+def yearly(
+    rng: Generator, plants=10, towns=350, goods=5, months=12, *, sites=False
+) -> mitp.Problem:
+    """Too few hours for the summer, so stock is built beforehand and some sales are lost.
+
+    With `sites` there are hours to spare, and each plant has a cost to keep.
+    """
     at = rng.random((plants + towns, 2))
     freight = 6 + 70 * np.linalg.norm(at[:plants, None] - at[plants:], axis=2)
     season = 1 - 0.4 * np.cos(np.arange(months) * 2 * np.pi / months)
@@ -22,7 +27,7 @@ def yearly(rng: Generator, plants=10, towns=350, goods=5, months=12) -> mitp.Pro
         rng.lognormal(2, 1, (towns, goods, 1)) * season * rng.uniform(0.8, 1.2, months)
     )
     hours = np.round(rng.uniform(0.1, 0.3, goods), 2)
-    even = (demand * hours[:, None]).sum() / plants / months
+    even = (demand * hours[:, None]).sum() / plants / months * (1.6 if sites else 1)
     margins = [
         mitp.Margin(
             "hours",
@@ -40,6 +45,9 @@ def yearly(rng: Generator, plants=10, towns=350, goods=5, months=12) -> mitp.Pro
     ]
     cost = mitp.Table(["plant", "town"], freight.round(2))
     cost += mitp.Table(["plant", "good"], rng.uniform(15, 30, (plants, goods)).round(2))
+    if sites:
+        upkeep = (demand.sum() / plants * rng.uniform(4, 20, plants)).round()
+        margins.append(mitp.Margin("site", "plant", opening_cost=upkeep))
     axes = {"plant": plants, "town": towns, "good": goods, "month": months}
     return mitp.Problem(axes, margins, cost)
 
@@ -106,7 +114,7 @@ def by_highs(problem: mitp.Problem) -> tuple[float, float]:
 
 def by_stock(model: pyo.Block) -> tuple[float, float]:
     seconds = timed(pyo.SolverFactory("highs").solve, model)[1]
-    return model.cost(), seconds
+    return next(model.component_data_objects(pyo.Objective))(), seconds
 
 
 def main() -> None:

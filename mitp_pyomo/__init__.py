@@ -28,7 +28,7 @@ from mitp_pyomo.plugin.transformations.theorems import InfeasibleError
 from mitp_pyomo.results.result import Result, Status
 from mitp_pyomo.results.sensitivity import sensitivity
 from mitp_pyomo.statement.group import Group
-from mitp_pyomo.statement.margin import Carry, Margin
+from mitp_pyomo.statement.margin import Carry, Delay, Margin
 from mitp_pyomo.statement.problem import Problem
 from mitp_pyomo.statement.problem_file import read_problem
 from mitp_pyomo.tables.table import Table
@@ -41,6 +41,7 @@ __all__ = [
     "Carry",
     "Certificate",
     "DataWarning",
+    "Delay",
     "Finding",
     "Group",
     "InfeasibleError",

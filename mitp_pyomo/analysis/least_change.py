@@ -13,13 +13,14 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.elastic import Elastic, without_noise
-from mitp_pyomo.core.formulation import OPEN, Formulation
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.cells import Grid
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.grid.sums import matrix_of
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.row_terms import OPEN
 from mitp_pyomo.errors import SolverError
 
 PlanFinder = Callable[[Program, Plan | None], Plan | None]  # from a start to an optimum

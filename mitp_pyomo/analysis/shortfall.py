@@ -81,10 +81,9 @@ def explain_stated(
     minimum_lots = (formulation.stated.limits != plain.limits) & (
         formulation.terms.opening_cost < np.inf
     )
+    relaxed = bool(minimum_lots.any() or formulation.sums.of_switches.any())
     stated_proof = replace(proof, multipliers=multipliers)
-    return explain_infeasible(
-        plain, stated_proof, Names(plain), budget, relaxed=bool(minimum_lots.any())
-    )
+    return explain_infeasible(plain, stated_proof, Names(plain), budget, relaxed=relaxed)
 
 
 def _margins_to_move(program: Program, conflict: Conflict) -> list[Array]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.column_sets import SparseColumns
-from mitp_pyomo.core.formulation import OPEN, OVER, SHORT, Formulation
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.row_terms import OPEN, OVER, SHORT
 from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 from mitp_pyomo.errors import SolverError
 from mitp_pyomo.solver.contracts import Basis, Start
@@ -108,8 +109,8 @@ class Solved:
     def _with_switches_held(self) -> "Solved":
         """The LP in which an open row has its stated limits, and no row has a switch or a big M.
 
-        The switches are set to 0, so that a limit of 1e10 is never taken off a small total.
-        Their weights go too, or the rows would be scaled by them.
+        The switches lose their weights, so that a limit of 1e10 is never taken off a small total
+        and scales no row. Only a margin with `of` goes on counting them.
         """
         formulation, program = self.formulation, self.program
         closed, limits = formulation.closed_rows(self.plan), program.limits.copy()
@@ -119,8 +120,11 @@ class Solved:
         for _, stated, links, _ in formulation.links:
             limits[:, links[~closed[stated]]] = OUTWARDS * np.inf
         values, extras = program.values_of(self.plan, 1), program.sets[1]
-        upper = np.broadcast_to(extras.upper, len(values)).copy()
-        values[switches] = upper[switches] = 0.0
+        lower, upper = (
+            np.broadcast_to(b, len(values)).copy() for b in (extras.lower, extras.upper)
+        )
+        values[switches[~np.isin(switched, formulation.sums.sources)]] = 0.0
+        lower[switches] = upper[switches] = values[switches]
         # A row that is switched on but unused counts as closed, and then it misses nothing.
         idle = closed & (formulation.extras(self.plan)[OPEN] > 0)
         for kind in (SHORT, OVER):
@@ -131,8 +135,10 @@ class Solved:
             Plan(np.flatnonzero(values)[None], values[values != 0]),
         )
         assert isinstance(extras, SparseColumns)
-        weights = extras.matrix.weights * ~np.isin(extras.matrix.owners, switches)
-        extras = replace(extras, upper=upper, matrix=replace(extras.matrix, weights=weights))
+        matrix = extras.matrix
+        kept = ~np.isin(matrix.owners, switches) | np.isin(matrix.rows, formulation.sums.rows)
+        matrix = replace(matrix, weights=matrix.weights * kept)
+        extras = replace(extras, lower=lower, upper=upper, matrix=matrix)
         held = replace(program, sets=(program.sets[0], extras), limits=limits)
         plan = program.plan_from(parts)
         return Solved(formulation, held.relaxed(), plan, optimal=True, closed=closed)

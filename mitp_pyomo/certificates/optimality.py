@@ -26,7 +26,7 @@ from mitp_pyomo.core.grid.blocks import common_measure
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.sums import meeting, rows_of
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.tolerance import EPSILON, ordinary_size
+from mitp_pyomo.core.tolerance import EPSILON, finite_sizes, ordinary_size
 
 _NO_LIMIT = 1e200  # stands for infinite slack, where sums of it must stay finite
 
@@ -59,8 +59,13 @@ def optimality_gap(
 
 
 def allowed_gap(program: Program, plan: Plan) -> float:
-    """The gap that counts as none: the tolerance times the size of the plan's cost."""
-    return _GapAtPlan(program, plan).allowed
+    """The gap that a tree may leave: the tolerance times the size of the plan's cost.
+
+    A plan of all zeros is judged by one whole unit, or the least limit, at the least cost.
+    """
+    sizes = finite_sizes(program.limits)
+    unit_cost = sizes.min(where=sizes > 0, initial=1.0) * _least_cost(program)
+    return _GapAtPlan(program, plan).allowed or float(program.tolerance * unit_cost)
 
 
 class _GapAtPlan:

@@ -7,6 +7,9 @@ For a row with total T, stated limits l and u, a switch z, and stock s out of it
 Stock has the sign + under an upper limit, and - under a lower one alone. Without an opening cost z
 is 1, and the rows on the right do not exist. They keep a closed row's total at 0 where those on
 the left do not. `least` and `most` are big Ms, which bound propagation (Theorem 4) gives.
+
+Opening stock is a fixed column s' of the first row. The total of a margin with `of` is a sum of
+these extra columns, and its cells all have a weight of 0.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,42 +28,13 @@ from mitp_pyomo.core.grid.rows import RowSet, named_rows
 from mitp_pyomo.core.grid.sums import Triplets, matrix_of
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.propagation import BYTES_PER_COLUMN, Propagation
+from mitp_pyomo.core.row_terms import CARRIED, INITIAL, KINDS, OPEN, OVER, SHORT, RowTerms, Sums
 from mitp_pyomo.core.tolerance import OUTWARDS
 from mitp_pyomo.errors import ProblemError
 
-KINDS = SHORT, OVER, CARRIED, OPEN = "short", "over", "carried", "open"
+_NO_SUMS = Sums.none()
 _NO_LIMITS = OUTWARDS * np.inf
 _LEAST_BIG_M = 2.0**-10  # of the largest demand: far above rounding, and small beside the rows
-
-
-@dataclass(frozen=True, eq=False)
-class RowTerms:
-    """The penalties, opening costs and stock of the stated rows. Each array has the shape (rows,).
-
-    A hard limit has the `penalty` inf. `opening_cost` is NaN for a row that is always open, and inf
-    for one that is always closed. Stock passes to `next_row`, which is -1 if the row carries none.
-    """
-
-    penalty: Array
-    opening_cost: Array
-    next_row: Array
-    carrying_cost: Array
-    most_carried: Array
-    carry_sign: Array
-
-    @staticmethod
-    def none(count: int) -> "RowTerms":
-        values = np.inf, np.nan, -1, 0.0, 0.0, 0.0
-        return RowTerms(*(np.full(count, value) for value in values))
-
-    @property
-    def soft(self) -> Array:
-        """The rows whose total need not lie within their stated limits, even if they are open."""
-        return np.asarray(np.isfinite(self.penalty) | (self.carry_sign != 0))
-
-    @property
-    def switched(self) -> Array:
-        return np.asarray(~np.isnan(self.opening_cost))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +49,7 @@ class Formulation:
     terms: RowTerms | None = None
     leeway: Array | None = None
     constants: Array | float = 0.0
+    sums: Sums = _NO_SUMS
 
     @property
     def program(self) -> Program:
@@ -105,8 +80,12 @@ class Formulation:
         hull = _with_zero(limits)
         hull[:, self.terms.opening_cost == np.inf] = 0.0
         terms = replace(self.terms, opening_cost=np.full(len(switched), np.nan))
-        stated = replace(self.stated, limits=np.where(switched, hull, limits))
-        return Formulation(stated, terms if terms.soft.any() else None)
+        limits, sums = np.where(switched, hull, limits), self.sums
+        limits[:, sums.rows[sums.of_switches]] = _NO_LIMITS
+        stated = replace(self.stated, limits=limits)
+        return Formulation(
+            stated, terms if terms.soft.any() else None, sums=sums[~sums.of_switches]
+        )
 
     @cached_property
     def cell_bounds(self) -> tuple[Array, Array]:
@@ -140,30 +119,44 @@ class Formulation:
             values[labels.kinds[part.coords[0]], labels.rows[part.coords[0]]] = part.values
         return dict(zip(KINDS, values, strict=True))
 
-    def totals(self, cells: Plan) -> Array:
-        """Each stated row's total, for a plan of the array."""
+    def totals(self, plan: Plan) -> Array:
+        """Each stated row's total, for a plan of `program`."""
+        totals = self._cell_totals(self.program.part_of(plan, 0))
+        if len(self.sums.rows):
+            totals += self._summed(np.array(list(self.extras(plan).values())))
+        return totals
+
+    def _cell_totals(self, cells: Plan) -> Array:
         zeros = np.zeros(self.stated.row_count)
         return np.asarray(0.0 - self.stated.columns_of(cells).room(cells.values, zeros)[0])
+
+    def _summed(self, by_kind: Array) -> Array:
+        """The totals of the rows with `of`, from a value for each kind and each stated row."""
+        sums = self.sums
+        terms = sums.weights * by_kind[sums.kinds, sums.sources]
+        return sum_by(sums.rows, terms, self.stated.row_count)
 
     def closed_rows(self, plan: Plan) -> Array:
         """The stated rows that a plan of `program` closes, or opens for free and leaves idle."""
         if self.terms is None or not self.has_switches:
             return np.zeros(self.stated.row_count, dtype=bool)
         terms, extras = self.terms, self.extras(plan)
-        net_stock, leaving = extras[CARRIED].copy(), terms.next_row >= 0
-        net_stock[terms.next_row[leaving]] -= extras[CARRIED][leaving]
-        totals = self.totals(self.program.part_of(plan, 0))
-        idle = (terms.opening_cost == 0) & (totals == 0) & (net_stock == 0)
+        idle = (terms.opening_cost == 0) & (self.totals(plan) == 0)
+        idle &= terms.net_stock(extras[CARRIED]) == 0
+        idle[self.sums.sources] = False  # another row counts what it does
         return np.asarray(terms.switched & ((extras[OPEN] == 0) | idle))
 
     def completed(self, cells: Plan) -> Plan:
         """A plan of the array, extended: the rows that it uses are open, and misses are counted."""
         if self.terms is None or len(self.program.sets) == 1:
             return cells
-        totals, (lower, upper), labels = self.totals(cells), self.stated.limits, self._built.labels
-        is_open = ~self.terms.switched | (totals != 0)
-        misses = np.maximum([lower - totals, totals - upper], 0) * 1.0
-        by_kind = np.vstack([np.where(is_open, misses, 0.0), 0 * totals, is_open])
+        terms, totals, labels = self.terms, self._cell_totals(cells), self._built.labels
+        is_open, carried = ~terms.switched | (totals != 0), terms.least_carried + 0 * totals
+        totals += terms.carry_sign * terms.net_stock(carried)
+        by_kind = np.vstack([0 * totals, 0 * totals, carried, is_open, terms.initial + 0 * totals])
+        for _ in range(1 + bool(len(self.sums.rows))):  # a sum of misses is known the second time
+            excess = OUTWARDS * (totals + self._summed(by_kind) - self.stated.limits)
+            by_kind[:2] = np.where(is_open, np.maximum(excess, 0), 0.0)
         values = by_kind[labels.kinds, labels.rows]
         return self.program.plan_from(
             [cells, Plan(np.flatnonzero(values)[None], values[values != 0])]
@@ -230,14 +223,18 @@ class _Extras:
     rows: list[Array] = field(default_factory=list)
     kinds: list[Array] = field(default_factory=list)
     costs: list[Array] = field(default_factory=list)
+    lowers: list[Array] = field(default_factory=list)
     uppers: list[Array] = field(default_factory=list)
     entries: list[Triplets] = field(default_factory=list)
 
-    def add(self, kind: str, rows: Array, cost: Array, upper: Array | float) -> Array:
+    def add(
+        self, kind: str, rows: Array, cost: Array, upper: Array | float, lower: Array | float = 0.0
+    ) -> Array:
         numbers = sum(map(len, self.rows)) + np.arange(len(rows))
         self.rows.append(rows)
         self.kinds.append(np.full(len(rows), KINDS.index(kind)))
         self.costs.append(cost)
+        self.lowers.append(np.broadcast_to(lower, len(rows)))
         self.uppers.append(np.broadcast_to(upper, len(rows)))
         return numbers
 
@@ -258,13 +255,25 @@ class _Builder:
             self._extras.entries.append(
                 (self.limit_rows[side, rows], columns, np.full(len(rows), sign))
             )
-        rows = np.flatnonzero(terms.next_row >= 0)
-        columns = self._extras.add(
-            CARRIED, rows, terms.carrying_cost[rows], terms.most_carried[rows]
-        )
-        self._extras.entries.append((rows, columns, terms.carry_sign[rows]))
-        self._extras.entries.append((terms.next_row[rows], columns, -terms.carry_sign[rows]))
+        self._add_stock()
         self._finish()
+
+    def _add_stock(self) -> None:
+        terms, extras = self._terms, self._extras
+        passes, signs = terms.next_row >= 0, terms.carry_sign
+        least, initial = (
+            np.broadcast_to(v, len(signs)) for v in (terms.least_carried, terms.initial)
+        )
+        rows, most = (
+            np.flatnonzero(passes | (least > 0)),
+            np.where(passes, terms.most_carried, least),
+        )
+        columns = extras.add(CARRIED, rows, terms.carrying_cost[rows], most[rows], least[rows])
+        extras.entries.append((rows, columns, signs[rows]))
+        extras.entries.append((terms.next_row[passes], columns[passes[rows]], -signs[passes]))
+        rows = np.flatnonzero(initial)
+        columns = extras.add(INITIAL, rows, np.zeros(len(rows)), initial[rows], initial[rows])
+        extras.entries.append((rows, columns, -signs[rows]))
 
     def _add_switches(self) -> None:
         """Add a 0-1 column z for each row with an opening cost, and turn l ≤ T into 0 ≤ T - l·z."""
@@ -358,17 +367,28 @@ class _Builder:
 
     def _finish(self) -> None:
         stated, extras = self._formulation.stated, self._extras
-        rows, kinds, cost, upper = map(
-            np.concatenate, (extras.rows, extras.kinds, extras.costs, extras.uppers)
+        rows, kinds, cost, lower, upper = map(
+            np.concatenate, (extras.rows, extras.kinds, extras.costs, extras.lowers, extras.uppers)
         )
         self.labels = ExtraLabels(stated.margins, rows, kinds)
         if not len(rows):
             return
+        sums = self._formulation.sums
+        if len(sums.rows):
+            numbers = np.full((len(KINDS), stated.row_count), -1)
+            numbers[kinds, rows] = np.arange(len(rows))
+            summed = sums[numbers[sums.kinds, sums.sources] >= 0]
+            extras.entries.append(
+                (summed.rows, numbers[summed.kinds, summed.sources], summed.weights)
+            )
         # If a margin's totals and limits are whole, so are its extra columns at an optimum.
         # Declaring that keeps the program purely integer, and then its LP may prove optimality.
         whole = whole_rows(stated) & stated.exact & stated.integer
+        whole[sums.rows] = whole[sums.sources[~sums.of_switches]] = False  # these share a limit
         whole = sum_by(stated.margin_numbers, ~whole, len(stated.margins)) == 0
         integer = (kinds == KINDS.index(OPEN)) | whole[stated.margin_numbers[rows]]
         matrix = matrix_of(extras.entries, len(rows))
-        columns = SparseColumns.of(Axis("variable", self.labels), matrix, cost, 0.0, upper, integer)
+        columns = SparseColumns.of(
+            Axis("variable", self.labels), matrix, cost, lower, upper, integer
+        )
         self.program = replace(self.program, sets=(self.program.sets[0], columns))

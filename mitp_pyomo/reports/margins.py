@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
-from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.labelled import Elsewhere, Labelled
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.rows import EmptyRows, RowSet
+from mitp_pyomo.core.row_terms import CARRIED, OVER, SHORT
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.extras import require
 
@@ -64,18 +65,13 @@ def uses_of_rows(
 def margin_uses(formulation: Formulation, plan: Plan, prices: Array | None) -> dict[str, MarginUse]:
     """`prices` has one for each stated row, in the user's sense."""
     stated, terms = formulation.stated, formulation.terms
-    totals = formulation.totals(formulation.program.part_of(plan, 0))
+    totals = formulation.totals(plan)
     if terms is None:
         constants = formulation.constants
         return uses_of_rows(stated.margins, totals + constants, stated.limits + constants, prices)
     extras = formulation.extras(plan)
-    stock, leaving = extras[CARRIED].copy(), terms.next_row >= 0
-    # Net stock: what leaves each row, less what arrives from the row before.
-    stock[terms.next_row[leaving]] -= extras[CARRIED][leaving]
-    # Where opening is free, a row with nothing in it is as good as closed.
-    idle = (terms.opening_cost == 0) & (totals == 0) & (stock == 0)
-    is_open = np.where(terms.switched, (extras[OPEN] > 0) & ~idle, True)
-    counted = totals + terms.carry_sign * stock
+    is_open = ~formulation.closed_rows(plan)
+    counted = totals + terms.carry_sign * terms.net_stock(extras[CARRIED])
     slack = np.where(is_open, _slack(counted, stated.limits), 0.0)
     # At a penalty of 0 the shortfall and excess columns are free, so the solver may set them
     # higher than needed. There, cap them at the distance by which the row is past its limits.

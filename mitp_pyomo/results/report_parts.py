@@ -8,8 +8,9 @@ from mitp_pyomo.analysis.solved import Solved
 from mitp_pyomo.analysis.suggestion import moves_are_whole, suggested_limits
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.column_sets import SparseColumns
-from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, Formulation
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.rows import named_rows
+from mitp_pyomo.core.row_terms import CARRIED, OPEN, OVER, SHORT
 from mitp_pyomo.reports.listings import Listing, as_words, objects
 
 _SECONDS_TO_REPAIR = 30.0  # for each of its two solves

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,22 @@ import numpy as np
 from mitp_pyomo.core import tolerance as rule
 from mitp_pyomo.core.arrays import Array, gather, is_constant, is_whole, sum_by, unravel
 from mitp_pyomo.core.column_sets import CellArray
-from mitp_pyomo.core.formulation import Formulation, RowTerms
+from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.cells import Grid, Listed
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.row_terms import RowTerms, Sums
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.statement.margin import Margin
-from mitp_pyomo.statement.margin_rows import LARGEST, MarginRows
+from mitp_pyomo.statement.margin_ends import MarginEnds
+from mitp_pyomo.statement.margin_rows import MarginRows
+from mitp_pyomo.statement.row_numbers import LARGEST
+from mitp_pyomo.statement.sums_of_margins import (
+    may_want_more,
+    source_of,
+    sources_first,
+    terms_of_sum,
+    without_cells,
+)
 from mitp_pyomo.tables.numbers import Layout, read_numbers
 
 # A grid becomes a list of its allowed cells if its size is between the first two numbers, and at
@@ -34,18 +45,22 @@ def assemble(
     maximize: bool,
 ) -> Formulation:
     sign = -1.0 if maximize else 1.0
+    ends = {m.name: MarginEnds(tuple(layout.axes), m) for m in margins if m.of is None}
+    layout = layout.barring([late for end in ends.values() for late in end.too_late(layout)])
     layout, costs = _listed_if_sparse(*_costs(layout, cost, sign))
     lower, upper = _bounds(layout, *bounds, integer)
     whole_bounds = is_whole(lower) and is_whole(upper)
-    parts, limits, exact = list[MarginRows](), [np.zeros((2, 0))], [np.zeros(0, dtype=bool)]
-    for margin in margins:
-        rows = MarginRows(layout, margin, start=sum(map(len, exact)))
-        parts.append(rows)
+    parts, limits, exact = _rows_of(layout, margins, ends), [np.zeros((2, 0))], [np.zeros(0, bool)]
+    for rows in parts:
         never_negative = all(block.weight_range[0] >= 0 for block in rows.blocks)
         never_negative &= bool(lower.min(initial=0) >= 0)
         limits.append(rule.without_negative_residue(rows.limits) if never_negative else rows.limits)
         exact.append(rule.exact_rows(limits[-1], rows.blocks[0].weight) & whole_bounds)
     all_limits, all_exact = np.hstack(limits), np.concatenate(exact)
+    blocks = [
+        rows.blocks if margin.of is None else [without_cells(rows.labels, layout.cells)]
+        for margin, rows in zip(margins, parts, strict=True)
+    ]
     array = CellArray(
         axes=tuple(layout.axes),
         cells=layout.cells,
@@ -55,13 +70,40 @@ def assemble(
         upper=upper,
         integer=np.full((1,) * lower.ndim, integer),
         barred=layout.barred,
-        blocks=tuple(block for rows in parts for block in rows.blocks),
+        blocks=tuple(chain.from_iterable(blocks)),
     )
     give = rule.finite_sizes(all_limits) * ~all_exact
     stated = Program(
         (array,), tuple(rows.labels for rows in parts), all_limits, give, all_exact, sign
     )
     return _formulated(replace(stated, give=give * stated.give_factors), margins, parts)
+
+
+def _rows_of(
+    layout: Layout, margins: Sequence[Margin], ends: dict[str, MarginEnds]
+) -> list[MarginRows]:
+    """Each margin's rows, numbered on from those of the margin before."""
+    made, start = dict[str, MarginRows](), 0
+    for margin in sources_first(margins):
+        if (name := source_of(margin)) is None:
+            summed, its_ends = layout, ends[margin.name]
+        else:
+            source = made[name].labels
+            summed, its_ends = Layout(source.axes, source.rows), MarginEnds(source.axes, margin)
+        keeps = any(may_want_more(m, its_ends.axes) for m in margins if source_of(m) == margin.name)
+        made[margin.name] = MarginRows(summed, its_ends, keeps_empty_rows=keeps)
+    for margin in margins:
+        made[margin.name].move_to(start)
+        start += made[margin.name].labels.rows.count
+    return [made[margin.name] for margin in margins]
+
+
+def _sums(margins: Sequence[Margin], parts: list[MarginRows]) -> Sums:
+    labels, terms = {rows.labels.name: rows.labels for rows in parts}, [Sums.none()]
+    for margin, rows in zip(margins, parts, strict=True):
+        if (name := source_of(margin)) is not None:
+            terms += terms_of_sum(margin, rows.blocks[0], labels[name])
+    return Sums(*map(np.concatenate, zip(*(vars(part).values() for part in terms), strict=True)))
 
 
 def _formulated(stated: Program, margins: Sequence[Margin], parts: list[MarginRows]) -> Formulation:
@@ -75,12 +117,18 @@ def _formulated(stated: Program, margins: Sequence[Margin], parts: list[MarginRo
         return Formulation(stated)
     by_margin = [vars(rows.terms()).values() for rows in parts]
     terms = RowTerms(*map(np.concatenate, zip(*by_margin, strict=True)))
-    # Stock that is capped at a fraction makes its margin's totals fractions too.
-    fractions = sum_by(stated.margin_numbers, rule.finite_sizes(terms.most_carried) % 1, len(parts))
-    exact = stated.exact & (fractions[stated.margin_numbers] == 0)
+    # Stock that is held to a fraction makes its margin's totals fractions too, and so it does
+    # those of a margin that sums it.
+    fractions = (
+        rule.finite_sizes(terms.most_carried) % 1 + terms.least_carried % 1 + terms.initial % 1
+    )
+    sums, numbers = _sums(margins, parts), stated.margin_numbers
+    exact = stated.exact & (sum_by(numbers, fractions, len(parts))[numbers] == 0)
+    inexact_sums = sums.rows[~exact[sums.sources] & ~sums.of_switches]
+    exact &= ~np.isin(numbers, numbers[inexact_sums])
     give = rule.finite_sizes(stated.limits) * ~exact * stated.give_factors
     stated = replace(stated, exact=exact, give=give)
-    formulation = Formulation(stated, terms)
+    formulation = Formulation(stated, terms, sums=sums)
     _ = formulation.program  # so that an opening cost with no bound is refused at once
     return formulation
 

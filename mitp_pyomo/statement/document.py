@@ -12,6 +12,7 @@ from mitp_pyomo.tables.formats.decoding import decode, read_bytes
 
 _VERSION = 1
 _NUMBERS = (int, float, str, dict, list)
+CARRY_NUMBERS = "cost", "at_most", "at_least", "initial"
 _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "the file": {
         "version": (int,),
@@ -28,8 +29,11 @@ _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
         **dict.fromkeys(("equals", "at_most", "at_least", "weight"), _NUMBERS),
         **dict.fromkeys(("penalty", "opening_cost"), _NUMBERS),
         "carry": (str, dict),
+        "of": (str,),
+        "delay": (dict,),
     },
-    "a carry": {"along": (str,), "cost": _NUMBERS, "at_most": _NUMBERS},
+    "a carry": {"along": (str,), **dict.fromkeys(CARRY_NUMBERS, _NUMBERS)},
+    "a delay": {"along": (str,), "steps": _NUMBERS},
     "a group": {"name": (str,), "of": (str,), "labels": (str, dict, list)},
     "a table": {
         **dict.fromkeys(("default", "times"), (int, float)),
@@ -42,6 +46,7 @@ _REQUIRED = {
     "a margin": ("name", "per"),
     "a table": ("file",),
     "a carry": ("along",),
+    "a delay": ("along", "steps"),
     "a group": ("name", "of", "labels"),
 }
 _WORDS = {
@@ -73,6 +78,8 @@ class Document:
             if isinstance(margin["carry"], str):
                 margin["carry"] = {"along": margin["carry"]}
             self.check(margin["carry"], "a carry")
+        for margin in (margin for margin in self.margins if "delay" in margin):
+            self.check(margin["delay"], "a delay")
 
     def _sections(self, *keys: str) -> list[dict[str, Any]]:
         sections = [section for key in keys for section in self.data.get(key, [])]

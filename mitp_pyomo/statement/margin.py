@@ -6,6 +6,7 @@ from math import inf
 from typing import Any
 
 from mitp_pyomo.core.grid.axes import axis_names
+from mitp_pyomo.core.row_terms import SUMMED
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.table import kept
 
@@ -16,7 +17,11 @@ class Carry:
 
     On an `at_least` margin a surplus counts towards the next row instead, and on an `equals` margin
     what is unused must be carried. `cost` is per unit and step, and `at_most` caps what leaves a
-    row; both are numbers by row. Nothing leaves the last label.
+    row; both are numbers by row.
+
+    `initial` is the opening stock, which arrives in the first row at no cost. It is given over the
+    margin's other axes. `at_least` is the safety stock that must leave each row. Exactly that
+    leaves the last row, and pays `cost`.
 
     Stock follows an axis as it is listed. Along a group, or the two ends of a `minus`, it follows
     the order that the labels plainly have, as numbers and dates do. A `DataWarning` says where that
@@ -35,12 +40,38 @@ class Carry:
     _: KW_ONLY
     cost: Any = 0
     at_most: Any = inf
+    initial: Any = 0
+    at_least: Any = 0
 
     def __post_init__(self) -> None:
         if not isinstance(self.along, str):
             raise ProblemError(f"Carry: along must name one axis or group, not {self.along!r}")
-        for key in ("cost", "at_most"):
+        for key in ("cost", "at_most", "initial", "at_least"):
             object.__setattr__(self, key, kept(getattr(self, key), f"Carry, {key}"))
+
+
+@dataclass(frozen=True, eq=False)
+class Delay:
+    """Lead time: a cell counts in the row that is `steps` labels later `along` an axis or group.
+
+    With `minus`, it is late only at that end. `steps` are whole numbers from 0 up, over the cells'
+    axes. A cell that would land past the last label does not exist.
+
+    >>> import mitp_pyomo as mitp
+    >>> late = mitp.Delay("week", mitp.Table("mill", {"near": 0, "far": 1}))
+    >>> need = mitp.Margin("need", "week", equals=[5, 8], delay=late)
+    >>> axes = {"mill": ["near", "far"], "week": [1, 2]}
+    >>> list(mitp.solve(mitp.Problem(axes, [need], mitp.Table("mill", [3, 1]))).plan.items())
+    [(('near', 1), 5.0), (('far', 1), 8.0)]
+    """
+
+    along: str
+    steps: Any
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.along, str):
+            raise ProblemError(f"Delay: along must name one axis or group, not {self.along!r}")
+        object.__setattr__(self, "steps", kept(self.steps, "Delay, steps"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +88,9 @@ class Margin:
     - `carry` passes stock from each row to the next; see `Carry`.
     - With an `opening_cost` each row is either closed, with a total of 0 and no limits, or open,
       paying this and keeping its limits.
+    - `delay` counts each cell in a later row; see `Delay`.
+    - `of="NAME.open"` sums what another margin opens, in place of the cells; and likewise
+      `"NAME.carried"` and `"NAME.missed"`. `per` and `weight` are then over that margin's axes.
 
     >>> import mitp_pyomo as mitp
     >>> hours = mitp.Margin("hours", per=(), at_most=12, weight=[2, 3])
@@ -76,6 +110,8 @@ class Margin:
     carry: Carry | None = None
     opening_cost: Any = None
     minus: str | Sequence[str] | None = None
+    of: str | None = None
+    delay: Delay | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -94,6 +130,29 @@ class Margin:
             self._check_minus(place)
         if self.carry is not None:
             self._check_carry(place)
+        if not isinstance(self.delay, Delay | None):
+            raise ProblemError(
+                f"{place}: delay must be a Delay, such as Delay('week', 2), not {self.delay!r}"
+            )
+        if self.of is not None:
+            self._check_of(place)
+
+    def _check_of(self, place: str) -> None:
+        if (
+            not isinstance(self.of, str)
+            or self.of.rpartition(".")[2] not in SUMMED
+            or "." not in self.of
+        ):
+            raise ProblemError(
+                f"{place}: of must be a margin's name and then .open, .carried or .missed, "
+                f"as in 'site.open', not {self.of!r}"
+            )
+        for key in ("carry", "opening_cost", "minus", "delay"):
+            if getattr(self, key) is not None:
+                raise ProblemError(
+                    f"{place}: a margin with of may have a weight and a penalty, but no {key}; "
+                    "remove one of the two"
+                )
 
     def _check_minus(self, place: str) -> None:
         per, minus = list(self.per), list(self.minus or ())
@@ -103,7 +162,7 @@ class Margin:
                 f"each of {per}, and repeat any that both sides share, as in "
                 "per=['from', 'product'], minus=['to', 'product']"
             )
-        if minus == per:
+        if minus == per and self.delay is None:
             raise ProblemError(
                 f"{place}: minus is the same as per, so every row is 0; name the other end"
             )

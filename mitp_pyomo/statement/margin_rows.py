@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, gather, group, ravel
-from mitp_pyomo.core.formulation import RowTerms
-from mitp_pyomo.core.grid.axes import Axis, View, view_of
+from mitp_pyomo.core.arrays import Array, gather, group, varying_axes
+from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.blocks import Block
 from mitp_pyomo.core.grid.cells import Cells, Grid, Listed
 from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.core.grid.rows import EmptyRows, RowSet
+from mitp_pyomo.core.row_terms import RowTerms
 from mitp_pyomo.core.size_limits import require_room
-from mitp_pyomo.errors import ProblemError, suggestion
-from mitp_pyomo.statement.carry_order import carry_order
-from mitp_pyomo.statement.margin import Carry, Margin
+from mitp_pyomo.statement.margin import Margin
+from mitp_pyomo.statement.margin_ends import MarginEnds
+from mitp_pyomo.statement.periods.stock import with_stock
+from mitp_pyomo.statement.row_numbers import LARGEST, by_row
 from mitp_pyomo.tables.numbers import Keyed, Layout, read_numbers
 from mitp_pyomo.tables.table import Table
 
-LARGEST = 1e150  # so that the product of two numbers is finite
 _FEW_ROWS = 2**16  # up to here, empty rows cost less than listing the others
 _BYTES_PER_ROW = 100
 
@@ -29,16 +29,16 @@ _Terms = list[Array | Keyed]  # numbers by row, as the terms that add up to them
 
 
 class MarginRows:
-    """One margin's rows, which are numbered from `start` in the whole problem.
+    """One margin's rows, which are numbered from 0 until `move_to` gives them their place.
 
     `limits` has shape (2, rows): lower, then upper. `blocks` holds the coefficients: one block for
     the cells that `per` adds, and with `minus` a second for those that it subtracts.
     """
 
-    def __init__(self, layout: Layout, margin: Margin, start: int) -> None:
+    def __init__(self, layout: Layout, ends: MarginEnds, *, keeps_empty_rows: bool = False) -> None:
+        margin, axes = ends.margin, ends.axes
         self._layout, self._margin, self._place = layout, margin, f"margin {margin.name!r}"
-        self._sides = self._views()
-        axes = tuple(view.axis for view in self._sides[0])
+        self._ends, self._keeps_empty_rows = ends, keeps_empty_rows or margin.carry is not None
         keys = ("equals", "equals") if margin.equals is not None else ("at_least", "at_most")
         terms = {
             key: read_numbers(no_limit if given is None else given, axes, f"{self._place}, {key}")
@@ -49,73 +49,31 @@ class MarginRows:
         require_room(
             rows.count, _BYTES_PER_ROW, self._place, "list the cells that exist with allowed="
         )
-        self.labels = RowSet(margin.name, axes, rows, start, left_out)
+        self.labels = RowSet(
+            margin.name, axes, rows, 0, left_out, is_delayed=margin.delay is not None
+        )
         self._row_layout = Layout(axes, rows)
         self.limits = self._limits(keys, terms)
         self.blocks = self._blocks()
-        if margin.carry is not None:
-            self.labels = replace(self.labels, carry_order=self._carry_order(margin.carry))
+        if (carry := margin.carry) is not None:
+            is_free = not self._numbers(carry.cost, "carry, cost").any()
+            order = ends.in_time(carry.along, "carry", is_free=is_free)
+            self.labels = replace(self.labels, carry_order=order)
+
+    def move_to(self, start: int) -> None:
+        self.labels = replace(self.labels, start=start)
+        self.blocks = [block.moved(block.name, start) for block in self.blocks]
 
     def terms(self) -> RowTerms:
         margin, terms = self._margin, RowTerms.none(self.labels.rows.count)
-        terms = replace(terms, penalty=self._numbers(margin.penalty, "penalty", signed=False))
+        remedy = "give 0 or more, or inf for a hard limit"
+        terms = replace(terms, penalty=self._numbers(margin.penalty, "penalty", remedy))
         if margin.opening_cost is not None:
             terms = replace(terms, opening_cost=self._numbers(margin.opening_cost, "opening_cost"))
-        if (carry := margin.carry) is None or self.labels.carry_order is None:
-            return terms
-        (along, order), coords = self.labels.carry_order, self.labels.coords.copy()
-        next_label = np.full(len(order), -1)
-        next_label[order[:-1]] = order[1:]
-        coords[along] = next_label[coords[along]]
-        cost = self._numbers(carry.cost, "carry, cost")
-        most = self._numbers(carry.at_most, "carry, at_most", signed=False)
-        leaves = (coords[along] >= 0) & np.isfinite(cost) & (most > 0)
-        following = self.labels.start + ravel(coords.clip(min=0), self.labels.rows.shape)
-        return replace(
-            terms,
-            next_row=np.where(leaves, following, -1),
-            carrying_cost=cost,
-            most_carried=most,
-            carry_sign=np.full(len(cost), 1.0 if margin.at_least is None else -1.0),
-        )
+        return terms if margin.carry is None else with_stock(terms, margin, self.labels)
 
-    def _numbers(self, given: Any, key: str, *, signed: bool = True) -> Array:
-        place, layout = f"{self._place}, {key}", self._row_layout
-        table = layout.merged(read_numbers(given, layout.axes, place), place)
-        if signed:
-            layout.refuse(table < -LARGEST, place, "it is -inf")
-        else:
-            remedy = "give 0 or more, or inf for " + (
-                "a hard limit" if key == "penalty" else "no cap"
-            )
-            layout.refuse(table < 0, place, "it is negative", remedy)
-        return np.broadcast_to(
-            np.where(table > LARGEST, np.inf, table), layout.cells.layout
-        ).ravel()
-
-    def _carry_order(self, carry: Carry) -> tuple[int, Array]:
-        margin, axes, names = self._margin, self._layout.axes, list(self._margin.per)
-        if carry.along not in names:
-            hint = suggestion(carry.along, names) or "; add it to per, or carry along one of those"
-            raise ProblemError(
-                f"{self._place}, carry: it is per {names}, so it cannot carry along "
-                f"{carry.along!r}{hint}"
-            )
-        along = names.index(carry.along)
-        end_names = dict.fromkeys([carry.along, (margin.minus or names)[along]])
-        ends = [view_of(axes, name, self._place) for name in end_names]
-        is_free = not self._numbers(carry.cost, "carry, cost").any()
-        return along, carry_order(self.labels.axes[along], ends, axes, self._place, is_free=is_free)
-
-    def _views(self) -> list[list[View]]:
-        """How the cells are summed by `per`, and by `minus`, onto the labels of both."""
-        axes, margin = self._layout.axes, self._margin
-        added = [view_of(axes, name, self._place) for name in margin.per]
-        if margin.minus is None:
-            return [added]
-        taken = [view_of(axes, name, f"{self._place}, minus") for name in margin.minus]
-        pairs = [_on_both(*pair) for pair in zip(added, taken, strict=True)]
-        return [list(side) for side in zip(*pairs, strict=True)]
+    def _numbers(self, given: Any, key: str, if_negative: str | None = None) -> Array:
+        return by_row(self._row_layout, given, f"{self._place}, {key}", if_negative)
 
     def _rows(
         self, axes: Sequence[Axis], low: _Terms, high: _Terms
@@ -125,11 +83,11 @@ class MarginRows:
         if (
             not isinstance(cells, Listed)
             or grid.count <= max(_FEW_ROWS, cells.count)
-            or self._margin.carry
+            or self._keeps_empty_rows
         ):
             return grid, None
         # Keep the rows that have cells, and those whose limits a total of 0 might break.
-        coords = [np.stack([view.at(cells.coords) for view in side]) for side in self._sides]
+        coords = [np.stack(end) for end in self._ends.positions(self._layout)]
         for terms, side in ((low, 1), (high, -1)):
             if not all((side * _unkeyed(term, len(axes)) <= 0).all() for term in terms):
                 return grid, None
@@ -169,28 +127,25 @@ class MarginRows:
         if (huge := np.abs(weight) > LARGEST).any():
             layout.refuse(huge, place, "the weight is not finite")
             weight = np.where(huge, 0.0, weight)
-        if len(self._sides) == 1 and all(view.codes is None for view in self._sides[0]):
-            numbers = tuple(view.number for view in self._sides[0])
+        ends, is_delayed = self._ends.views, labels.is_delayed
+        if len(ends) == 1 and not is_delayed and all(view.codes is None for view in ends[0]):
+            numbers = tuple(view.number for view in ends[0])
             return [Block(labels.name, numbers, labels.rows, labels.start, weight, layout.cells)]
-        positions = [[layout.positions(view) for view in side] for side in self._sides]
+        positions = self._ends.positions(layout)
         if len(positions) == 2:  # a cell that leaves a row and enters it again counts for nothing
             differing = (
-                a != b for a, b, x, y in zip(*positions, *self._sides, strict=True) if x is not y
+                a != b for a, b in zip(*positions, strict=True) if not np.array_equal(a, b)
             )
-            if not (apart := reduce(np.logical_or, differing)).all():
+            if not (apart := reduce(np.logical_or, differing, np.False_)).all():
                 weight = weight * apart
-        return [
-            Block(
-                labels.name,
-                tuple(sorted({view.number for view in side})),
-                labels.rows,
-                labels.start,
-                sign * weight,
-                layout.cells,
-                self._row_table(side_positions),
-            )
-            for side, side_positions, sign in zip(self._sides, positions, (1.0, -1.0), strict=False)
-        ]
+        blocks = []
+        for end, end_positions, sign in zip(ends, positions, (1.0, -1.0), strict=False):
+            table, spanned = self._row_table(end_positions), {view.number for view in end}
+            if isinstance(layout.cells, Grid):  # a delay may vary along other axes too
+                spanned |= varying_axes(table)
+            place_in_rows = labels.name, tuple(sorted(spanned)), labels.rows, labels.start
+            blocks.append(Block(*place_in_rows, sign * weight, layout.cells, table))
+        return blocks
 
     def _row_table(self, positions: list[Array]) -> Array:
         rows = self.labels.rows
@@ -262,16 +217,3 @@ def _limits_at(low: _Terms, high: _Terms, coords: Array) -> Array:
 
 def _as_limits(limits: Array) -> Array:
     return np.where(np.abs(limits) > LARGEST, [[-np.inf], [np.inf]], limits)
-
-
-def _on_both(added: View, taken: View) -> tuple[View, View]:
-    """Two views on one axis that has the labels of both, under the first one's name."""
-    if added.axis.name == taken.axis.name:
-        return added, added
-    first, second = added.axis, taken.axis
-    codes = first.find_all(second.labels)
-    if (new := np.flatnonzero(codes < 0)).size:
-        codes[new] = len(first) + np.arange(len(new))
-        first = Axis(first.name, (*first.labels, *(second.labels[n] for n in new.tolist())))
-    taken_codes = codes if taken.codes is None else codes[taken.codes]
-    return added._replace(axis=first), View(taken.number, first, taken_codes)

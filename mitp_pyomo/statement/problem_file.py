@@ -7,7 +7,7 @@ from typing import Any
 
 from mitp_pyomo.core.grid.axes import axis_names, make_axes
 from mitp_pyomo.errors import ProblemError, suggestion
-from mitp_pyomo.statement.document import Document
+from mitp_pyomo.statement.document import CARRY_NUMBERS, Document
 from mitp_pyomo.statement.doubts import (
     question_gaps,
     question_labels,
@@ -16,7 +16,7 @@ from mitp_pyomo.statement.doubts import (
 )
 from mitp_pyomo.statement.group import chains
 from mitp_pyomo.statement.group_sources import GroupSource
-from mitp_pyomo.statement.margin import Carry, Margin
+from mitp_pyomo.statement.margin import Carry, Delay, Margin
 from mitp_pyomo.statement.problem import Problem, with_inputs
 from mitp_pyomo.statement.sources import Source
 from mitp_pyomo.tables.formats.decoding import as_unicode
@@ -24,7 +24,8 @@ from mitp_pyomo.tables.layout.labels import Labels
 from mitp_pyomo.tables.table import Table
 
 _LIMITS = ("equals", "at_most", "at_least")
-_OTHER_NUMBERS = ("weight", "penalty", "opening_cost", "carry")
+_IN_TIME = {"carry": Carry, "delay": Delay}  # the options that go along an axis of periods
+_OTHER_NUMBERS = ("weight", "penalty", "opening_cost", "carry", "delay")
 
 
 def read_problem(path: str | PathLike[str]) -> Problem:
@@ -45,8 +46,9 @@ def read_problem(path: str | PathLike[str]) -> Problem:
     return Reader(Document(Path(path))).problem()
 
 
-def _margin(carry: dict[str, Any] | None = None, **keys: Any) -> Margin:
-    return Margin(**keys, carry=None if carry is None else Carry(**carry))
+def _margin(**keys: Any) -> Margin:
+    options = {key: kind(**keys[key]) for key, kind in _IN_TIME.items() if key in keys}
+    return Margin(**keys | options)
 
 
 class Reader:
@@ -61,7 +63,7 @@ class Reader:
         except ProblemError as error:
             raise document.error("of", str(error)) from None
         self.labels |= {group.name: Labels() for group in self.groups}
-        self._carried = {m["carry"]["along"] for m in document.margins if "carry" in m}
+        self._carried = {m[key]["along"] for m in document.margins for key in _IN_TIME if key in m}
 
     def problem(self) -> Problem:
         data, margins = self.document.data, self.document.margins
@@ -105,6 +107,7 @@ class Reader:
         is_sparse = not is_grouped and all(table.request.default is not None for table in tables)
         carries = [margin["carry"] for margin in self.document.margins if "carry" in margin]
         is_free = not any(carry.get("cost") for carry in carries if carry["along"] == axis)
+        is_free &= all(m["delay"]["along"] != axis for m in self.document.margins if "delay" in m)
         question_gaps(axis, self.labels[axis], is_sparse=is_sparse, is_free=is_free)
 
     @property
@@ -146,8 +149,11 @@ class Reader:
             name = margin["name"] if key in _LIMITS else key
             if key == "weight":
                 margin[key] = self._planned(margin[key], list(self.labels), key_place, name)
+            elif key == "delay":
+                steps, axes = margin[key]["steps"], list(self.labels)
+                margin[key]["steps"] = self._planned(steps, axes, f"{key_place}, steps", "steps")
             elif key == "carry":
-                for part in (part for part in ("cost", "at_most") if part in margin[key]):
+                for part in (part for part in CARRY_NUMBERS if part in margin[key]):
                     spec = margin[key][part]
                     margin[key][part] = self._planned(
                         spec, per, f"{key_place}, {part}", part, minus
@@ -155,7 +161,7 @@ class Reader:
             else:
                 margin[key] = self._planned(margin[key], per, key_place, name, minus)
             for source in self.sources[first:]:
-                source.counts_cells = key in _LIMITS and "weight" not in margin
+                source.counts_cells = key in _LIMITS and not {"weight", "of"} & margin.keys()
 
     def _planned(
         self, spec: Any, axes: list[str], place: str, name: str, minus: dict[str, str] | None = None

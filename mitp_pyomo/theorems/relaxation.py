@@ -71,9 +71,12 @@ def _hindrances(formulation: Formulation) -> Iterator[str]:
     terms, blocks = formulation.terms, formulation.stated.array.blocks
     for margin in formulation.stated.margins:
         its_blocks = [block for block in blocks if block.name == margin.name]
+        is_sum = its_blocks[0].row_table is not None and not its_blocks[0].weight.any()
+        is_regrouped = its_blocks[0].row_table is not None and len(its_blocks) == 1 and not is_sum
         features = {
             "balances flows": len(its_blocks) > 1,
-            "sums over groups": its_blocks[0].row_table is not None and len(its_blocks) == 1,
+            "has a delay" if margin.is_delayed else "sums over groups": is_regrouped,
+            "sums no cells": is_sum,
         }
         if terms is not None:
             features["has a penalty"] = bool(np.isfinite(terms.penalty[margin.span]).any())

@@ -24,6 +24,10 @@ class Rows:
     penalty: dict | None = None
     opening: dict | None = None
     carry: tuple | None = None  # along, cost, cap
+    safety: dict | None = None
+    initial: dict | None = None  # by the row's labels without that of the period
+    steps: dict | None = None  # the delay of each cell along t
+    of: tuple | None = None  # the other margin, and the word; `weight` is then by its rows
 
 
 @dataclass
@@ -50,11 +54,22 @@ class Planning:
         pairs = zip(per, minus or per, strict=True)
         return [list(dict.fromkeys(self.labels(a) + self.labels(b))) for a, b in pairs]
 
+    def cells(self):
+        """Those that arrive in time."""
+        delays = [rows.steps for rows in self.margins if rows.steps]
+        return [c for c in self.cost if all(c[-1] + d[c] in self.axes["t"] for d in delays)]
+
+    def summed(self, rows, key):
+        """For a row with `of`, the rows of the other margin that it sums."""
+        per = rows.of[0].per
+        return [k for k in rows.weight if tuple(k[per.index(name)] for name in rows.per) == key]
+
     def terms(self, rows, key):
         """A row's weight on each cell."""
-        for cell in self.cost:
-            adds = tuple(self.label(cell, name) for name in rows.per) == key
-            takes = bool(rows.minus) and tuple(self.label(cell, n) for n in rows.minus) == key
+        for cell in () if rows.of else self.cells():
+            late = (*cell[:-1], cell[-1] + rows.steps[cell]) if rows.steps else cell
+            adds = tuple(self.label(cell if rows.minus else late, n) for n in rows.per) == key
+            takes = bool(rows.minus) and tuple(self.label(late, n) for n in rows.minus) == key
             if adds != takes:
                 yield cell, (adds - takes) * rows.weight[cell]
 
@@ -71,9 +86,16 @@ class Planning:
                     options[key] = stated(numbers)
             if rows.carry:
                 along, cost, cap = rows.carry
-                options["carry"] = mitp.Carry(along, cost=cost, at_most=cap)
+                more = {"at_least": rows.safety or 0, "initial": stated(rows.initial or {(): 0})}
+                options["carry"] = mitp.Carry(along, cost=cost, at_most=cap, **more)
+            if rows.steps:
+                options["delay"] = mitp.Delay("t", rows.steps)
+            if rows.of:
+                options["of"] = f"{rows.of[0].name}.{rows.of[1]}"
             margins.append(
-                mitp.Margin(rows.name, rows.per, weight=rows.weight, minus=rows.minus, **options)
+                mitp.Margin(
+                    rows.name, rows.per, weight=stated(rows.weight), minus=rows.minus, **options
+                )
             )
         return mitp.Problem(
             self.axes,
@@ -104,25 +126,40 @@ class Planning:
 
         for cell in self.cost:
             m.x[cell].bounds = None if self.lower == -inf else self.lower, self.upper[cell]
-        for rows in self.margins:
+        for cell in set(self.cost) - set(self.cells()):
+            m.x[cell].bounds = 0, 0
+        extras = {}
+        for rows in sorted(self.margins, key=_depth):
             labels, stock = self.row_labels(rows.per, rows.minus), {}
             for key in product(*labels):
                 total = m.zero + sum(w * m.x[cell] for cell, w in self.terms(rows, key))
+                for other in self.summed(rows, key) if rows.of else ():
+                    total += rows.weight[other] * extras[rows.of[0].name, rows.of[1], other]
                 is_open, counted = 1, total
                 if rows.opening:
                     is_open = new(rows.opening[key], 1, pyo.Binary)
+                    extras[rows.name, "open", key] = is_open
                     m.rows.add(total <= BIG * is_open)
                     m.rows.add(total >= -BIG * is_open)
                 if rows.carry:
                     at = rows.per.index(rows.carry[0])
                     later = labels[at][labels[at].index(key[at]) + 1 :]
-                    out = new(rows.carry[1][key], rows.carry[2][key]) if later else 0
+                    least = rows.safety[key] if rows.safety else 0
+                    out = new(rows.carry[1][key], rows.carry[2][key] if later else least)
+                    extras[rows.name, "carried", key] = out
+                    m.rows.add(m.zero + out >= least)
+                    if rows.initial and key[at] == labels[at][0]:
+                        stock[key] = rows.initial[(*key[:at], *key[at + 1 :])]
                     stock[(*key[:at], *later[:1], *key[at + 1 :])] = out
-                    counted += (out - stock.get(key, 0)) * (-1 if "at_least" in rows.limits else 1)
+                    counted = counted + (out - stock.get(key, 0)) * (
+                        -1 if "at_least" in rows.limits else 1
+                    )
                 if rows.penalty:
-                    counted += new(rows.penalty[key]) - new(rows.penalty[key])
+                    short, over = new(rows.penalty[key]), new(rows.penalty[key])
+                    extras[rows.name, "missed", key] = short + over
+                    counted = counted + short - over
                 if rows.name in moving:
-                    counted += new(1, account=moves) - new(1, account=moves)
+                    counted = counted + new(1, account=moves) - new(1, account=moves)
                 for kind, numbers in rows.limits.items():
                     if kind != "at_least" and numbers[key] < inf:
                         m.rows.add(counted <= numbers[key] * is_open)
@@ -133,6 +170,10 @@ class Planning:
         value = m.zero + sum(c * m.x[cell] for cell, c in self.cost.items()) + sign * sum(charges)
         m.objective = pyo.Objective(expr=value, sense=sign)
         return m
+
+
+def _depth(rows):
+    return 1 + _depth(rows.of[0]) if rows.of else 0
 
 
 def planning_case(seed, *, integer=None, opening=True):
@@ -195,6 +236,42 @@ def planning_case(seed, *, integer=None, opening=True):
         if along and len(kinds) == 1 and chance(0.6):
             rows.carry = along[0], by_row(0, 0.5, 2), by_row(inf, inf, 3 * step, 0)
         case.margins.append(rows)
+    return case
+
+
+def yearly_case(seed, **options):
+    """A `planning_case` with opening and safety stock, lead times, and limits on other margins."""
+    case, rng = planning_case(seed, **options), np.random.default_rng([seed, 2])
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    for rows in list(case.margins):
+        keys = list(product(*case.row_labels(rows.per, rows.minus)))
+        if "t" in rows.per and pick(0, 0, 1):
+            rows.steps = {cell: pick(0, 0, 1) for cell in case.cost}
+        if rows.carry:
+            at, step = rows.per.index(rows.carry[0]), pick(1, 1, 0.3)
+            rows.safety = {key: min(pick(0, 0, step, 2), rows.carry[2][key]) for key in keys}
+            rows.initial = {(*key[:at], *key[at + 1 :]): pick(0, step, 6) for key in keys}
+        if (rows.steps or rows.carry) and not rows.penalty and pick(0, 1):
+            rows.penalty = {key: pick(4, 20) for key in keys}
+    for rows in case.margins:  # it grows, so that a sum may be summed in its turn
+        keys = list(product(*case.row_labels(rows.per, rows.minus)))
+        has_penalty = rows.penalty and min(rows.penalty.values()) < inf
+        for word, has in ("open", rows.opening), ("carried", rows.carry), ("missed", has_penalty):
+            if not has or pick(0, 0, 1) or len(case.margins) > 6:
+                continue
+            per = tuple(name for name in rows.per if pick(0, 1) and not rows.minus)
+            weight = dict.fromkeys(keys, 1) if pick(0, 1) else {k: pick(1, 2, 0.5) for k in keys}
+            new = Rows(f"{rows.name} {word}", per, None, weight, {}, of=(rows, word))
+            kind = pick("at_most", "at_most", *["at_least", "equals"] * (word != "missed"))
+            own = list(product(*case.row_labels(per, None)))
+            sizes = {"open": (0.5, 0.8), "carried": (0.7, 2), "missed": (1, 4, 9)}[word]
+            new.limits[kind] = {k: np.ceil(len(case.summed(new, k)) * pick(*sizes)) for k in own}
+            new.penalty = {key: pick(1.5, 30) for key in own} if pick(0, 1) else None
+            case.margins.append(new)
+    case.margins = [case.margins[n] for n in rng.permutation(len(case.margins))]
     return case
 
 

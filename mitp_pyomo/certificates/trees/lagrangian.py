@@ -29,10 +29,11 @@ from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.propagation import Propagation, with_cost_row
-from mitp_pyomo.core.tolerance import EPSILON, ROUNDING, UNDERFLOW, finite_sizes
+from mitp_pyomo.core.tolerance import EPSILON, ROUNDING, finite_sizes
 
 # Saved certificates rely on the bounds that these sweeps give, so the number may never fall.
 _SWEEPS = 4
+_LEAST_MULTIPLIER = 1e-150  # products with a smaller one may underflow, and lose all their digits
 
 
 class BendersCut(NamedTuple):
@@ -94,7 +95,9 @@ class Lagrangian:
             terms = self._least_terms(duals, costed)
             by_switch = sum_by(self.switches, terms, len(by_switch))
             sizes = sum_by(self.switches, np.abs(terms), len(by_switch))
-        constant = by_rows + by_switch[-1] - ROUNDING * (abs(by_rows) + sizes[-1]) - UNDERFLOW**0.5
+        constant = by_rows + by_switch[-1] - ROUNDING * (abs(by_rows) + sizes[-1])
+        if (np.abs(duals[duals != 0]) < _LEAST_MULTIPLIER).any():
+            constant = -inf
         return BendersCut(constant, slopes + by_switch[:-1], errors + ROUNDING * sizes[:-1], costed)
 
     def _least_terms(self, duals: Array, costed: bool) -> Array:
@@ -125,6 +128,7 @@ def leaf_bound(cuts: list[BendersCut], leaf: Leaf, box: Array) -> float:
     if not cuts:
         return -inf
     weights = leaf.weights / leaf.weights.max()
+    weights[weights < _LEAST_MULTIPLIER**0.5] = 0.0
     constants, slopes, errors, costed = map(np.array, zip(*cuts, strict=True))
     errors = weights @ (errors + ROUNDING * np.abs(slopes))
     terms = np.append(weights * constants, _least_product(weights @ slopes, errors, *box))

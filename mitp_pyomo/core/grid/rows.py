@@ -41,6 +41,7 @@ class RowSet:
     start: int
     left_out: EmptyRows | None = None
     carry_order: tuple[int, Array] | None = None
+    is_delayed: bool = False
 
     @cached_property
     def span(self) -> slice:

@@ -1,6 +1,5 @@
 """Turns a `Problem` into an ordinary Pyomo model."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -12,10 +11,10 @@ from pyomo.core.expr import LinearExpression, NPV_Expr_ifExpression
 
 from mitp_pyomo.core.arrays import Array, gather
 from mitp_pyomo.core.columns import Columns
-from mitp_pyomo.core.formulation import CARRIED, OPEN, OVER, SHORT, RowTerms
 from mitp_pyomo.core.grid.axes import views_of
 from mitp_pyomo.core.grid.cells import Grid
 from mitp_pyomo.core.grid.rows import RowSet
+from mitp_pyomo.core.row_terms import CARRIED, KINDS, OPEN, OVER, SHORT, RowTerms, Sums
 from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.build.components import Components, Index, products
@@ -23,8 +22,9 @@ from mitp_pyomo.plugin.build.links import ModelLinks, at_least_zero, least_of
 from mitp_pyomo.plugin.read.expressions import NO_BOUND, objects
 from mitp_pyomo.plugin.state import collector_paused, state_of
 from mitp_pyomo.statement.margin import Margin
-from mitp_pyomo.statement.margin_rows import LARGEST
+from mitp_pyomo.statement.periods.stock import with_stock
 from mitp_pyomo.statement.problem import Problem, formulation_of
+from mitp_pyomo.statement.row_numbers import LARGEST
 
 _BYTES_PER_CELL = 450  # of a Pyomo model, so that one too large for memory is refused at once
 _BYTES_PER_ROW = 900
@@ -63,7 +63,7 @@ class _ModelBuilder:
 
     def __init__(self, problem: Problem, columns: Columns) -> None:
         formulation, margins = formulation_of(problem), tuple(problem.margins)
-        self._problem, self._columns = problem, columns
+        self._columns = columns
         self._stated = stated = formulation.stated
         self._terms = formulation.terms or RowTerms.none(stated.row_count)
         self._links = ModelLinks(formulation, columns)
@@ -80,11 +80,13 @@ class _ModelBuilder:
         self._limits = np.full((2, stated.row_count), None)
         self._switches = np.full(stated.row_count, None)
         self._extras: dict[int, list[Any]] = {}
+        self._by_kind = np.full((len(KINDS), stated.row_count), None)  # its other variables
         # And its limits where they bind the total, or None; which may change with the Params.
         self._hard_limits = np.full((2, stated.row_count), None)
         self._lasting = np.zeros(stated.row_count, dtype=bool)  # finite and hard, whatever changes
         pairs = list(zip(margins, stated.margins, strict=True))
         indices = [self._params_and_variables(margin, rows) for margin, rows in pairs]
+        self._add_sums(formulation.sums)
         for (margin, rows), index in zip(pairs, indices, strict=True):
             self._add_rows(margin, rows, index)
         for name, cells, switched in self._links.linked:
@@ -121,7 +123,7 @@ class _ModelBuilder:
                 )
         penalties = self._add_misses(margin, rows, index)
         if margin.carry is not None:
-            self._add_stock(rows, index)
+            self._add_stock(margin, rows, index)
         if margin.opening_cost is not None:
             self._add_switches(rows, index)
         if margin.carry is None and self._terms.switched.any():
@@ -174,20 +176,50 @@ class _ModelBuilder:
                 self._add_to_objective(penalties[chosen], misses, np.full(len(chosen), np.inf))
         return penalties
 
-    def _add_stock(self, rows: RowSet, index: Index) -> None:
+    def _add_stock(self, margin: Margin, rows: RowSet, index: Index) -> None:
         """A variable for what each row carries into the next period's, at its carrying cost."""
+        assert rows.carry_order is not None
         terms, stated = self._terms, self._terms.carrying_cost[rows.span]
         following, forbids = terms.next_row[rows.span], bool(np.isinf(stated).any())
         if forbids and self._mutable:
-            following = _next_rows_at_no_cost(self._problem)[rows.span]
-        if (chosen := np.flatnonzero(following >= 0)).size:
+            following = _next_rows_at_no_cost(margin, rows)
+        (along, order), signs = rows.carry_order, terms.carry_sign[rows.span]
+        least, initial = (
+            np.broadcast_to(amounts, self._stated.row_count)[rows.span]
+            for amounts in (terms.least_carried, terms.initial)
+        )
+        passes, is_last = following >= 0, rows.coords[along] == order[-1]
+        if (chosen := np.flatnonzero(passes | (is_last & least.any()))).size:
             name, mutable = f"{rows.name}_carry_cost", self._mutable or not forbids
             costs = self._parts.params(name, index, stated, mutable=mutable)
             stock = self._new_variables(CARRIED, rows, index, chosen, pyo.NonNegativeReals)
-            signs = terms.carry_sign[rows.span][chosen]
-            self._add_to_rows(rows.start + chosen, signs, stock)
-            self._add_to_rows(following[chosen], -signs, stock)
-            self._add_to_objective(costs[chosen], stock, terms.most_carried[rows.span][chosen])
+            most = terms.most_carried[rows.span].astype(object)
+            if least.any():
+                name, mutable = f"{rows.name}_carry_at_least", len(chosen) == len(least)
+                least = self._parts.params(name, index, least, mutable=mutable and self._mutable)
+                most[is_last] = [
+                    least_of([*pair]) for pair in zip(least[is_last], most[is_last], strict=True)
+                ]
+                for variable, bound in zip(stock, least[chosen], strict=True):
+                    variable.setlb(bound)
+            self._add_to_rows(rows.start + chosen, signs[chosen], stock)
+            self._add_to_rows(following[passes], -signs[passes], stock[passes[chosen]])
+            self._add_to_objective(costs[chosen], stock, most[chosen])
+        if initial.any():
+            first, name = (
+                np.flatnonzero(rows.coords[along] == order[0]),
+                f"{rows.name}_carry_initial",
+            )
+            others = self._parts.index([*rows.axes[:along], *rows.axes[along + 1 :]], None, name)
+            amounts = self._parts.params(name, others, initial[first], mutable=self._mutable)
+            for row, amount in zip(first.tolist(), amounts, strict=True):
+                self._extras.setdefault(rows.start + row, []).append(-float(signs[row]) * amount)
+
+    def _add_sums(self, sums: Sums) -> None:
+        """The terms of the margins with `of`."""
+        variables = self._by_kind[sums.kinds, sums.sources]
+        exists = np.array([variable is not None for variable in variables], dtype=bool)
+        self._add_to_rows(sums.rows[exists], sums.weights[exists], variables[exists])
 
     def _add_switches(self, rows: RowSet, index: Index) -> None:
         """A binary variable for each row, at its opening cost."""
@@ -225,7 +257,9 @@ class _ModelBuilder:
             return objects(())
         if len(chosen) < rows.rows.count:
             sets = self._parts.sets(rows.axes, rows.coords[:, chosen], f"{name}_rows")
-        return objects(self._parts.add(name, pyo.Var(*sets, domain=domain)).values())
+        variables = objects(self._parts.add(name, pyo.Var(*sets, domain=domain)).values())
+        self._by_kind[KINDS.index(kind), rows.start + chosen] = variables
+        return variables
 
     def _add_to_rows(self, rows: Array, signs: Array, variables: Array) -> None:
         for row, term in zip(rows.tolist(), products(signs, variables), strict=True):
@@ -346,16 +380,11 @@ def _switched(
     return (None, body, slack) if side else (slack, body, None)
 
 
-def _next_rows_at_no_cost(problem: Problem) -> Array:
-    """Where stock would go from each row, if no infinite cost forbade it."""
-    margins = [
-        replace(margin, opening_cost=None, carry=margin.carry and replace(margin.carry, cost=0))
-        for margin in problem.margins
-    ]
-    with warnings.catch_warnings(action="ignore"):  # the problem itself has given them
-        terms = formulation_of(problem.replace(margins=margins)).terms
-    assert terms is not None
-    return terms.next_row
+def _next_rows_at_no_cost(margin: Margin, rows: RowSet) -> Array:
+    """Where stock would go from each of a margin's rows, if no infinite cost forbade it."""
+    assert margin.carry is not None
+    free = replace(margin, carry=replace(margin.carry, cost=0))
+    return with_stock(RowTerms.none(rows.rows.count), free, rows).next_row
 
 
 def _empty_model(margins: Sequence[Margin]) -> Any:

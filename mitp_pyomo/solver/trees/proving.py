@@ -23,7 +23,7 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import OUTWARDS, finite_sizes, ordinary_size
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.contracts import Answer, Trouble
-from mitp_pyomo.solver.highs.engine import DUAL_SIMPLEX, Engine
+from mitp_pyomo.solver.highs.engine import Engine
 from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.integer.big_m import ImpliedBoundCuts
 from mitp_pyomo.solver.integer.incumbent import Incumbent
@@ -42,7 +42,9 @@ class ProvingParameters:
     work_per_pivot: float = 0.02  # and this for each of those at each pivot
     # It goes on past this share of its work only if the gap is closing at the pace needed.
     trial: float = 0.1
+    few_columns: int = 30  # unless it has no more than these to branch on
     most_seconds: float = 2.0  # for a single LP that runs away
+    least_unit: float = 2.0**-10  # of a usual amount: a column's, however small its bound
     violation: float = 1e-6  # of z, by which a column may pass u·z
 
 
@@ -51,8 +53,10 @@ _PARAMETERS = ProvingParameters()
 
 def with_tree(program: Program, answer: Answer, options: Options) -> Answer:
     """The answer with a checked tree if one can be had, and otherwise with none."""
-    if answer.searched and answer.tree is not None and (checked := _checked(program, answer)):
-        return checked
+    if answer.searched and answer.tree is not None:
+        with suppress(clock.OutOfTime):
+            if checked := _checked(program, answer):
+                return checked
     plain = replace(answer, tree=None, branched=None)
     if not answer.searched or program.cells.count > _PARAMETERS.most_columns:
         return plain
@@ -110,7 +114,7 @@ class _WholeLP(NodeLP):
         self._count = count = len(lagrangian.master)
         # HiGHS sees the rest in units of a usual amount, and each row's largest weight as 1.
         amount = power_of_two(ordinary_size(finite_sizes(lagrangian.limits)) or 1.0)
-        sizes = power_of_two(np.where(rest.upper > 0, np.minimum(rest.upper, amount), amount))
+        sizes = power_of_two(rest.upper.clip(_PARAMETERS.least_unit * amount, amount))
         self._column_scales = scales = np.append(np.ones(count), sizes)
         tied = np.flatnonzero(lagrangian.switches < count)
         most = rest.upper[tied] / sizes[tied]
@@ -133,13 +137,13 @@ class _WholeLP(NodeLP):
     def solve(self, box: Array) -> NodeSolution:
         engine, record, count = self._engine, self._session.record, len(self._row_scales)
         if not self.vectors:
-            engine.set(presolve="off", simplex_strategy=DUAL_SIMPLEX)
+            engine.set(presolve="off")
             engine.load(self._scaled, self._limits)
         if self.work_left < 0:
             raise GivenUp
         engine.change_column_bounds(box)
         record.iterations = 0
-        kind = engine.run()
+        kind = engine.run_lp()
         size = (len(self._columns) + count) * (1 + _PARAMETERS.work_per_pivot * record.iterations)
         self.work_left -= _PARAMETERS.work_per_lp + size
         if kind is Kind.UNBOUNDED:
@@ -162,7 +166,7 @@ class _WholeLP(NodeLP):
             self._root_bound, self._work = bound, self.work_left
         spent = 1 - self.work_left / max(self._work, 1)
         closed = (bound - self._root_bound) / (incumbent.cost - self._root_bound)
-        if spent > _PARAMETERS.trial and closed < spent:
+        if self._count > _PARAMETERS.few_columns and spent > _PARAMETERS.trial and closed < spent:
             raise GivenUp
         if not is_whole(values):
             return False

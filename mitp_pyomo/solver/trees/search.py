@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mitp_pyomo.certificates.optimality import allowed_gap
 from mitp_pyomo.certificates.proof import Branch, DualVector, Kind, Leaf, Tree
 from mitp_pyomo.certificates.trees.check import MOST_NODES, halves, has_whole_costs, rounded_up
 from mitp_pyomo.certificates.trees.lagrangian import BendersCut, Lagrangian, leaf_bound
@@ -118,7 +119,7 @@ class TreeSearch:
             self._gains[node.side, node.column] += (bound - node.bound) / node.distance
             self._trials[node.side, node.column] += 1
         proved = rounded_up(bound, self._has_whole_costs)
-        if proved >= incumbent.cost - _SHARE_OF_GAP * incumbent.allowed_gap:
+        if proved >= incumbent.cost - _SHARE_OF_GAP * self._allowed_gap():
             node.outcome, self._closed_bound = leaf, min(self._closed_bound, proved)
             return
         if values is None:
@@ -133,9 +134,17 @@ class TreeSearch:
         else:
             self._branch(node, values.clip(*node.box), bound)
 
+    def _allowed_gap(self) -> float:
+        """The incumbent's; or for a plan that costs nothing, the checker's."""
+        incumbent = self._incumbent
+        if incumbent.values is None or incumbent.size:
+            return incumbent.allowed_gap
+        return allowed_gap(incumbent.program, incumbent.plan_of(incumbent.values))
+
     def _branch(self, node: _TreeNode, values: Array, bound: float) -> None:
         distances = np.stack([values - np.floor(values), np.ceil(values) - values])
-        if not (fractional := distances.min(axis=0) > _NEARLY_WHOLE).any():
+        # Beside a big M, even a fraction that HiGHS takes for none can matter.
+        if not (fractional := distances.min(axis=0) > _NEARLY_WHOLE * (not is_whole(values))).any():
             raise GivenUp
         mean = self._gains.sum() / max(self._trials.sum(), 1) or 1.0
         rates = np.where(self._trials > 0, self._gains / self._trials.clip(min=1), mean)

@@ -32,13 +32,14 @@ _NUMBER_THEM = "use numbers or dates as the labels"
 
 
 def carry_order(
-    periods: Axis, ends: Sequence[View], axes: Sequence[Axis], place: str, *, is_free: bool
+    periods: Axis, ends: Sequence[View], axes: Sequence[Axis], subject: str, *, is_free: bool
 ) -> Array:
     """`ends` are the axis or group in `per`, and the one in `minus` if that is another.
 
     `periods` has the labels of both, the first's first. `is_free` says that stock costs nothing.
+    A warning begins with the `subject`, which says where it is and what moves.
     """
-    carry = _Carry(periods, ends, place)
+    carry = _Carry(periods, ends, subject)
     if ends[0].codes is None and len(ends[0].axis) == len(periods):
         return carry.as_listed()
     if not (timelines := plain_orders(periods.labels)):
@@ -59,8 +60,8 @@ def carry_order(
 
 
 class _Carry:
-    def __init__(self, periods: Axis, ends: Sequence[View], place: str) -> None:
-        self._periods, self._ends, self._place = periods, ends, place
+    def __init__(self, periods: Axis, ends: Sequence[View], subject: str) -> None:
+        self._periods, self._ends, self._subject = periods, ends, subject
         # Each end's labels, as positions in `periods`.
         self._lists = [np.arange(len(ends[0].axis))]
         self._lists += [periods.find_all(end.axis.labels) for end in ends[1:]]
@@ -185,7 +186,7 @@ class _Carry:
 
     def _warn(self, source: int, target: int, why: str, remedy: str) -> None:
         first, second = (label_text(self._periods.labels[n]) for n in (source, target))
-        message = f"{self._place}, carry: stock goes from {first} to {second}, {why}; {remedy}"
+        message = f"{self._subject} goes from {first} to {second}, {why}; {remedy}"
         warnings.warn(message, DataWarning, stacklevel=_level_of_caller())
 
 

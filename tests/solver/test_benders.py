@@ -1,0 +1,46 @@
+"""Benders' decomposition, against enumeration of the switches and against stock HiGHS."""
+
+import numpy as np
+import pytest
+
+import mitp_pyomo as mitp
+from benchmarks.plans import by_stock, yearly
+from mitp_pyomo.solver.methods import benders as method
+from mitp_pyomo.solver.trees import benders
+from tests.planning.cases import small_case, yearly_case
+from tests.planning.switched import by_enumeration
+from tests.planning.test_features import reference
+from tests.support import seeds
+
+
+@pytest.fixture
+def on_any_size(monkeypatch):
+    monkeypatch.setattr(method, "_FEWEST_COLUMNS", 0)
+    monkeypatch.setattr(method, "_COLUMNS_PER_WHOLE", 1)
+
+
+@pytest.mark.usefixtures("on_any_size")
+@pytest.mark.parametrize("patience", [20, 2])
+@pytest.mark.parametrize("seed", seeds(25))
+def test_it_finds_the_optimum_or_hands_its_cuts_on(seed, patience, monkeypatch):
+    parameters = benders.BendersParameters(patience=patience, few_columns=seed % 8)
+    monkeypatch.setattr(benders, "_PARAMETERS", parameters)
+    case = (yearly_case if seed % 2 else small_case)(seed, integer=False)
+    result = mitp.solve(problem := case.problem())
+    if seed % 2:
+        assert (result.status, result.objective) == reference(case.model())
+    else:
+        optimum = by_enumeration(case)
+        assert result.objective == (optimum and pytest.approx(optimum, abs=1e-6))
+    assert result.certificate is None or mitp.verify(problem, result.certificate)
+
+
+@pytest.mark.parametrize("as_model", [False, True])
+def test_which_plants_to_keep_is_decomposed_and_proved(as_model):
+    problem = yearly(np.random.default_rng(as_model), 6, 45, 2, 6, sites=True)
+    subject, phases = mitp.build_model(problem) if as_model else problem, set()
+    result = mitp.solve(subject, progress=lambda progress: phases.add(progress.phase))
+    assert result.stats.method == "benders" and "branch and bound" not in phases
+    saved = mitp.Certificate.from_json(result.certificate.to_json())
+    assert saved.kind == "optimal" and mitp.verify(subject, saved)
+    assert result.objective == pytest.approx(by_stock(mitp.build_model(problem))[0], rel=2e-4)
