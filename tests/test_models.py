@@ -12,12 +12,19 @@ def run(script):
     return runpy.run_path(f"models/{script}.py", run_name="__main__")
 
 
-@pytest.mark.parametrize("name", ["canning", "solid", "shortage", "brewery"])
+@pytest.mark.parametrize("name", ["canning", "solid", "shortage", "brewery", "yearly"])
 def test_problem_files(name):
     problem = mitp.read_problem(f"models/{name}/problem.toml")
     result = mitp.solve(problem)
     assert (result.status, result.objective) == stock(mitp.build_model(problem))
     assert (result.status == "infeasible") == (name == "shortage")
+
+
+def test_the_yearly_plan_keeps_its_reserve_and_its_lead_time():
+    result = mitp.solve(mitp.read_problem("models/yearly/problem.toml"))
+    assert result.margins["brewing"].carried["Mid", "ale", "Q4"] == 5
+    assert result.plan["North", "Skye", "ale", "Q1"] == 15  # what is wanted there in Q2
+    assert (result.margins["crews"].total[()], result.certificate.kind) == (2, "optimal")
 
 
 def test_production(capsys):

@@ -31,9 +31,10 @@ SIGNATURES = {
     "Problem": "axes, margins, cost=0, *, lower=0, upper=inf, allowed=None, "
     "integer=False, maximize=False, groups=()",
     "Margin": "name, per, *, equals=None, at_most=None, at_least=None, weight=1, "
-    "penalty=inf, carry=None, opening_cost=None, minus=None",
+    "penalty=inf, carry=None, opening_cost=None, minus=None, of=None, delay=None",
     "Group": "name, of, labels",
-    "Carry": "along, *, cost=0, at_most=inf",
+    "Carry": "along, *, cost=0, at_most=inf, initial=0, at_least=0",
+    "Delay": "along, steps",
     "Table": "axes, values, *, default=None",
     "read_problem": "path",
     "solve": "problem_or_model, *, time_limit=None, tolerance=1e-07, method='auto', start=None, "

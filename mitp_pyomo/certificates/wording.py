@@ -24,7 +24,7 @@ def explain(
     if proof.steps is not None:
         return _explain_steps(program, proof.steps, names)
     if proof.plan is None and proof.tree is not None:
-        return f"No plan in whole numbers exists, as {_tree_in_words(proof.tree)} shows."
+        return _explain_tree(program, proof.tree, names)
     if proof.plan is None:
         assert proof.multipliers is not None
         conflict = Conflict(program, proof.multipliers, names).text(at_least)
@@ -79,6 +79,16 @@ def explain_changes(program: Program, limits: Array, names: Names) -> str:
         for side, row in zip(sides[:MOST_NAMED].tolist(), rows[:MOST_NAMED].tolist(), strict=True)
     ]
     return series(moves, len(rows))
+
+
+def _explain_tree(program: Program, tree: Tree, names: Names) -> str:
+    used = np.zeros(program.row_count, dtype=bool)
+    for vector in tree.vectors:
+        used[vector.rows] = True
+    what = "plan in whole numbers" if program.sets[0].integer.any() else "choice of what to open"
+    return (
+        f"No {what} meets {names.briefly(used) or 'the limits'}, as {_tree_in_words(tree)} shows."
+    )
 
 
 def _tree_in_words(tree: Tree) -> str:

@@ -97,7 +97,9 @@ class Formulation:
         limits = program.loose_limits + (0.0 if self.leeway is None else self.leeway * OUTWARDS)
         propagation = Propagation(columns, limits).run()
         bounds = propagation.bounds
-        if propagation.broken is not None:  # it stopped early, so go on without the demands
+        if propagation.broken is not None:  # it stopped early, so go on with nothing demanded
+            lower, upper = _with_zero(np.stack([columns.lower, columns.upper]))
+            columns = replace(columns, lower=lower, upper=upper)
             relaxed = Propagation(columns, _with_zero(limits)).run().bounds
             bounds = np.where(np.isinf(bounds), relaxed, bounds)
         count = int((columns.index[0] < self.stated.cells.layout[0]).sum())
@@ -176,7 +178,7 @@ class Formulation:
 
 
 def _with_zero(limits: Array) -> Array:
-    """The limits, widened just enough to allow a total of 0."""
+    """Limits or bounds, widened just enough to allow 0."""
     return np.stack([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
 
 

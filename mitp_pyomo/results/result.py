@@ -47,7 +47,10 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Stats:
-    """`method` is `presolve`, `direct`, `sifting` or `cliques`; `columns` is what its LPs held."""
+    """`method` is `presolve`, `direct`, `sifting`, `cliques` or `benders`.
+
+    `columns` is how many its LPs held.
+    """
 
     method: str
     columns: int

@@ -108,6 +108,14 @@ def test_too_few_sites_are_proved_so_and_repaired():
     assert mitp.repair(problem, "few").changes == (("few", (), "at_most", 1, 2),)
 
 
+def test_a_reserve_that_overfills_the_store_is_infeasible_beside_an_opening_cost():
+    made = Margin("made", ["beer", "t"], at_most=50, carry=Carry("t", at_least=35))
+    margins = [made, Margin("store", "t", of="made.carried", at_most=60)]
+    problem = Problem({"beer": 2, "t": 3}, [*margins, Margin("bay", (), opening_cost=1)])
+    result = mitp.solve(problem)
+    assert result.status == "infeasible" and "10 over" in result.reason
+
+
 def test_a_free_site_that_is_counted_shows_as_open_and_holds_its_place():
     result = mitp.solve(sites(Margin("near", "coast", of="site.open", at_least=1)))
     assert result.margins["site"].open["Oak"] == result.margins["near"].total["west"] == 1
