@@ -86,11 +86,12 @@ def main() -> None:
         rivals = [isolated(by_arcs, setting, path, limit=limit) for setting in settings]
         require_equal(optimum, ours.value, *(run.value for run in rivals))
         row(name, ours, min(rivals, key=lambda run: run.seconds))
-    heading("Instance", f"Best plan in {_SEARCH_SECONDS} s", "Over the optimum")
+    heading("Instance", f"Best plan in {_SEARCH_SECONDS} s", "Over the optimum", "Bound under it")
     for name, optimum in WHOLE.items():
         problem = whole_problem(dict(np.load(options.folder / f"{name}.npz")))
-        cost = mitp.solve(problem, time_limit=_SEARCH_SECONDS).objective
-        row(name, f"{cost:,.0f}", f"{cost / optimum - 1:.2%}")
+        result = mitp.solve(problem, time_limit=_SEARCH_SECONDS)
+        cost, below = result.objective, 1 - result.bound / optimum
+        row(name, f"{cost:,.0f}", f"{cost / optimum - 1:.2%}", f"{below:.2%}")
 
 
 if __name__ == "__main__":

@@ -6,10 +6,13 @@ from typing import Self
 
 import numpy as np
 
+from mitp_pyomo.certificates.bounds import NOISE
 from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.formulation import ExtraLabels
 from mitp_pyomo.core.grid.axes import Axis, describe, label_text
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.program import Program
+from mitp_pyomo.core.row_terms import CARRIED, INITIAL, KINDS
 
 MOST_NAMED = 5  # in one list; the certificate has the rest
 
@@ -104,6 +107,23 @@ class Names:
     def bounds_behind(self, multipliers: Array) -> str:
         """Sentences on the bounds that a conflict rests on, where its explanation omits them."""
         return ""
+
+    def stock_behind(self, multipliers: Array) -> str:
+        """The safety stock and the opening stock that a conflict rests on, in words."""
+        sets, names = self.program.sets, []
+        if not (sets[1:] and isinstance(labels := sets[1].axes[0].labels, ExtraLabels)):
+            return ""
+        extras = sets[1].columns(np.arange(len(labels))[None])
+        pull = extras.matrix.transpose_times(multipliers)
+        at_lower = (pull < 0) | (extras.lower == extras.upper)
+        counts = (extras.lower > 0) & at_lower & (np.abs(pull) > NOISE * np.abs(multipliers).max())
+        for kind, words in ((CARRIED, "safety stock"), (INITIAL, "opening stock")):
+            rows = labels.rows[counts & (labels.kinds == KINDS.index(kind))]
+            margins = [
+                margin.name for margin in labels.margins if np.isin(rows, np.r_[margin.span]).any()
+            ]
+            names += [f"the {words} of {series(margins)}"] * bool(margins)
+        return " and ".join(names)
 
     def margins_of(self, chosen: Array) -> list[RowSet]:
         return [self.program.margins[n] for n in np.unique(self.program.margin_numbers[chosen])]

@@ -166,6 +166,11 @@ class Conflict:
         (needs, needs_many), (caps, caps_many) = map(self.names.rows, (self.needs, self.caps))
         need = f"{needs} {'need' if needs_many else 'needs'}"
         allow = f"{'allow' if caps_many else 'allows'} at most {_rounded(allowed)}"
+        if stock := self.names.stock_behind(y):
+            sides = [f"{need} {_rounded(needed)}"] * bool(needs) + [f"{caps} {allow}"] * bool(caps)
+            facts = " and ".join(sides) if not self.weighted else ""
+            facts = facts or f"{self.names.rows(y != 0)[0]} cannot hold"
+            return self._framed(f"{facts}; with {stock}, that is {gap} short")
         if not needs and not caps:
             rows = self.names.rows(self.between)[0]
             by = f": off by {gap}" * _alike(np.abs(y[y != 0]))

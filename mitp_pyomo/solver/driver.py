@@ -169,7 +169,7 @@ def _optimal(chain: Chain, widening: Widening, answer: Answer) -> Answer:
 
 
 def _infeasible(program: Program, session: Session, answer: Answer) -> Answer | None:
-    """The answer with a proof, if one can be had. Branch and bound brings none of its own."""
+    """The answer with a proof, if one can be had. A conflict of rows reads better than a tree."""
     if not answer.searched:
         return checking.proved_infeasible(program, answer)
     with suppress(SolverError):  # a big M can defeat the LP, and the search's verdict stands
@@ -177,7 +177,8 @@ def _infeasible(program: Program, session: Session, answer: Answer) -> Answer | 
         relaxed = solve_checked(program.without_cost().relaxed(), aside, Start())
         if relaxed.kind is Kind.INFEASIBLE:
             return relaxed
-    return checking.proved_by_rounding(program)
+    has_proof = answer.tree is not None and not fault(program, answer)
+    return checking.proved_by_rounding(program) or (answer if has_proof else None)
 
 
 def _unbounded(program: Program, session: Session) -> Answer:

@@ -113,7 +113,10 @@ def test_a_reserve_that_overfills_the_store_is_infeasible_beside_an_opening_cost
     margins = [made, Margin("store", "t", of="made.carried", at_most=60)]
     problem = Problem({"beer": 2, "t": 3}, [*margins, Margin("bay", (), opening_cost=1)])
     result = mitp.solve(problem)
-    assert result.status == "infeasible" and "10 over" in result.reason
+    assert (
+        result.status == "infeasible"
+        and "with the safety stock of made, that is 10 short" in result.reason
+    )
 
 
 def test_a_free_site_that_is_counted_shows_as_open_and_holds_its_place():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import mitp_pyomo as mitp
-from benchmarks.plans import by_stock, yearly
+from benchmarks.plan_shapes import yearly
+from benchmarks.plans import by_stock
 from mitp_pyomo.solver.methods import benders as method
 from mitp_pyomo.solver.trees import benders
 from tests.planning.cases import small_case, yearly_case
@@ -44,3 +45,28 @@ def test_which_plants_to_keep_is_decomposed_and_proved(as_model):
     saved = mitp.Certificate.from_json(result.certificate.to_json())
     assert saved.kind == "optimal" and mitp.verify(subject, saved)
     assert result.objective == pytest.approx(by_stock(mitp.build_model(problem))[0], rel=2e-4)
+
+
+def with_lots(least, most, total):
+    rng = np.random.default_rng(0)
+    site = mitp.Margin("site", "site", at_least=least, at_most=most, opening_cost=300)
+    demand = mitp.Margin("demand", "shop", equals=total / 600)
+    return mitp.Problem({"site": 6, "shop": 600}, [site, demand], rng.uniform(1, 9, (6, 600)))
+
+
+def test_lots_that_fit_no_number_of_sites_are_proved_so(monkeypatch):
+    monkeypatch.setattr("mitp_pyomo.results.solving.suggested_limits", lambda *_: (None, False))
+    result = mitp.solve(problem := with_lots(3300, 3500, 6000))
+    assert result.status == "infeasible" and mitp.verify(problem, result.certificate)
+
+
+def test_a_plan_is_found_within_the_first_few_cuts(monkeypatch):
+    def stop_soon(master, values, bound, *, is_root, tighten=benders.BendersMaster.tighten):
+        if len(master._gaps) > 6:
+            raise KeyboardInterrupt
+        return tighten(master, values, bound, is_root=is_root)
+
+    problem = with_lots(1300, 2500, 6000)
+    optimum = mitp.solve(problem).objective
+    monkeypatch.setattr(benders.BendersMaster, "tighten", stop_soon)
+    assert mitp.solve(problem).objective < 1.1 * optimum

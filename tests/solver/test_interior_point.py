@@ -7,7 +7,8 @@ import pytest
 from scipy import sparse
 
 import mitp_pyomo as mitp
-from benchmarks.plans import by_highs, by_stock, capacities, yearly
+from benchmarks.plan_shapes import capacities, yearly
+from benchmarks.plans import by_highs, by_stock
 from mitp_pyomo.certificates.checks import fault
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.kernels import cholesky

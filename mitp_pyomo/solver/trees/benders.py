@@ -14,6 +14,7 @@ import numpy as np
 
 from mitp_pyomo.certificates.bounds import usable
 from mitp_pyomo.certificates.proof import Kind, Leaf
+from mitp_pyomo.certificates.trees.check import halves
 from mitp_pyomo.certificates.trees.lagrangian import BendersCut
 from mitp_pyomo.core.arrays import Array, power_of_two
 from mitp_pyomo.core.columns import Columns
@@ -24,7 +25,7 @@ from mitp_pyomo.solver.integer.highs_search import KnownRows
 from mitp_pyomo.solver.integer.incumbent import Incumbent
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.trees.benders_subproblem import BendersSubproblem
-from mitp_pyomo.solver.trees.search import GivenUp, NodeLP, NodeSolution, is_whole
+from mitp_pyomo.solver.trees.search import GivenUp, NodeLP, NodeSolution, fractional, is_whole
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,9 @@ class BendersParameters:
     few_columns: int = 20
     root_gap: float = 0.002  # at the root, until its LP is solved to this share of the cost;
     nodes_per_cut: int = 100  # and elsewhere at one node in this many, which takes about as long
+    poor_plan: float = 0.05  # of the bound: while the best plan is further from it than this,
+    cuts_per_dive: int = 4  # a better one is looked for once in so many cuts
+    beside: float = 0.05  # of the way from a choice with no plan to the best point so far
     patience: int = 20  # subproblems in which the gap must shrink
     least_shrinking: float = 0.8  # to this share, or the method is losing
     scaled_cost: float = 2.0**13  # θ as HiGHS sees it, so that its tolerance is far below the gap
@@ -90,13 +94,13 @@ class BendersMaster(NodeLP):
             self._step_towards(values)
         else:
             values = np.rint(values) + 0.0
-            # Progress is judged by the best plan, so the first try at one must not come too late.
-            is_late = 2 * len(self._gaps) == _PARAMETERS.patience
-            key = values.tobytes()
-            self._visits[key] = max(self._visits[key] + 1, 2 * is_late)
+            self._visits[key := values.tobytes()] += 1
             if self._visits[key] > 2:
                 raise GivenUp
-            (self._cut_exactly if self._visits[key] == 2 else self._step_towards)(values)
+            (self._try_as_plan if self._visits[key] == 2 else self._step_towards)(values)
+        is_poor = self.incumbent.cost - bound > _PARAMETERS.poor_plan * abs(bound)
+        if is_poor and len(self._gaps) % _PARAMETERS.cuts_per_dive == 1:
+            self._dive()
         self._nodes = 0
         self._gaps.append(self.incumbent.cost - bound)
         earlier = self._gaps[: -_PARAMETERS.patience]
@@ -119,6 +123,27 @@ class BendersMaster(NodeLP):
         slopes[np.abs(slopes) < _PARAMETERS.slack] = 0.0
         limits += _PARAMETERS.slack * (1 + reach.sum() + np.abs(limits))
         return KnownRows(np.flatnonzero(self.is_master), slopes, limits)
+
+    def _dive(self) -> None:
+        """Round the master's answer one column at a time, largest fraction first, and try that."""
+        master = self.lagrangian.master
+        box = np.stack([master.lower, master.upper])
+        for _ in range(2 * len(master) + 1):
+            if (values := self.solve(box).values) is None:
+                return
+            if is_whole(values):
+                if self._visits[(values := np.rint(values) + 0.0).tobytes()] < 2:
+                    self._visits[values.tobytes()] = 2
+                    self._try_as_plan(values)
+                return
+            column = int(np.where(fractional(values), values % 1, -1).argmax())
+            low, high = halves(box, column, np.floor(values[column]))
+            box = low if self.solve(high).values is None else high
+
+    def _try_as_plan(self, values: Array) -> None:
+        """With no plan, the ray leaves out the closed switches. One from beside it does not."""
+        if not self._cut_exactly(values).costed:
+            self._cut_exactly(values + _PARAMETERS.beside * (self._point - values))
 
     def _is_time_for_a_cut(self, is_root: bool) -> bool:
         if len(self._point) <= _PARAMETERS.few_columns:

@@ -144,12 +144,13 @@ class TreeSearch:
     def _branch(self, node: _TreeNode, values: Array, bound: float) -> None:
         distances = np.stack([values - np.floor(values), np.ceil(values) - values])
         # Beside a big M, even a fraction that HiGHS takes for none can matter.
-        if not (fractional := distances.min(axis=0) > _NEARLY_WHOLE * (not is_whole(values))).any():
+        choices = distances.min(axis=0) > 0 if is_whole(values) else fractional(values)
+        if not choices.any():
             raise GivenUp
         mean = self._gains.sum() / max(self._trials.sum(), 1) or 1.0
         rates = np.where(self._trials > 0, self._gains / self._trials.clip(min=1), mean)
         scores = np.maximum(rates * distances, _LEAST_GAIN * mean).prod(axis=0)
-        column = int(np.where(fractional, scores, -1).argmax())
+        column = int(np.where(choices, scores, -1).argmax())
         node.outcome = Branch(column, float(np.floor(values[column])))
         for side, box in enumerate(halves(node.box, *node.outcome)):
             node.children.append(_TreeNode(bound, box, column, side, distances[side, column]))
@@ -171,5 +172,9 @@ class TreeSearch:
         return Tree(tuple(self._lp.vectors[number] for number in used), tuple(nodes))
 
 
+def fractional(values: Array) -> Array:
+    return np.asarray(np.abs(values - np.rint(values)) > _NEARLY_WHOLE)
+
+
 def is_whole(values: Array) -> bool:
-    return bool(np.abs(values - np.rint(values)).max(initial=0) <= _NEARLY_WHOLE)
+    return not fractional(values).any()
