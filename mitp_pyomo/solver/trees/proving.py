@@ -40,9 +40,13 @@ class ProvingParameters:
     most_work: float = 1.5e6  # about a third of a second; a unit is one column or row of one LP,
     work_per_lp: int = 3000  # beside this for each LP,
     work_per_pivot: float = 0.02  # and this for each of those at each pivot
-    # It goes on past this share of its work only if the gap is closing at the pace needed.
-    trial: float = 0.1
-    few_columns: int = 30  # unless it has no more than these to branch on
+    # Past a trial share of its work, it goes on only while the share of the root's gap that it has
+    # closed is at least the square root of the share that it has spent, since the pace only falls.
+    trial: float = 0.02
+    few_columns: int = (
+        40  # with no more than these to branch on, or no plan, progress comes in leaps,
+    )
+    long_trial: float = 0.3  # so the trial is this long
     most_seconds: float = 2.0  # for a single LP that runs away
     least_unit: float = 2.0**-10  # of a usual amount: a column's, however small its bound
     violation: float = 1e-6  # of z, by which a column may pass u·z
@@ -166,7 +170,9 @@ class _WholeLP(NodeLP):
             self._root_bound, self._work = bound, self.work_left
         spent = 1 - self.work_left / max(self._work, 1)
         closed = (bound - self._root_bound) / (incumbent.cost - self._root_bound)
-        if self._count > _PARAMETERS.few_columns and spent > _PARAMETERS.trial and closed < spent:
+        is_slow = not closed >= max(spent, 0) ** 0.5
+        is_few = self._count <= _PARAMETERS.few_columns or incumbent.values is None
+        if spent > (_PARAMETERS.long_trial if is_few else _PARAMETERS.trial) and is_slow:
             raise GivenUp
         if not is_whole(values):
             return False
