@@ -47,6 +47,26 @@ def test_solve_and_build_model_agree_with_a_model_written_by_hand(seed):
     assert reference(model) == (status, optimum)
 
 
+def assert_figures_add_up(case, result):
+    charged = 0
+    for rows in case.margins:
+        use = result.margins[rows.name]
+        for key in product(*case.row_labels(rows.per, rows.minus)):
+            total = sum(w * result.plan[cell] for cell, w in case.terms(rows, key))
+            if rows.of and (rows.of[1] != "missed" or min(rows.of[0].penalty.values()) > 0):
+                figures = getattr(result.margins[rows.of[0].name], rows.of[1])
+                total = sum(rows.weight[other] * figures[other] for other in case.summed(rows, key))
+                assert use.total[key] == pytest.approx(total, abs=1e-9)
+            assert rows.of or use.total[key] == pytest.approx(total, abs=1e-9)
+            assert use.slack[key] >= 0
+            if use.missed is not None and use.missed[key]:
+                charged += rows.penalty[key] * use.missed[key]
+            charged += rows.carry[1][key] * use.carried[key] if rows.carry else 0
+            charged += rows.opening[key] * use.open[key] if rows.opening else 0
+    total = result.cost_by()[()] + (-charged if case.maximize else charged)
+    assert total == pytest.approx(result.objective, abs=1e-7)
+
+
 @pytest.mark.parametrize("seed", seeds(80))
 def test_the_use_of_margins_accounts_for_the_objective(seed):
     case = planning_case(seed)
@@ -54,18 +74,7 @@ def test_the_use_of_margins_accounts_for_the_objective(seed):
     if result.status != "optimal":
         assert result.margins is None
         return
-    charged = 0
-    for rows in case.margins:
-        use = result.margins[rows.name]
-        for key in product(*case.row_labels(rows.per, rows.minus)):
-            total = sum(w * result.plan[cell] for cell, w in case.terms(rows, key))
-            assert use.total[key] == pytest.approx(total, abs=1e-9) and use.slack[key] >= 0
-            if use.missed is not None and use.missed[key]:
-                charged += rows.penalty[key] * use.missed[key]
-            charged += rows.carry[1][key] * use.carried[key] if rows.carry else 0
-            charged += rows.opening[key] * use.open[key] if rows.opening else 0
-    total = result.cost_by()[()] + (-charged if case.maximize else charged)
-    assert total == pytest.approx(result.objective, abs=1e-7)
+    assert_figures_add_up(case, result)
     sums = defaultdict(float)
     for cell, value in result.plan.items():
         sums[case.label(cell, "zone"), cell[2]] += value

@@ -1,7 +1,6 @@
 """Opening and safety stock, lead times, and margins that sum other margins."""
 
 from copy import deepcopy
-from itertools import product
 from math import inf
 
 import numpy as np
@@ -12,7 +11,7 @@ import mitp_pyomo as mitp
 from mitp_pyomo import Carry, Delay, Group, Margin, Problem, Table
 from mitp_pyomo.statement import margin_rows
 from tests.planning.cases import yearly_case
-from tests.planning.test_features import assert_linear_just_within, reference
+from tests.planning.test_features import assert_figures_add_up, assert_linear_just_within, reference
 from tests.plugin.styles import stock
 from tests.support import seeds
 
@@ -33,25 +32,6 @@ def test_solve_and_build_model_agree_with_a_model_written_by_hand(seed):
     assert reference(model) == (status, optimum)
     if status == "optimal":
         assert_figures_add_up(case, result)
-
-
-def assert_figures_add_up(case, result):
-    charged = 0
-    for rows in case.margins:
-        use = result.margins[rows.name]
-        for key in product(*case.row_labels(rows.per, rows.minus)):
-            total = sum(w * result.plan[cell] for cell, w in case.terms(rows, key))
-            if rows.of and (rows.of[1] != "missed" or min(rows.of[0].penalty.values()) > 0):
-                figures = getattr(result.margins[rows.of[0].name], rows.of[1])
-                total = sum(rows.weight[other] * figures[other] for other in case.summed(rows, key))
-                assert use.total[key] == pytest.approx(total, abs=1e-7)
-            assert rows.of or use.total[key] == pytest.approx(total, abs=1e-7)
-            if use.missed is not None and use.missed[key]:
-                charged += rows.penalty[key] * use.missed[key]
-            charged += rows.carry[1][key] * use.carried[key] if rows.carry else 0
-            charged += rows.opening[key] * use.open[key] if rows.opening else 0
-    total = result.cost_by()[()] + (-charged if case.maximize else charged)
-    assert total == pytest.approx(result.objective, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", seeds(25))
