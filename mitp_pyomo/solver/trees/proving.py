@@ -82,7 +82,9 @@ def with_tree(program: Program, answer: Answer, options: Options) -> Answer:
                 found = TreeSearch(lp).run()
                 if found.kind is not answer.kind or (checked := _checked(program, found)) is None:
                     return plain
-                is_same = checked.plan is None or incumbent.values is values
+                # The first search's bound stands, unless a truly better plan has shown it wrong.
+                gain = 0.0 if values is None else incumbent.cost_of(values) - incumbent.cost
+                is_same = gain <= incumbent.allowed_gap
                 return replace(checked, gap=min(checked.gap, answer.gap)) if is_same else checked
             work = lp.work_left
     return plain
