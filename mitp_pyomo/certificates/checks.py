@@ -89,8 +89,7 @@ def ray_fault(program: Program, ray: Plan) -> str | None:
         return "the ray does not improve the objective"
     cone = np.where(np.isinf(program.limits), program.limits, 0.0)  # the limits on Ad
     room, size = columns.room(ray.values, cone)
-    heaviest = np.zeros(program.row_count)
-    np.maximum.at(heaviest, columns.matrix.rows, np.abs(columns.matrix.weights))
+    heaviest = columns.matrix.largest_in_rows(program.row_count)
     # A ray could be padded with huge moves that cancel, to inflate `size`. So the drift is also
     # held to a share of gain / max|c|, the least motion that could have earned the gain.
     by_gain = CHECKER.ray_drift * heaviest * gain / cost_sizes.max()

@@ -63,9 +63,11 @@ def allowed_gap(program: Program, plan: Plan) -> float:
 
     A plan of all zeros is judged by one whole unit, or the least limit, at the least cost.
     """
+    if allowed := _GapAtPlan(program, plan).allowed:
+        return allowed
     sizes = finite_sizes(program.limits)
     unit_cost = sizes.min(where=sizes > 0, initial=1.0) * _least_cost(program)
-    return _GapAtPlan(program, plan).allowed or float(program.tolerance * unit_cost)
+    return float(program.tolerance * unit_cost)
 
 
 class _GapAtPlan:

@@ -304,6 +304,12 @@ class SparseColumns(ColumnSet):
             matrix=matrix,
         )
 
+    @staticmethod
+    def numbered(columns: Columns) -> "SparseColumns":
+        """These columns as a set of their own, numbered from 0, and all continuous."""
+        axis = Axis("column", range(len(columns)))
+        return SparseColumns.of(axis, columns.matrix, columns.cost, columns.lower, columns.upper)
+
     def describe(self, coords: Array) -> str:
         """A label is a name and then an index, or else a number."""
         label = self.axes[0].labels[coords[0]]

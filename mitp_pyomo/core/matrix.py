@@ -101,6 +101,14 @@ class Matrix:
         folded[filled] = combine.reduceat(terms, self.starts[:-1][filled], dtype=float)
         return folded
 
+    def largest_in_rows(self, row_count: int, by_column: Array | None = None) -> Array:
+        """The size of each row's largest weight, with each column times `by_column` if given."""
+        sizes, largest = np.abs(self.weights), np.zeros(row_count)
+        if by_column is not None:
+            sizes = sizes * self.spread(by_column)
+        np.maximum.at(largest, self.rows, sizes)
+        return largest
+
     def times(self, values: Array, row_count: int) -> Array:
         """Ax, of shape (rows,), from x of shape (columns,)."""
         return sum_by(self.rows, self.weights * self.spread(values), row_count)

@@ -69,4 +69,5 @@ def test_a_plan_is_found_within_the_first_few_cuts(monkeypatch):
     problem = with_lots(1300, 2500, 6000)
     optimum = mitp.solve(problem).objective
     monkeypatch.setattr(benders.BendersMaster, "tighten", stop_soon)
-    assert mitp.solve(problem).objective < 1.1 * optimum
+    stopped = mitp.solve(problem)
+    assert stopped.status != "optimal" and stopped.objective < 1.1 * optimum

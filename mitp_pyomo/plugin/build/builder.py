@@ -76,11 +76,11 @@ class _ModelBuilder:
             parts.set_of(view.axis)
         self._cells = self._variables()
         self._cost = products(stated.sign * columns.cost, self._cells) if stated.has_cost else []
-        # For each stated row: its limits as Params, its switch, and its terms besides the cells.
+        # For each stated row: its limits as Params, and its terms besides the cells.
         self._limits = np.full((2, stated.row_count), None)
-        self._switches = np.full(stated.row_count, None)
         self._extras: dict[int, list[Any]] = {}
         self._by_kind = np.full((len(KINDS), stated.row_count), None)  # its other variables
+        self._switches = self._by_kind[KINDS.index(OPEN)]  # a view
         # And its limits where they bind the total, or None; which may change with the Params.
         self._hard_limits = np.full((2, stated.row_count), None)
         self._lasting = np.zeros(stated.row_count, dtype=bool)  # finite and hard, whatever changes
@@ -124,6 +124,7 @@ class _ModelBuilder:
         penalties = self._add_misses(margin, rows, index)
         if margin.carry is not None:
             self._add_stock(margin, rows, index)
+            self._add_opening_stock(rows)
         if margin.opening_cost is not None:
             self._add_switches(rows, index)
         if margin.carry is None and self._terms.switched.any():
@@ -184,10 +185,7 @@ class _ModelBuilder:
         if forbids and self._mutable:
             following = _next_rows_at_no_cost(margin, rows)
         (along, order), signs = rows.carry_order, terms.carry_sign[rows.span]
-        least, initial = (
-            np.broadcast_to(amounts, self._stated.row_count)[rows.span]
-            for amounts in (terms.least_carried, terms.initial)
-        )
+        least = np.broadcast_to(terms.least_carried, self._stated.row_count)[rows.span]
         passes, is_last = following >= 0, rows.coords[along] == order[-1]
         if (chosen := np.flatnonzero(passes | (is_last & least.any()))).size:
             name, mutable = f"{rows.name}_carry_cost", self._mutable or not forbids
@@ -205,15 +203,19 @@ class _ModelBuilder:
             self._add_to_rows(rows.start + chosen, signs[chosen], stock)
             self._add_to_rows(following[passes], -signs[passes], stock[passes[chosen]])
             self._add_to_objective(costs[chosen], stock, most[chosen])
-        if initial.any():
-            first, name = (
-                np.flatnonzero(rows.coords[along] == order[0]),
-                f"{rows.name}_carry_initial",
-            )
-            others = self._parts.index([*rows.axes[:along], *rows.axes[along + 1 :]], None, name)
-            amounts = self._parts.params(name, others, initial[first], mutable=self._mutable)
-            for row, amount in zip(first.tolist(), amounts, strict=True):
-                self._extras.setdefault(rows.start + row, []).append(-float(signs[row]) * amount)
+
+    def _add_opening_stock(self, rows: RowSet) -> None:
+        """A Param for the stock that each row of the first period starts with."""
+        assert rows.carry_order is not None
+        initial = np.broadcast_to(self._terms.initial, self._stated.row_count)[rows.span]
+        if not initial.any():
+            return
+        (along, order), name = rows.carry_order, f"{rows.name}_carry_initial"
+        first = np.flatnonzero(rows.coords[along] == order[0])
+        others = self._parts.index([*rows.axes[:along], *rows.axes[along + 1 :]], None, name)
+        amounts = self._parts.params(name, others, initial[first], mutable=self._mutable)
+        for row, amount in zip((rows.start + first).tolist(), amounts, strict=True):
+            self._extras.setdefault(row, []).append(-float(self._terms.carry_sign[row]) * amount)
 
     def _add_sums(self, sums: Sums) -> None:
         """The terms of the margins with `of`."""
@@ -227,7 +229,6 @@ class _ModelBuilder:
         mutable = self._mutable or bool(np.isfinite(stated).all())
         costs = self._parts.params(f"{rows.name}_opening_cost", index, stated, mutable=mutable)
         switches = self._new_variables(OPEN, rows, index, np.arange(len(stated)), pyo.Binary)
-        self._switches[rows.span] = switches
         self._add_to_objective(costs, switches, np.ones(len(stated)))
 
     def _note_hard_limits(self, margin: Margin, rows: RowSet, penalties: Array | None) -> None:

@@ -19,7 +19,6 @@ from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
-from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.contracts import Answer, Optimise, Start, Trouble
@@ -111,8 +110,7 @@ class _Interchange:
         usable = columns[in_lp]
         self._tried.add(key)
         self._budget -= len(usable) + _PARAMETERS.overhead * len(columns)
-        axis = Axis("column", range(len(usable)))
-        cells = SparseColumns.of(axis, usable.matrix, usable.cost, usable.lower, usable.upper)
+        cells = SparseColumns.numbered(usable)
         limits = program.limits - columns.matrix.times(values, program.row_count)
         with suppress(Trouble):
             session = Session(method=self._session.method)

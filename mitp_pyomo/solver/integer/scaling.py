@@ -190,9 +190,7 @@ def _amount_unit(largest: float, big_m: float) -> float | None:
 
 def _heaviest(columns: Columns, limits: Array, chosen: Array) -> Array:
     """The size of each row's largest weight among some columns."""
-    matrix, heaviest = columns.matrix, np.zeros(limits.shape[1])
-    np.maximum.at(heaviest, matrix.rows, np.abs(matrix.weights) * matrix.spread(chosen))
-    return heaviest
+    return columns.matrix.largest_in_rows(limits.shape[1], chosen)
 
 
 def _whole_rows(program: Program, columns: Columns) -> Array:

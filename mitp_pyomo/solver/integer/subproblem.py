@@ -12,7 +12,6 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
-from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.solver.contracts import Trouble
@@ -54,9 +53,7 @@ class Relaxation:
     """The LP on some columns, solved to the last digits, with what its multipliers prove."""
 
     def __init__(self, program: Program, columns: Columns, session: Session) -> None:
-        numbers, bounds = range(len(columns)), (columns.lower, columns.upper)
-        sparse = SparseColumns.of(Axis("column", numbers), columns.matrix, columns.cost, *bounds)
-        self._program = replace(as_written(program), sets=(sparse,))
+        self._program = replace(as_written(program), sets=(SparseColumns.numbered(columns),))
         columns = replace(columns.relaxed(), index=np.arange(len(columns))[None])
         try:
             self._solve(columns, session, presolve="on")

@@ -62,7 +62,7 @@ class CentralPath:
         point: Point,
         y: Array,
     ) -> None:
-        self.point, self.y, self._normal, self._totals = point, y, normal, totals
+        self.y, self._normal, self._totals = y, normal, totals
         self._scaling = np.ones(len(cost))
         self._weight = np.float64(inner(weights, (point.z > 0) + 1.0 * (point.v > 0)))
         self._iterate = compiled.InteriorIterate(

@@ -25,22 +25,29 @@ from mitp_pyomo.solver.integer.highs_search import KnownRows
 from mitp_pyomo.solver.integer.incumbent import Incumbent
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.trees.benders_subproblem import BendersSubproblem
-from mitp_pyomo.solver.trees.search import GivenUp, NodeLP, NodeSolution, fractional, is_whole
+from mitp_pyomo.solver.trees.search import (
+    GivenUp,
+    NodeLP,
+    NodeSolution,
+    fractional,
+    is_nearly_whole,
+)
 
 
 @dataclass(frozen=True)
 class BendersParameters:
     step: float = 0.4  # of the way from the best point so far to the master's answer
     least_rise: float = 1e-4  # of θ: if a cut raises it by less, the next step goes on from there
-    # With more master columns than this, fractional answers are cut too:
-    few_columns: int = 20
-    root_gap: float = 0.002  # at the root, until its LP is solved to this share of the cost;
-    nodes_per_cut: int = 100  # and elsewhere at one node in this many, which takes about as long
-    poor_plan: float = 0.05  # of the bound: while the best plan is further from it than this,
-    cuts_per_dive: int = 4  # a better one is looked for once in so many cuts
+    few_columns: int = 20  # with no more master columns than this, only whole answers are cut
+    root_gap: float = 0.002  # the root is cut until its LP is solved to this share of the cost
+    nodes_per_cut: int = 100  # other fractional nodes get one cut in this many, which take as long
+    # While the best plan is further from the bound than this share, a dive looks for a better one.
+    poor_plan: float = 0.05
+    cuts_per_dive: int = 4
     beside: float = 0.05  # of the way from a choice with no plan to the best point so far
-    patience: int = 20  # subproblems in which the gap must shrink
-    least_shrinking: float = 0.8  # to this share, or the method is losing
+    # The method gives up unless the gap shrinks to `least_shrinking` of itself in this many cuts.
+    patience: int = 20
+    least_shrinking: float = 0.8
     scaled_cost: float = 2.0**13  # θ as HiGHS sees it, so that its tolerance is far below the gap
     lowest_cost: float = -1e9  # a bound on that θ, so that the master always has an optimum
     slack: float = 1e-6  # of a cut that HiGHS's search is given: its tolerance on rows
@@ -88,7 +95,7 @@ class BendersMaster(NodeLP):
     def tighten(self, values: Array, bound: float, *, is_root: bool) -> bool:
         """A whole answer first gets a cut from near by. If it comes again, it is solved exactly."""
         self._nodes += 1
-        if not is_whole(values):
+        if not is_nearly_whole(values):
             if not self._is_time_for_a_cut(is_root):
                 return False
             self._step_towards(values)
@@ -131,7 +138,7 @@ class BendersMaster(NodeLP):
         for _ in range(2 * len(master) + 1):
             if (values := self.solve(box).values) is None:
                 return
-            if is_whole(values):
+            if is_nearly_whole(values):
                 if self._visits[(values := np.rint(values) + 0.0).tobytes()] < 2:
                     self._visits[values.tobytes()] = 2
                     self._try_as_plan(values)
@@ -141,7 +148,11 @@ class BendersMaster(NodeLP):
             box = low if self.solve(high).values is None else high
 
     def _try_as_plan(self, values: Array) -> None:
-        """With no plan, the ray leaves out the closed switches. One from beside it does not."""
+        """Solve the subproblem at these whole values, and if it is infeasible, near them too.
+
+        The subproblem has no columns for closed switches, so its ray makes a weak cut. Near by,
+        every switch is a little open.
+        """
         if not self._cut_exactly(values).costed:
             self._cut_exactly(values + _PARAMETERS.beside * (self._point - values))
 

@@ -11,7 +11,6 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.derived import as_written
-from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 from mitp_pyomo.solver.contracts import Answer, Optimise, Start
@@ -47,8 +46,7 @@ class BendersSubproblem:
 
     def solve(self, program: Program, solve_lp: Optimise) -> tuple[Answer, Array | None]:
         """A vertex or a Farkas ray; and if there is a plan, the value of each of the rest."""
-        columns, axis = self._columns, Axis("column", range(len(self._columns)))
-        cells = SparseColumns.of(axis, columns.matrix, columns.cost, columns.lower, columns.upper)
+        cells = SparseColumns.numbered(self._columns)
         lp = replace(as_written(program), sets=(cells,), limits=self._limits, offset=0.0)
         answer, values = solve_lp(lp, Session(), Start()), np.zeros(len(self._used))
         if answer.plan is None:
@@ -59,8 +57,8 @@ class BendersSubproblem:
     def _elastic(self) -> Columns:
         """The columns, and a dear one for each demand that has no such column of its own."""
         columns, demands = self._columns, np.clip(0.0, *self._limits)
-        matrix, heaviest = columns.matrix, np.zeros(len(demands))
-        np.maximum.at(heaviest, matrix.rows, np.abs(matrix.weights))
+        matrix = columns.matrix
+        heaviest = matrix.largest_in_rows(len(demands))
         is_slack = matrix.spread((matrix.counts == 1) & np.isinf(columns.upper))
         heaviest[matrix.rows[is_slack & (matrix.weights * demands[matrix.rows] > 0)]] = 0.0
         rows = np.flatnonzero(demands * heaviest)

@@ -29,25 +29,34 @@ from mitp_pyomo.solver.integer.big_m import ImpliedBoundCuts
 from mitp_pyomo.solver.integer.incumbent import Incumbent
 from mitp_pyomo.solver.methods.simplex import all_columns
 from mitp_pyomo.solver.session import Session
-from mitp_pyomo.solver.trees.search import GivenUp, NodeLP, NodeSolution, TreeSearch, is_whole
+from mitp_pyomo.solver.trees.search import (
+    GivenUp,
+    NodeLP,
+    NodeSolution,
+    TreeSearch,
+    is_nearly_whole,
+)
 
 
 @dataclass(frozen=True)
 class ProvingParameters:
-    """Work is counted, and not timed, so that a busy machine gives the same certificates."""
+    """The budget counts work, not time, so that a busy machine gives the same certificates.
+
+    An LP costs `work_per_lp`, and one unit for each of its rows and columns. Each pivot adds
+    `work_per_pivot` for each of those.
+    """
 
     most_columns: int = 20_000
-    most_work: float = 1.5e6  # about a third of a second; a unit is one column or row of one LP,
-    work_per_lp: int = 3000  # beside this for each LP,
-    work_per_pivot: float = 0.02  # and this for each of those at each pivot
-    # Past a trial share of its work, it goes on only while the share of the root's gap that it has
-    # closed is at least the square root of the share that it has spent, since the pace only falls.
+    most_work: float = 1.5e6  # about 500 small LPs
+    work_per_lp: int = 3000
+    work_per_pivot: float = 0.02
+    # Once this share of the work is spent, the search goes on only while the share of the root's
+    # gap that it has closed is at least the square root of the share spent, since the pace falls.
     trial: float = 0.02
-    few_columns: int = (
-        40  # with no more than these to branch on, or no plan, progress comes in leaps,
-    )
-    long_trial: float = 0.3  # so the trial is this long
-    most_seconds: float = 2.0  # for a single LP that runs away
+    # With no plan, or few columns to branch on, the bound rises in leaps, so the trial is longer.
+    few_columns: int = 40
+    long_trial: float = 0.3
+    most_seconds: float = 2.0  # the one limit on time, for a single LP that runs away
     least_unit: float = 2.0**-10  # of a usual amount: a column's, however small its bound
     violation: float = 1e-6  # of z, by which a column may pass u·z
 
@@ -126,8 +135,7 @@ class _WholeLP(NodeLP):
         most = rest.upper[tied] / sizes[tied]
         self._unused = ImpliedBoundCuts(count + tied, lagrangian.switches[tied], most, most < 0)
         limits, matrix = self._needed_limits(), columns.matrix
-        heaviest = np.zeros(limits.shape[1])
-        np.maximum.at(heaviest, matrix.rows, np.abs(matrix.weights) * matrix.spread(scales))
+        heaviest = matrix.largest_in_rows(limits.shape[1], scales)
         self._row_scales = 1 / power_of_two(heaviest + (heaviest == 0))
         self._unit = power_of_two(ordinary_size(columns.cost * scales) or 1.0)
         self._scaled = replace(
@@ -176,7 +184,7 @@ class _WholeLP(NodeLP):
         is_few = self._count <= _PARAMETERS.few_columns or incumbent.values is None
         if spent > (_PARAMETERS.long_trial if is_few else _PARAMETERS.trial) and is_slow:
             raise GivenUp
-        if not is_whole(values):
+        if not is_nearly_whole(values):
             return False
         # HiGHS's search has missed this plan, unless it is one only by the LP's tolerance.
         plan, cost = np.zeros(len(self.is_master)), incumbent.cost

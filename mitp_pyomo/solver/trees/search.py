@@ -54,7 +54,7 @@ class NodeLP(ABC):
 
     @abstractmethod
     def tighten(self, values: Array, bound: float, *, is_root: bool) -> bool:
-        """BendersCut off the last solution or make a plan of it, if that is worthwhile; and say so.
+        """Cut off the last solution or make a plan of it, if that is worthwhile; and say so.
 
         `bound` is the least over the whole tree.
         """
@@ -127,7 +127,9 @@ class TreeSearch:
         least = min([bound, self._closed_bound, *(other.bound for other in waiting[:1])])
         incumbent.session.raise_bound(min(least, incumbent.cost) + incumbent.program.offset)
         # A whole answer costs a subproblem, so it waits until its node is the best.
-        can_wait = bool(waiting) and node.bound <= waiting[0].bound < bound and is_whole(values)
+        can_wait = (
+            bool(waiting) and node.bound <= waiting[0].bound < bound and is_nearly_whole(values)
+        )
         if can_wait or lp.tighten(values, least, is_root=node is self._root):
             node.bound, node.distance = bound, 0.0
             heapq.heappush(waiting, node)
@@ -144,7 +146,7 @@ class TreeSearch:
     def _branch(self, node: _TreeNode, values: Array, bound: float) -> None:
         distances = np.stack([values - np.floor(values), np.ceil(values) - values])
         # Beside a big M, even a fraction that HiGHS takes for none can matter.
-        choices = distances.min(axis=0) > 0 if is_whole(values) else fractional(values)
+        choices = distances.min(axis=0) > 0 if is_nearly_whole(values) else fractional(values)
         if not choices.any():
             raise GivenUp
         mean = self._gains.sum() / max(self._trials.sum(), 1) or 1.0
@@ -176,5 +178,6 @@ def fractional(values: Array) -> Array:
     return np.asarray(np.abs(values - np.rint(values)) > _NEARLY_WHOLE)
 
 
-def is_whole(values: Array) -> bool:
+def is_nearly_whole(values: Array) -> bool:
+    """To HiGHS's tolerance."""
     return not fractional(values).any()
