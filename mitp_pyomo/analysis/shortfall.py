@@ -76,7 +76,7 @@ def explain_stated(
     multipliers = formulation.on_stated_rows(proof.multipliers)
     plain = replace(formulation.unswitched.program, tolerance=program.tolerance)
     if conflict_fault(plain, multipliers):  # it rests on big Ms, so its gap is no shortfall
-        rows = Names(plain).rows(multipliers != 0)[0]
+        rows = Names(plain).rows(multipliers != 0)[0] or "the limits"
         return f"No choice of what to open meets {rows}."
     minimum_lots = (formulation.stated.limits != plain.limits) & (
         formulation.terms.opening_cost < np.inf

@@ -244,3 +244,37 @@ def test_a_listed_axis_keeps_its_order():
 def test_a_gap_does_no_harm_where_stock_is_free():
     problem = on_arcs([(4, 5), (1, 2)], {}, holding={"port": 0, "town": 0})
     assert passed(problem) == ["1", "2", "4", "5"]
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [
+        "NOV30,DEC30,JAN31,FEB31",
+        "01112030,01122030,01012031,01022031",
+        "24122030,31122030,07012031,14012031",
+        "12302030,12312030,01012031,01022031",
+        "241230,311230,070131,140131",
+        "1230,1231,0101,0102",
+        "Q32030,Q42030,Q12031,Q22031",
+        ",".join(f"{week}w" for week in range(1, 13)),
+        "Tue 24 Dec,Tue 31 Dec,Tue 07 Jan,Tue 14 Jan",
+    ],
+)
+def test_compact_periods_keep_their_order_and_are_questioned_once_sorted_as_text(periods):
+    labels = periods.split(",")
+    first, last = ([5 * (label == labels[n]) for label in labels] for n in (0, -1))
+    margins = [
+        Margin("make", "t", at_most=first, carry=Carry("t", cost=1)),
+        Margin("need", "n", equals=last),
+    ]
+    problem = Problem({"n": len(labels)}, margins, groups=[Group("t", "n", labels)])
+    assert mitp.solve(problem).objective == pytest.approx(5 * (len(labels) - 1))
+    with pytest.warns(mitp.DataWarning, match="as they are listed"):
+        listed(sorted(labels))
+
+
+def test_a_group_that_goes_round_again_along_its_dates_is_questioned():
+    days = [date(2030, 12, 27) + timedelta(n) for n in range(9)]
+    weekdays = Group("t", "day", [f"{day:%a}" for day in days])
+    with pytest.warns(mitp.DataWarning, match="from 'Fri' to 'Thu', .* repeat along 'day'"):
+        Problem({"day": days}, [Margin("net", "t", at_most=5, carry=Carry("t"))], groups=[weekdays])

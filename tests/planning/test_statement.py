@@ -219,3 +219,9 @@ def test_carrying_against_the_order_of_the_axis_is_questioned():
     made = mitp.Margin("made", "phase", at_most=5, carry=mitp.Carry("phase"))
     with pytest.warns(mitp.DataWarning, match="from 'late' to 'early'"):
         mitp.Problem({"month": ["jan", "apr"]}, [made], groups=[phase])
+
+
+def test_a_conflict_among_switches_alone_is_a_whole_sentence():
+    make = Margin("make", "t", equals=[9, 16], opening_cost=5, carry=Carry("t", initial=4))
+    problem = Problem({"t": 2}, [make, Margin("need", "t", at_most=[4, 1])], 1)
+    assert mitp.solve(problem).reason == "No choice of what to open meets the limits."

@@ -15,13 +15,13 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.axes import Axis, View, label_text
 from mitp_pyomo.errors import DataWarning
-from mitp_pyomo.tables.values.dates import is_period
 from mitp_pyomo.tables.values.timelines import (
     Timeline,
     are_sorted_as_text,
     are_unambiguous,
     first_step_back,
     have_digits_but_no_order,
+    is_date,
     may_be_period,
     plain_orders,
     unbroken_rival,
@@ -45,7 +45,12 @@ def carry_order(
     if not (timelines := plain_orders(periods.labels)):
         return carry.merged()
     is_certain = are_unambiguous(periods.labels)
-    if len(ends) == 1 and (order := _by_dates_of_members(ends[0], axes)) is not None:
+    stretches = _stretches_of_dates(ends[0], axes) if len(ends) == 1 else np.zeros(0, dtype=int)
+    count = len(periods)
+    if len(stretches) > count > 1 and np.array_equal(stretches[count:], stretches[:-count]):
+        return carry.round_a_cycle(stretches[:count], axes[ends[0].number].name)
+    if len(stretches) == count:
+        order = stretches
         is_certain = is_certain or are_unambiguous(axes[ends[0].number].labels)
         timelines = [line for line in timelines if np.array_equal(line.order, order)]
         timelines = timelines or [Timeline(order, np.ones(len(order) - 1))]
@@ -76,6 +81,12 @@ class _Carry:
         if not (isinstance(labels, range) and labels.step > 0):
             self._question_steps_back(order)
             self._question_first_period()
+        return order
+
+    def round_a_cycle(self, order: Array, dates: str) -> Array:
+        """For a group such as the month's name, over more than a year: no order is right."""
+        why = f"and never on to the first again, although the labels repeat along {dates!r}"
+        self._warn(order[0], order[-1], why, _WITH_THE_YEAR)
         return order
 
     def in_time(self, timelines: list[Timeline], *, is_free: bool, is_certain: bool) -> Array:
@@ -211,9 +222,8 @@ def _listing_may_be_meant(group: View) -> bool:
     if group.codes is None or not _is_interleaved(group):
         return True
     repeats = np.array_equal(group.codes, np.arange(len(group.codes)) % len(group.axis))
-    return (repeats and len(group.codes) >= 2 * len(group.axis)) or len(
-        _against_its_axis(group)
-    ) > 0
+    goes_round_twice = repeats and len(group.codes) >= 2 * len(group.axis)
+    return goes_round_twice or len(_against_its_axis(group)) > 0
 
 
 def _against_its_axis(group: View) -> Array:
@@ -222,16 +232,15 @@ def _against_its_axis(group: View) -> Array:
     return np.flatnonzero(np.diff(np.unique(codes, return_index=True)[1]) < 0)
 
 
-def _by_dates_of_members(group: View, axes: Sequence[Axis]) -> Array | None:
-    """If each label of the group gathers one stretch of an axis of dates, their order in time."""
+def _stretches_of_dates(group: View, axes: Sequence[Axis]) -> Array:
+    """If the group gathers an axis of dates, its label for each stretch of them, earliest first."""
     members = axes[group.number].labels
-    timelines = plain_orders(members) if is_period(str(members[0])) else []
+    timelines = plain_orders(members) if is_date(members[0]) else []
     if not timelines or group.codes is None:
-        return None
+        return np.zeros(0, dtype=int)
     line = max(timelines, key=lambda line: line.is_as_listed)
     codes = group.codes[line.order]
-    stretches: Array = codes[np.r_[True, np.diff(codes) != 0]]
-    return stretches if len(stretches) == len(group.axis) else None
+    return np.asarray(codes[np.r_[True, np.diff(codes) != 0]])
 
 
 def _level_of_caller() -> int:

@@ -20,8 +20,11 @@ _WEEKDAYS = {
     for letters in (3, 4, 5, None)
 }
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d\d?)?")
-_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")  # as 203012 or 20301231
+_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])(\d\d)?")  # as 203012 or 20301231
+_DATE_THEN_YEAR = re.compile(r"(\d\d?)(\d\d)((?:19|20)\d\d)")  # as 31122030 or 12312030
+_COUNT_THEN_YEAR = re.compile(r"([a-z]+)(\d\d?)((?:19|20)\d\d)")  # as Q42030
 _DAY_NAME_YEAR = re.compile(rf"(\d\d?)({'|'.join(MONTHS)})(\d\d|\d{{4}})")  # as 31DEC2030
+_SIX_DIGITS = re.compile(r"\d{6}")
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::00)?")
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _COUNTDOWN = re.compile(r"[td] ?- ?\d+")  # T-3 may well come before T-2
@@ -63,6 +66,11 @@ _ALPHABETICAL_BY_CHANCE = 5  # six names in time order are so only once in 720
 def may_be_period(label: Any) -> bool:
     """Whether it has a number in it, or the name of a month or a weekday."""
     return bool(_fields(_as_period(label))[1])
+
+
+def is_date(label: Any) -> bool:
+    """Whether it is a date or a month, also in a compact form such as 203012 or 31DEC2030."""
+    return is_period(_as_period(label))
 
 
 class Timeline(NamedTuple):
@@ -119,6 +127,9 @@ def plain_orders(labels: Sequence[Any]) -> list[Timeline]:
         # A rarer reading needs evidence: it spaces the labels evenly, or they are listed in it.
         rarer = [line for line in _rarer_readings(texts) if line.steps.all()]
         even = sorted(filter(_has_equal_steps, rarer), key=lambda line: line.steps[0])
+        if even and len(labels) > 3 and _matches(_SIX_DIGITS, texts):
+            # Dates such as 241230, 311230, 070131 and 140131 may show no gap as plain numbers.
+            found = [line for line in found if len(line.gaps) or _has_equal_steps(line)]
         found = even + found if found and len(found[0].gaps) else found + even
         found += [line for line in rarer if line.is_as_listed]
     distinct: dict[bytes, Timeline] = {}
@@ -176,6 +187,10 @@ def _usual_readings(texts: list[str], are_tuples: bool) -> list[Timeline]:
     if _matches(_MONTH_DOT_YEAR, texts):  # 12.2030 is no decimal
         months, years = np.array([text.split(".") for text in texts], dtype=float).T
         return [_nested(np.stack([years, months]))]
+    if dates := _dated_if_all(_DATE_THEN_YEAR, texts):
+        return dates
+    if (counts := _matches(_COUNT_THEN_YEAR, texts)) and counts[0][1] in _UNIT_OF:
+        texts = [" ".join(count.groups()) for count in counts]
     if _matches(_NUMBER, texts):
         return _counted(np.array(texts, dtype=float), "")
     if clocks := _matches(_CLOCK, texts):
@@ -185,6 +200,12 @@ def _usual_readings(texts: list[str], are_tuples: bool) -> list[Timeline]:
     if not found or (may_be_days and _skips_years(found[0])):
         return _numbered(texts, are_tuples) + found
     return found
+
+
+def _dated_if_all(pattern: re.Pattern[str], texts: list[str]) -> list[Timeline]:
+    """The readings as dates, if the pattern splits every text into a day, a month and a year."""
+    matches = _matches(pattern, texts)
+    return _dated(["/".join(match.groups()) for match in matches]) if matches else []
 
 
 def _signed(texts: list[str]) -> list[Timeline]:
@@ -227,24 +248,28 @@ def _rarer_readings(texts: list[str]) -> Iterator[Timeline]:
 
 
 def _run_together(numbers: Array) -> Iterator[Timeline]:
-    """Numbers with no mark between them: MMYY, MMYYYY, DDMM, DDMMYY, DDMMYYYY, or HHMM."""
+    """Numbers with no mark between them: MMYY, MMYYYY, HHMM, or DDMM or MMDD with any year."""
     for base, possible_years in ((100, _SHORT_YEARS), (10_000, _YEARS)):
         months, years = np.divmod(numbers, base)
         if _are_months(months) and np.isin(years, possible_years).all():
             yield _sorted(12 * years + months)
-        elif np.isin(years, possible_years).all() and (days := _day_and_month(months)) is not None:
-            yield _sorted((365 + (days > 365).any()) * years + days)
-    if (days := _day_and_month(numbers)) is not None:
+        elif np.isin(years, possible_years).all():
+            for days in _day_and_month(months):
+                yield _sorted((365 + (days > 365).any()) * years + days)
+    for days in _day_and_month(numbers):
         yield from _counted(days, _DATE)
     hours, minutes = np.divmod(numbers, 100)
     if 0 < hours.max() <= 24 and minutes.max() < 60 and not (minutes % 5).any():
         yield from _counted(hours + minutes / 60, "hour")
 
 
-def _day_and_month(numbers: Array) -> Array | None:
-    """The number in its year of each DDMM, if all are such."""
-    days, months = np.divmod(numbers, 100)
-    return _days_of_the_year(days, months) if _are_months(months) and days.min() > 0 else None
+def _day_and_month(numbers: Array) -> Iterator[Array]:
+    """The number in its year of each, if all are DDMM; and likewise if all are MMDD."""
+    first, second = np.divmod(numbers, 100)
+    for days, months in ((first, second), (second, first)):
+        are_dates = _are_months(months) and days.min() > 0
+        if are_dates and (in_year := _days_of_the_year(days, months)) is not None:
+            yield in_year
 
 
 def _are_months(numbers: Array) -> bool:
@@ -321,10 +346,12 @@ def _numbered(texts: list[str], are_tuples: bool) -> list[Timeline]:
     units = _units(patterns[0], fields)
     if _MONTH in units and "fy" in patterns[0]:  # a fiscal year may start with any month
         return []
-    if sorted(units) == ["", _MONTH]:
-        if (days := _days_of_the_year(*fields[np.argsort(units)])) is None:
-            return []
-        return _counted(days, _DATE)
+    if sorted(units) in (["", _MONTH], ["", _MONTH, _WEEKDAY_NAME]):  # a weekday adds nothing
+        numbers, months = fields[units.index("")], fields[units.index(_MONTH)]
+        if (days := _days_of_the_year(numbers, months)) is not None:
+            return _counted(days, _DATE)
+        are_years = np.isin(numbers, _SHORT_YEARS).all()  # as in FEB31
+        return [_sorted(12 * numbers + months)] if are_years else []
     if all(units):
         significance = [list(_UNITS).index(unit) for unit in units]
     else:
@@ -351,8 +378,10 @@ def _fields(text: str) -> tuple[tuple[str, ...], list[float]]:
 def _units(pattern: tuple[str, ...], fields: Array) -> list[str]:
     """What each field counts, or "" if its label does not say."""
     units = []
-    leads = pattern[0] == "#" and pattern[1:2] == ("q",) and not np.isin(fields[0], _YEARS).all()
-    for before, word in zip(("q" * leads, *pattern), pattern, strict=False):
+    # A first number may have its unit after it, as in 4Q30 or 12w.
+    suffix = "".join(pattern[1:2]) if pattern[0] == "#" else ""
+    has_suffix = (suffix == "q" or len(pattern) == 2) and not np.isin(fields[0], _YEARS).all()
+    for before, word in zip((suffix * has_suffix, *pattern), pattern, strict=False):
         if word in (_MONTH, _WEEKDAY_NAME):
             units.append(word)
         elif word == "#":
