@@ -1,5 +1,6 @@
 """Stock goes forwards in time, however the periods are listed; or there is a warning."""
 
+import warnings
 from datetime import date, timedelta
 
 import numpy as np
@@ -278,3 +279,18 @@ def test_a_group_that_goes_round_again_along_its_dates_is_questioned():
     weekdays = Group("t", "day", [f"{day:%a}" for day in days])
     with pytest.warns(mitp.DataWarning, match="from 'Fri' to 'Thu', .* repeat along 'day'"):
         Problem({"day": days}, [Margin("net", "t", at_most=5, carry=Carry("t"))], groups=[weekdays])
+
+
+@pytest.mark.parametrize(
+    "labels", [[10102030, 10112029, 10122028], [10012001, 10012002, 10022001, 10022002]]
+)
+def test_rising_numbers_that_look_like_dates_keep_their_order(labels):
+    first, last = ([5 * (label == labels[n]) for label in labels] for n in (0, -1))
+    margins = [
+        Margin("make", "t", at_most=first, carry=Carry("t", cost=1)),
+        Margin("need", "n", equals=last),
+    ]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* in one step")  # as numbers, they have a gap
+        problem = Problem({"n": len(labels)}, margins, groups=[Group("t", "n", labels)])
+    assert mitp.solve(problem).objective == pytest.approx(5 * (len(labels) - 1))

@@ -24,7 +24,7 @@ _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])(\d\d)?")  # as 203012 o
 _DATE_THEN_YEAR = re.compile(r"(\d\d?)(\d\d)((?:19|20)\d\d)")  # as 31122030 or 12312030
 _COUNT_THEN_YEAR = re.compile(r"([a-z]+)(\d\d?)((?:19|20)\d\d)")  # as Q42030
 _DAY_NAME_YEAR = re.compile(rf"(\d\d?)({'|'.join(MONTHS)})(\d\d|\d{{4}})")  # as 31DEC2030
-_SIX_DIGITS = re.compile(r"\d{6}")
+_DIGITS_OF_A_DATE = re.compile(r"\d{6}|\d{8}")
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::00)?")
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _COUNTDOWN = re.compile(r"[td] ?- ?\d+")  # T-3 may well come before T-2
@@ -127,7 +127,7 @@ def plain_orders(labels: Sequence[Any]) -> list[Timeline]:
         # A rarer reading needs evidence: it spaces the labels evenly, or they are listed in it.
         rarer = [line for line in _rarer_readings(texts) if line.steps.all()]
         even = sorted(filter(_has_equal_steps, rarer), key=lambda line: line.steps[0])
-        if even and len(labels) > 3 and _matches(_SIX_DIGITS, texts):
+        if even and len(labels) > 3 and _matches(_DIGITS_OF_A_DATE, texts):
             # Dates such as 241230, 311230, 070131 and 140131 may show no gap as plain numbers.
             found = [line for line in found if len(line.gaps) or _has_equal_steps(line)]
         found = even + found if found and len(found[0].gaps) else found + even
@@ -155,21 +155,23 @@ def have_digits_but_no_order(labels: Sequence[Any]) -> bool:
 
 
 def are_sorted_as_text(labels: Sequence[Any]) -> bool:
-    """Whether labels with no plain order seem to be in order of their letters, and not of time.
+    """Whether labels seem to be in order of their letters, and not of time.
 
     They are if their numbers would sort otherwise, as `Day 10` before `Day 2`; or if they are too
-    many names for that to be chance.
+    many names for that to be chance. They are not if that is their likeliest order in time.
     """
     if not all(isinstance(label, str) for label in labels):
         return False
     texts = [label.casefold() for label in labels]
-    if not (texts == sorted(texts) or list(labels) == sorted(labels)) or plain_orders(labels):
+    if not (texts == sorted(texts) or list(labels) == sorted(labels)):
+        return False
+    if (timelines := plain_orders(labels)) and timelines[0].is_as_listed:
         return False
     padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(_LONGEST_PERIOD), t) for t in texts]
     start = len(list(takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))))
     are_names = all(re.match(r"[^\W\d_]{2}", text[start:]) for text in texts)  # not `Phase A`
     by_numbers = texts == sorted(texts) and padded != sorted(padded)
-    return by_numbers or (are_names and len(labels) > _ALPHABETICAL_BY_CHANCE)
+    return by_numbers or (are_names and not timelines and len(labels) > _ALPHABETICAL_BY_CHANCE)
 
 
 def unbroken_rival(line: Timeline, timelines: Sequence[Timeline]) -> Timeline | None:
@@ -187,12 +189,14 @@ def _usual_readings(texts: list[str], are_tuples: bool) -> list[Timeline]:
     if _matches(_MONTH_DOT_YEAR, texts):  # 12.2030 is no decimal
         months, years = np.array([text.split(".") for text in texts], dtype=float).T
         return [_nested(np.stack([years, months]))]
-    if dates := _dated_if_all(_DATE_THEN_YEAR, texts):
-        return dates
     if (counts := _matches(_COUNT_THEN_YEAR, texts)) and counts[0][1] in _UNIT_OF:
         texts = [" ".join(count.groups()) for count in counts]
     if _matches(_NUMBER, texts):
-        return _counted(np.array(texts, dtype=float), "")
+        numbers = _counted(np.array(texts, dtype=float), "")
+        # Serial numbers can look like dates, so that reading leads only if it has no gap.
+        dates = _dated_if_all(_DATE_THEN_YEAR, texts)
+        is_likely = bool(dates) and len(texts) > 3 and not len(dates[0].gaps)
+        return dates + numbers if is_likely else numbers + dates
     if clocks := _matches(_CLOCK, texts):
         return _counted(np.array([int(clock[1]) + int(clock[2]) / 60 for clock in clocks]), "hour")
     found = _dated(texts)
@@ -378,10 +382,8 @@ def _fields(text: str) -> tuple[tuple[str, ...], list[float]]:
 def _units(pattern: tuple[str, ...], fields: Array) -> list[str]:
     """What each field counts, or "" if its label does not say."""
     units = []
-    # A first number may have its unit after it, as in 4Q30 or 12w.
-    suffix = "".join(pattern[1:2]) if pattern[0] == "#" else ""
-    has_suffix = (suffix == "q" or len(pattern) == 2) and not np.isin(fields[0], _YEARS).all()
-    for before, word in zip((suffix * has_suffix, *pattern), pattern, strict=False):
+    leads = pattern[0] == "#" and pattern[1:2] == ("q",) and not np.isin(fields[0], _YEARS).all()
+    for before, word in zip(("q" * leads, *pattern), pattern, strict=False):
         if word in (_MONTH, _WEEKDAY_NAME):
             units.append(word)
         elif word == "#":
