@@ -224,7 +224,10 @@ def listed(labels):
         (lambda: on_axes(list("abc"), list("bad"), {}), "from 'a' to 'b', .* opposite orders"),
         (lambda: on_arcs(["cd", "bc", "ab"], {}), "from 'd' to 'c', .* the other way"),
         (lambda: on_arcs([(1, 2), (4, 5)], {}), "from 2 to 4, in one step"),
-        (lambda: on_arcs([(1, 2), (51, 52)], {}), "from 2 to 51, .* put the year"),
+        (
+            lambda: on_arcs([(1, 2), (51, 52)], {}),
+            "from 2 to 51, .* start the labels with the year",
+        ),
         (lambda: on_arcs([("Q3", "Q4"), ("Q1", "Q2")], {}), "from 'Q3' to 'Q2', .* the first"),
     ],
 )
@@ -259,6 +262,13 @@ def test_a_gap_does_no_harm_where_stock_is_free():
         "Q32030,Q42030,Q12031,Q22031",
         ",".join(f"{week}w" for week in range(1, 13)),
         "Tue 24 Dec,Tue 31 Dec,Tue 07 Jan,Tue 14 Jan",
+        "010725,011025,010126,010426",
+        "311225,010126",
+        "LOT301230,LOT311230,LOT010131",
+        "NOV99,DEC99,JAN00,FEB00",
+        "Wed 31 Dec,Thu 01 Jan",
+        "512030,522030,012031,022031",
+        ",".join(f"{date(y, m, 1):%b%y}".upper() for y in (2025, 2026) for m in range(1, 13)),
     ],
 )
 def test_compact_periods_keep_their_order_and_are_questioned_once_sorted_as_text(periods):
@@ -272,6 +282,16 @@ def test_compact_periods_keep_their_order_and_are_questioned_once_sorted_as_text
     assert mitp.solve(problem).objective == pytest.approx(5 * (len(labels) - 1))
     with pytest.warns(mitp.DataWarning, match="as they are listed"):
         listed(sorted(labels))
+    with pytest.warns(mitp.DataWarning, match="stock goes from"):
+        problem.replace(groups=[Group("t", "n", sorted(labels))])
+
+
+@pytest.mark.parametrize(
+    "periods",
+    ["2511,2512,2601,2602", "01,02,03", "2030-W01,2030-W02", "Phase 1a,Phase 1b,Phase 2a"],
+)
+def test_periods_whose_letters_rise_with_time_are_not_questioned(periods):
+    assert passed(listed(periods.split(","))) == periods.split(",")
 
 
 def test_a_group_that_goes_round_again_along_its_dates_is_questioned():

@@ -27,7 +27,8 @@ from mitp_pyomo.tables.values.timelines import (
     unbroken_rival,
 )
 
-_WITH_THE_YEAR = "put the year in the labels, as in 2030-W52"
+_WITH_THE_YEAR = "start the labels with the year, as in 2030-W52"
+_AS_DATES = "write them as 1, 2, 3 or as 2030-12-31"
 _NUMBER_THEM = "use numbers or dates as the labels"
 
 
@@ -80,7 +81,6 @@ class _Carry:
         labels, order = self._periods.labels, np.arange(len(self._periods))
         if not (isinstance(labels, range) and labels.step > 0):
             self._question_steps_back(order)
-            self._question_first_period()
         return order
 
     def round_a_cycle(self, order: Array, dates: str) -> Array:
@@ -115,6 +115,8 @@ class _Carry:
         elif self._arcs.size and has_rivals and self._may_start_elsewhere(line, one_way):
             why = "although the arcs leave open which period is the first"
             self._warn(order[0], order[-1], why, _WITH_THE_YEAR)
+        elif line.is_as_listed and not is_certain:
+            self._question_text_order(order)
         return order
 
     def _best_reading(self, timelines: list[Timeline], likeliest_span: float) -> Timeline:
@@ -170,11 +172,15 @@ class _Carry:
             why = "as they are listed, although that is back in time"
             remedy = f"list them in order of time, or {_WITH_THE_YEAR}"
             self._warn(timed[back - 1], timed[back], why, remedy)
-        elif are_sorted_as_text([labels[n] for n in order.tolist()]):
-            why = "as they are listed, which is in alphabetical order"
-            self._warn(order[0], order[1], why, f"list them in order of time, or {_NUMBER_THEM}")
+        elif not ((np.diff(order) > 0).all() and self._question_first_period()):
+            self._question_text_order(order)
 
-    def _question_first_period(self) -> None:
+    def _question_text_order(self, order: Array) -> None:
+        if are_sorted_as_text([self._periods.labels[n] for n in order.tolist()]):
+            why = "as they are listed, which is in alphabetical order"
+            self._warn(order[0], order[1], why, f"list them in order of time, or {_AS_DATES}")
+
+    def _question_first_period(self) -> bool:
         """`1, 2, 51, 52` rises, but has no gap only if it starts from week 51."""
         labels = self._periods.labels
         timelines = plain_orders(labels)
@@ -183,6 +189,8 @@ class _Carry:
             why = f"as they are listed, although {label_text(labels[rival.order[0]])} may be first"
             remedy = f"list them in order of time, or {_WITH_THE_YEAR}"
             self._warn(line.gaps[0], line.gaps[0] + 1, why, remedy)
+            return True
+        return False
 
     def _goes_one_way(self, order: Array) -> bool:
         """Either end may be the one that arcs leave from."""

@@ -33,7 +33,8 @@ _COUNTS_DOWN = re.compile(r"(\d+) ?[a-z]+ (?:out|ago|before|left|to go)")
 _TWO_NUMBERS = re.compile(r"[^\W\d_]* ?(\d+)[-/.](\d+)\.?")  # as 12.2030, 31/01 or P1.10
 _MONTH_DOT_YEAR = re.compile(r"\d\d?\.(19|20)\d\d")
 _TWELVE_HOUR_CLOCK = re.compile(r"(\d\d?)(?:[:.](\d\d))? ?([ap])\.?m\.?")
-_PREFIX_AND_NUMBER = re.compile(r"([^\W\d_]+)[ _]?\d+")
+_PREFIX_AND_NUMBER = re.compile(r"([^\W\d_]+)[ _]?(?:\d{1,3}|[1-9]\d{3,4})")  # more may be a date
+_DIGITS_RUN_TOGETHER = re.compile(r"([^\W\d_]*)[ _]?(\d{1,8})")
 _ORDINARY_INTEGER = re.compile(r"-?[1-9]\d*|0\d?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ t].*)?)?")
 
@@ -155,23 +156,37 @@ def have_digits_but_no_order(labels: Sequence[Any]) -> bool:
 
 
 def are_sorted_as_text(labels: Sequence[Any]) -> bool:
-    """Whether labels seem to be in order of their letters, and not of time.
+    """Whether labels are in order of their letters, and that may not be their order in time.
 
-    They are if their numbers would sort otherwise, as `Day 10` before `Day 2`; or if they are too
-    many names for that to be chance. They are not if that is their likeliest order in time.
+    It may not be if they have a reading in another order, unless the listed one is the likeliest and
+    is evenly spaced. With no reading at all, the signs are numbers that would sort otherwise (`Day
+    10` before `Day 2`), names of months or weekdays, or too many names for it to be chance.
     """
     if not all(isinstance(label, str) for label in labels):
         return False
     texts = [label.casefold() for label in labels]
-    if not (texts == sorted(texts) or list(labels) == sorted(labels)):
+    if len(texts) < 2 or not (texts == sorted(texts) or list(labels) == sorted(labels)):
         return False
-    if (timelines := plain_orders(labels)) and timelines[0].is_as_listed:
-        return False
+    if timelines := plain_orders(labels):
+        return not timelines[0].is_as_listed or _has_a_rival(labels, timelines)
     padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(_LONGEST_PERIOD), t) for t in texts]
+    if texts == sorted(texts) and padded != sorted(padded):
+        return True
     start = len(list(takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))))
     are_names = all(re.match(r"[^\W\d_]{2}", text[start:]) for text in texts)  # not `Phase A`
-    by_numbers = texts == sorted(texts) and padded != sorted(padded)
-    return by_numbers or (are_names and not timelines and len(labels) > _ALPHABETICAL_BY_CHANCE)
+    name_times = all({_MONTH, _WEEKDAY_NAME} & {*_fields(text[start:])[0]} for text in texts)
+    return name_times or (are_names and len(labels) > _ALPHABETICAL_BY_CHANCE)
+
+
+def _has_a_rival(labels: Sequence[str], timelines: list[Timeline]) -> bool:
+    """Whether labels that rise under their likeliest reading do not under some other one."""
+    texts = list(map(_as_period, labels))
+    if are_unambiguous(labels) and not _matches(_DIGITS_OF_A_DATE, texts):
+        return False
+    every = [*timelines, *(line for line in _rarer_readings(texts) if line.steps.all())]
+    listed = [line for line in every if line.is_as_listed]
+    is_even = any(_has_equal_steps(line) or (line.in_days and _is_even(line)) for line in listed)
+    return len(listed) < len(every) and not is_even
 
 
 def unbroken_rival(line: Timeline, timelines: Sequence[Timeline]) -> Timeline | None:
@@ -247,17 +262,23 @@ def _rarer_readings(texts: list[str]) -> Iterator[Timeline]:
         counts = np.array([float(match[1]) for match in matches])
         if (years := _across_a_century(counts)) is not counts:
             yield _sorted(years)
-    if _matches(re.compile(r"\d{1,8}"), texts):
-        yield from _run_together(np.array(texts, dtype=np.int64))
+    matches = _matches(_DIGITS_RUN_TOGETHER, texts)
+    if len({match[1] for match in matches}) == 1:
+        yield from _run_together(np.array([match[2] for match in matches], dtype=np.int64))
 
 
 def _run_together(numbers: Array) -> Iterator[Timeline]:
-    """Numbers with no mark between them: MMYY, MMYYYY, HHMM, or DDMM or MMDD with any year."""
+    """Numbers with no mark between them: months, days of the year with any year, or HHMM."""
+    years, months = np.divmod(numbers, 100)
+    if _are_months(months) and np.isin(years, _SHORT_YEARS).all():
+        yield _sorted(12 * years + months)
     for base, possible_years in ((100, _SHORT_YEARS), (10_000, _YEARS)):
         months, years = np.divmod(numbers, base)
         if _are_months(months) and np.isin(years, possible_years).all():
             yield _sorted(12 * years + months)
         elif np.isin(years, possible_years).all():
+            if _are_weeks(months):
+                yield _nested(np.stack([years, months], dtype=float))
             for days in _day_and_month(months):
                 yield _sorted((365 + (days > 365).any()) * years + days)
     for days in _day_and_month(numbers):
@@ -278,6 +299,10 @@ def _day_and_month(numbers: Array) -> Iterator[Array]:
 
 def _are_months(numbers: Array) -> bool:
     return bool(((numbers >= 1) & (numbers <= 12)).all())
+
+
+def _are_weeks(numbers: Array) -> bool:
+    return bool(((numbers >= 1) & (numbers <= 53)).all())
 
 
 def _across_a_century(years: Array) -> Array:
@@ -352,10 +377,13 @@ def _numbered(texts: list[str], are_tuples: bool) -> list[Timeline]:
         return []
     if sorted(units) in (["", _MONTH], ["", _MONTH, _WEEKDAY_NAME]):  # a weekday adds nothing
         numbers, months = fields[units.index("")], fields[units.index(_MONTH)]
-        if (days := _days_of_the_year(numbers, months)) is not None:
-            return _counted(days, _DATE)
-        are_years = np.isin(numbers, _SHORT_YEARS).all()  # as in FEB31
-        return [_sorted(12 * numbers + months)] if are_years else []
+        days, years = _days_of_the_year(numbers, months), _across_a_century(numbers)
+        found = [] if days is None else _counted(days, _DATE)
+        if "" in units[1:] and len(units) == 2 and years.min() >= _SHORT_YEARS.start:  # as FEB31
+            by_month = _sorted(12 * years + months)
+            if not found or (np.ptp(years) and _has_equal_steps(by_month)):
+                found.insert(0, by_month)
+        return found
     if all(units):
         significance = [list(_UNITS).index(unit) for unit in units]
     else:
