@@ -43,7 +43,7 @@ def decide(
     *,
     timed: bool,
 ) -> Decision:
-    """A checked plan or conflict, if one comes cheaply. `timed` says that there is a time limit."""
+    """A checked plan or conflict, if one comes cheaply. `timed` says that time may run out."""
     crossed = crossed_bounds(program)
     # Only a problem's own program is sure to be its array and the extras that can complete it.
     is_array = len(formulation.stated.sets) == 1 and isinstance(program.sets[0], CellArray)

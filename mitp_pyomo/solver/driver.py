@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -66,6 +67,8 @@ CHAINS = {
 
 _SHARP = 64.0  # a retry pivots for savings this much smaller: a few units in the last digit
 _THEOREM_SECONDS = 0.25  # the theorems get this under any time limit, for a plan of last resort
+# Twenty times what an LP usually takes. With more, that plan is sought only if time does run out.
+_AMPLE_SECONDS_PER_CELL = 1e-4
 _SMALL_SEARCH_NODES = 100  # a theorem's slice that needs more is left to the whole search
 
 
@@ -75,8 +78,12 @@ def solve(
     """A checked answer for `program`, which is the formulation's with the call's tolerance."""
     deadline = time.monotonic() + seconds
     session.report()
+    by_theorems = partial(decide, formulation, program, session, start, solve_small)
+    may_run_out = seconds < _AMPLE_SECONDS_PER_CELL * program.cells.count
     with clock.limited_to(max(seconds, _THEOREM_SECONDS)):
-        decision = decide(formulation, program, session, start, solve_small, timed=seconds < inf)
+        decision = by_theorems(timed=may_run_out)
+    if seconds < inf and not may_run_out and not program.integer and decision.proof is None:
+        session.offer_later(lambda: by_theorems(timed=True).plan, inf)
     if (proof := decision.proof) is not None:
         session.record.decided_by = decision.theorem
         if proof.plan is None:

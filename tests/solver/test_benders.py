@@ -47,6 +47,16 @@ def test_which_plants_to_keep_is_decomposed_and_proved(as_model):
     assert result.objective == pytest.approx(by_stock(mitp.build_model(problem))[0], rel=2e-4)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_store_that_the_sites_share_does_not_weaken_the_cuts(seed):
+    problem = yearly(np.random.default_rng(seed), 8, 45, 2, 6, sites=True)
+    store = mitp.Margin("store", "month", of="hours.carried", at_most=20)
+    result = mitp.solve(problem := problem.replace(margins=[*problem.margins, store]))
+    assert result.stats.method == "benders" and result.stats.rounds < 15
+    assert result.certificate.kind == "optimal" and mitp.verify(problem, result.certificate)
+    assert result.objective == pytest.approx(by_stock(mitp.build_model(problem))[0], rel=2e-4)
+
+
 def with_lots(least, most, total):
     rng = np.random.default_rng(0)
     site = mitp.Margin("site", "site", at_least=least, at_most=most, opening_cost=300)

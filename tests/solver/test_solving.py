@@ -155,3 +155,20 @@ def test_progress_shows_only_on_a_terminal_and_when_asked(asked, terminal, monke
     out, err = capfd.readouterr()
     assert not out
     assert err.startswith("\rpresolve, round 0, gap unknown, ") if asked and terminal else not err
+
+
+def test_a_plan_of_last_resort_is_found_when_an_ample_limit_runs_out(monkeypatch):
+    def run_out(*_):
+        monkeypatch.undo()
+        raise clock.OutOfTime
+
+    rng = np.random.default_rng(0)
+    hours = mitp.Table("good", [1.0, 1.5, 2.0])
+    margins = [
+        mitp.Margin("hours", "plant", at_most=900, weight=hours),
+        mitp.Margin("need", ["town", "good"], equals=rng.integers(1, 9, (40, 3))),
+    ]
+    problem = mitp.Problem({"plant": 4, "town": 40, "good": 3}, margins, rng.random((4, 40, 3)))
+    monkeypatch.setattr("mitp_pyomo.solver.methods.simplex.Simplex.solve", run_out)
+    result = mitp.solve(problem, time_limit=1000)
+    assert result.status == "time_limit" and mitp.verify(problem, result.certificate)

@@ -174,17 +174,27 @@ def _switches(columns: Columns, limits: Array, is_master: Array) -> tuple[Array,
     # Rows that share an untied column form a part. A switch owns a part if all of the part's other
     # columns are tied to it, and if all zeros meet the part's rows.
     untied = starts_at_zero & (switches == count) & (columns.cost >= 0)
-    shared = matrix.spread(untied)
+    is_untied, others = matrix.spread(untied), matrix.spread(switches)
+    # A row such as a shared store has no one switch, and still holds when its untied columns fall.
+    # It is left out, or it would join the parts of all the switches into one.
+    may_break = np.isfinite(limits[(matrix.weights < 0) * 1, matrix.rows]) & is_untied
+    kept_rows = sum_by(matrix.rows, may_break, row_count) > 0
+    kept_rows |= _common(matrix.rows[~is_untied], others[~is_untied], row_count, count) < count
+    shared, tied = (kept_rows[matrix.rows] & mask for mask in (is_untied, ~is_untied))
     row_parts, column_parts = connected(
         matrix.rows[shared], matrix.owners[shared], row_count, len(columns)
     )
-    least, most = np.full(row_count, count), np.full(row_count, -1)
-    parts, others = row_parts[matrix.rows[~shared]], matrix.spread(switches)[~shared]
-    np.minimum.at(least, parts, others)
-    np.maximum.at(most, parts, others)
+    owners = _common(row_parts[matrix.rows[tied]], others[tied], row_count, count)
     is_range = np.isfinite(limits).all(axis=0) & (limits[0] < limits[1])
-    most[row_parts[is_range | (limits[0] > 0) | (limits[1] < 0)]] = -1
-    owners = np.where(least == most, least, count)
-    untied &= matrix.counts > 0
+    owners[row_parts[is_range | (limits[0] > 0) | (limits[1] < 0)]] = count
+    untied &= sum_by(matrix.owners, shared, len(columns)) > 0
     switches[untied] = owners[column_parts[untied]]
     return switches, owners[row_parts]
+
+
+def _common(groups: Array, switches: Array, group_count: int, none: int) -> Array:
+    """For each group, the switch that all of its members have; or else `none`."""
+    least, most = np.full(group_count, none), np.full(group_count, -1)
+    np.minimum.at(least, groups, switches)
+    np.maximum.at(most, groups, switches)
+    return np.where(least == most, least, none)

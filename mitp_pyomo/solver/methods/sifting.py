@@ -15,7 +15,7 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.solver.contracts import Answer, Declined, Method, Start, Trouble
 from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.methods.simplex import FEW_COLUMNS, answer_of, useful_part
+from mitp_pyomo.solver.methods.simplex import FEW_COLUMNS, MANY_ROWS, answer_of, useful_part
 from mitp_pyomo.solver.methods.working_set import first_lp
 from mitp_pyomo.solver.pricing import Priced, best_cells, price
 from mitp_pyomo.solver.session import Session
@@ -25,6 +25,7 @@ from mitp_pyomo.solver.starts.crash import CrashStart
 @dataclass(frozen=True)
 class SiftingParameters:
     work_per_needed: int = 5  # with fewer columns for each needed one, it holds most of them anyway
+    least_tall_work: int = 30_000  # with many rows, the crash start takes some eighty more steps
     min_added: int = 100  # a round may add a column for each binding row, or this many;
     patience: int = 8  # after this many rounds, half as many again as in the round before,
     max_added: int = 2**22  # up to this
@@ -50,6 +51,8 @@ class Sifting(Method):
         if self.program.integer:
             return inf
         work = sifting_work(self.program)
+        if self.program.row_count > MANY_ROWS and work < inf:
+            work = min(max(work, _PARAMETERS.least_tall_work), self.program.cells.count)
         # If the user asks for sifting, it must run even where it does not pay.
         return min(work, float_info.max) if self.session.method == "sifting" else work
 

@@ -158,9 +158,9 @@ def have_digits_but_no_order(labels: Sequence[Any]) -> bool:
 def are_sorted_as_text(labels: Sequence[Any]) -> bool:
     """Whether labels are in order of their letters, and that may not be their order in time.
 
-    It may not be if they have a reading in another order, unless the listed one is the likeliest and
-    is evenly spaced. With no reading at all, the signs are numbers that would sort otherwise (`Day
-    10` before `Day 2`), names of months or weekdays, or too many names for it to be chance.
+    It may not be if they have a reading in another order, unless the listed one is likeliest and
+    evenly spaced. With no reading at all, the signs are numbers that would sort otherwise (`Day 10`
+    before `Day 2`), names of months or weekdays, or too many names for it to be chance.
     """
     if not all(isinstance(label, str) for label in labels):
         return False
