@@ -25,6 +25,7 @@ from mitp_pyomo.plugin.read.recognition import recognize
 from mitp_pyomo.plugin.solver import factories as _solver  # noqa: F401  (it registers the solver)
 from mitp_pyomo.plugin.state import report
 from mitp_pyomo.plugin.transformations.theorems import InfeasibleError
+from mitp_pyomo.results.comparison import compare
 from mitp_pyomo.results.result import Result, Status
 from mitp_pyomo.results.sensitivity import sensitivity
 from mitp_pyomo.statement.group import Group
@@ -61,6 +62,7 @@ __all__ = [
     "balance_bounds",
     "build_model",
     "cell_bounds",
+    "compare",
     "convex_combination",
     "cut",
     "glue",

@@ -61,6 +61,10 @@ def solve(
         highs_options=highs_options,
     )
     if isinstance(problem_or_model, Problem):
+        if settings.relaxes:
+            raise ProblemError(
+                "highs_options: solve_relaxation is for Pyomo models; give a Problem integer=False"
+            )
         result = solve_stated(formulation_of(problem_or_model), settings, start)
         return replace(result, _inputs=inputs_of(problem_or_model))
     result, solution = solve_model(problem_or_model, settings, start)

@@ -39,6 +39,7 @@ SIGNATURES = {
     "read_problem": "path",
     "solve": "problem_or_model, *, time_limit=None, tolerance=1e-07, method='auto', start=None, "
     "executor=None, progress=None, highs_options=None",
+    "compare": "problems, *, time_limit=None, executor=None",
     "presolve": "problem, *, tolerance=1e-07, executor=None",
     "cut": "problem, axes=None, at=None",
     "convex_combination": "problem, margin=None, *, executor=None",

@@ -51,6 +51,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "NAME[=PRICE]",
         "help": "a margin that may move, and its price per unit; may be repeated (default: all)",
     },
+    "--scenario": {"metavar": "NAME", "help": "work on this [[scenario]] of the file"},
     "--strict": {"action": "store_true", "help": "make each warning about the data an error"},
     "--json": {"action": "store_true", "help": "print one JSON object instead of text"},
 }
@@ -73,13 +74,19 @@ def parser() -> ArgumentParser:
         subparser.add_argument(
             "file", type=Path, metavar="FILE", help="the problem, as a TOML file"
         )
-        for option in (*options.split(), "--strict", "--json"):
+        one_problem = ["--scenario"] * (run is not commands.compare)
+        for option in (*options.split(), *one_problem, "--strict", "--json"):
             subparser.add_argument(option, **_OPTIONS[option])
         subparser.set_defaults(run=run)
         return subparser
 
     solving = "--out --report --certificate --plot --plot-axes --time-limit --method --tolerance"
     command(commands.solve, "find the best plan, or say why there is none", solving)
+    command(
+        commands.compare,
+        "solve each [[scenario]], and put them side by side",
+        "--report --time-limit",
+    )
     command(
         commands.check,
         "show what was read, and ask the theorems if there is a plan",

@@ -25,10 +25,12 @@ from mitp_pyomo.reports.files import report_bytes, require_report
 from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.listings import Listing
 from mitp_pyomo.reports.plots import plotted_axes
+from mitp_pyomo.results import comparison
 from mitp_pyomo.results.result import Status
 from mitp_pyomo.statement.document import Document
 from mitp_pyomo.statement.problem import Problem, inputs_of, program_of
 from mitp_pyomo.statement.problem_file import Reader
+from mitp_pyomo.statement.scenarios import all_scenarios, one_scenario
 from mitp_pyomo.tables.formats.decoding import decode, read_bytes
 from mitp_pyomo.tables.formats.writing import require_apart, require_writable
 
@@ -88,22 +90,51 @@ def solve(options: Namespace) -> Output:
 
 
 def _details(findings: ReportContents) -> dict[str, Any]:
-    def records(listing: Listing | None) -> list[dict[str, Any]]:
-        if listing is None:
-            return []
-        labels = [heading for heading, _ in listing.texts]
-        numbers = [heading for heading, _ in listing.numbers]
-        keys = _header(
-            labels, *(re.sub(r", %", "_percent", heading).replace(" ", "_") for heading in numbers)
-        )
-        return [dict(zip(keys, row, strict=True)) for row in listing.rows()]
-
     return {
         "cost_parts": dict(findings.parts),
-        "bottlenecks": records(findings.bottlenecks),
-        "missed": records(findings.missed),
-        "margins": {name: records(findings.margin(name)) for name in findings.uses},
+        "bottlenecks": _records(findings.bottlenecks),
+        "missed": _records(findings.missed),
+        "margins": {name: _records(findings.margin(name)) for name in findings.uses},
     }
+
+
+def _records(listing: Listing | None) -> list[dict[str, Any]]:
+    if listing is None:
+        return []
+    labels = [heading for heading, _ in listing.texts]
+    numbers = [heading for heading, _ in listing.numbers]
+    keys = _header(
+        labels, *(re.sub(r", %", "_percent", heading).replace(" ", "_") for heading in numbers)
+    )
+    return [dict(zip(keys, row, strict=True)) for row in listing.rows()]
+
+
+def compare(options: Namespace) -> Output:
+    """A scenario with no plan is an answer too, so only a stopped solve gives the status 1."""
+    base, reader = _read(options)
+    problems = all_scenarios(reader, base)
+    if options.report is not None:
+        require_report(options.report)
+    found = comparison.compare(problems, time_limit=options.time_limit)
+    compared, first = found._side_by_side, next(iter(found.results.values()))
+    stopped = any(result.status is Status.TIME_LIMIT for result in found.results.values())
+    output = Output(int(stopped), compared.text(_where_else(options, has_plan=False)), {})
+    if options.report is not None:
+        output.files[options.report] = report_bytes(options.report, compared)
+    header = _header(base.axes, "change")
+    for name, result in found.results.items() if options.json else ():
+        findings, changes = result._findings, None
+        if first.plan is not None and result.plan is not None:
+            cells = found.difference(name).items()
+            changes = [dict(zip(header, (*cell, change), strict=True)) for cell, change in cells]
+        output.facts.setdefault("scenarios", []).append(
+            {"name": name}
+            | {key: getattr(result, key) for key in ("status", "objective", "bound", "reason")}
+            | {"cost_parts": dict(findings.parts), "missed": _records(findings.missed)}
+            | {"open": [{"margin": margin, "row": row} for margin, row in findings.open_rows]}
+            | {"changes": changes}
+        )
+    return output
 
 
 def _where_else(options: Namespace, has_plan: bool) -> str:
@@ -169,6 +200,8 @@ def _read(options: Namespace) -> tuple[Problem, Reader]:
         require_writable(path)
     problem = (reader := Reader(Document(options.file))).problem()
     require_apart(outputs, inputs_of(problem))
+    if (name := getattr(options, "scenario", None)) is not None:
+        problem = one_scenario(reader, problem, name)
     return problem, reader
 
 

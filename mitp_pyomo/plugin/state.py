@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
 
 from mitp_pyomo.errors import ProblemError
 
@@ -19,6 +20,10 @@ class State:
 
 
 def require_model(model: Any) -> None:
+    if isinstance(model, IBlock):
+        raise ProblemError(
+            "this is a pyomo.kernel model, which mitp cannot read; build it with pyomo.environ"
+        )
     if not isinstance(model, BlockData):
         raise ProblemError(f"expected a Problem or a Pyomo model, not {type(model).__name__}")
     component = model.parent_component()  # a clone of one member of an indexed block has none

@@ -79,6 +79,16 @@ def totals(panel: Any, view: View, cells: Plan, values: Array, title: str) -> No
     panel.set_title(title)
 
 
+def changes(panel: Any, scenarios: Listing, title: str) -> None:
+    values, names = scenarios.column("change"), scenarios.texts[0][1].tolist()
+    notes = ["+" * (value > 0) + rounded(value) for value in values.tolist()]
+    bars(panel, shortened(names, _LONGEST_LABEL), values, _FILL, notes)
+    panel.use_sticky_edges = False  # so that there is room for a note on either side of 0
+    panel.axvline(0, color="black", linewidth=0.8)
+    panel.spines["left"].set_visible(False)
+    panel.set_title(title)
+
+
 def heat_map(panel: Any, down: View, across: View, cells: Plan) -> None:
     (rows, row_names, more_rows), (columns, names, more) = (
         binned(v, cells, _MOST_NAMED) for v in (down, across)

@@ -133,6 +133,12 @@ class ReportContents:
         return lines
 
     @cached_property
+    def open_rows(self) -> list[tuple[str, str]]:
+        """The margin and the labels of each row that pays its opening cost."""
+        margins = [self.margin(name) for name, use in self.uses.items() if use.open is not None]
+        return [(m.title, row) for m in margins for row in m[m.column("open") > 0].names]
+
+    @cached_property
     def others(self) -> Listing | None:
         """A model's variables outside the plan."""
         return self.find_others() or None

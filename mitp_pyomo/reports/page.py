@@ -7,12 +7,15 @@ from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
+
 from mitp_pyomo.certificates.names import amount
 from mitp_pyomo.core.grid.axes import View, views_of
 from mitp_pyomo.extras import require
 from mitp_pyomo.reports import charts
 from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.listings import Listing, finite, rounded, title_of
+from mitp_pyomo.reports.scenarios import SideBySide
 from mitp_pyomo.tables.formats.sheets import Column
 
 _MOST_ROWS = 500_000  # of one table; with more, a browser takes seconds to open the page
@@ -21,19 +24,12 @@ _MANY_LABELS = 30  # from here on, a flow diagram says more by an axis's group
 
 
 def page(findings: ReportContents, title: str) -> bytes:
-    jinja = require("jinja2", "report")
-    folder = files("mitp_pyomo.reports") / "templates"
-    loader = jinja.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8"))
-    templates = jinja.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    templates.filters |= {"amount": amount, "rounded": rounded, "data": _data}
     views = {f"By {title_of(view.axis)}": view for view in views_of(findings.axes)}
     ends, ranked = _ends(findings), [charts.ranked(margin) for margin in findings.margins]
-    text = templates.get_template("page.html").render(
+    return _rendered(
+        "page.html",
         title=title,
         findings=findings,
-        most_rows=_MOST_ROWS,
         sentences=re.split(r"(?<=\w\.) (?=For |Also )", findings.reason),
         ends=[title_of(view.axis) for view in ends],
         flows=_flows(findings, *ends) if ends else None,
@@ -43,7 +39,28 @@ def page(findings: ReportContents, title: str) -> bytes:
         ],
         uses=[_use(rows) if rows and n < _MOST_CHARTS else None for n, rows in enumerate(ranked)],
     )
-    return str(text).encode(errors="replace")
+
+
+def comparison_page(compared: SideBySide, title: str) -> bytes:
+    rows, chart = compared.objectives, None
+    later = rows[1:][np.isfinite(rows.column("change")[1:])]
+    if later.column("change").any():
+        heading = f"Change in the objective from {next(iter(compared.scenarios))}"
+        height = 0.8 + 0.3 * len(later)
+        chart = _picture(10, height, lambda f: charts.changes(f.subplots(), later, heading))
+    return _rendered("comparison.html", title=title, compared=compared, chart=chart)
+
+
+def _rendered(template: str, **values: Any) -> bytes:
+    jinja = require("jinja2", "report")
+    folder = files("mitp_pyomo.reports") / "templates"
+    loader = jinja.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8"))
+    templates = jinja.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters |= {"amount": amount, "rounded": rounded, "data": _data}
+    templates.globals["most_rows"] = _MOST_ROWS
+    return str(templates.get_template(template).render(**values)).encode(errors="replace")
 
 
 def _ends(findings: ReportContents) -> list[View]:

@@ -20,12 +20,11 @@ from mitp_pyomo.core.grid.labelled import Labelled, OnDemand, stored
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.reports import plots, summary
-from mitp_pyomo.reports.files import report_bytes, require_report
+from mitp_pyomo.reports.files import write_report
 from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.margins import MarginUse, margin_uses
 from mitp_pyomo.reports.totals import summed_by
 from mitp_pyomo.results.report_parts import Infeasible, cost_parts, main_variable, other_variables
-from mitp_pyomo.tables.formats.writing import require_apart, require_writable, write_bytes
 
 _PROVED = "The plan is checked, and the shadow prices prove that none is better."
 
@@ -200,12 +199,7 @@ class Result:
         ...     "<h2>Plan</h2>" in path.read_text(encoding="utf-8")
         True
         """
-        if not isinstance(path, str | PathLike):
-            raise ProblemError(f"write_report needs the path of a file, not {path!r}")
-        require_report(target := Path(path))
-        require_writable(target)
-        require_apart([target], self._inputs)
-        write_bytes(target, report_bytes(target, self._findings))
+        write_report(path, lambda: self._findings, self._inputs)
 
     @cached_property
     def _findings(self) -> ReportContents:

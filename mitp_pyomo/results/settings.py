@@ -16,7 +16,7 @@ from mitp_pyomo.results.progress import Progress, Watcher
 from mitp_pyomo.results.result import Stats, Status
 from mitp_pyomo.runtime.clock import OutOfTime
 from mitp_pyomo.solver.contracts import StoppedEarly
-from mitp_pyomo.solver.highs.engine import check_options
+from mitp_pyomo.solver.highs.engine import checked_options
 from mitp_pyomo.solver.highs.options import Options, warn_of_unusable
 from mitp_pyomo.solver.session import Record, Session
 
@@ -50,11 +50,10 @@ class Settings:
             or not seconds >= 0
         ):
             raise ProblemError(f"time_limit must be a number of seconds from 0 up, not {seconds!r}")
-        check_options({} if highs_options is None else highs_options)
+        self.highs_options = checked_options({} if highs_options is None else highs_options)
+        self.relaxes = bool(self.highs_options.pop("solve_relaxation", False))
         self.method, self.tolerance, self._progress = method, rule.validated(tolerance), progress
-        self.highs_options, self._workers = dict(highs_options or {}), Workers(executor)
-        self.log = log
-        Options.of(self.highs_options, 1.0)  # so that what cannot be used is refused at once
+        self._workers, self.log = Workers(executor), log
         warn_of_unusable(self.highs_options)
         self._seconds = min(float(seconds), float(self.highs_options.pop("time_limit", inf)))
 

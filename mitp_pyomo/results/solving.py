@@ -1,5 +1,6 @@
 """One call of `solve`: presolve, optimise and check, within the time allowed."""
 
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -21,7 +22,7 @@ from mitp_pyomo.results.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.results.starts import read_start
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver import driver
-from mitp_pyomo.solver.checking import best_offered
+from mitp_pyomo.solver.checking import best_offered, with_plan_if_tied
 from mitp_pyomo.solver.contracts import Answer, Start
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.trees.proving import with_tree
@@ -68,6 +69,9 @@ class _SolveCall:
         seconds = self.settings.seconds_left
         answer = driver.solve(self.formulation, self.program, self.session, start, seconds)
         with clock.limited_to(self.settings.seconds_left):
+            if start.is_preferred and answer.kind is Kind.OPTIMAL:
+                with suppress(clock.OutOfTime):
+                    answer = with_plan_if_tied(self.program, answer, start) or answer
             return with_tree(self.program, answer, self.session.options)
 
     def finished(self, answer: Answer) -> Result:

@@ -41,7 +41,7 @@ class Chain:
         )
 
     def _by_least_work(self, program: Program, session: Session, start: Start) -> Answer:
-        revised: dict[type[Method], float] = {}  # the work of those that have declined
+        revised: dict[type[Method], float | None] = {}  # the work of those that have declined
         while True:
             methods = [kind(program, session, start, self) for kind in self.methods]
             work = [revised.get(type(method)) or method.work() for method in methods]

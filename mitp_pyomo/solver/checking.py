@@ -17,8 +17,9 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.propagation import BYTES_PER_COLUMN
 from mitp_pyomo.core.size_limits import fits
+from mitp_pyomo.core.tolerance import ROUNDING
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.contracts import Answer, StoppedEarly, Trouble
+from mitp_pyomo.solver.contracts import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.theorems.propagation import propagate
 
@@ -58,6 +59,18 @@ def proved_optimal(program: Program, answer: Answer) -> Answer | None:
         if not size or program.cost_of(answer.plan):  # else zeros may prove a cost of 0 exactly
             break
     return replace(min(proofs, key=lambda proof: proof.gap), searched=False) if proofs else None
+
+
+def with_plan_if_tied(program: Program, optimum: Answer, start: Start) -> Answer | None:
+    """The answer with the start's plan in place of its own, if that is feasible and no dearer."""
+    if (plan := start.feasible) is None or optimum.plan is None:
+        return None
+    saving = program.cost_of(plan) - program.cost_of(optimum.plan)
+    if saving > ROUNDING * (np.abs(program.columns_of(plan).cost) @ np.abs(plan.values)):
+        return None
+    if optimum.searched:
+        return replace(optimum, plan=plan, gap=max(optimum.gap + saving, 0))
+    return proved_optimal(program, replace(optimum, plan=plan, basis=start.basis))
 
 
 def proved_infeasible(program: Program, answer: Answer) -> Answer | None:

@@ -31,7 +31,8 @@ class Start:
     """What is known before a solve. Only the plan `feasible` can be relied on to meet the limits.
 
     `hint`, `duals` and `basis` come from the user or from an earlier solve. `unknown` has the
-    coordinates of the columns that the hint gives no value for.
+    coordinates of the columns that the hint gives no value for. If the start `is_preferred`, its
+    plan is the answer wherever it ties with the optimum.
     """
 
     feasible: Plan | None = None
@@ -39,6 +40,7 @@ class Start:
     duals: Array | None = None
     basis: Basis | None = None
     unknown: Array | None = None
+    is_preferred: bool = False
 
     @property
     def coords(self) -> list[Array]:
@@ -131,10 +133,11 @@ class Declined(Exception):
     """A method gives up. If it has learnt something, `start` hands that to the next method.
 
     A method that has only found its estimate to be too low gives the true `work`, which must be
-    above its `rival`. It then gets another turn if the methods with less work decline too.
+    above its `rival`. It then gets another turn if the methods with less work decline too. One
+    that gives up only its start has a `work` of None, and is estimated anew for the new `start`.
     """
 
-    def __init__(self, start: Start | None = None, work: float = inf) -> None:
+    def __init__(self, start: Start | None = None, work: float | None = inf) -> None:
         self.start, self.work = start, work
 
 

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.tables.formats.decoding import decode, read_bytes
 
+BASE = "base"  # among scenarios, the name of the problem as the file states it
 _VERSION = 1
 _NUMBERS = (int, float, str, dict, list)
 CARRY_NUMBERS = "cost", "at_most", "at_least", "initial"
@@ -17,7 +18,7 @@ _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "the file": {
         "version": (int,),
         "axes": (list, dict),
-        **dict.fromkeys(("margin", "group", "groups"), (list,)),
+        **dict.fromkeys(("margin", "group", "groups", "scenario"), (list,)),
         "allowed": (str, dict),
         **dict.fromkeys(("cost", "lower", "upper"), _NUMBERS),
         **dict.fromkeys(("integer", "maximize"), (bool,)),
@@ -35,6 +36,12 @@ _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "a carry": {"along": (str,), **dict.fromkeys(CARRY_NUMBERS, _NUMBERS)},
     "a delay": {"along": (str,), "steps": _NUMBERS},
     "a group": {"name": (str,), "of": (str,), "labels": (str, dict, list)},
+    "a scenario": {"name": (str,), "changes": (list,)},
+    "a change": {
+        "what": (str,),
+        "where": (dict,),
+        **dict.fromkeys(("to", "times", "plus"), (int, float)),
+    },
     "a table": {
         **dict.fromkeys(("default", "times"), (int, float)),
         **dict.fromkeys(("file", "sheet", "decimal", "encoding"), (str,)),
@@ -45,6 +52,8 @@ _REQUIRED = {
     "the file": ("axes",),
     "a margin": ("name", "per"),
     "a table": ("file",),
+    "a scenario": ("name", "changes"),
+    "a change": ("what",),
     "a carry": ("along",),
     "a delay": ("along", "steps"),
     "a group": ("name", "of", "labels"),
@@ -81,6 +90,31 @@ class Document:
         for margin in (margin for margin in self.margins if "delay" in margin):
             self.check(margin["delay"], "a delay")
 
+    def scenarios(self) -> dict[str, list[dict[str, Any]]]:
+        """The changes of each, by name. They are checked only now, as most commands ignore them."""
+        found: dict[str, list[dict[str, Any]]] = {}
+        for section in self.data.get("scenario", []):
+            if not isinstance(section, dict) or not isinstance(name := section.get("name"), str):
+                raise self.error("scenario", "each [[scenario]] section needs a name, as text")
+
+            def error(_: str, cause: str, name: str = name) -> ProblemError:
+                return self.scenario_error(name, cause)
+
+            if name in (BASE, *found):
+                raise error("", "the name is taken; give it another")
+            _require_keys(section, "a scenario", error)
+            for change in section["changes"]:
+                if not isinstance(change, dict):
+                    raise error("", "write each change as { what = 'cost', times = 2 }")
+                _require_keys(change, "a change", error)
+            found[name] = section["changes"]
+        return found
+
+    def scenario_error(self, name: str, cause: str) -> ProblemError:
+        names = re.finditer(rf"(?m)^[^#\n]*name\s*=\s*[\"']{re.escape(name)}[\"']", self.text)
+        lines = [f", line {self.text.count(chr(10), 0, found.start()) + 1}" for found in names]
+        return ProblemError(f"{self.path}{''.join(lines[-1:])}: scenario {name!r}: {cause}")
+
     def _sections(self, *keys: str) -> list[dict[str, Any]]:
         sections = [section for key in keys for section in self.data.get(key, [])]
         for section in sections:
@@ -90,21 +124,7 @@ class Document:
         return sections
 
     def check(self, section: Mapping[str, Any], kind: str) -> None:
-        keys = _KEYS[kind]
-        for key, value in section.items():
-            if key not in keys:
-                hint = suggestion(key, keys) or f"; the keys are {', '.join(keys)}"
-                if kind in ("a margin", "a group") and key in _KEYS["the file"]:
-                    hint = "; move it above the first section, since TOML puts it in the last one"
-                raise self.error(key, f"{kind} has no key {key!r}{hint}")
-            if type(value) not in keys[key]:
-                expected = " or ".join(
-                    dict.fromkeys(_WORDS[allowed_type] for allowed_type in keys[key])
-                )
-                raise self.error(key, f"{key} must be {expected}, not {value!r:.60}")
-        for key in _REQUIRED[kind]:
-            if key not in section:
-                raise self.error(str(section.get("name", "")), f"{kind} needs the key {key!r}")
+        _require_keys(section, kind, self.error)
         if section.get("decimal", ".") not in (".", ","):
             raise self.error("decimal", 'decimal must be "." or ","')
         if section.get("repeated", "sum") != "sum":
@@ -122,3 +142,24 @@ class Document:
         )
         line = f", line {self.text.count(chr(10), 0, found.start()) + 1}" if found and word else ""
         return ProblemError(f"{self.path}{line}: {cause}")
+
+
+def _require_keys(
+    section: Mapping[str, Any], kind: str, error: Callable[[str, str], ProblemError]
+) -> None:
+    """`error` is given the word that is at fault, and the cause."""
+    keys = _KEYS[kind]
+    for key, value in section.items():
+        if key not in keys:
+            hint = suggestion(key, keys) or f"; the keys are {', '.join(keys)}"
+            if kind in ("a margin", "a group", "a scenario") and key in _KEYS["the file"]:
+                hint = "; move it above the first section, since TOML puts it in the last one"
+            raise error(key, f"{kind} has no key {key!r}{hint}")
+        if type(value) not in keys[key]:
+            expected = " or ".join(
+                dict.fromkeys(_WORDS[allowed_type] for allowed_type in keys[key])
+            )
+            raise error(key, f"{key} must be {expected}, not {value!r:.60}")
+    for key in _REQUIRED[kind]:
+        if key not in section:
+            raise error(str(section.get("name", "")), f"{kind} needs the key {key!r}")

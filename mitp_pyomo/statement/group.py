@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.grid.axes import Axis, Grouping, are_simple, label_key, make_axes, plain
+from mitp_pyomo.core.grid.axes import (
+    Axis,
+    Grouping,
+    are_simple,
+    label_key,
+    make_axes,
+    plain,
+    unwrapped,
+)
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.extras import is_instance
 
@@ -58,6 +66,7 @@ def _kept(labels: Any, name: str, of: str) -> dict[Any, Any] | tuple[Any, ...]:
         return found
     if isinstance(labels, Mapping):
         return dict(labels)
+    labels = unwrapped(labels)
     if type(labels) is np.ndarray and labels.ndim == 1 and labels.dtype.kind in "iuU":
         return tuple(labels.tolist())
     if isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str | bytes):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, gather, group, varying_axes
+from mitp_pyomo.core.arrays import Array, group, varying_axes
 from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.blocks import Block
 from mitp_pyomo.core.grid.cells import Cells, Grid, Listed
@@ -19,13 +19,21 @@ from mitp_pyomo.statement.margin import Margin
 from mitp_pyomo.statement.margin_ends import MarginEnds
 from mitp_pyomo.statement.periods.stock import with_stock
 from mitp_pyomo.statement.row_numbers import LARGEST, by_row
-from mitp_pyomo.tables.numbers import Keyed, Layout, read_numbers
-from mitp_pyomo.tables.table import Table
+from mitp_pyomo.tables.numbers import (
+    Keyed,
+    Layout,
+    Masked,
+    ReadTerm,
+    possible_values,
+    read_numbers,
+    values_at,
+)
+from mitp_pyomo.tables.table import Table, as_table
 
 _FEW_ROWS = 2**16  # up to here, empty rows cost less than listing the others
 _BYTES_PER_ROW = 100
 
-_Terms = list[Array | Keyed]  # numbers by row, as the terms that add up to them
+_Terms = list[ReadTerm]  # numbers by row, as the terms that add up to them
 
 
 class MarginRows:
@@ -108,7 +116,7 @@ class MarginRows:
         common = None
         if all(values.min() == values.max() for side in unkeyed for values in side):
             common = _as_limits(np.array([[sum(v.flat[0] for v in side)] for side in unkeyed]))
-        has_penalty = all(_is_ever_finite(term) for term in penalty)
+        has_penalty = all((possible_values(term) <= LARGEST).any() for term in penalty)
         is_closed = self._margin.opening_cost is not None
         return rows, EmptyRows(partial(_limits_at, low, high), common, has_penalty, is_closed)
 
@@ -160,53 +168,56 @@ def with_limits(margin: Margin, rows: RowSet, limits: Array) -> Margin:
     def stated(key: str, values: Array) -> Any:
         if isinstance(rows.rows, Grid):
             return values.reshape(rows.rows.shape)
-        terms = read_numbers(getattr(margin, key), rows.axes, key)
-        old = _sum_at(terms, rows.coords)
+        given = getattr(margin, key)
+        old = _sum_at(read_numbers(given, rows.axes, key), rows.coords)
         moved = (old != values) & np.isfinite(values)
-        keys = Listed(rows.rows.shape, rows.coords[:, moved])
+        keys, names = Listed(rows.rows.shape, rows.coords[:, moved]), [a.name for a in rows.axes]
         # Taking the old limit away and then adding the new one leaves no rounding.
-        terms += [Keyed(tuple(range(len(rows.axes))), keys, v[moved], 0.0) for v in (-old, values)]
-        return reduce(Table.__add__, (_as_table(term, rows.axes) for term in terms))
+        less, more = (Table(names, Labelled(rows.axes, keys, v[moved])) for v in (old, values))
+        return as_table(given, key) - less + more
 
     sides = {"equals": 0, "at_least": 0, "at_most": 1}
     given = [key for key in sides if getattr(margin, key) is not None]
     return replace(margin, **{key: stated(key, limits[sides[key]]) for key in given})
 
 
-def _as_table(term: Array | Keyed, axes: Sequence[Axis]) -> Table:
-    if not isinstance(term, Keyed):
-        return Table(
-            [a.name for a, n in zip(axes, term.shape, strict=True) if n > 1], term.squeeze()
-        )
-    spanned = [view.axis for view in term.views] or [axes[number] for number in term.axes]
-    values = Labelled(spanned, term.keys, term.values, term.default)
-    return Table([axis.name for axis in spanned], values)
-
-
 def _keys(terms: _Terms, axis_count: int) -> list[Array]:
     """The coordinates of the rows that some term names one by one."""
-    keyed = (term for term in terms if isinstance(term, Keyed) and term.spans(axis_count))
-    return [term.keys.coords[np.argsort(term.axes)] for term in keyed]
+    found = []
+    for term in terms:
+        if isinstance(term, Masked):
+            found += _keys([term.term], axis_count)
+            if chosen := _rows_inside(term, axis_count):
+                found.append(np.stack(np.meshgrid(*chosen)).reshape(axis_count, -1))
+        elif isinstance(term, Keyed) and term.spans(axis_count):
+            found.append(term.keys.coords[np.argsort(term.axes)])
+    return found
 
 
-def _unkeyed(term: Array | Keyed, axis_count: int) -> Array:
+def _rows_inside(term: Masked, axis_count: int) -> list[Array]:
+    """The positions on each axis of the rows in its region, if it names every axis."""
+    chosen = {view.number: mask for view, mask in term.region if view.codes is None}
+    return [np.flatnonzero(chosen[n]) for n in sorted(chosen)] * (len(chosen) == axis_count)
+
+
+def _unkeyed(term: ReadTerm, axis_count: int) -> Array:
     """The values that a term has for the rows that it does not name one by one."""
+    if isinstance(term, Masked):
+        values = _unkeyed(term.term, axis_count)
+        outside = term.applied(values, False)
+        is_keyed = _rows_inside(term, axis_count)
+        return outside if is_keyed else np.append(outside, term.applied(values, True))
     if not isinstance(term, Keyed):
         return term
     default = np.array([0.0 if np.isnan(term.default) else term.default])
     return default if term.spans(axis_count) else np.append(term.values, default)
 
 
-def _is_ever_finite(term: Array | Keyed) -> bool:
-    values = np.append(term.values, term.default) if isinstance(term, Keyed) else term
-    return bool((values <= LARGEST).any())
-
-
 def _sum_at(terms: _Terms, coords: Array) -> Array:
     """A term with no value for a row adds nothing to it."""
     total = np.zeros(coords.shape[1])
     for term in terms:
-        values = term.at(coords) if isinstance(term, Keyed) else gather(term, coords)
+        values = values_at(term, coords)
         total += np.where(np.isnan(values), 0.0, values)
     return total
 

@@ -14,6 +14,7 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.size_limits import count_text
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.assembly import assemble, checked_margins
+from mitp_pyomo.statement.changes import changed_arguments
 from mitp_pyomo.statement.group import Group, checked_groups, with_groups
 from mitp_pyomo.statement.margin import Margin
 from mitp_pyomo.tables.allowed import kept_allowed, read_allowed
@@ -104,6 +105,31 @@ class Problem:
             if name not in known:
                 raise ProblemError(f"a Problem has no {name!r}" + suggestion(name, known))
         return with_inputs(replace(self, **changes), inputs_of(self))
+
+    def changed(
+        self,
+        what: str,
+        *,
+        where: Mapping[str, Any] | None = None,
+        to: Any = None,
+        times: float | None = None,
+        plus: Any = None,
+    ) -> "Problem":
+        """A copy with some numbers set `to` a value, multiplied by `times`, or raised by `plus`.
+
+        `what` is `"cost"`, `"lower"`, `"upper"`, or a margin's numbers, as in `"supply.at_most"`,
+        `"site.opening_cost"` or `"hours.carry.cost"`. `where` maps axes or groups to a label or a
+        list of labels; without it, all the numbers change. `to` and `plus` take a number, or
+        numbers in any form that `what` itself takes. An infinite value stays so under `times`.
+
+        >>> import mitp_pyomo as mitp
+        >>> need = mitp.Margin("need", "shop", equals=[3, 4])
+        >>> base = mitp.Problem({"shop": ["A", "B"]}, [need], cost=10)
+        >>> mitp.solve(base.changed("need.equals", where={"shop": "B"}, times=2)).objective
+        110.0
+        """
+        stated, ways = formulation_of(self).stated, {"to": to, "times": times, "plus": plus}
+        return self.replace(**changed_arguments(vars(self), stated, what, where, **ways))
 
     def __repr__(self) -> str:
         program = formulation_of(self).stated

@@ -15,7 +15,7 @@ from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.row_terms import KINDS, SUMMED, Sums
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.margin import Margin
-from mitp_pyomo.tables.numbers import Keyed, read_numbers
+from mitp_pyomo.tables.numbers import possible_values, read_numbers
 
 _OPTIONS = {"open": "opening_cost", "carried": "carry", "missed": "penalty"}
 
@@ -63,7 +63,7 @@ def _require_source(margin: Margin, by_name: dict[str, Margin]) -> None:
 def may_want_more(margin: Margin, axes: Sequence[Axis]) -> bool:
     """Whether the margin can gain from more of what it sums, so that empty rows may matter."""
     terms = read_numbers(margin.weight, axes, f"margin {margin.name!r}, weight")
-    weights = (np.append(t.values, t.default) if isinstance(t, Keyed) else t for t in terms)
+    weights = map(possible_values, terms)
     is_cap = margin.at_most is not None and margin.at_least is None
     return not is_cap or any((values < 0).any() for values in weights)
 

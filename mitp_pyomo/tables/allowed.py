@@ -12,7 +12,7 @@ from mitp_pyomo.core.grid.cells import Grid, Listed
 from mitp_pyomo.core.grid.labelled import Labelled
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.extras import is_instance
-from mitp_pyomo.tables.numbers import Keyed, Layout, coords_of_labels, read_numbers
+from mitp_pyomo.tables.numbers import Keyed, Layout, Masked, coords_of_labels, read_numbers
 from mitp_pyomo.tables.snapshots import is_frame, is_sparse
 from mitp_pyomo.tables.table import Table, kept
 
@@ -68,6 +68,7 @@ def read_allowed(allowed: Any, axes: Sequence[Axis], place: str = "allowed") -> 
     if isinstance(allowed, tuple):
         return _listed(axes, coords_of_labels(allowed, axes, place))
     term, *others = read_numbers(allowed, axes, place)
+    assert not isinstance(term, Masked)  # `changed` does not apply to allowed
     values = term.values if isinstance(term, Keyed) else term
     if others or not (values.dtype == bool or np.isin(values, (0, 1)).all()):
         raise ProblemError(f"{place}: a table must be a single one, of True and False only")

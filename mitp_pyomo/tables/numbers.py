@@ -1,7 +1,8 @@
 """Users' numbers, in any accepted form, matched to the axes and laid out as tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from math import prod
 from operator import itemgetter
 from typing import Any
@@ -49,14 +50,65 @@ class Keyed:
         return values
 
 
-def read_numbers(values: Any, axes: Sequence[Axis], place: str) -> list[Array | Keyed]:
+@dataclass(frozen=True, eq=False)
+class Masked:
+    """A term under a `Mask`. Its region has axes or groups, each with a mask of its labels."""
+
+    term: "ReadTerm"
+    region: tuple[tuple[View, Array], ...]
+    inside: float | None
+    outside: float | None
+
+    def is_inside(self, positions: Callable[[View], Array]) -> Array:
+        """For the cells that have these `positions` on each axis or group."""
+        return reduce(np.logical_and, (chosen[positions(view)] for view, chosen in self.region))
+
+    def applied(self, values: Array, is_inside: Array | bool) -> Array:
+        return np.where(is_inside, _times(values, self.inside), _times(values, self.outside))
+
+
+ReadTerm = Array | Keyed | Masked
+
+
+def values_at(term: ReadTerm, coords: Array) -> Array:
+    """The value at each of n cells, from `coords` of shape (axes, n); NaN where there is none."""
+    if isinstance(term, Masked):
+        return term.applied(values_at(term.term, coords), term.is_inside(lambda v: v.at(coords)))
+    return term.at(coords) if isinstance(term, Keyed) else gather(term, coords)
+
+
+def possible_values(term: ReadTerm) -> Array:
+    """Every value that the term may have somewhere."""
+    if isinstance(term, Masked):
+        values = possible_values(term.term)
+        return np.append(term.applied(values, True), term.applied(values, False))
+    return np.append(term.values, term.default) if isinstance(term, Keyed) else term
+
+
+def read_numbers(values: Any, axes: Sequence[Axis], place: str) -> list[ReadTerm]:
     """The terms that sum to `values`: tables over the grid of `axes`, or keyed values."""
-    if not isinstance(values, Table):
-        return [_read_term(values, axes, tuple(range(len(axes))), None, place, ordered=False)]
-    return [_scaled(_read_named(term, axes, place), term.factor) for term in terms_of(values)]
+    terms = terms_of(values) if isinstance(values, Table) else [Term(None, values, None)]
+    read = list[ReadTerm]()
+    for term in terms:
+        read.append(_scaled(_read_named(term, axes, place), term.factor))
+        for mask in term.masks:
+            region = tuple(_chosen(axes, name, labels, place) for name, labels in mask.region)
+            read[-1] = Masked(read[-1], region, mask.inside, mask.outside)
+    return read
+
+
+def _chosen(
+    axes: Sequence[Axis], name: str, labels: Sequence[Any], place: str
+) -> tuple[View, Array]:
+    view = view_of(axes, name, place)
+    chosen = np.zeros(len(view.axis), dtype=bool)
+    chosen[view.axis.positions(labels, place)] = True
+    return view, chosen
 
 
 def _read_named(term: Term, axes: Sequence[Axis], place: str) -> Array | Keyed:
+    if term.axes is None:
+        return _read_term(term.values, axes, tuple(range(len(axes))), None, place, ordered=False)
     views = [view_of(axes, name, place) for name in term.axes]
     if all(view.codes is None for view in views):
         numbers = tuple(view.number for view in views)
@@ -71,20 +123,19 @@ def _read_named(term: Term, axes: Sequence[Axis], place: str) -> Array | Keyed:
 
 
 def _scaled(term: Array | Keyed, factor: float) -> Array | Keyed:
+    if not isinstance(term, Keyed):
+        return _times(term, factor)
+    default = float(_times(np.array(term.default), factor))
+    return replace(term, values=_times(term.values, factor), default=default)
+
+
+def _times(values: Array, factor: float | None) -> Array:
     """An infinite value keeps its meaning, such as a forbidden cell, under a factor of 0."""
-
-    def times(values: Array) -> Array:
-        scaled = np.array(values, dtype=float)
-        np.multiply(scaled, factor, out=scaled, where=np.isfinite(scaled) | (factor != 0))
-        return scaled
-
-    if factor == 1:
-        return term
-    if isinstance(term, Keyed):
-        return replace(
-            term, values=times(term.values), default=float(times(np.array(term.default)))
-        )
-    return times(term)
+    if factor is None or factor == 1:
+        return np.zeros((1,) * values.ndim) if factor is None else values
+    scaled = np.array(values, dtype=float)
+    np.multiply(scaled, factor, out=scaled, where=np.isfinite(scaled) | (factor != 0))
+    return scaled
 
 
 def _read_term(
@@ -184,7 +235,7 @@ def read_plan(values: Any, axes: Sequence[Axis], place: str) -> Plan:
     if isinstance(term, Keyed) and term.spans(len(axes)) and not others:
         plan = Plan(term.keys.coords[np.argsort(term.axes)], term.values)
         return Plan.total([plan], shape)
-    if isinstance(term, Keyed) or others:
+    if isinstance(term, Keyed | Masked) or others:
         raise ProblemError(f"{place} must be one table over all of {[a.name for a in axes]}")
     table = Layout(axes, Grid(shape)).table(term, place)
     if not table.any():
@@ -228,9 +279,11 @@ class Layout:
     def barring(self, tables: Sequence[Array]) -> "Layout":
         return replace(self, barred=(*self.barred, *(table for table in tables if table.any())))
 
-    def table(self, term: Array | Keyed, place: str) -> Array:
+    def table(self, term: ReadTerm, place: str) -> Array:
         """A term as a table over the cells, without NaN, and of size 1 if it is constant."""
-        if isinstance(term, Keyed):
+        if isinstance(term, Masked):
+            table = self._under_mask(term, place)
+        elif isinstance(term, Keyed):
             table = self._filled(term, place)
         else:
             self._require_numbers(term, place)
@@ -248,7 +301,7 @@ class Layout:
         positions = np.arange(self.cells.shape[view.number]) if view.codes is None else view.codes
         return align(positions, (view.number,), len(self.axes))
 
-    def merged(self, terms: Sequence[Array | Keyed], place: str) -> Array:
+    def merged(self, terms: Sequence[ReadTerm], place: str) -> Array:
         """The sum of terms as one table of doubles."""
         tables = [self.table(term, place) for term in terms]
         shape = np.max([table.shape for table in tables], axis=0).astype(int).tolist()
@@ -279,6 +332,17 @@ class Layout:
         if table.dtype.kind == "f" and np.isnan(table.min()):
             whole_grid = Layout(self.axes, Grid(self.cells.shape))
             whole_grid.refuse(np.isnan(table), place, "NaN")
+
+    def _under_mask(self, term: Masked, place: str) -> Array:
+        remedy = "name fewer axes in where, or list the cells that exist with allowed="
+        shapes = [self.positions(view).shape for view, _ in term.region]
+        require_room(prod(np.max(shapes, axis=0).tolist()), 8, place, remedy)
+        is_inside = term.is_inside(self.positions)
+        # A value that is cleared may be missing.
+        is_cleared = np.where(is_inside, term.inside is None, term.outside is None)
+        table = self.barring([is_cleared]).table(term.term, place)
+        require_room(prod(map(max, table.shape, is_inside.shape)), 8, place, remedy)
+        return term.applied(table, is_inside)
 
     def _filled(self, term: Keyed, place: str) -> Array:
         if isinstance(self.cells, Listed):

@@ -12,11 +12,24 @@ from mitp_pyomo.tables.snapshots import snapshot
 
 
 @dataclass(frozen=True, eq=False)
+class Mask:
+    """A factor for the cells whose labels are all in the `region`, and one for the other cells.
+
+    A factor of None clears the value, even an infinite or a missing one.
+    """
+
+    region: tuple[tuple[str, tuple[Any, ...]], ...]  # axes or groups, each with some labels
+    inside: float | None
+    outside: float | None
+
+
+@dataclass(frozen=True, eq=False)
 class Term:
-    axes: tuple[str, ...]
+    axes: tuple[str, ...] | None  # None for numbers that were given without a `Table`
     values: Any
     default: float | None
     factor: float = 1.0
+    masks: tuple[Mask, ...] = ()
 
 
 class Table:
@@ -81,13 +94,27 @@ class Table:
         return (-self).__add__(other)
 
     def __repr__(self) -> str:
-        return " + ".join(f"Table({list(term.axes)}, ...)" for term in self._terms)
+        return " + ".join(
+            "Table(...)" if term.axes is None else f"Table({list(term.axes)}, ...)"
+            for term in self._terms
+        )
 
 
 def _with_terms(terms: tuple[Term, ...]) -> Table:
     table = object.__new__(Table)
     table._terms = terms
     return table
+
+
+def as_table(values: Any, place: str) -> Table:
+    """Numbers in any accepted form, with the same meaning, as something that can be added to."""
+    if isinstance(values, Table):
+        return values
+    return _with_terms((Term(None, snapshot(values, place), None),))
+
+
+def masked(table: Table, mask: Mask) -> Table:
+    return _with_terms(tuple(replace(term, masks=(*term.masks, mask)) for term in table._terms))
 
 
 def terms_of(table: Table) -> tuple[Term, ...]:

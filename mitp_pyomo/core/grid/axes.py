@@ -14,6 +14,7 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.size_limits import MOST_AXES, MOST_LABELS
 from mitp_pyomo.errors import LabelError, ProblemError, TooLargeError, suggestion
+from mitp_pyomo.extras import is_instance
 
 _FINER_THAN_PYTHON = "ns", "ps", "fs", "as"
 
@@ -232,9 +233,19 @@ def _make_axis(name: Any, labels: Any) -> Axis:
     return axis
 
 
+def unwrapped(labels: Any) -> Any:
+    """A column of Arrow, polars or pandas as a list of Python values; anything else as it is."""
+    if hasattr(labels, "to_pylist"):
+        return labels.to_pylist()
+    is_column = is_instance(labels, "polars", "Series") or is_instance(labels, "pandas", "Index")
+    is_array = is_instance(labels, "pandas.api.extensions", "ExtensionArray")
+    return list(labels) if is_column or is_array else labels
+
+
 def _listed_labels(name: str, labels: Any) -> tuple[Any, ...]:
     if len(getattr(labels, "dims", ())) == 1:  # iterating over an xarray coordinate gives arrays
         labels = labels.to_index()
+    labels = unwrapped(labels)
     listed = isinstance(labels, Iterable) and getattr(labels, "ndim", 1) == 1
     if isinstance(labels, str | bytes) or not listed:
         raise ProblemError(f"axis {name!r} needs a list of labels or a count, not {labels!r}")

@@ -61,8 +61,22 @@ def objects(items: Iterable[Any]) -> Array:
     return np.fromiter(items, dtype=object)
 
 
-def ids(items: Sequence[Any]) -> Array:
+def ids(items: Sequence[Any] | Array) -> Array:
+    if isinstance(items, np.ndarray):  # it holds the objects' addresses, which are their ids
+        return np.frombuffer(items.tobytes(), dtype=np.uintp).astype(np.int64)
     return np.fromiter(map(id, items), dtype=np.int64, count=len(items))
+
+
+def places(wanted: Sequence[Any] | Array, among: Sequence[Any] | Array) -> Array:
+    """The position of each wanted object among the others, by identity, or -1."""
+    if not len(among):
+        return np.full(len(wanted), -1)
+    known, sought = ids(among), ids(wanted)
+    if np.array_equal(known, sought):
+        return np.arange(len(known))
+    order = np.argsort(known)
+    found = order[np.searchsorted(known[order], sought).clip(max=len(known) - 1)]
+    return np.where(known[found] == sought, found, -1)
 
 
 def number(item: Any) -> float:
@@ -103,12 +117,20 @@ class Evaluator:
         self.known: dict[int, _Evaluated] = {}
 
     def number(self, item: Any) -> float:
-        return number(self.of(item).value if _is_operation(item) else item)
+        if not _is_operation(item):
+            return number(item)
+        is_flat = isinstance(item, NPV_Mixin) and not any(map(_is_operation, item.args))
+        if is_flat:  # as most limits and coefficients are; it shares nothing, so it needs no record
+            try:
+                return float(item._apply_operation([value(x, False) for x in item.args]))
+            except _FAILURES:
+                return np.nan
+        return number(self.of(item).value)
 
     def numbers(self, items: list[Any]) -> Array:
-        if set(map(type, items)) <= native_numeric_types:
-            return np.array(items, dtype=float)
-        return np.fromiter(map(self.number, items), dtype=float, count=len(items))
+        if not set(map(type, items)) <= native_numeric_types:
+            items = [x if type(x) in native_numeric_types else self.number(x) for x in items]
+        return np.array(items, dtype=float)
 
     def of(self, root: Any) -> _Evaluated:
         """A walk in post-order with a stack, since an expression can be too deep for recursion."""
@@ -151,23 +173,28 @@ def _distinct(variables: Iterable[Any]) -> tuple[Any, ...]:
     return tuple({id(variable): variable for variable in variables}.values())[:_MOST_FACTORS]
 
 
-def read_sides(
-    constraints: list[Any], evaluator: Evaluator
-) -> tuple[list[Any], Array, dict[int, str]]:
-    """The bodies, the lower and upper limits with shape (2, rows), and why some rows are unread."""
-    bodies, sides, faults = [], list[Any](), {}
+def bounded_expressions(constraints: list[Any]) -> tuple[Array, list[int]]:
+    """The lower limits, bodies and upper limits, of shape (3, rows); and the rows that have none.
+
+    Those are ranges with a variable as a limit.
+    """
+    sides, ranged = list[Any](), []
     for row, constraint in enumerate(constraints):
         clock.check()
         try:
-            _ = constraint.expr  # reading it expands a template
             low, body, high = constraint.to_bounded_expression()
         except ValueError:
-            low, body, high, faults[row] = None, 0, None, NONLINEAR
-        bodies.append(body)
-        sides += -np.inf if low is None else low, np.inf if high is None else high
-    limits = opened(evaluator.numbers(sides).reshape(-1, 2).T)
+            low, body, high = None, 0, None
+            ranged.append(row)
+        sides += -np.inf if low is None else low, body, np.inf if high is None else high
+    return objects(sides).reshape(-1, 3).T, ranged
+
+
+def read_limits(sides: Array, evaluator: Evaluator) -> tuple[Array, dict[int, str]]:
+    """From `bounded_expressions`: the limits, of shape (2, rows), and why some rows are unread."""
+    limits = opened(evaluator.numbers(sides[::2].ravel().tolist()).reshape(2, -1))
     unreadable = np.flatnonzero(~((limits[0] < np.inf) & (limits[1] > -np.inf)))
-    return bodies, limits, faults | dict.fromkeys(unreadable.tolist(), UNREADABLE)
+    return limits, dict.fromkeys(unreadable.tolist(), UNREADABLE)
 
 
 def opened(bounds: Array) -> Array:
@@ -180,6 +207,8 @@ class Terms:
 
     A variable may come more than once, or with a zero coefficient. Fixed ones are kept as terms.
     A number that is missing is NaN. `factors[n]` lists the fixed variables inside its coefficients.
+    `can_change` marks those whose terms rest on more than plain numbers. A part that is not linear
+    is no fault where it is multiplied by 0.
     """
 
     def __init__(self, expressions: list[Any], evaluator: Evaluator | None = None) -> None:
@@ -191,22 +220,28 @@ class Terms:
             self.owners, self.coefficients = heads[parents], scales[parents] * coefficients
             parents, constants = map(np.concatenate, zip(*graph.constants, strict=True))
             self.constants = sum_by(heads[parents], scales[parents] * constants, len(heads))
-            self.faults = dict.fromkeys(heads[graph.nonlinear].tolist(), NONLINEAR)
+            counts = scales[graph.nonlinear] != 0
+            self.faults = dict.fromkeys(heads[graph.nonlinear][counts].tolist(), NONLINEAR)
+            self.can_change = np.zeros(len(heads), dtype=bool)
+            self.can_change[heads[graph.changing]] = True
             self.factors: dict[int, list[Any]] = {}
             for node, variables in graph.factors.items():
                 self.factors.setdefault(int(heads[node]), []).extend(variables)
             if len(links[0]):
                 self._put_in(SharedParts(links, len(expressions), len(heads)))
         self.constants = self.constants[: len(expressions)]
+        self.can_change = self.can_change[: len(expressions)]
 
     def _put_in(self, shared: SharedParts) -> None:
         """Give each expression what belongs to the shared parts that it mentions."""
         for part in reversed(shared.order):
             constant, fault = self.constants[part], self.faults.pop(part, None)
             factors = _distinct(self.factors.pop(part, ()))
-            for parent, scale in shared.mentions[part] if constant or fault or factors else ():
+            can_change = self.can_change[part]
+            for parent, scale in shared.mentions[part] if constant or can_change else ():
                 self.constants[parent] += scale * constant if constant else 0.0
-                if fault:
+                self.can_change[parent] |= can_change
+                if fault and scale:
                     self.faults[parent] = fault
                 if factors:
                     self.factors.setdefault(parent, []).extend(factors)
@@ -228,6 +263,8 @@ class _ExpressionGraph:
         self.variables: list[Any] = []
         self.terms, self.constants = [nothing], [nothing]
         self.nonlinear: list[int] = []
+        self.changing: list[int] = []  # the nodes that rest on more than plain numbers
+        self._seen: dict[int, Any] = {}  # the nodes inside those that are not linear
         self.factors: dict[int, Sequence[Any]] = {}
         self._edges: list[Holdings] = [(nothing[0], *nothing)]  # to the nodes below, by level
         self._numbers: dict[int, int] = {}  # by the id of a node
@@ -272,10 +309,10 @@ class _ExpressionGraph:
             elif kind is _NodeKind.MONOMIAL:
                 pairs = list(map(_ARGS, members))
                 self.variables += map(itemgetter(1), pairs)
-                coefficients = self._evaluator.numbers(list(map(itemgetter(0), pairs)))
+                coefficients = self._values(list(map(itemgetter(0), pairs)), parents)
                 self.terms.append((parents, scales * coefficients))
             elif kind is _NodeKind.NUMBER:
-                self.constants.append((parents, scales * self._evaluator.numbers(members)))
+                self.constants.append((parents, scales * self._values(members, parents)))
             elif kind is _NodeKind.SUM:
                 members, numbers = self._new_nodes(members, parents, scales)
                 arguments = list(map(_ARGS, members))
@@ -286,6 +323,12 @@ class _ExpressionGraph:
                 parts.append(self._others(*self._new_nodes(members, parents, scales), below))
         next_parents, next_scales = map(np.concatenate, zip(*parts, strict=True))
         return below, next_parents, next_scales
+
+    def _values(self, numbers: list[Any], parents: Array) -> Array:
+        if set(map(type, numbers)) <= native_numeric_types:
+            return np.array(numbers, dtype=float)
+        self.changing += parents[[type(x) not in native_numeric_types for x in numbers]].tolist()
+        return self._evaluator.numbers(numbers)
 
     def _new_nodes(
         self, members: list[Any], parents: Array, scales: Array
@@ -304,11 +347,14 @@ class _ExpressionGraph:
         """
         parents, scales = [], []
         for node, parent in zip(members, numbers.tolist(), strict=True):
+            if not _is_plain_multiple(node):
+                self.changing.append(parent)
             try:
                 children, fixed = self._split(node)
             except _NotLinear:
                 self.nonlinear.append(parent)
-                continue
+                inside = leaves([node], self._seen)
+                children, fixed = [(0.0, x) for x in inside if isinstance(x, VarData)], ()
             except _FAILURES:
                 children, fixed = [(1.0, np.nan)], ()
             if fixed:
@@ -348,6 +394,15 @@ class _ExpressionGraph:
         if whole.tree_size > _SMALL_TREE + _MOST_REPEATS * len(self._evaluator.known):
             raise _NotLinear
         return _by_pyomo(node)
+
+
+def _is_plain_multiple(node: Any) -> bool:
+    """Whether it is another node times, or over, a plain number."""
+    kind = type(node)
+    if kind is nodes.ProductExpression:
+        return not native_numeric_types.isdisjoint(map(type, node.args))
+    is_quotient = kind is nodes.DivisionExpression and type(node.args[1]) in native_numeric_types
+    return kind is nodes.NegationExpression or (is_quotient and node.args[1] != 0)
 
 
 class _NotLinear(Exception):

@@ -1,7 +1,7 @@
 """A Pyomo model as arrays, with whatever is not linear noted and set aside."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
@@ -18,13 +18,14 @@ from mitp_pyomo.plugin.read.entries import transposed_from_terms, with_entries
 from mitp_pyomo.plugin.read.expressions import (
     UNREADABLE,
     Evaluator,
-    Terms,
     ids,
     number,
     objects,
     opened,
-    read_sides,
+    places,
+    read_limits,
 )
+from mitp_pyomo.plugin.read.rows import NO_ROWS, ReadRows, read_rows
 from mitp_pyomo.plugin.state import inactive_block
 from mitp_pyomo.plugin.transformations.changes import Derived, stated_bound
 from mitp_pyomo.plugin.transformations.history import Derivation, question_history
@@ -61,6 +62,7 @@ class LinearModel:
     offset: float
     faults: dict[int, str]
     unread: list[tuple[Any, str]]  # all that no linear program can hold, with the reason
+    terms: ReadRows  # for the next reading of the same model
 
     def without(self, constants: Array) -> tuple[Matrix, Array, float]:
         """Aᵀ, the limits and the offset, with the fixed columns in this mask put in as numbers."""
@@ -122,7 +124,9 @@ class LinearModel:
         return [parents[row] for row in first[order]], np.argsort(order)[numbers]
 
 
-def read_model(model: Any, undoing: Derivation | None = None) -> LinearModel:
+def read_model(
+    model: Any, undoing: Derivation | None = None, earlier: ReadRows = NO_ROWS
+) -> LinearModel:
     """The model as its user stated it, with a warning if its history leaves that open."""
     if (block := inactive_block(model)) is not None:
         place = "it" if block is model else f"it lies in {block.name}, which"
@@ -130,26 +134,26 @@ def read_model(model: Any, undoing: Derivation | None = None) -> LinearModel:
             f"{model.name} cannot be read, because {place} is deactivated; "
             "call activate() on that block first"
         )
-    linear = _read(model)
+    linear = _read(model, earlier)
     question_history(model, linear, undoing)
     return linear
 
 
-def _read(model: Any) -> LinearModel:
+def _read(model: Any, earlier: ReadRows) -> LinearModel:
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     objective = objectives[0] if len(objectives) == 1 else None
     unread = _foreign_components(model)
     unread += [(o, "the model has several active objectives") for o in objectives if objectives[1:]]
-    evaluator, last = Evaluator(), len(constraints)  # the objective is read as row `last`
-    bodies, limits, faults = read_sides(constraints, evaluator)
-    terms = Terms([*bodies, 0 if objective is None else objective.expr], evaluator)
+    evaluator, last = Evaluator(), len(constraints)  # the objective counts as row `last`
+    terms = read_rows(constraints, 0 if objective is None else objective.expr, evaluator, earlier)
+    limits, faults = read_limits(terms.sides[:, :last], evaluator)
     variables, spans, columns = _columns(model, terms.variables)
-    used = np.zeros(len(variables), dtype=bool)
+    columns, used = columns[terms.mentions], np.zeros(len(variables), dtype=bool)
     used[columns] = True
     lower, upper, integer, fixed = _domains(variables, used, unread, evaluator)
 
-    rows, weights, in_objective = terms.owners, terms.coefficients, terms.owners == last
+    rows, weights, in_objective = terms.owners, terms.weights, terms.owners >= last
     sign = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
     with np.errstate(invalid="ignore"):
         cost = sign * sum_by(columns[in_objective], weights[in_objective], len(variables))
@@ -157,15 +161,18 @@ def _read(model: Any) -> LinearModel:
     cost[forbidden] = upper[forbidden] = 0.0
     broken = rows[~np.isfinite(weights) & ~in_objective].tolist()
     broken += [] if np.isfinite(cost).all() else [last]
-    broken += np.flatnonzero(~np.isfinite(terms.constants)).tolist()
-    faults = dict.fromkeys(broken, UNREADABLE) | terms.faults | faults
+    with np.errstate(invalid="ignore"):
+        constants = np.append(terms.constants[:last], terms.constants[last:].sum())
+    broken += np.flatnonzero(~np.isfinite(constants)).tolist()
+    nonlinear = {min(row, last): why for row, why in terms.faults.items()}
+    faults = dict.fromkeys(broken, UNREADABLE) | nonlinear | faults
     sound = np.ones(last + 1, dtype=bool)
     sound[list(faults)] = False
-    constants = np.where(sound, terms.constants, 0.0)
+    constants = np.where(sound, constants, 0.0)
     if last in faults:
         unread.append((objective, faults.pop(last)))
         cost[:] = 0.0
-    kept = sound[rows] & ~in_objective if faults else ~in_objective
+    kept = sound[rows.clip(max=last)] & ~in_objective if faults else ~in_objective
     transposed = transposed_from_terms(rows[kept], columns[kept], weights[kept], last)
     return LinearModel(
         variables=variables,
@@ -186,6 +193,7 @@ def _read(model: Any) -> LinearModel:
         offset=sign * float(constants[last]),
         faults=faults,
         unread=unread,
+        terms=replace(terms, mentions=columns, variables=variables),
     )
 
 
@@ -201,28 +209,25 @@ def _foreign_components(model: Any) -> list[tuple[Any, str]]:
     ]
 
 
-def _columns(model: Any, mentioned: list[Any]) -> tuple[Array, list[tuple[Any, slice]], Array]:
+def _columns(model: Any, mentioned: Array) -> tuple[Array, list[tuple[Any, slice]], Array]:
     """All the variables, where each indexed one lies among them, and each mention's column."""
     variables: list[Any] = []
     spans = []
     for component in model.component_objects(pyo.Var):
         if component.is_indexed() and not component.is_reference():
             spans.append((component, slice(len(variables), len(variables) + len(component))))
-            variables += component.values()
+            variables += map(component._data.__getitem__, component.keys())
     clock.check()
-    # Look the mentions up by id. Those not found are scalar variables, or lie outside the model.
-    known, wanted = ids(variables), ids(mentioned)
-    order = np.argsort(known)
-    places = np.searchsorted(known[order], wanted)
-    columns = np.append(order, 0)[places]
-    others = np.flatnonzero(np.append(known[order], 0)[places] != wanted)
+    # The mentions that are not found are scalar variables, or lie outside the model.
+    columns = places(mentioned, in_arrays := objects(variables))
+    others = np.flatnonzero(columns < 0)
     column_of: dict[int, int] = {}
     for mention in others.tolist():
         variable = mentioned[mention]
         columns[mention] = column_of.setdefault(id(variable), len(variables))
         if columns[mention] == len(variables):
             variables.append(variable)
-    return objects(variables), spans, columns
+    return np.append(in_arrays, objects(variables[len(in_arrays) :])), spans, columns
 
 
 def _domains(
@@ -230,16 +235,16 @@ def _domains(
 ) -> tuple[Array, Array, Array, Array]:
     """Lower and upper bounds, and masks of the whole-number and the fixed variables."""
     clock.check()
-    count = len(variables)
-    fixed = np.fromiter(map(attrgetter("fixed"), variables), dtype=bool, count=count)
-    domains = list(map(attrgetter("domain"), variables))
+    # The private slots are read, since Pyomo's properties take several times as long.
+    members = variables.tolist()
+    fixed = np.fromiter(map(attrgetter("_fixed"), members), dtype=bool, count=len(members))
+    domains = objects(map(attrgetter("_domain"), members))
     _, first, kinds = np.unique(ids(domains), return_index=True, return_inverse=True)
     intervals = np.array([_interval(domains[n]) for n in first], dtype=float).reshape(-1, 3)
     lower, upper, steps = intervals[kinds].T
-    # The public `bounds` works out the domain's anew for every variable, which is far slower.
     lower, upper = (
-        np.maximum(lower, _bounds(variables, "_lb", -np.inf, evaluator)),
-        np.minimum(upper, _bounds(variables, "_ub", np.inf, evaluator)),
+        np.maximum(lower, _bounds(members, "_lb", -np.inf, evaluator)),
+        np.minimum(upper, _bounds(members, "_ub", np.inf, evaluator)),
     )
     lower, upper = opened(np.stack([lower, upper]))
     lower[fixed] = upper[fixed] = [number(variable) for variable in variables[fixed]]
@@ -266,7 +271,7 @@ def _interval(domain: Any) -> tuple[float, float, float]:
     return *ends, float(step) if step == 0 or (step == 1 and whole_ends) else np.nan
 
 
-def _bounds(variables: Array, slot: str, default: float, evaluator: Evaluator) -> Array:
+def _bounds(variables: list[Any], slot: str, default: float, evaluator: Evaluator) -> Array:
     """The user's bounds: where we derived one, the bound that it replaced."""
     bounds = list(map(attrgetter(slot), variables))
     kinds = set(map(type, bounds))

@@ -17,6 +17,7 @@ from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.read.linear import LinearModel, read_model
 from mitp_pyomo.plugin.read.numeric_form import NumericForm, numeric_form, variable_labels
+from mitp_pyomo.plugin.read.rows import NO_ROWS, ReadRows
 from mitp_pyomo.plugin.read.structure import WHY_ROW, Structure, find_structure, ranked_variables
 from mitp_pyomo.plugin.state import collector_paused, require_model, state_of
 from mitp_pyomo.plugin.translation import WayBack, array_names, is_residue, model_names
@@ -135,11 +136,23 @@ def recognize(model: Any, variable: Any = None) -> Recognition:
     return Recognition(problem, reading.complete, reading.left_out)
 
 
-def read(model: Any, variable: Any = None, *, thrifty: bool = False) -> Reading:
-    """The model as its user stated it: bounds that we derived earlier are not read."""
+def read(
+    model: Any,
+    variable: Any = None,
+    *,
+    thrifty: bool = False,
+    earlier: ReadRows = NO_ROWS,
+    relaxed: bool = False,
+) -> Reading:
+    """The model as its user stated it: bounds that we derived earlier are not read.
+
+    If it is `relaxed`, no variable need be whole.
+    """
     require_model(model)
     with collector_paused():
-        linear = read_model(model)
+        linear = read_model(model, earlier=earlier)
+        if relaxed:
+            linear = replace(linear, integer=np.zeros_like(linear.integer))
         ranked = ranked_variables(linear) if variable is None else [_named(linear, model, variable)]
         structure, why = None, "the model uses no indexed variable"
         if ranked:

@@ -2,21 +2,25 @@
 
 import datetime
 import logging
+import shlex
 from collections import deque
+from collections.abc import Mapping
 from copy import copy
 from importlib import util
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.config import ConfigValue
+from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.benders.benders_cuts import solver_dual_sign_convention
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.config import PersistentBranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
-from mitp_pyomo.errors import MitpError
+from mitp_pyomo.errors import MitpError, ProblemError
+from mitp_pyomo.plugin.solver.persistence import Keeper
 from mitp_pyomo.plugin.solver.solution import Solution
 from mitp_pyomo.plugin.solver.solving import CURRENT_VALUES, solve_model
 from mitp_pyomo.results.progress import Progress
@@ -56,9 +60,27 @@ def _config() -> Any:
 
 
 class MitpSolver(SolverBase):  # type: ignore[misc]
-    """Solves any linear model, and checks the answer against it."""
+    """Solves any linear model, and checks the answer against it.
+
+    It keeps what it has read of a model, and the last basis, and sees every change by itself.
+    """
 
     CONFIG = _config()
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._keeper = Keeper()
+
+    def set_instance(self, model: Any) -> None:
+        """Make the next solve of this model read all of it, and start cold."""
+        self._keeper.forget(model)
+
+    def update(self, timer: Any = None) -> None:
+        """Each solve looks for changes in any case, so there is nothing to do."""
+
+    def reset(self) -> None:
+        """Forget every model."""
+        self._keeper = Keeper()
 
     def available(self) -> Any:
         return Availability.FullLicense if util.find_spec("highspy") else Availability.NotFound
@@ -84,8 +106,9 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
             log=log.queue if config.tee else None,
         )
         warm = config.warmstart or config.warmstart_discrete_vars
-        result, solution = solve_model(model, settings, CURRENT_VALUES if warm else None)
-        log.write(str(result))
+        start, kept = CURRENT_VALUES if warm else None, self._keeper.of(model)
+        result, solution = solve_model(model, settings, start, kept)
+        log.write(str(result) if config.tee else f"mitp: {result.status}")
         if result.status is not Status.OPTIMAL and config.raise_exception_on_nonoptimal_result:
             raise NoOptimumError(f"{result.status}: {result.reason}")
         if config.load_solutions and not solution.load():
@@ -100,18 +123,50 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
 
 
 class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
-    """Adds `warmstart`, keeps a call's options to that call, and passes the explanation on."""
+    """Takes the keywords of Pyomo's classic solvers, and passes the explanation on.
+
+    `solver_io` chooses a file format for those, so it means nothing here. The suffixes that the
+    model declares are filled whatever `suffixes` says.
+    """
+
+    def __init__(self, **keywords: Any) -> None:
+        keywords.pop("solver_io", None)
+        if "options" in keywords:
+            keywords["options"] = _as_dict(keywords["options"])
+        super().__init__(**keywords)
+
+    def set_options(self, options: Any) -> None:
+        if isinstance(options, str | Mapping) and not isinstance(options, ConfigDict):
+            self.options.update(_as_dict(options))
+        else:
+            super().set_options(options)
 
     def solve(
-        self, model: Any, *arguments: Any, warmstart: bool | None = None, **keywords: Any
+        self,
+        model: Any,
+        *arguments: Any,
+        warmstart: bool | None = None,
+        logfile: Any = None,
+        options_string: str = "",
+        **keywords: Any,
     ) -> Any:
         # Pyomo's wrapper writes a call's options into the solver, so each call works on a copy.
         solver, config = copy(self), self.config(preserve_implicit=True)
         solver.__dict__.update(config=config, options=config.solver_options)
         if warmstart is not None:
             config.warmstart = warmstart
-        keywords.pop("suffixes", None)  # those declared on the model are filled in any case
-        return super(LegacyMitpSolver, solver).solve(model, *arguments, **keywords)
+        keywords.pop("suffixes", None)
+        keywords.pop("solver_io", None)
+        for name, value in _as_dict(options_string).items():
+            config.solver_options[name] = value
+        if "options" in keywords:
+            keywords["options"] = _as_dict(keywords["options"])
+        if logfile is None:
+            return super(LegacyMitpSolver, solver).solve(model, *arguments, **keywords)
+        with open(logfile, "w", encoding="utf-8") as stream:
+            config.tee = keywords.get("tee", False)
+            keywords["tee"] = [stream, *config.tee]
+            return super(LegacyMitpSolver, solver).solve(model, *arguments, **keywords)
 
     def warm_start_capable(self) -> bool:
         return True
@@ -136,6 +191,16 @@ class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
                 if not variable.fixed:
                     legacy[1].variable[outcome._smap.getSymbol(variable)]["Rc"] = cost
         return outcome
+
+
+def _as_dict(options: Any) -> Any:
+    """Options that are given as one text, such as `"threads=1 presolve=off"`, by name."""
+    if not isinstance(options, str):
+        return options
+    pairs = [word.partition("=") for word in shlex.split(options)]
+    if wrong := [name for name, equals, _ in pairs if not equals]:
+        raise ProblemError(f"options: {wrong[0]!r} is not of the form name=value")
+    return {name: value for name, _, value in pairs}
 
 
 class _AsLegacy:
@@ -195,3 +260,4 @@ def _results(model: Any, result: Result, solution: Solution) -> Any:
 SolverFactory.register("mitp", doc="Multi-index transportation problems, with HiGHS")(
     MitpSolver, LegacyMitpSolver
 )
+solver_dual_sign_convention["mitp"] = solver_dual_sign_convention["highs"]

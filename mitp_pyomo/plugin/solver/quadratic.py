@@ -43,7 +43,7 @@ def solve_quadratic(model: Any, settings: Settings) -> tuple[Result, Solution]:
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             time_limit=min(max(settings.seconds_left, 0), 1e15),
-            solver_options=settings.highs_options,
+            solver_options=settings.highs_options | {"solve_relaxation": settings.relaxes},
         )
     if settings.log:
         settings.log(results.solver_log)

@@ -18,6 +18,7 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.plugin.read.diagnosis import require_linear
 from mitp_pyomo.plugin.read.numeric_form import NumericForm
 from mitp_pyomo.plugin.read.recognition import Reading, read
+from mitp_pyomo.plugin.solver.persistence import Kept, Placement
 from mitp_pyomo.plugin.solver.quadratic import is_quadratic, solve_quadratic
 from mitp_pyomo.plugin.solver.solution import Solution
 from mitp_pyomo.plugin.state import collector_paused, state_of
@@ -42,10 +43,15 @@ _STOCK_GAP = 1e-4  # HiGHS's default; a model of any kind must not take longer h
 _MOST_ARRAYS = 8  # the theorems check this many for a conflict; the LP finds any other
 
 
-def solve_model(model: Any, settings: Settings, start: Any = None) -> tuple[Result, Solution]:
-    """Solve, and leave the result on the model. Loading the solution is up to the caller."""
+def solve_model(
+    model: Any, settings: Settings, start: Any = None, kept: Kept | None = None
+) -> tuple[Result, Solution]:
+    """Solve, and leave the result on the model. Loading the solution is up to the caller.
+
+    `kept` has what is known from the last solve, and is brought up to date.
+    """
     try:
-        result, solution = _solve(model, settings, start)
+        result, solution = _solve(model, settings, start, kept or Kept())
     except STOPS as stop:
         status, reason = why_stopped(stop, has_plan=False)
         result, solution = Result(status, reason, settings.stats()), Solution(model)
@@ -54,17 +60,21 @@ def solve_model(model: Any, settings: Settings, start: Any = None) -> tuple[Resu
     return result, solution
 
 
-def _solve(model: Any, settings: Settings, start: Any) -> tuple[Result, Solution]:
+def _solve(model: Any, settings: Settings, start: Any, kept: Kept) -> tuple[Result, Solution]:
     with clock.limited_to(settings.seconds_left):
-        reading = read(model, thrifty=True)
+        reading = read(model, thrifty=True, earlier=kept.terms, relaxed=settings.relaxes)
+    kept.terms = reading.linear.terms
     if is_quadratic(reading.linear):
         return solve_quadratic(model, settings)
     require_linear(reading.linear)
     by_arrays = not settings.writes_files  # files must have the rows and columns as written
-    if by_arrays and not reading.complete and (conflict := _array_conflict(reading, settings)):
+    is_whole = by_arrays and reading.complete
+    # From the last basis, the LP finds a conflict as soon as the theorems would.
+    by_theorems = by_arrays and not is_whole and kept.last is None
+    if by_theorems and (conflict := _array_conflict(reading, settings)):
         return conflict, Solution(model)
-    answer = _solve_array(reading, settings, start) if by_arrays and reading.complete else None
-    answer = answer or _solve_columns(reading, settings, start)
+    answer = _solve_array(reading, settings, start, kept) if is_whole else None
+    answer = answer or _solve_columns(reading, settings, start, kept)
     duals = None if reading.linear.integer[reading.linear.used].any() else answer.duals
     with collector_paused():
         return answer.result, Solution.of(model, reading.linear, answer.values, duals)
@@ -84,7 +94,9 @@ def _array_conflict(reading: Reading, settings: Settings) -> Result | None:
     return None
 
 
-def _solve_array(reading: Reading, settings: Settings, start: Any) -> ModelAnswer | None:
+def _solve_array(
+    reading: Reading, settings: Settings, start: Any, kept: Kept
+) -> ModelAnswer | None:
     """None if the answer depends on rounding, so that the rows as written must settle it."""
     linear, structure = reading.linear, reading.structure
     assert structure is not None
@@ -95,23 +107,34 @@ def _solve_array(reading: Reading, settings: Settings, start: Any) -> ModelAnswe
             program.array.cells, np.flatnonzero(np.isnan(values[structure.columns]))
         )
         start = _from_values(reading, program, plan_of(structure, values), unknown)
+    placement = Placement(linear, structure.rows, structure.columns, program.array.cells)
+    start = kept.start_for(placement) if start is None else start
     result = solve_stated(Formulation(program), settings, start, array_names(linear, structure))
+    _keep(kept, result, placement)
     certificate = result.certificate
     if result.status is Status.INFEASIBLE and certificate and is_residue(structure, certificate):
         return None
     return reading.way_back(structure).answer(result, settings.tolerance)
 
 
-def _solve_columns(reading: Reading, settings: Settings, start: Any) -> ModelAnswer:
+def _solve_columns(reading: Reading, settings: Settings, start: Any, kept: Kept) -> ModelAnswer:
     form, structure = reading.form, reading.structure
     start, names = _columns_start(reading, form, start), model_names(reading.linear, form)
+    placement = Placement(reading.linear, form.rows, form.columns, form.program.sets[0].cells)
+    start = start or kept.start_for(placement)
     result = solve_stated(form.formulation, settings, start, names, _STOCK_GAP)
+    _keep(kept, result, placement)
     answer = answer_of_columns(form, result)
     if structure is None or answer.values is None:
         return answer
     array, columns = structure.program.array, np.searchsorted(form.columns, structure.columns)
     plan = label_plan(array.axes, plan_of(structure, answer.values))
     return replace(answer, result=replace(result, plan=plan, _array=array, _columns=columns))
+
+
+def _keep(kept: Kept, result: Result, placement: Placement) -> None:
+    if result._solved is not None:
+        kept.last = result._solved.start, placement
 
 
 def _columns_start(reading: Reading, form: NumericForm, start: Any) -> Start | None:

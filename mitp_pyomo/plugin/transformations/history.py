@@ -18,7 +18,15 @@ from mitp_pyomo.core.arrays import Array, sum_by
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 from mitp_pyomo.plugin.read.entries import transposed_from_terms
-from mitp_pyomo.plugin.read.expressions import Evaluator, Terms, ids, leaves, read_sides
+from mitp_pyomo.plugin.read.expressions import (
+    Evaluator,
+    Terms,
+    bounded_expressions,
+    ids,
+    leaves,
+    places,
+    read_limits,
+)
 from mitp_pyomo.plugin.state import derivations_on, inactive_block, lineage
 from mitp_pyomo.plugin.transformations.changes import SLOTS, BoundChange, Derived, derived_bounds
 
@@ -153,8 +161,8 @@ class _ThenAndNow:
 
     def __init__(self, model: Any, linear: "LinearModel", then: Derivation) -> None:
         self._model, self._linear, self._then = model, linear, then
-        self._columns = _places(then.variables, linear.variables.tolist())
-        self._rows = _places(then.rows, linear.constraints)
+        self._columns = places(then.variables, linear.variables.tolist())
+        self._rows = places(then.rows, linear.constraints)
         self._stated = np.stack([linear.lower, linear.upper])
 
     @cached_property
@@ -163,7 +171,7 @@ class _ThenAndNow:
         variables, slots, _, values = zip(*self._then.bounds, strict=True)
         # One spare column takes the bounds of variables that are gone, whose number is -1.
         bounds = np.tile(OUTWARDS * np.inf, len(self._linear.variables) + 1)
-        columns = _places(list(variables), self._linear.variables.tolist())
+        columns = places(list(variables), self._linear.variables.tolist())
         bounds[list(map(SLOTS.index, slots)), columns] = values
         return bounds[:, :-1]
 
@@ -197,18 +205,18 @@ class _ThenAndNow:
         if not missing and not later:
             return
         rows = [_as_row(then.relations[n]) for n in missing] + later
-        bodies, limits, faults = read_sides(rows, Evaluator())
-        terms = Terms(bodies)
-        columns = _places(terms.variables, linear.variables.tolist())
+        sides, ranged = bounded_expressions(rows)
+        (limits, faults), terms = read_limits(sides, Evaluator()), Terms(sides[1].tolist())
+        columns = places(terms.variables, linear.variables.tolist())
         known = columns >= 0
         transposed = transposed_from_terms(
-            terms.owners[known], columns[known], terms.coefficients[known], len(bodies)
+            terms.owners[known], columns[known], terms.coefficients[known], len(rows)
         ).without_zeros()
         limits = limits - terms.constants
         limits[:, : len(missing)] = then.limits[:, missing]
         redundant = _are_implied(transposed, limits, self._tight)
         redundant &= ~_are_implied(transposed, limits, self._stated)
-        redundant[[*faults, *terms.faults, *terms.owners[columns < 0]]] = False
+        redundant[[*ranged, *faults, *terms.faults, *terms.owners[columns < 0]]] = False
         for n in np.flatnonzero(redundant).tolist():
             yield _name(*then.names[missing[n]]) if n < len(missing) else _typed(rows[n])
 
@@ -293,10 +301,10 @@ class _ThenAndNow:
         return np.asarray(tightened.any(axis=0))
 
 
-def _renumbered(recorded: Array, places: Array, count: int) -> Array:
-    """Recorded bounds or limits at their present `places`, and NaN where there were none."""
+def _renumbered(recorded: Array, numbers: Array, count: int) -> Array:
+    """Recorded bounds or limits at their present `numbers`, and NaN where there were none."""
     present = np.full((2, count), np.nan)
-    present[:, places[places >= 0]] = recorded[:, places >= 0]
+    present[:, numbers[numbers >= 0]] = recorded[:, numbers >= 0]
     return present
 
 
@@ -326,12 +334,6 @@ def _is_in_use(row: Any, tops: set[int]) -> bool:
 def _inactive_rows(model: Any, linear: "LinearModel") -> list[Any]:
     active = set(map(id, linear.constraints))
     return [row for row in model.component_data_objects(pyo.Constraint) if id(row) not in active]
-
-
-def _places(wanted: list[Any], among: list[Any]) -> Array:
-    """The position of each wanted object among the others, by identity, or -1."""
-    place = {id(member): number for number, member in enumerate(among)}
-    return np.array([place.get(id(member), -1) for member in wanted], dtype=np.int64)
 
 
 def _checksums(linear: "LinearModel", numbers: Array) -> Array:

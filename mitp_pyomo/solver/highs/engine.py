@@ -43,11 +43,17 @@ _KINDS = {
 Statuses = tuple[Array, Array, Array]  # which are basic, which lean upwards, and their bounds
 
 
-def check_options(options: Mapping[str, Any]) -> None:
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, if HiGHS accepts them. One that is given as text is read as HiGHS reads it."""
     if not isinstance(options, Mapping):
         raise ProblemError(f"highs_options must be a dict, not {options!r}")
-    if options:
-        Engine(Session(Options(options)))
+    if not options:
+        return {}
+    highs = Engine(Session(Options(options)))._highs
+    return {
+        name: highs.getOptionValue(name)[1] if isinstance(value, str) else value
+        for name, value in options.items()
+    }
 
 
 class Engine:
@@ -63,6 +69,7 @@ class Engine:
         self._library, self._session = highspy, session
         self._highs, self._thread, self._stop = highspy.Highs(), Background(), Event()
         self._size = 0
+        self._budget: tuple[int, Exception] | None = None
         # The thread's own HiGHS workers must stop before it ends.
         retire = partial(self._thread.close, partial(highspy.Highs.resetThreadScheduler, False))
         self._retire = weakref.finalize(self, retire)
@@ -79,6 +86,11 @@ class Engine:
         """Set options, except those that the user has set."""
         users = self._session.options.passed
         self._force(**{name: value for name, value in options.items() if name not in users})
+
+    def give_up_after(self, pivots: int, error: Exception) -> None:
+        """Raise this once the runs from now on have taken so many simplex pivots together."""
+        self._budget = pivots, error
+        self._force(simplex_iteration_limit=max(pivots, 0))
 
     def load(self, columns: Columns, limits: Array) -> None:
         start, rows, weights = self._admitted(columns)
@@ -172,6 +184,12 @@ class Engine:
             self._session.record.iterations += max(getattr(info, f"{method}_iteration_count"), 0)
         if name == "kTimeLimit":
             raise clock.OutOfTime
+        if self._budget is not None:
+            pivots, error = self._budget
+            if name == "kIterationLimit":
+                self._budget = None  # the error's traceback would keep this object alive
+                raise error
+            self.give_up_after(pivots - max(info.simplex_iteration_count, 0), error)
         if name == "kIterationLimit":
             raise StoppedEarly("HiGHS reached its limit on iterations")
         if name == "kObjectiveTarget":

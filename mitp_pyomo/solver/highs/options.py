@@ -14,7 +14,6 @@ import numpy as np
 
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.tolerance import OUTWARDS
-from mitp_pyomo.errors import ProblemError
 
 # These say how far a row may miss its limit. Each has HiGHS's default here. Only a looser value has
 # an effect, since refinement already meets the rows more closely than that.
@@ -91,10 +90,6 @@ class Options:
         for switch, (name, default) in _FILE_SWITCHES.items():
             if passed.pop(switch, False) and not files.get(name):
                 files[name] = default
-        if passed.get("solve_relaxation"):
-            raise ProblemError(
-                "highs_options: instead of solve_relaxation, relax the problem itself"
-            )
         if passed.get("log_file"):
             passed = {"output_flag": True, "log_to_console": False} | passed
 

@@ -12,9 +12,11 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.kernels import available
 from mitp_pyomo.solver.contracts import (
     Answer,
+    Declined,
     Method,
     Start,
 )
+from mitp_pyomo.solver.highs.engine import DEVEX, PRIMAL_SIMPLEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
 from mitp_pyomo.solver.highs.scaling import sampled
 from mitp_pyomo.solver.session import Session
@@ -25,6 +27,9 @@ _CHEAP_ROWS = 5000  # beyond this, a column's share of the pivots grows with the
 _BYTES_PER_ENTRY = 200  # ours and HiGHS's together
 _MOST_ENTRIES_COUNTED = 8  # for each column; a few dense ones say nothing of the rest
 _ENTRIES_THAT_FILL_IN = 2.75  # a column's mean entries in binding rows; a network's have 2
+_CHANGED_COST = 1e-9  # of its terms: a basic column's reduced cost that shows a new cost
+# With many rows, an earlier basis gets so many pivots: nearly the time of a cold start.
+_LEAST_WARM_PIVOTS, _ROWS_PER_WARM_PIVOT = 1000, 16
 _CELLS_PER_ROW, _SPARE_CELLS = 4, 1000  # about twice what the first LP of sifting holds
 
 
@@ -50,7 +55,7 @@ class Simplex(Method):
         session.report("solving")
         lp = RefinedLP(program, all_columns(program), session, logged=True)
         if start.basis is not None:
-            restart(lp, start)
+            restart(lp, start, session)
         elif start.hint is not None:
             lp.start_at(start.hint)
         elif not (program.is_one_array and lp.columns.matrix.width):
@@ -114,8 +119,17 @@ def fills_in(columns: Columns, binding: Array) -> bool:
     return bool(binding.sum() > MANY_ROWS and entries > _ENTRIES_THAT_FILL_IN * len(matrix))
 
 
-def restart(lp: RefinedLP, start: Start) -> None:
-    """Give the LP the basis of an earlier solve."""
+def restart(lp: RefinedLP, start: Start, session: Session) -> None:
+    """Give the LP the basis of an earlier solve, until it proves too far from the optimum."""
     assert start.basis is not None and start.duals is not None
-    index, found = lp.program.cells.locate(start.basis.coords[:, start.basis.cells])
-    lp.start_from(index[:, found], start.basis.rows, start.duals)
+    program, duals = lp.program, start.duals
+    index, found = program.cells.locate(start.basis.coords[:, start.basis.cells])
+    lp.start_from(index[:, found], start.basis.rows, duals)
+    lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
+    # New costs leave the basis dual infeasible, and the dual method's first phase would stray far.
+    basic = program.columns(index[:, found])
+    if (np.abs(basic.reduced(duals)) > _CHANGED_COST * basic.term_sizes(duals)).any():
+        lp.engine.set(simplex_strategy=PRIMAL_SIMPLEX)
+    if program.row_count > MANY_ROWS and compiled_method_work(program, session) < inf:
+        pivots = max(_LEAST_WARM_PIVOTS, program.row_count // _ROWS_PER_WARM_PIVOT)
+        lp.engine.give_up_after(pivots, Declined(Start(start.feasible), work=None))

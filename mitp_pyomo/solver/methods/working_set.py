@@ -26,8 +26,6 @@ class WorkingSetParameters:
     basis_sizes: tuple[float, float] = 0.85, 1.01  # cells per binding row that pass for a basis
     max_guessed_rows: int = 7000  # under a time limit: HiGHS cannot stop while it completes a basis
     min_cells_per_column: int = 4  # in hand; with fewer, phase one costs more than sifting saves
-    changed_cost: float = 1e-9  # of its terms: a basic column's reduced cost that shows a new cost
-    changed_share: float = 0.01  # of the basic columns may have one, for an old basis to be reused
 
 
 _PARAMETERS = WorkingSetParameters()
@@ -48,23 +46,19 @@ def first_lp(
     """
     session.report("seeding")
     held = always_held(program)
-    try_interior = start.basis is None and available() and not held.size
-    if start.basis is None:
-        rough = try_interior and coupling_rows(program) <= MANY_ROWS
-        crash = crash_start(program, session, rough=rough)
-    else:
+    if start.basis is not None:
         crash = earlier_crash_start(program, held, start)
+        restart(lp := RefinedLP(program, crash.columns, session), start, session)
+        return lp, crash
+    try_interior = available() and not held.size
+    crash = crash_start(
+        program, session, rough=try_interior and coupling_rows(program) <= MANY_ROWS
+    )
     binding = program.binding(crash.duals)
     rows, dense = int(binding.sum()), fills_in(crash.columns, binding)
     # Many rows, and not a network: pivots are dear enough for PDHG to be worth its steps.
     hard = rows > MANY_ROWS and max(columns.most_entries for columns in program.sets) > 2
 
-    # After new costs a large sparse LP is solved sooner afresh than by primal pivots.
-    if start.basis is not None and (dense or not hard or _costs_unchanged(crash)):
-        lp = RefinedLP(program, crash.columns, session)
-        restart(lp, start)
-        lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
-        return lp, crash
     sharp = None
     if try_interior and rows > MANY_ROWS:
         try:
@@ -83,11 +77,10 @@ def first_lp(
         if doubtful and program.cells.count < _PARAMETERS.min_cells_per_column * len(crash.columns):
             raise Declined
 
-    known = start.coords if start.basis is None else []
-    columns = program.columns_with(np.hstack([crash.columns.index, held]), known)
+    columns = program.columns_with(np.hstack([crash.columns.index, held]), start.coords)
     lp = RefinedLP(program, columns, session, crash.duals)
     lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
-    if start.basis is None and start.hint and start.feasible and _is_near(lp, crash, start):
+    if start.hint and start.feasible and _is_near(lp, crash, start):
         lp.start_at(start.hint)
     elif dense and _names_a_basis(crash, rows):
         basic_cells = crash.columns.index[:, _between_bounds(crash)]
@@ -115,10 +108,3 @@ def _is_near(lp: RefinedLP, crash: CrashStart, start: Start) -> bool:
     assert start.hint is not None
     reduced = lp.program.columns_of(start.hint).reduced(crash.duals)
     return bool(reduced @ start.hint.values <= 2 * crash.eps * np.abs(start.hint.values).sum())
-
-
-def _costs_unchanged(earlier: CrashStart) -> bool:
-    """Whether nearly all of an earlier solve's basic columns still have a reduced cost of 0."""
-    basic, duals = earlier.columns[_between_bounds(earlier)], earlier.duals
-    changed = np.abs(basic.reduced(duals)) > _PARAMETERS.changed_cost * basic.term_sizes(duals)
-    return bool(changed.sum() <= _PARAMETERS.changed_share * len(basic))

@@ -1,0 +1,49 @@
+"""The `[[scenario]]` sections of a problem file, as changed copies of its problem."""
+
+from typing import Any
+
+from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.statement.document import BASE
+from mitp_pyomo.statement.problem import Problem
+from mitp_pyomo.statement.problem_file import Reader
+from mitp_pyomo.tables.formats.sheets import as_text
+
+
+def all_scenarios(reader: Reader, base: Problem) -> dict[str, Problem]:
+    """The problem as the file states it, and then each scenario."""
+    sections = reader.document.scenarios()
+    if not sections:
+        raise reader.document.error("", "there is no [[scenario]] to compare the problem with")
+    return {BASE: base} | {name: _changed(reader, base, name, sections[name]) for name in sections}
+
+
+def one_scenario(reader: Reader, base: Problem, name: str) -> Problem:
+    sections = reader.document.scenarios()
+    if name not in (BASE, *sections):
+        hint = suggestion(name, sections) or f"; the file has {', '.join([BASE, *sections])}"
+        raise reader.document.error("", f"there is no scenario {name!r}{hint}")
+    return _changed(reader, base, name, sections.get(name, []))
+
+
+def _changed(reader: Reader, problem: Problem, name: str, changes: list[dict[str, Any]]) -> Problem:
+    for change in changes:
+        where = {
+            axis: [_label(reader, axis, x) for x in (given if isinstance(given, list) else [given])]
+            for axis, given in change.get("where", {}).items()
+        }
+        ways = {way: change.get(way) for way in ("to", "times", "plus")}
+        try:
+            problem = problem.changed(change["what"], where=where, **ways)
+        except ProblemError as error:
+            raise reader.document.scenario_error(name, str(error)) from None
+    return problem
+
+
+def _label(reader: Reader, axis: str, given: Any) -> Any:
+    """The label that a table would take this for, as the 3 of a file is the `"3"` of a CSV."""
+    if (labels := reader.labels.get(axis)) is None or isinstance(given, dict | list):
+        return given
+    for candidates in (labels, *labels.twins):
+        if (label := candidates.find(as_text(given))) is not None:
+            return label
+    return given
