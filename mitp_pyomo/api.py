@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from mitp_pyomo.analysis.least_change import ChangeSearch
 from mitp_pyomo.analysis.repair import Repair, repair_problem
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.verification import Verification, verify_program
@@ -97,6 +98,8 @@ def repair(
     margins: str | Iterable[Any] | Mapping[Any, Any] | None = None,
     *,
     executor: Any = None,
+    keep_zeros: bool = False,
+    time_limit: float | None = None,
 ) -> Repair:
     """The least total change of limits that makes a problem feasible; whole, with `integer=True`.
 
@@ -105,6 +108,9 @@ def repair(
     `margins` names the margins that may move. As a dict it gives each a price per unit of change:
     a number, or numbers by row, where inf holds a row still. Each of the result's `changes` is a
     (margin, labels, limit, old, new).
+
+    `keep_zeros` leaves alone the rows that have no constant, such as balances, definitions and
+    links. After `time_limit` seconds the best change so far is returned, with `is_least` false.
 
     For a linear Pyomo model the margins are its constraints, or their names. The model is not
     changed: the result's `problem` is a repaired copy.
@@ -117,6 +123,8 @@ def repair(
     >>> fixed.changes, fixed.total
     ((Change(margin='demand', labels=('B',), limit='at_least', old=40.0, new=20.0),), 40.0)
     """
-    return (repair_problem if isinstance(problem, Problem) else repair_model)(
-        problem, margins, executor
-    )
+    if not isinstance(keep_zeros, bool):
+        raise ProblemError(f"keep_zeros must be True or False, not {keep_zeros!r}")
+    search = ChangeSearch(Settings(time_limit=time_limit).seconds_left, executor)
+    repaired = repair_problem if isinstance(problem, Problem) else repair_model
+    return repaired(problem, margins, search, keep_zeros)

@@ -46,7 +46,7 @@ SIGNATURES = {
     "glue": "problem, *, product=False",
     "balance_bounds": "problem, *, sweeps=100",
     "verify": "problem, certificate, *, tolerance=1e-07",
-    "repair": "problem, margins=None, *, executor=None",
+    "repair": "problem, margins=None, *, executor=None, keep_zeros=False, time_limit=None",
     "cell_bounds": "problem, cells=None, *, executor=None",
     "sensitivity": "result",
     "build_model": "problem",

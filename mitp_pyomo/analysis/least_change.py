@@ -4,12 +4,14 @@ First the elastic program is solved: min Σ price·(s + t) with lower - s ≤ A�
 s, t ≥ 0. Then the original cost is minimised, with that sum held at its least.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+import time
 from dataclasses import replace
+from math import inf
+from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.elastic import Elastic, without_noise
@@ -21,34 +23,87 @@ from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.grid.sums import matrix_of
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.row_terms import OPEN
+from mitp_pyomo.core.workers import Workers
 from mitp_pyomo.errors import SolverError
-
-PlanFinder = Callable[[Program, Plan | None], Plan | None]  # from a start to an optimum
+from mitp_pyomo.runtime import clock
+from mitp_pyomo.solver import driver
+from mitp_pyomo.solver.checking import best_offered
+from mitp_pyomo.solver.contracts import Start, StoppedEarly
+from mitp_pyomo.solver.highs.options import Options
+from mitp_pyomo.solver.session import Session
 
 # With opening costs, each limit may move by a leeway that the big Ms allow for. If that leaves no
 # plan, it grows a thousandfold, at most twice: beyond a million, big Ms would swamp the amounts.
 _GROWTHS = (1.0, 1e3, 1e6)
 
 
+class ChangeSearch:
+    """Solves the programs of one repair within its limits, and notes what those cut short.
+
+    The change `is_least` unless a solve for it was stopped. If the solve for the cheapest among the
+    least changes failed, `not_cheapest` says why.
+    """
+
+    def __init__(self, seconds: float = inf, executor: Any = None, most_nodes: int = 0) -> None:
+        self._deadline, self._workers = time.monotonic() + seconds, Workers(executor)
+        self._options = {"mip_max_nodes": most_nodes} if most_nodes else {}
+        self.is_least, self.not_cheapest = True, ""
+
+    def least(self, elastic: Elastic) -> Plan | None:
+        """None if no move helps."""
+        session = self._session(elastic.program)
+        session.offer_later(elastic.idle_plan, inf)
+        try:
+            return self._solve(elastic.program, session, Start())
+        except (StoppedEarly, clock.OutOfTime) as stop:
+            self.is_least = False
+            if (plan := best_offered(elastic.program, session)) is None:
+                cause = str(stop) or "the time limit was reached"
+                raise SolverError(f"no change that helps was found: {cause}") from None
+            return plan
+
+    def cheapest(self, elastic: Elastic, least: Plan) -> Plan:
+        program = elastic.within_total_of(least)
+        session = self._session(program)
+        try:
+            return self._solve(program, session, Start(least, least)) or least
+        except (StoppedEarly, clock.OutOfTime, SolverError) as error:
+            self.not_cheapest = str(error) or "the time limit was reached"
+            return best_offered(program, session) or least
+
+    def _session(self, program: Program) -> Session:
+        return Session(Options(self._options if program.integer else {}), self._workers)
+
+    def _solve(self, program: Program, session: Session, start: Start) -> Plan | None:
+        seconds = self._deadline - time.monotonic()
+        answer = driver.solve(Formulation(program), program, session, start, seconds)
+        return answer.plan if answer.kind is Kind.OPTIMAL else None
+
+
+def zero_rows(formulation: Formulation) -> Array:
+    """A mask of the stated rows that have no constant, such as balances, definitions and links."""
+    limits = formulation.stated.limits
+    return np.asarray(((limits == 0) | np.isinf(limits)).all(axis=0) & (limits == 0).any(axis=0))
+
+
 def least_limits(
     formulation: Formulation,
     prices: Array,
-    solve: PlanFinder,
+    search: ChangeSearch,
     *,
     whole: bool = False,
     cheapest: bool = True,
 ) -> Array | None:
     """New stated limits, or None if no change helps. A price of inf holds its row still."""
     if formulation.has_switches:
-        formulation, elastic, plan = _least_with_switches(formulation, prices, solve, whole=whole)
+        formulation, elastic, plan = _least_with_switches(formulation, prices, search, whole=whole)
     else:
         elastic = _elastic(formulation, prices, whole=whole)
-        plan = solve(elastic.program, None)
+        plan = search.least(elastic)
     if plan is None:
         return None
     if cheapest and formulation.program.has_cost and elastic.program.cost_of(plan):
-        with suppress(SolverError):  # the change is least in any case
-            plan = solve(elastic.within_total_of(plan), plan) or plan
+        plan = search.cheapest(elastic, plan)
     # The program's row for each side of each stated row.
     places, stated = ([[0], [1]], formulation.limit_rows), formulation.stated.limits
     before, moved = formulation.program.limits[places], elastic.moved_limits(plan)[places]
@@ -58,18 +113,19 @@ def least_limits(
 
 
 def _least_with_switches(
-    formulation: Formulation, prices: Array, solve: PlanFinder, *, whole: bool
+    formulation: Formulation, prices: Array, search: ChangeSearch, *, whole: bool
 ) -> tuple[Formulation, Elastic, Plan | None]:
     """The least moves, in a formulation whose big Ms allow for every move that could be least."""
 
     def within(leeway: Array) -> tuple[Formulation, Elastic, Plan | None]:
         widened = replace(formulation, leeway=np.ceil(leeway))
         elastic = _elastic(widened, prices, whole=whole)
-        return widened, elastic, solve(elastic.program, None)
+        return widened, elastic, search.least(elastic)
 
     # The relaxation shows whether any change can help, and at least how large it must be.
     relaxed = _elastic(formulation.unswitched, prices, whole=False)
-    if (plan := solve(relaxed.program.relaxed(), None)) is None:
+    relaxed.program = relaxed.program.relaxed()
+    if (plan := search.least(relaxed)) is None:
         return formulation, relaxed, None
     # Only limits that ask for something set the scale, so that an "unlimited" 1e10 does not.
     scale = max(np.abs(formulation.stated.demands).sum(), 1.0)

@@ -100,8 +100,8 @@ def _finding(
     found = finding_of(program, decision, find_bounds)
     if decision.proof is None or decision.plan is not None or found.certificate is None:
         return found
-    reason = explain_stated(formulation, program, decision.proof, None, PRESOLVE_BUDGET)
-    return replace(found, reason=reason, certificate=replace(found.certificate, explanation=reason))
+    why = explain_stated(formulation, program, decision.proof, None, PRESOLVE_BUDGET)
+    return replace(found, reason=why.text, certificate=why.certificate(program, decision.proof))
 
 
 def _applied(problem: Problem, theorem: Callable[[Program], Decision]) -> Finding:

@@ -7,26 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.analysis.least_change import least_limits
-from mitp_pyomo.certificates.names import amount, series
-from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.analysis.least_change import ChangeSearch, least_limits, zero_rows
+from mitp_pyomo.certificates.label_sets import series
+from mitp_pyomo.certificates.names import amount
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.axes import label_text
-from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.rows import RowSet, named_rows
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.workers import Workers
-from mitp_pyomo.errors import NoPlanError, SolverError
+from mitp_pyomo.errors import NoPlanError
 from mitp_pyomo.reports.listings import aligned
 from mitp_pyomo.solver import driver
-from mitp_pyomo.solver.contracts import Start, StoppedEarly
+from mitp_pyomo.solver.contracts import Start
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.statement.margin_rows import with_limits
 from mitp_pyomo.statement.problem import Problem, formulation_of
 from mitp_pyomo.tables.numbers import Layout, read_numbers
 from mitp_pyomo.tables.table import kept
 
+STOPPED = "The search was stopped, so this may not be the least change."
 HEADER = ("margin", "row", "limit", "old", "new")
 
 
@@ -40,17 +39,21 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Repair:
-    """The repaired `problem` or copy of a model, its `changes`, and their priced `total` size."""
+    """The repaired `problem` or copy of a model, its `changes`, and their priced `total` size.
+
+    `is_least` is false if a limit stopped the search, so that a smaller change may exist.
+    """
 
     problem: Any
     changes: tuple[Change, ...]
     total: float
+    is_least: bool = True
 
     def __str__(self) -> str:
         if not self.changes:
             return "The problem is feasible as it is."
         rows = [[*row[:3], *map(amount, row[3:])] for row in self._rows()]
-        return aligned(HEADER, rows, numbers=2)
+        return aligned(HEADER, rows, numbers=2) + f"\n{STOPPED}" * (not self.is_least)
 
     def _rows(self) -> list[tuple[Any, ...]]:
         return [
@@ -77,14 +80,16 @@ class Moves(NamedTuple):
         return [Change(*row, *rest) for row, *rest in zip(*columns, strict=True)]
 
 
-def repair_problem(problem: Problem, margins: Any, executor: Any) -> Repair:
+def repair_problem(
+    problem: Problem, margins: Any, search: ChangeSearch, keep_zeros: bool
+) -> Repair:
     formulation, stated = formulation_of(problem), list(problem.margins)
     program = formulation.stated
     prices = np.full(program.row_count, np.inf)
     for name, price in priced(margins, program):
         margin = program.margins[program.margin_number(name)]
         prices[margin.span] = row_prices(margin, price)
-    moves = least_moves(formulation, prices, executor, whole=problem.integer)
+    moves = least_moves(formulation, prices, search, whole=problem.integer, keep_zeros=keep_zeros)
     if not len(moves.rows):
         return Repair(problem, (), 0.0)
     limits, numbers = program.limits.copy(), program.margin_numbers[moves.rows]
@@ -94,9 +99,8 @@ def repair_problem(problem: Problem, margins: Any, executor: Any) -> Repair:
     for number in np.unique(numbers).tolist():
         rows = program.margins[number]
         stated[number] = with_limits(stated[number], rows, limits[:, rows.span])
-    return Repair(
-        problem.replace(margins=stated), tuple(moves.changes(program, equal)), moves.total
-    )
+    changes = tuple(moves.changes(program, equal))
+    return Repair(problem.replace(margins=stated), changes, moves.total, search.is_least)
 
 
 def priced(margins: Any, program: Program) -> Iterable[tuple[Any, Any]]:
@@ -116,28 +120,19 @@ def row_prices(margin: RowSet, price: Any) -> Array:
     return np.broadcast_to(table, margin.rows.layout).ravel()
 
 
-def least_moves(formulation: Formulation, prices: Array, executor: Any, *, whole: bool) -> Moves:
+def least_moves(
+    formulation: Formulation, prices: Array, search: ChangeSearch, *, whole: bool, keep_zeros: bool
+) -> Moves:
     """`prices` has one for each row, where inf holds a row still."""
-
-    def solve(program: Program, start: Plan | None) -> Plan | None:
-        try:
-            session = Session(workers=Workers(executor))
-            answer = driver.solve(Formulation(program), program, session, Start(start, start))
-        except (SolverError, StoppedEarly) as error:
-            if start is None:
-                raise SolverError(f"the least change was not found: {error}") from None
-            # Only the solve for the cheapest among the least changes has a start.
-            warnings.warn(
-                f"this change is least, but may not be the cheapest: {error}", stacklevel=6
-            )
-            return None
-        return answer.plan if answer.kind is Kind.OPTIMAL else None
-
-    program, limits = formulation.stated, least_limits(formulation, prices, solve, whole=whole)
+    prices = np.where(zero_rows(formulation) & keep_zeros, np.inf, prices)
+    program, limits = formulation.stated, least_limits(formulation, prices, search, whole=whole)
+    if search.is_least and search.not_cheapest:
+        cause = search.not_cheapest
+        warnings.warn(f"this change is least, but may not be the cheapest: {cause}", stacklevel=4)
     if limits is None:
         numbers = np.unique(program.margin_numbers[np.isfinite(prices)])
         names = series([repr(program.margins[number].name) for number in numbers]) or "no margin"
-        how = " by whole amounts" * whole
+        how, names = " by whole amounts" * whole, names + ", other than those of 0," * keep_zeros
         raise NoPlanError(f"no change{how} to the limits of {names} makes it feasible")
     rows, sides = np.nonzero((limits != program.limits).T)
     sizes = np.abs(limits[sides, rows] - program.limits[sides, rows])

@@ -1,4 +1,4 @@
-"""How much is missing in all, where a certificate shows only that something is.
+"""How much is missing in all, where a Farkas ray shows only that something is.
 
 One margin of the conflict is made elastic: its limits may move, at a cost of 1 a unit. The least
 cost is the whole shortfall in that margin's units. The duals of that LP are a Farkas ray of the
@@ -11,19 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mitp_pyomo.certificates.bounds import paired_limits
+from mitp_pyomo.certificates.certificate import Certificate, certify
 from mitp_pyomo.certificates.checks import conflict_fault
+from mitp_pyomo.certificates.conflict import clean_conflict
 from mitp_pyomo.certificates.independent import independent_conflicts
 from mitp_pyomo.certificates.names import Names
-from mitp_pyomo.certificates.proof import Proof
-from mitp_pyomo.certificates.wording import Conflict, explain, explain_shortfall
+from mitp_pyomo.certificates.proof import Kind, Proof
+from mitp_pyomo.certificates.wording import Conflict, Shortfall, explain
 from mitp_pyomo.core.activity import weight_signs
-from mitp_pyomo.core.arrays import Array, is_whole
+from mitp_pyomo.core.arrays import Array, connected, is_whole, sum_by
 from mitp_pyomo.core.elastic import Elastic
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import SolverError, TooLargeError
 from mitp_pyomo.runtime import clock
-from mitp_pyomo.solver.contracts import Start
+from mitp_pyomo.solver.contracts import Answer, Start
 from mitp_pyomo.solver.driver import solve_checked
 from mitp_pyomo.solver.session import Session
 
@@ -38,28 +41,43 @@ class ShortfallBudget(NamedTuple):
 
 
 PRESOLVE_BUDGET = ShortfallBudget(2**15, 5.0)  # an LP of that size takes a fraction of a second
-MOST_EXPLAINED_COLUMNS = 2**21  # with more, a solve's answer would wait long for its explanation
+MOST_EXPLAINED_COLUMNS = 2**21  # with more, reading the reason would take minutes
+
+
+class Explanation(NamedTuple):
+    """A reason in words, and a multiplier for each row that it rests on, if it rests on rows."""
+
+    text: str
+    multipliers: Array | None
+
+    def certificate(self, program: Program, proof: Proof) -> Certificate:
+        """It has the rows that the text speaks of, unless rounding has spoilt their proof."""
+        if self.multipliers is not None:
+            ray = clean_conflict(program, self.multipliers, reduce=False)
+            proof = proof if ray is None else Proof(Kind.INFEASIBLE, multipliers=ray)
+        return replace(certify(program, proof), explanation=self.text)
 
 
 def explain_infeasible(
     program: Program, proof: Proof, names: Names, budget: ShortfallBudget, *, relaxed: bool = False
-) -> str:
+) -> Explanation:
     """The whole shortfall if the budget allows; if not, the proof's gap as "at least" so much.
 
     `relaxed` says that the program leaves rows out, so that any shortfall is only a lower bound.
     """
-    if proof.multipliers is None:
-        return explain(program, proof, names)
+    if (ray := proof.multipliers) is None:
+        return Explanation(explain(program, proof, names), None)
     if program.cells.count <= budget.columns:
-        conflict = Conflict(program, proof.multipliers, names)
         with (
             suppress(clock.OutOfTime, SolverError, TooLargeError),
             clock.limited_to(budget.seconds),
         ):
-            for rows in _margins_to_move(program, conflict)[:_MOST_MARGINS_TRIED]:
-                if text := _with_elastic(program, rows, names, relaxed):
-                    return text
-    return explain(program, proof, names, at_least=True)
+            for rows in _margins_to_move(program, Conflict(program, ray, names)):
+                if found := _shortfall(program, rows, names, relaxed):
+                    return Explanation(found.text(lone_row=_lone_row(ray)), found.ray)
+    reduced = clean_conflict(program, ray)
+    proof = proof if reduced is None else replace(proof, multipliers=reduced)
+    return Explanation(explain(program, proof, names, at_least=True), proof.multipliers)
 
 
 def explain_stated(
@@ -68,62 +86,90 @@ def explain_stated(
     proof: Proof,
     names: Names | None,
     budget: ShortfallBudget,
-) -> str:
+) -> Explanation:
     """The same, in terms of the stated limits where a switch stands for them."""
     if not formulation.has_switches or proof.multipliers is None:
         return explain_infeasible(program, proof, names or Names(program), budget)
     assert formulation.terms is not None
-    multipliers = formulation.on_stated_rows(proof.multipliers)
+    reduced = clean_conflict(program, proof.multipliers)
+    ray = proof.multipliers if reduced is None else reduced
+    multipliers = formulation.on_stated_rows(ray)
     plain = replace(formulation.unswitched.program, tolerance=program.tolerance)
     if conflict_fault(plain, multipliers):  # it rests on big Ms, so its gap is no shortfall
-        rows = Names(plain).rows(multipliers != 0)[0] or "the limits"
-        return f"No choice of what to open meets {rows}."
+        rows = Names(plain).rows(multipliers != 0)[0] or Names(program).briefly(ray != 0)
+        return Explanation(f"No choice of what to open meets {rows}.", ray)
     minimum_lots = (formulation.stated.limits != plain.limits) & (
         formulation.terms.opening_cost < np.inf
     )
     relaxed = bool(minimum_lots.any() or formulation.sums.of_switches.any())
     stated_proof = replace(proof, multipliers=multipliers)
-    return explain_infeasible(plain, stated_proof, Names(plain), budget, relaxed=relaxed)
+    text, found = explain_infeasible(plain, stated_proof, Names(plain), budget, relaxed=relaxed)
+    assert found is not None
+    return Explanation(text, formulation.from_stated_rows(found))
+
+
+def _lone_row(ray: Array) -> Array | None:
+    return ray if np.count_nonzero(ray) == 1 else None
 
 
 def _margins_to_move(program: Program, conflict: Conflict) -> list[Array]:
-    """A mask of the rows of each margin in the conflict, in the order in which to try them.
+    """A mask of the rows of each of a few margins in the conflict, the likeliest first.
 
     Demands come first. If the conflict has weights, capacities do, whose units it is measured in.
     """
     sides = (
-        (conflict.caps, conflict.needs) if conflict.weighted else (conflict.needs, conflict.caps)
+        [conflict.caps, conflict.needs] if conflict.weighted else [conflict.needs, conflict.caps]
     )
-    ways = [rows for side in sides for rows in conflict.names.whole_margins(side)]
-    return list({rows.tobytes(): rows for rows in ways}.values())
+    terms = np.abs(conflict.multipliers * paired_limits(program.limits, conflict.multipliers))
+    margins = {
+        rows.tobytes(): rows
+        for side in [*sides, conflict.between]
+        for rows in conflict.names.whole_margins(side, terms)
+    }
+    return list(margins.values())[:_MOST_MARGINS_TRIED]
 
 
-def _with_elastic(program: Program, rows: Array, names: Names, relaxed: bool) -> str | None:
-    """The explanation from letting these rows move, or None if that leaves no plan either."""
-    elastic = Elastic(program.relaxed(), _prices(program, rows))
+def _shortfall(program: Program, rows: Array, names: Names, relaxed: bool) -> Shortfall | None:
+    """From letting these rows move; or None if that leaves no plan either."""
+    answer, moves = _least_moves(program, np.where([rows, rows], 1.0, np.inf))
+    answers = [answer]
+    if moves.any(axis=1).all() and (prices := _charged_once(program, rows, moves)) is not None:
+        answers.insert(0, _least_moves(program, prices)[0])  # its free side may absorb it all
+    for answer in answers:
+        if answer.plan is not None and answer.multipliers is not None:
+            parts, gaps = independent_conflicts(program, answer.multipliers)
+            at_least = relaxed or (program.integer and not is_whole(answer.plan.values))
+            if len(gaps):
+                return Shortfall(program, answer.multipliers, parts, gaps, rows, names, at_least)
+    return None
+
+
+def _least_moves(program: Program, prices: Array) -> tuple[Answer, Array]:
+    """The elastic LP's answer, and how far each limit moves. Both arrays have shape (2, rows)."""
+    elastic = Elastic(program.relaxed(), prices)
     answer = solve_checked(elastic.program, Session(), Start())
-    if answer.plan is None or answer.multipliers is None:
-        return None
-    parts, gaps = independent_conflicts(program, answer.multipliers)
-    if not len(gaps):
-        return None
-    at_least = relaxed or (program.integer and not is_whole(answer.plan.values))
-    return explain_shortfall(program, answer.multipliers, (parts, gaps), rows, names, at_least)
+    limits = program.limits if answer.plan is None else elastic.moved_limits(answer.plan)
+    moved = limits != program.limits
+    return answer, np.abs(np.subtract(limits, program.limits, np.zeros(moved.shape), where=moved))
 
 
-def _prices(program: Program, rows: Array) -> Array:
-    """The cost of moving each limit: 1 in these rows, and inf elsewhere.
+def _charged_once(program: Program, rows: Array, moves: Array) -> Array | None:
+    """Prices by which an undelivered unit counts once; or None if no unit can count twice.
 
-    If the rows are a network's balances, a unit that is not delivered is not sent either. So that
-    it counts once, only the side with the greater total is charged, and the other moves for free.
+    Among equal totals, what one row lacks another has too much of. In a network, what is not
+    received is not sent either. So in each connected part of the program, only the side that moves
+    further is charged, and the other moves for free.
     """
-    (lower, upper), (adds, takes) = program.limits, weight_signs(program)
-    each_row = np.where(rows, 1.0, np.inf)
-    positive, negative = rows & (lower > 0), rows & (upper < 0)
-    if not ((rows & adds & takes).any() and positive.any() and negative.any()):
-        return each_row
-    positive_total, negative_total = lower[positive].sum(), -upper[negative].sum()
-    if (lower == upper)[rows].all() and not np.isclose(positive_total, negative_total):
-        return each_row  # either side may be the one that is short
-    side_prices = [[1.0], [0.0]] if positive_total >= negative_total else [[0.0], [1.0]]
-    return np.where([positive, negative], side_prices, np.inf)
+    matrix = program.columns(program.existing_cells("the shortfall", "solve a smaller one")).matrix
+    (lower, upper), takes = program.limits, weight_signs(program)[1]
+    weights = matrix.weights * rows[matrix.rows]
+    ends = (matrix.fold(np.add, 1.0 * (weights == sign)).max(initial=0) for sign in (1, -1))
+    is_network = np.isin(weights, (-1, 0, 1)).all() and all(count == 1 for count in ends)
+    if not (is_network or ((lower == upper)[rows].all() and not takes[rows].any())):
+        return None
+    parts = connected(matrix.rows, matrix.owners, program.row_count, len(matrix))[0]
+    lack, excess = (sum_by(parts, side, program.row_count)[parts] for side in moves)
+    if not np.minimum(lack, excess).any():
+        return None
+    is_short = lack >= excess * (1 - program.tolerance)
+    return np.where(rows, [is_short, ~is_short], np.inf)

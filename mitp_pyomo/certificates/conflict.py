@@ -32,15 +32,18 @@ class ConflictBudget:
 _BUDGET = ConflictBudget()
 
 
-def clean_conflict(program: Program, multipliers: Array) -> Array | None:
-    """Multipliers that prove infeasibility, as simple and few as we can find; or None."""
+def clean_conflict(program: Program, multipliers: Array, *, reduce: bool = True) -> Array | None:
+    """Multipliers that prove infeasibility, as simple as we can find; or None.
+
+    With `reduce` they are also as few, which can take far longer than finding the ray did.
+    """
     program = program.without_cost()
     multipliers = usable(program.limits, multipliers)
     if not multipliers.any() or not np.isfinite(multipliers).all():
         return None
     proof = next((y for y in _cleaned(multipliers) if not conflict_fault(program, y)), None)
-    if proof is None:
-        return None
+    if proof is None or not reduce:
+        return proof
     proof = _reduced(program, proof)
     return next((y for y in _cleaned(proof) if y is proof or not conflict_fault(program, y)), proof)
 

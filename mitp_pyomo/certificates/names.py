@@ -1,20 +1,20 @@
 """What rows, columns and amounts are called in an explanation."""
 
-from collections.abc import Sequence
 from copy import copy
 from typing import Self
 
 import numpy as np
 
 from mitp_pyomo.certificates.bounds import NOISE
+from mitp_pyomo.certificates.label_sets import MOST_NAMED, axis_and_labels, series
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.formulation import ExtraLabels
-from mitp_pyomo.core.grid.axes import Axis, describe, label_text
+from mitp_pyomo.core.grid.axes import Axis, describe
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.row_terms import CARRIED, INITIAL, KINDS
 
-MOST_NAMED = 5  # in one list; the certificate has the rest
+_MOST_IN_FULL = 3  # rows that are named one by one, where they make no block
 
 
 def amount(value: float) -> str:
@@ -25,14 +25,6 @@ def amount(value: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
-def series(first: Sequence[str], count: int | None = None) -> str:
-    """`a, b and c`, cut short if long; `count` is how many there are in all."""
-    shown, count = list(first[:MOST_NAMED]), len(first) if count is None else count
-    if count > len(shown):
-        shown.append(f"{count - len(shown):,} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 class Names:
@@ -81,13 +73,11 @@ class Names:
         rows = conflict & moved if (conflict & moved).any() else conflict
         return names.context or names.rows(rows)[0]
 
-    def whole_margins(self, chosen: Array) -> list[Array]:
-        """All rows of each margin that some are in, the one with the most of them first."""
-        numbers, counts = np.unique(self.families[chosen], return_counts=True)
-        return [
-            self.families == number
-            for number in numbers[np.argsort(-counts, kind="stable")][:MOST_NAMED]
-        ]
+    def whole_margins(self, chosen: Array, weights: Array) -> list[Array]:
+        """All rows of each margin that some are in, the one where those weigh most first."""
+        numbers, codes = np.unique(self.families[chosen], return_inverse=True)
+        heaviest_first = np.argsort(-np.bincount(codes, weights[chosen]), kind="stable")
+        return [self.families == number for number in numbers[heaviest_first][:MOST_NAMED]]
 
     @property
     def families(self) -> Array:
@@ -134,12 +124,21 @@ class Names:
         axes = [axis for axis in margin.axes if axis.name not in self._common]
         if not axes or (chosen.sum() == in_context.sum() > 1):
             return margin.name
-        first = _on(margin, [axis.name for axis in axes])[:, chosen].T[:MOST_NAMED]
-        if len(axes) == 1:
-            labels = [label_text(axes[0].labels[position]) for position in first[:, 0]]
-            return f"{margin.name} for {axes[0].name} {series(labels, int(chosen.sum()))}"
-        rows = [f"({describe(axes, coords)})" for coords in first]
-        return f"{margin.name} for {series(rows, int(chosen.sum()))}"
+        coords = _on(margin, [axis.name for axis in axes])
+        used = [np.unique(line) for line in coords[:, chosen]]
+        in_block = in_context & np.all(list(map(np.isin, coords, used)), axis=0)
+        is_block = in_block.sum() == chosen.sum()
+        if chosen.sum() == 1 < len(axes) or (not is_block and chosen.sum() <= _MOST_IN_FULL):
+            rows = [f"({describe(axes, row)})" for row in coords[:, chosen].T]
+            return f"{margin.name} for {series(rows)}"
+        # An axis on which the rows have every label need not be named.
+        named = [
+            axis_and_labels(axis, positions)
+            for axis, positions, line in zip(axes, used, coords[:, in_context], strict=True)
+            if len(axes) == 1 or len(positions) < len(np.unique(line))
+        ]
+        block = f"{margin.name} for {' by '.join(named)}" if named else margin.name
+        return block if is_block else f"{block} ({chosen.sum():,} of its {in_block.sum():,} rows)"
 
 
 def _axis_names(margin: RowSet) -> list[str]:

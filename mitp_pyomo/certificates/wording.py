@@ -1,10 +1,14 @@
 """Proofs in words, with the user's labels and amounts."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
 from mitp_pyomo.certificates.bounds import ColumnBound, paired_limits
 from mitp_pyomo.certificates.checks import crossed_column
-from mitp_pyomo.certificates.names import MOST_NAMED, Names, amount, counted, series
+from mitp_pyomo.certificates.label_sets import MOST_NAMED, series
+from mitp_pyomo.certificates.names import Names, amount, counted
 from mitp_pyomo.certificates.proof import Kind, Proof, Tree
 from mitp_pyomo.core.activity import weight_signs
 from mitp_pyomo.core.arrays import Array
@@ -12,7 +16,8 @@ from mitp_pyomo.core.grid.cells import Listed
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 
-_MOST_IN_FULL, _MOST_CONFLICTS = 3, 60  # conflicts told in a sentence each, and named at all
+_MOST_IN_FULL, _MOST_CONFLICTS = 3, 12  # conflicts told in a sentence each, and others named
+_LONGEST_REASON = 400  # letters; the certificate and the report have every row
 _SAME = 1e-9  # relative difference of multipliers
 
 
@@ -22,13 +27,16 @@ def explain(
     """What a valid proof shows. `at_least` says that more may be short than its conflict is."""
     names = names or Names(program)
     if proof.steps is not None:
-        return _explain_steps(program, proof.steps, names)
+        return fitted([_explain_steps(program, proof.steps, names)])
     if proof.plan is None and proof.tree is not None:
         return _explain_tree(program, proof.tree, names)
     if proof.plan is None:
         assert proof.multipliers is not None
         conflict = Conflict(program, proof.multipliers, names).text(at_least)
-        return " ".join(filter(None, [conflict, names.bounds_behind(proof.multipliers)]))
+        briefly = f"No plan meets {names.briefly(proof.multipliers != 0)}."
+        return fitted(
+            [_joined(conflict, names.bounds_behind(proof.multipliers)), conflict, briefly]
+        )
     noun = "cell" if program.is_one_array else "value"
     plan = f"A plan with {counted(len(proof.plan.values), f'nonzero {noun}')} meets every limit"
     if proof.ray is not None:
@@ -43,40 +51,83 @@ def explain(
     return f"{plan}."
 
 
-def explain_shortfall(
-    program: Program,
-    multipliers: Array,
-    conflicts: tuple[Array, Array],
-    moved: Array,
-    names: Names,
-    at_least: bool,
-) -> str:
-    """The whole shortfall in the units of the `moved` rows, and each independent conflict in it."""
-    parts, gaps = conflicts
-    first = [
-        Conflict(program, multipliers * (parts == number), names, moved)
-        for number in range(min(len(gaps), _MOST_IN_FULL))
-    ]
-    sentences = [conflict.text(at_least and len(gaps) == 1) for conflict in first]
-    if len(gaps) > 1 or first[0].weighted:
-        total = f"{'at least ' * at_least}{_rounded(gaps.sum())}"
-        places = f", in {len(gaps):,} separate conflicts" * (len(gaps) > 1)
-        sentences.insert(0, f"{names.margin(moved)} is {total} short in all{places}.")
-    if len(gaps) > len(first):
-        numbers = range(len(first), min(len(gaps), _MOST_CONFLICTS))
-        named = [f"{names.place(parts == n, moved)} ({_rounded(gaps[n])})" for n in numbers]
-        more = [f"{len(gaps) - _MOST_CONFLICTS:,} more"] * (len(gaps) > _MOST_CONFLICTS)
-        sentences.append(f"Also short: {'; '.join(named + more)}.")
-    return " ".join(filter(None, [*sentences, names.bounds_behind(multipliers * (parts >= 0))]))
+def fitted(texts: Iterable[str]) -> str:
+    """The first of some ever shorter texts that is short enough; or else the last, cut."""
+    text = ""
+    for text in texts:
+        if len(text) < _LONGEST_REASON:
+            return text
+    return text[: _LONGEST_REASON - 2] + "…"
 
 
-def explain_changes(program: Program, limits: Array, names: Names) -> str:
+@dataclass(frozen=True, eq=False)
+class Shortfall:
+    """The least that the rows in the mask `moved` must move, and the duals that prove it.
+
+    `parts` numbers each row's independent conflict, or is -1. The `gaps` of those add up to it.
+    """
+
+    program: Program
+    duals: Array
+    parts: Array
+    gaps: Array
+    moved: Array
+    names: Names
+    at_least: bool
+
+    @property
+    def ray(self) -> Array:
+        return np.asarray(self.duals * (self.parts >= 0))
+
+    def text(self, lone_row: Array | None = None) -> str:
+        """`lone_row` is a ray of one row, which is easier to grasp than a conflict of several."""
+        return fitted(self._ever_shorter(lone_row))
+
+    def _ever_shorter(self, lone_row: Array | None) -> Iterator[str]:
+        program, names, count = self.program, self.names, len(self.gaps)
+        conflicts = [
+            Conflict(program, self.duals * (self.parts == number), names, self.moved)
+            for number in range(min(count, _MOST_IN_FULL))
+        ]
+        total = f"{'at least ' * self.at_least}{_rounded(self.gaps.sum())}"
+        places = f", in {count:,} separate conflicts" * (count > 1)
+        headline = f"{names.margin(self.moved)} is {total} short in all{places}."
+        lead = headline * (count > 1 or conflicts[0].weighted)
+        sentences = [conflict.text(self.at_least and count == 1) for conflict in conflicts]
+        if lone_row is not None and np.count_nonzero(self.parts == 0) > 1:
+            alone = f"Even alone, {Conflict(program, lone_row, names).text()}"
+            if count == 1:
+                yield _joined(lead, *sentences, alone, names.bounds_behind(self.ray))
+            yield _joined(headline, alone, names.bounds_behind(lone_row))
+            yield _joined(headline, alone)
+        for bounds in (names.bounds_behind(self.ray), ""):
+            for told in range(len(sentences), 0, -1):
+                for named in (_MOST_CONFLICTS, _MOST_IN_FULL, 0):
+                    yield _joined(lead, *sentences[:told], self._others(told, named), bounds)
+        yield _joined(headline, f"It involves {names.briefly(self.parts >= 0)}.")
+
+    def _others(self, first: int, most: int) -> str:
+        """Where the conflicts from the `first` on are, and how large."""
+        numbers = range(first, min(len(self.gaps), first + most))
+        named = [
+            f"{self.names.place(self.parts == n, self.moved)} ({_rounded(self.gaps[n])})"
+            for n in numbers
+        ]
+        more = [f"{len(self.gaps) - numbers.stop:,} more"] * (len(self.gaps) > numbers.stop)
+        return f"Also short: {'; '.join(named + more)}." if named else ""
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def explain_changes(program: Program, limits: Array, names: Names, most: int) -> str:
     """Which limits differ from the program's, such as `demand from 7 to 6`."""
     sides, rows = np.nonzero(limits != program.limits)
     moves = [
         f"{names.row(row)} from {amount(names.limit(row, program.limits[side, row]))} "
         f"to {amount(names.limit(row, limits[side, row]))}"
-        for side, row in zip(sides[:MOST_NAMED].tolist(), rows[:MOST_NAMED].tolist(), strict=True)
+        for side, row in zip(sides[:most].tolist(), rows[:most].tolist(), strict=True)
     ]
     return series(moves, len(rows))
 
@@ -145,7 +196,8 @@ class Conflict:
         role = multipliers * np.where(takes, np.where(adds, np.sign(limits), -1), 1)
         self.needs, self.caps, self.between = role > 0, role < 0, (role == 0) & (multipliers != 0)
         sizes, sides = np.abs(multipliers), [self.caps, self.needs]
-        self.weighted = not _alike(sizes[role != 0])
+        # A row that a shortfall moves has a multiplier of 1, so the others' units differ unless so.
+        self.weighted = not _alike(np.append(sizes[role != 0], [1.0] * (moved is not None)))
         if moved is not None:
             sides = [side for side in sides if (side & moved).any()][:1]
         self._measure = next((s for s in sides if s.any() and _alike(sizes[s])), None)
@@ -210,7 +262,11 @@ class Conflict:
 
     def _framed(self, body: str, *, between: bool = True) -> str:
         if between and self.between.any():
-            body += f", by way of {self.names.briefly(self.between)}"
+            families = self.names.families
+            # It would say nothing to name a margin that is named already.
+            others = self.between & ~np.isin(families, families[self.needs | self.caps])
+            by_way_of = self.between if self.between.sum() <= _MOST_IN_FULL else others
+            body += f", by way of {self.names.briefly(by_way_of)}" * bool(by_way_of.any())
         return f"For {self.names.context}, {body}." if self.names.context else f"{body}."
 
 

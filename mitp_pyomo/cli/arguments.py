@@ -34,7 +34,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--time-limit": {
         "type": float,
         "metavar": "SECONDS",
-        "help": "stop then, with the best plan so far",
+        "help": "stop then, with the best answer so far",
     },
     "--method": {
         "choices": METHODS,
@@ -51,6 +51,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "NAME[=PRICE]",
         "help": "a margin that may move, and its price per unit; may be repeated (default: all)",
     },
+    "--keep-zeros": {"action": "store_true", "help": "leave limits of 0 alone, as in balances"},
     "--scenario": {"metavar": "NAME", "help": "work on this [[scenario]] of the file"},
     "--strict": {"action": "store_true", "help": "make each warning about the data an error"},
     "--json": {"action": "store_true", "help": "print one JSON object instead of text"},
@@ -99,7 +100,9 @@ def parser() -> ArgumentParser:
         "saved", type=Path, metavar="CERTIFICATE", help="a JSON file from --certificate"
     )
     command(
-        commands.repair, "find the least change of limits that makes it feasible", "--margin --out"
+        commands.repair,
+        "find the least change of limits that makes it feasible",
+        "--margin --keep-zeros --time-limit --out",
     )
     command(commands.bounds, "find the least and greatest value of each cell", "--out")
     return main

@@ -5,14 +5,14 @@ import re
 import sys
 from argparse import Namespace
 from collections.abc import Collection
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from mitp_pyomo import api
 from mitp_pyomo.analysis.cell_bounds import cell_bounds
 from mitp_pyomo.analysis.presolving import presolve
-from mitp_pyomo.analysis.repair import HEADER
+from mitp_pyomo.analysis.repair import HEADER, STOPPED
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.names import amount, counted
 from mitp_pyomo.certificates.proof import Kind
@@ -69,7 +69,7 @@ def solve(options: Namespace) -> Output:
         "\n".join(lines),
         facts
         | {"stats": asdict(result.stats)}
-        | (_details(result._findings) if options.json else {}),
+        | (_details(replace(result._findings, bare_labels=True)) if options.json else {}),
         _header(problem.axes, "value"),
         None
         if result.plan is None
@@ -94,6 +94,8 @@ def _details(findings: ReportContents) -> dict[str, Any]:
         "cost_parts": dict(findings.parts),
         "bottlenecks": _records(findings.bottlenecks),
         "missed": _records(findings.missed),
+        "full_lanes": _records(findings.full_cells),
+        "conflict": _records(findings.conflict),
         "margins": {name: _records(findings.margin(name)) for name in findings.uses},
     }
 
@@ -171,11 +173,20 @@ def verify(options: Namespace) -> Output:
 
 def repair(options: Namespace) -> Output:
     prices = None if options.margin is None else dict(map(_priced, options.margin))
-    fixed = api.repair(_problem(options), prices)
+    limits = {"keep_zeros": options.keep_zeros, "time_limit": options.time_limit}
+    fixed = api.repair(_problem(options), prices, **limits)
     changes = counted(len(fixed.changes), "change")
     text = f"{changes} would make it feasible; total: {amount(fixed.total)}"
     text = text if fixed.changes else str(fixed)
-    return Output(0, text, {"total": fixed.total}, HEADER, fixed._rows(), "changes")
+    text += f"\n{STOPPED}" * (not fixed.is_least)
+    return Output(
+        0,
+        text,
+        {"total": fixed.total, "is_least": fixed.is_least},
+        HEADER,
+        fixed._rows(),
+        "changes",
+    )
 
 
 def bounds(options: Namespace) -> Output:

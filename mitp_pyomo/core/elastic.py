@@ -48,6 +48,12 @@ class Elastic:
             original, sets=(*original.without_cost().sets, moves), sign=1.0, offset=0.0
         )
 
+    def idle_plan(self) -> Plan:
+        """Every column at 0, with each limit that may move moved to 0. It need not be feasible."""
+        moves = (self._signs * self._original.limits[self._sides, self._rows]).clip(min=0)
+        zeros = [Plan.zero(len(columns.axes)) for columns in self._original.sets]
+        return self.program.plan_from([*zeros, Plan(np.flatnonzero(moves)[None], moves[moves > 0])])
+
     def within_total_of(self, plan: Plan) -> Program:
         """The original costs, over the plans whose moves total no more than this one's."""
         program, moves, total = self.program, self.program.sets[-1], self.program.cost_of(plan)

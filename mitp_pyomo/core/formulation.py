@@ -105,6 +105,12 @@ class Formulation:
         count = int((columns.index[0] < self.stated.cells.layout[0]).sum())
         return columns.index[: len(self.stated.cells.layout), :count], bounds[:, :count]
 
+    def from_stated_rows(self, stated: Array) -> Array:
+        """The program's multipliers for those of the stated rows."""
+        multipliers, sides = np.zeros(self.program.row_count), (stated < 0) * 1
+        multipliers[self.limit_rows[sides, np.arange(len(stated))]] = stated
+        return multipliers
+
     def on_stated_rows(self, multipliers: Array) -> Array:
         """Each stated row's multiplier, with those of the rows that a switch adds for it."""
         lower, upper = self.limit_rows

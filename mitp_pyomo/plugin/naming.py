@@ -11,14 +11,15 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mitp_pyomo.certificates.bounds import NOISE
-from mitp_pyomo.certificates.names import MOST_NAMED, Names, amount, series
+from mitp_pyomo.certificates.label_sets import MOST_NAMED, labels_in_words, series
+from mitp_pyomo.certificates.names import Names, amount
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.grid.axes import label_text
+from mitp_pyomo.core.grid.axes import Axis, label_text
 from mitp_pyomo.core.grid.cells import ravel_coords
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.plugin.read.expressions import number, objects
+from mitp_pyomo.plugin.read.expressions import ids, number, objects
 from mitp_pyomo.plugin.read.linear import LinearModel
-from mitp_pyomo.plugin.read.numeric_form import index_labels
+from mitp_pyomo.plugin.read.numeric_form import holder_of, index_labels
 
 _EXAMPLES = 3  # of a long list
 _ANY = object()  # in an index: every label, written as a colon
@@ -77,6 +78,28 @@ def _slices_of(members: list[Any]) -> list[list[Any]] | None:
     return None
 
 
+def _block_of(members: list[Any]) -> tuple[str, bool]:
+    """Members of one component by their labels in each place, as in `need[:, 'Jun' to 'Aug']`.
+
+    Also returns whether they are all of that block.
+    """
+    component, indices = members[0].parent_component(), [index_labels(m.index()) for m in members]
+    keys = [index_labels(key) for key in component]
+    if len(set(map(len, keys))) > 1:
+        return str(component.name), False
+    words, inside = [], np.ones(len(keys), dtype=bool)
+    for every, used in zip(
+        zip(*keys, strict=True), map(set, zip(*indices, strict=True)), strict=True
+    ):
+        labels = tuple(dict.fromkeys(every))
+        positions = np.flatnonzero([label in used for label in labels])
+        words.append(labels_in_words(Axis("", labels), positions) if labels[len(used) :] else ":")
+        inside &= [label in used for label in every]
+    place = "; " if any("," in text for text in words) else ", "
+    index = f"[{place.join(words)}]" * (set(words) != {":"})
+    return f"{component.name}{index}", bool(inside.sum() == len(members))
+
+
 def _family(component: Any) -> str:
     """A component's name with its blocks' indices left open, as in `item[:].need`."""
     block = component.parent_block()
@@ -105,9 +128,10 @@ def _listed(members: Sequence[Any], name: Callable[[Any], str], whole: bool) -> 
         if whole and len(in_family) > 1 and not isinstance(component, pyo.ConstraintList):
             summary = _as_slices(groups)
             if not summary and len(in_family) > MOST_NAMED:
-                within = family if groups[1:] else _indexed(component, _slice_of(in_family)[0])
+                within, is_all = (family, False) if groups[1:] else _block_of(in_family)
                 examples = ", ".join(map(name, in_family[:_EXAMPLES]))
-                summary, plural = [f"{len(in_family):,} of {within} ({examples}, …)"], True
+                some = f"{len(in_family):,} of {within}" + f" ({examples}, …)" * (within == family)
+                summary, plural = [within if is_all else some], not is_all
         names += summary or map(name, in_family[:MOST_NAMED])
         count += len(summary or in_family)
     return series(names, count), plural or count > 1
@@ -123,6 +147,10 @@ def _as_slices(groups: list[list[Any]]) -> list[str]:
             return []
         names += [_indexed(group[0].parent_component(), labels) for labels in slices]
     return names
+
+
+def _is_in_a_block(member: Any) -> bool:
+    return (component := holder_of(member)) is not None and component.parent_block() is not None
 
 
 def _facts(variables: Array, relation: str, bounds: Array) -> list[str]:
@@ -157,6 +185,17 @@ class ModelNames(Names):
         self._linear, (self._rows, self._columns) = linear, places
         self._model_rows, self._factors, self._few = model_rows, factors, True
         self.noun = "cell" if program.is_one_array else "variable"
+        # The model may be edited before these names are used.
+        self._fixed_at = {id(v): number(v) for found in linear.factors.values() for v in found}
+        self._sizes = [
+            (part, len(part)) for part in (*linear.components, *(v for v, _ in linear.spans))
+        ]
+
+    def if_intact(self) -> Names:
+        """These names; or plain ones, if rows or variables have since been added to or removed."""
+        is_same = all(len(part) == size for part, size in self._sizes)
+        is_held = all(map(_is_in_a_block, (*self._linear.constraints, *self._linear.variables)))
+        return self if is_same and is_held else Names(self.program)
 
     def among(self, rows: Array) -> Self:
         narrowed = copy(self)
@@ -196,9 +235,7 @@ class ModelNames(Names):
 
     @cached_property
     def families(self) -> Array:
-        """One component can hold rows of several kinds, so they are told apart by their limits."""
-        kinds = np.isfinite(self.program.limits).T @ [1, 2]  # 0 to 3: which sides are limited
-        return np.where(self._rows >= 0, 4 * self._linear.families[1][self._rows] + kinds, -1)
+        return np.where(self._rows >= 0, self._linear.families[1][self._rows], -1)
 
     def are_whole_margins(self, chosen: Array) -> bool:
         return all(chosen[margin.span].all() for margin in self.margins_of(chosen))
@@ -228,9 +265,13 @@ class ModelNames(Names):
         fixed = [*linear.variables[(at_upper | at_lower) & linear.fixed]]
         fixed += [v for row, factors in linear.factors.items() if duals[row] for v in factors]
         held = objects({id(variable): variable for variable in fixed}.values())
+        values = zip(
+            ids(linear.variables[linear.fixed]).tolist(), linear.lower[linear.fixed], strict=True
+        )
+        fixed_at = self._fixed_at | dict(values)
         at_upper, at_lower = at_upper & ~linear.fixed, at_lower & ~linear.fixed
         facts = [
-            *_facts(held, "fixed at", np.array([number(variable) for variable in held])),
+            *_facts(held, "fixed at", np.array([fixed_at[id(variable)] for variable in held])),
             *_facts(linear.variables[at_upper], "at most", linear.upper[at_upper]),
             *_facts(linear.variables[at_lower], "at least", linear.lower[at_lower]),
         ]

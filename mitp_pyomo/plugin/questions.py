@@ -1,6 +1,9 @@
 """`verify` and `repair` for a Pyomo model, which neither of them changes."""
 
-from collections.abc import Iterable, Iterator
+import logging
+import re
+from collections.abc import Iterable, Iterator, KeysView, ValuesView
+from contextlib import contextmanager
 from copy import deepcopy
 from functools import partial
 from typing import Any
@@ -9,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
+from mitp_pyomo.analysis.least_change import ChangeSearch
 from mitp_pyomo.analysis.repair import Repair, least_moves, priced, row_prices
 from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.proof import Kind
@@ -52,25 +56,44 @@ def verify_model(model: Any, certificate: Certificate, tolerance: float) -> Veri
     return max(reports[::-1], key=lambda report: (report.valid, report._fits))
 
 
-def repair_model(model: Any, margins: Any, executor: Any) -> Repair:
+def repair_model(model: Any, margins: Any, search: ChangeSearch, keep_zeros: bool) -> Repair:
     reading = read(model, thrifty=True)
     require_linear(reading.linear, objective=False)
     form, linear = reading.form, reading.linear
     prices = _prices(model, linear, form, margins)
-    moves = least_moves(form.formulation, prices, executor, whole=False)
+    moves = least_moves(form.formulation, prices, search, whole=False, keep_zeros=keep_zeros)
     if not len(moves.rows):
         return Repair(model, (), 0.0)
     rows = form.rows[moves.rows]
     equal = linear.limits[0, rows] == linear.limits[1, rows]
     changes = moves.changes(form.program, equal, linear.constants[rows])
-    with without_derived_bounds(model), collector_paused():
+    with without_derived_bounds(model), collector_paused(), _rules_left_behind():
         repaired, copies = _copied(model, linear)
     for row, change in zip(rows.tolist(), changes, strict=True):
         constraint = copies[id(linear.constraints[row])]
         low, body, high = constraint.to_bounded_expression()
         sides = {"at_least": (change.new, body, high), "at_most": (low, body, change.new)}
         constraint.set_value(sides.get(change.limit, (body, change.new)))
-    return Repair(repaired, tuple(changes), moves.total)
+    return Repair(repaired, tuple(changes), moves.total, search.is_least)
+
+
+@contextmanager
+def _rules_left_behind() -> Iterator[None]:
+    """Pyomo logs an error if it cannot copy what a component was built from, such as `dict.keys()`.
+
+    A model that is built has no more use for that.
+    """
+
+    def matters(record: logging.LogRecord) -> bool:
+        return not re.search(
+            r"uncopyable field '_(init_\w+|rule\w*|initial\w*|ref)'", record.getMessage()
+        )
+
+    (logger := logging.getLogger("pyomo.core")).addFilter(matters)
+    try:
+        yield
+    finally:
+        logger.removeFilter(matters)
 
 
 def _copied(model: Any, linear: LinearModel) -> tuple[Any, dict[Any, Any]]:
@@ -82,10 +105,14 @@ def _copied(model: Any, linear: LinearModel) -> tuple[Any, dict[Any, Any]]:
     parts = [*linear.components, *linear.variables[linear.used].tolist()]
     blocks = {id(block): block for block in (part.parent_block() for part in parts)}
     chains = [lineage(block) for block in blocks.values() if block is not None]
-    copies: dict[Any, Any] = {}
+    tops = {id(chain[-1]): chain[-1] for chain in [lineage(model), *chains]}
+    # An index set may be a live view such as `dict.keys()`, which cannot be copied as it is.
+    components = [component for top in tops.values() for component in top.component_objects()]
+    sets = [found for c in components for found in getattr(c, "_anonymous_sets", None) or ()]
+    views = (getattr(found, "_ref", None) for found in components + sets)
+    copies: dict[Any, Any] = {id(v): list(v) for v in views if isinstance(v, KeysView | ValuesView)}
     if all(any(block is model for block in chain) for chain in chains):
         return model.clone(copies), copies
-    tops = {id(chain[-1]): chain[-1] for chain in [lineage(model), *chains]}
     copies["__block_scope__"] = {id(None): False} | dict.fromkeys(tops, True)  # as `clone` does
     *copied_tops, copied = deepcopy([*tops.values(), model], copies)
     # A component knows its block only by a weak reference, which would not keep these alive.

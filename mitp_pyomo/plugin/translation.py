@@ -28,7 +28,6 @@ from mitp_pyomo.plugin.naming import ModelNames
 from mitp_pyomo.plugin.read.linear import LinearModel
 from mitp_pyomo.plugin.read.numeric_form import NumericForm, residue
 from mitp_pyomo.plugin.read.structure import Structure
-from mitp_pyomo.results.report_parts import Infeasible
 from mitp_pyomo.results.result import Result
 
 
@@ -57,17 +56,14 @@ class WayBack:
     structure: Structure
 
     def answer(self, result: Result, tolerance: float) -> ModelAnswer | None:
-        """From the result of solving the array; or None if its proof does not survive the way."""
+        """From the array's plan; or None if its proof does not survive the way."""
         form, structure, solved = self.form, self.structure, result._solved
         if (certificate := result.certificate) is not None:
             proof = result._proof
             assert proof is not None
             if (certificate := self.certificate(certificate, proof, tolerance)) is None:
                 return None
-            result = replace(result, certificate=certificate)
-        if result._infeasible is not None:
-            conflict = self.infeasible(result._infeasible.multipliers)
-            return ModelAnswer(replace(result, _infeasible=conflict))
+            result = replace(result, _certificate=certificate)
         if solved is None:
             return ModelAnswer(result)
         values = np.where(form.fixed, form.lower, 0.0)
@@ -84,11 +80,6 @@ class WayBack:
     def multipliers(self, of_array: Array, *, costed: bool) -> Array:
         """For the form's rows. With `costed` they are duals, and otherwise a Farkas ray."""
         return np.asarray(model_duals(self.structure, of_array, costed=costed)[self.form.rows])
-
-    def infeasible(self, ray: Array | None) -> Infeasible:
-        """The model, with the array's conflict in it if a Farkas ray shows one."""
-        model_ray = None if ray is None else self.multipliers(ray, costed=False)
-        return Infeasible(self.form.formulation, model_ray)
 
     def certificate(
         self, certificate: Certificate, proof: Proof, tolerance: float | None = None
@@ -188,8 +179,8 @@ def model_names(linear: LinearModel, form: NumericForm) -> ModelNames:
     return ModelNames(form.program, linear, (form.rows, form.columns), form.by_model_row)
 
 
-def is_residue(structure: Structure, certificate: Certificate) -> bool:
+def is_residue(structure: Structure, proof: Proof) -> bool:
     """Whether a conflict is no more than an earlier solve leaves in fixed values and Params."""
     program = structure.program
     wider = replace(program, limits=program.limits + residue(program.limits) * OUTWARDS)
-    return fault(wider, proof_of(program, certificate)) is not None
+    return fault(wider, proof) is not None

@@ -13,14 +13,16 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.extras import require
 from mitp_pyomo.reports.findings import MISSED, PRICE, USE
 from mitp_pyomo.reports.listings import Listing, label_columns, rounded, shortened, title_of
+from mitp_pyomo.reports.periods import LIMIT, TOTAL
 
 MOST_BARS = 12
 _MOST_NAMED = 20  # labels along one side of a heat map
 _LONGEST_LABEL = 36
+_MOST_PERIODS_NAMED, _MOST_LETTERS_ACROSS = 26, 60
 _MOST_NUMBERS_WRITTEN = 120
 _NODE = 0.02  # the width of a node, as a share of a flow diagram's width
 _GAP = 0.025  # half the space between two nodes, as a share of the total flow
-_FILL, _FULL, _OTHERS = "#5b8fc7", "#c4502f", "#b4b9c0"
+_FILL, _FULL, _OTHERS, _STOCK = "#5b8fc7", "#c4502f", "#b4b9c0", "#e0a020"
 
 
 @contextmanager
@@ -89,6 +91,39 @@ def changes(panel: Any, scenarios: Listing, title: str) -> None:
     panel.set_title(title)
 
 
+def over_time(panel: Any, periods: Listing) -> None:
+    """Bars of the total with what is missed on top, and lines for the limit and the stock."""
+    at, figures = np.arange(len(periods)), dict(periods.numbers)
+    total = figures.pop(TOTAL, None)
+    if total is not None:
+        panel.bar(at, total, color=_FILL, label=TOTAL)
+    if (missed := figures.pop(MISSED, None)) is not None:
+        is_short = total is not None and (total <= figures[LIMIT]).all()
+        panel.bar(
+            at,
+            missed,
+            0.8 if is_short else 0.4,
+            total if is_short else 0,
+            color=_FULL,
+            label=MISSED,
+        )
+    if (limit := figures.pop(LIMIT, None)) is not None:
+        panel.stairs(limit, np.append(at, len(at)) - 0.5, baseline=None, color="black", label=LIMIT)
+    for heading, values in figures.items():
+        panel.plot(at, values, color=_STOCK, marker="o" * (len(at) <= _MOST_NAMED), label=heading)
+    shown = at[:: -(-len(at) // _MOST_PERIODS_NAMED)]
+    names = shortened(periods[shown].labels, _LONGEST_LABEL)
+    panel.set_xticks(shown, names, parse_math=False, **_slant(names))
+    panel.yaxis.set_major_formatter(lambda value, _: rounded(value))
+    panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    panel.set_title(periods.title)
+
+
+def _slant(names: Sequence[str]) -> dict[str, Any]:
+    is_crowded = sum(map(len, names)) > _MOST_LETTERS_ACROSS
+    return {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+
+
 def heat_map(panel: Any, down: View, across: View, cells: Plan) -> None:
     (rows, row_names, more_rows), (columns, names, more) = (
         binned(v, cells, _MOST_NAMED) for v in (down, across)
@@ -115,12 +150,7 @@ def heat_map(panel: Any, down: View, across: View, cells: Plan) -> None:
             va="center",
             **style,
         )
-    slant = (
-        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-        if sum(map(len, names)) > 60
-        else {}
-    )
-    panel.set_xticks(np.arange(shape[1]), names, parse_math=False, **slant)
+    panel.set_xticks(np.arange(shape[1]), names, parse_math=False, **_slant(names))
     panel.set_yticks(np.arange(shape[0]), row_names, parse_math=False)
     panel.set_title(f"Plan by {title_of(down.axis)} and {title_of(across.axis)}")
 

@@ -7,16 +7,20 @@ from math import prod
 
 import numpy as np
 
-from mitp_pyomo.certificates.names import MOST_NAMED, series
+from mitp_pyomo.certificates.label_sets import MOST_NAMED, series
+from mitp_pyomo.certificates.names import counted
 from mitp_pyomo.core.arrays import Array, sum_by
-from mitp_pyomo.core.grid.axes import Axis, views_of
+from mitp_pyomo.core.grid.axes import Axis, View, views_of
 from mitp_pyomo.core.grid.labelled import Labelled, stored
 from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.rows import RowSet
-from mitp_pyomo.reports.listings import Listing, label_columns, objects, title_of
+from mitp_pyomo.reports.listings import Listing, label_columns, objects, rounded, title_of
 from mitp_pyomo.reports.margins import MarginUse
+from mitp_pyomo.reports.periods import period_of, summed_by_period
 
 AMOUNT, COST, USE, PRICE, MISSED = "amount", "cost", "use, %", "shadow price", "missed"
+SAVING = "gain per unit more"
+_MOST_PLACES = 3  # axes, in a sentence on where a margin misses most
 _LIMITS = "equals", "at least", "at most"
 _MOST_APART = 24  # margins with a table each; a model can have thousands
 
@@ -42,6 +46,8 @@ class ReportContents:
     find_others: Callable[[], Listing | None]
     conflict: Listing | None
     find_repair: Callable[[], Listing | None] | None
+    find_full_cells: Callable[[], tuple[Array, Array]] | None = None  # their entries, and savings
+    bare_labels: bool = False  # whether a row is named without its axes, as data for a program
 
     @property
     def cost_name(self) -> str:
@@ -95,7 +101,7 @@ class ReportContents:
         """A table for each margin; those of one row, and any past the first few, share one."""
         several = [name for name, use in self.uses.items() if len(use.total) > 1][:_MOST_APART]
         rest = [self.margin(name) for name in self.uses if name not in several]
-        return [*map(self.margin, several), *[_joined("Other constraints", rest)] * bool(rest)]
+        return [*map(self.margin, several), *[self._joined("Other constraints", rest)] * bool(rest)]
 
     @cached_property
     def bottlenecks(self) -> Listing | None:
@@ -125,12 +131,68 @@ class ReportContents:
         lines = []
         for name in (name for name, use in self.uses.items() if use.open is not None):
             margin = self.margin(name)
-            rows = margin[margin.column("open") > 0]
+            rows, shut = (margin[margin.column("open") == state] for state in (1, 0))
             # The count includes the empty rows, which are closed.
             count = prod(map(len, self.uses[name].total.axes.values()))
-            which = f" ({series(rows[:MOST_NAMED].names, len(rows))})" * (0 < len(rows) < count)
-            lines.append(f"{name}: {len(rows):,} of {count:,} open{which}")
+            line = f"{name}: {len(rows):,} of {count:,} open"
+            if 0 < len(rows) < count and (len(rows) <= MOST_NAMED or len(shut) > len(rows)):
+                line += f" ({_some_of(rows)})"
+            if 0 < len(shut) == count - len(rows) <= max(len(rows), MOST_NAMED):
+                line += f"; shut: {_some_of(shut)}"
+            lines.append(line)
         return lines
+
+    @cached_property
+    def full_cells(self) -> Listing | None:
+        """The cells that are held at their upper bound, by what one more unit of it would save."""
+        if self.find_full_cells is None or self.cells is None:
+            return None
+        entries, savings = self.find_full_cells()
+        numbers = [(AMOUNT, self.cells.values[entries]), (SAVING, savings)]
+        texts = label_columns(self.axes, self.cells.coords[:, entries])
+        note = "Each is at its upper bound. The gain is that from one more unit of room."
+        return (
+            Listing("Full lanes", texts, numbers, note=note)[np.argsort(-savings, kind="stable")]
+            or None
+        )
+
+    @cached_property
+    def missed_by(self) -> dict[str, list[Listing]]:
+        """For each margin that misses anything: how much by each of its axes and groups."""
+        found = {}
+        for name, use in self.uses.items():
+            if use.missed is not None and (missed := stored(use.missed))[1].values.any():
+                found[name] = [
+                    x for x in (_missed_by(name, v, missed[1]) for v in views_of(missed[0])) if x
+                ]
+        return found
+
+    @cached_property
+    def missed_in_all(self) -> list[str]:
+        """A sentence for each margin that misses anything, with where it misses most."""
+        lines = []
+        for name, listings in self.missed_by.items():
+            missed = self.margin(name).column(MISSED)
+            worst = [
+                f"{listing[:1].names[0]} ({rounded(listing.column(MISSED)[0])})"
+                for listing in listings[:_MOST_PLACES]
+                if listing.column(MISSED)[0] > listing.column(MISSED)[1:2].sum()
+                and np.count_nonzero(missed) > 1
+            ]
+            rows = counted(int(np.count_nonzero(missed)), "row")
+            total = f"{rounded(missed.sum())} missed in all, in {rows}"
+            lines.append(f"{name}: {total}" + f"; most for {series(worst)}" * bool(worst))
+        return lines
+
+    @cached_property
+    def by_period(self) -> list[Listing]:
+        """For each margin over time: its limits, use, stock and misses, summed by period."""
+        rows = [use._rows for use in self.uses.values() if use._rows is not None]
+        listings = []
+        for name, use in list(self.uses.items())[:_MOST_APART]:
+            if use._rows is not None and (period := period_of(use._rows, rows)) is not None:
+                listings.append(summed_by_period(name, use, *period))
+        return [listing for listing in listings if listing.numbers]
 
     @cached_property
     def open_rows(self) -> list[tuple[str, str]]:
@@ -183,13 +245,30 @@ class ReportContents:
         ]
         if not parts:
             return None
-        whole = _joined(title, parts)
+        whole = self._joined(title, parts)
         order = np.lexsort(
             (-np.abs(whole.column("total")), -np.nan_to_num(np.abs(whole.column(by))))
         )
         return replace(
             whole, numbers=[(h, whole.column(h)) for h in shown if h in dict(whole.numbers)]
         )[order]
+
+    def _joined(self, title: str, parts: list[Listing]) -> Listing:
+        """Rows of several margins, each named by its margin and its labels."""
+        margins, rows = list[str](), list[str]()
+        for part in parts:
+            joined = part.headings[:2] == ["constraint", "row"]
+            margins += part.texts[0][1].tolist() if joined else [part.title] * len(part)
+            rows += (
+                part.texts[1][1].tolist()
+                if joined
+                else part.labels
+                if self.bare_labels
+                else part.names
+            )
+        headings = dict.fromkeys(heading for part in parts for heading, _ in part.numbers)
+        numbers = [(h, np.concatenate([part.column(h) for part in parts])) for h in headings]
+        return Listing(title, [("constraint", objects(margins)), ("row", objects(rows))], numbers)
 
 
 def _in_order_of_time(margin: RowSet) -> Array:
@@ -212,13 +291,20 @@ def _values(numbers: Labelled | None, like: Plan) -> Array:
     return np.full(len(like.values), np.nan) if numbers is None else stored(numbers)[1].values
 
 
-def _joined(title: str, parts: list[Listing]) -> Listing:
-    """Rows of several margins, each named by its margin and its labels."""
-    margins, rows = list[str](), list[str]()
-    for part in parts:
-        joined = part.headings[:2] == ["constraint", "row"]
-        margins += part.texts[0][1].tolist() if joined else [part.title] * len(part)
-        rows += part.texts[1][1].tolist() if joined else part.names
-    headings = dict.fromkeys(heading for part in parts for heading, _ in part.numbers)
-    numbers = [(h, np.concatenate([part.column(h) for part in parts])) for h in headings]
-    return Listing(title, [("constraint", objects(margins)), ("row", objects(rows))], numbers)
+def _some_of(rows: Listing) -> str:
+    """One axis is named once, as in `plant 0, 4 and 7`."""
+    first = rows[:MOST_NAMED]
+    if len(rows.texts) == 1:
+        return series([*first.names[:1], *first.labels[1:]], len(rows))
+    return series([f"({name})" for name in first.names], len(rows))
+
+
+def _missed_by(margin: str, view: View, missed: Plan) -> Listing | None:
+    """Largest first. An axis of one label says nothing."""
+    sums = sum_by(view.at(missed.coords), missed.values, len(view.axis))
+    order = np.argsort(-sums, kind="stable")[: np.count_nonzero(sums)]
+    title, texts = (
+        f"{margin} missed by {title_of(view.axis)}",
+        label_columns([view.axis], order[None]),
+    )
+    return Listing(title, texts, [(MISSED, sums[order])]) if len(view.axis) > 1 else None

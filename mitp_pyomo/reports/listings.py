@@ -12,6 +12,10 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.axes import Axis, label_text
 
+_UNNAMED = re.compile(
+    r"index \d+|axis(_\d+)?|constraint|row"
+)  # headings that add nothing to a label
+
 
 @dataclass(frozen=True, eq=False)
 class Listing:
@@ -44,9 +48,15 @@ class Listing:
         return [heading for heading, _ in (*self.texts, *self.numbers)]
 
     @property
-    def names(self) -> list[str]:
-        """Each row's labels as one text."""
+    def labels(self) -> list[str]:
+        """Each row's labels as one text, such as `9, 9`."""
         return [", ".join(row[: len(self.texts)]) for row in self.rows()]
+
+    @property
+    def names(self) -> list[str]:
+        """Each row's labels with their axes, such as `plant 9, month 9`."""
+        axes = [heading for heading, _ in self.texts]
+        return [row_name(axes, row) for row in self.rows()]
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         numbers = (finite(column) for _, column in self.numbers)
@@ -66,6 +76,16 @@ class Listing:
 
         lines = [line("th", self.headings), *(line("td", row) for row in self.written())]
         return f"<table><caption>{escape(self.title)}</caption>{''.join(lines)}</table>"
+
+
+def row_name(axes: Sequence[str], labels: Sequence[str]) -> str:
+    """Each label after its axis, unless that has no name or the label says it, as in `Plant 7`."""
+    return ", ".join(
+        label
+        if _UNNAMED.fullmatch(axis) or label.lower().startswith(axis.lower())
+        else f"{axis} {label}"
+        for axis, label in zip(axes, labels, strict=False)
+    )
 
 
 def objects(texts: Sequence[str]) -> Array:

@@ -34,6 +34,7 @@ class MarginUse:
     open: Labelled | None = None
     _limits: Array = field(kw_only=True, repr=False)  # lower and upper, as two lines
     _rows: RowSet | None = field(default=None, kw_only=True, repr=False)  # None in old pickles
+    _carried_as: str = field(default="stock", kw_only=True, repr=False)
 
     def to_pandas(self) -> Any:
         """One DataFrame, with a column for each of these that applies."""
@@ -88,9 +89,17 @@ def margin_uses(formulation: Formulation, plan: Plan, prices: Array | None) -> d
             _maybe(m, 1.0 * is_open if terms.switched[m.span].any() else None),
             _limits=stated.limits[:, m.span],
             _rows=m,
+            _carried_as=carried_as(formulation, m),
         )
         for m in stated.margins
     }
+
+
+def carried_as(formulation: Formulation, margin: RowSet) -> str:
+    """What a margin's carry is called. A total that must be met exactly may carry a backlog."""
+    lower, upper = formulation.stated.limits[:, margin.span]
+    is_balance = sum(block.name == margin.name for block in formulation.stated.array.blocks) > 1
+    return "carry-over" if (lower == upper).all() and not is_balance else "stock"
 
 
 def _slack(totals: Array, limits: Array) -> Array:

@@ -33,6 +33,7 @@ def page(findings: ReportContents, title: str) -> bytes:
         sentences=re.split(r"(?<=\w\.) (?=For |Also )", findings.reason),
         ends=[title_of(view.axis) for view in ends],
         flows=_flows(findings, *ends) if ends else None,
+        over_time=[_over_time(periods) for periods in findings.by_period[:_MOST_CHARTS]],
         by_axis=[
             _totals(findings, views[table.title], len(table))
             for table in findings.totals[:_MOST_CHARTS]
@@ -95,6 +96,10 @@ def _totals(findings: ReportContents, view: View, count: int) -> str:
         charts.totals(right, view, cells, cells.values * findings.rates, findings.cost_name)
 
     return _picture(10, _height(max(count, len(view.axis))), draw)
+
+
+def _over_time(periods: Listing) -> str:
+    return _picture(10, 2.8, lambda figure: charts.over_time(figure.subplots(), periods))
 
 
 def _use(rows: Listing) -> str:

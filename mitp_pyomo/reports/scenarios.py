@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mitp_pyomo.certificates.names import MOST_NAMED, series
+from mitp_pyomo.certificates.label_sets import MOST_NAMED, series
 from mitp_pyomo.core.arrays import Array, group, sum_by
 from mitp_pyomo.core.grid.axes import Axis
 from mitp_pyomo.core.grid.labelled import stored

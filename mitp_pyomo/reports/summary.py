@@ -7,7 +7,7 @@ from mitp_pyomo.certificates.names import amount
 from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.listings import Listing, rounded
 
-_ROWS = 5  # of each table, so that three fit on a screen
+_MOST_ROWS, _ROWS_IN_ALL = 5, 12  # of each table and of all of them, so that they fit on a screen
 _MOST_PARTS = 4
 _WIDTH = 60  # letters for all of a row's labels
 
@@ -32,11 +32,17 @@ def _lines(findings: ReportContents) -> list[str]:
             rest.append(parts[_MOST_PARTS])
             parts[_MOST_PARTS:] = [(f"{len(rest)} others", sum(value for _, value in rest))]
         lines.insert(2, "  " + "; ".join(f"{name} {rounded(value)}" for name, value in parts))
-    return [*lines, findings.reason, *findings.opened[:_MOST_PARTS]]
+    return [
+        *lines,
+        findings.reason,
+        *findings.missed_in_all[:_MOST_PARTS],
+        *findings.opened[:_MOST_PARTS],
+    ]
 
 
 def _listings(findings: ReportContents) -> list[Listing]:
-    listings = [findings.bottlenecks, findings.missed]
+    listings = [findings.bottlenecks, findings.full_cells, findings.missed]
     if plan := findings.plan:
         listings.append(replace(plan, title="Largest flows", numbers=plan.numbers[::2]))
-    return [listing.first(_ROWS) for listing in listings if listing]
+    shown = [listing for listing in listings if listing]
+    return [listing.first(min(_MOST_ROWS, _ROWS_IN_ALL // len(shown))) for listing in shown]

@@ -1,6 +1,7 @@
 """A report as an Excel workbook, with a sheet for each table."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from mitp_pyomo.reports.findings import ReportContents
@@ -13,10 +14,18 @@ _Item = tuple[str, Any]
 
 def workbook(findings: ReportContents) -> bytes:
     found: list[Listing | None] = [findings.repair, findings.conflict, findings.bottlenecks]
-    found += [findings.missed, *findings.totals, *findings.margins, findings.plan, findings.others]
+    found += [findings.full_cells, findings.missed, *chain(*findings.missed_by.values())]
+    found += [
+        *findings.by_period,
+        *findings.totals,
+        *findings.margins,
+        findings.plan,
+        findings.others,
+    ]
     listings = [listing for listing in found if listing is not None]
     summary = [*findings.facts.items(), *((f"of which {k}", v) for k, v in findings.parts.items())]
-    summary += [("reason", findings.reason), *_notes(listings)]
+    summary += [("reason", findings.reason), *(("missed", line) for line in findings.missed_in_all)]
+    summary += [*(("open", line) for line in findings.opened), *_notes(listings)]
     return workbook_bytes([("Summary", ["item", "value"], summary), *map(_sheet, listings)])
 
 

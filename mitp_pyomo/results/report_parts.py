@@ -11,15 +11,18 @@ from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.rows import named_rows
 from mitp_pyomo.core.row_terms import CARRIED, OPEN, OVER, SHORT
-from mitp_pyomo.reports.listings import Listing, as_words, objects
+from mitp_pyomo.reports.listings import Listing, as_words, objects, row_name, title_of
+from mitp_pyomo.reports.margins import carried_as
 
-_SECONDS_TO_REPAIR = 30.0  # for each of its two solves
-_KINDS = {SHORT: "penalties", OVER: "penalties", CARRIED: "stock", OPEN: "opening"}
+_SECONDS_TO_REPAIR = 60.0
+_KINDS = {SHORT: "penalties", OVER: "penalties", OPEN: "opening"}
 
 
 def cost_parts(solved: Solved) -> dict[str, float]:
     """What the objective is made of: by kind and margin for a problem, by variable for a model."""
     program, parts = solved.program, dict[str, float]()
+    margins = solved.formulation.stated.margins if program.sets[1:] else ()
+    carried = {margin.name: carried_as(solved.formulation, margin) for margin in margins}
     for number, columns in enumerate(program.sets):
         part = program.part_of(solved.plan, number)
         costs = program.sign * columns.cost_at(columns.cells.locate(part.coords)[0]) * part.values
@@ -32,7 +35,7 @@ def cost_parts(solved: Solved) -> dict[str, float]:
             name = columns.axes[0].labels[position][0]
             if number:  # a problem's extra columns, named like "demand_short"
                 margin, _, kind = name.rpartition("_")
-                name = f"{margin} {_KINDS[kind]}"
+                name = f"{margin} {carried[margin] if kind == CARRIED else _KINDS[kind]}"
             parts[name] = parts.get(name, 0.0) + cost
     return parts | ({"constant": program.sign * program.offset} if program.offset else {})
 
@@ -68,14 +71,14 @@ class Infeasible:
         if self.multipliers is None:
             return None
         (rows,) = np.nonzero(stated := self.formulation.on_stated_rows(self.multipliers))
-        listing = self._limits("One conflict", rows, (stated[rows] < 0).astype(int), "value")
+        listing = self._limits("Conflict", rows, (stated[rows] < 0).astype(int), "value")
         return replace(listing, note="These cannot all hold, given the bounds on the variables.")
 
     def repair(self) -> Listing | None:
         stated = self.formulation.stated
-        limits, is_least = suggested_limits(self.formulation, _SECONDS_TO_REPAIR, cheapest=True)
-        if limits is None:
+        if not (found := suggested_limits(self.formulation, _SECONDS_TO_REPAIR, cheapest=True)):
             return None
+        limits, is_least, keeps_zeros = found
         rows, sides = np.nonzero((limits != stated.limits).T)
         listing = self._limits("Least repair", rows, sides, "now")
         change = limits[sides, rows] - stated.limits[sides, rows]
@@ -91,6 +94,7 @@ class Infeasible:
             if is_least
             else "they are the least found in the time."
         )
+        note += " Limits of 0, such as those of balances, are left alone." * keeps_zeros
         largest_first = np.argsort(-np.abs(change), kind="stable")
         return replace(listing, numbers=numbers, note=note)[largest_first]
 
@@ -101,6 +105,7 @@ class Infeasible:
             np.equal(*limits[:, rows]), "equals", np.where(sides, "at most", "at least")
         )
         names = objects([name for name, _ in named])
-        labels = objects([as_words(row_labels) for _, row_labels in named])
+        axes = {margin.name: list(map(title_of, margin.axes)) for margin in stated.margins}
+        labels = objects([row_name(axes[name], list(map(as_words, row))) for name, row in named])
         texts = [("constraint", names), ("row", labels), ("limit", kinds.astype(object))]
         return Listing(title, texts, [(heading, limits[sides, rows])])

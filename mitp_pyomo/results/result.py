@@ -24,6 +24,7 @@ from mitp_pyomo.reports.files import write_report
 from mitp_pyomo.reports.findings import ReportContents
 from mitp_pyomo.reports.margins import MarginUse, margin_uses
 from mitp_pyomo.reports.totals import summed_by
+from mitp_pyomo.results.diagnosis import Diagnosis
 from mitp_pyomo.results.report_parts import Infeasible, cost_parts, main_variable, other_variables
 
 _PROVED = "The plan is checked, and the shadow prices prove that none is better."
@@ -76,23 +77,46 @@ class Result:
     """
 
     status: Status
-    reason: str
+    _reason: str
     stats: Stats
     objective: float | None = None
     bound: float | None = None
     plan: Labelled | None = None
     duals: Mapping[str, Labelled] | None = None
-    certificate: Certificate | None = None
+    _certificate: Certificate | None = None
     decided_by: str | None = None
     _array: CellArray | None = None  # of the plan
     _solved: Solved | None = None
     _proof: Proof | None = None  # the certificate's evidence, in the rows that were solved
-    _infeasible: Infeasible | None = None
+    _diagnosis: Diagnosis | None = None  # where there is no plan
+    _infeasible: Infeasible | None = None  # in its place, in an earlier release's pickle
     _inputs: tuple[Path, ...] = ()  # the files that the problem was read from
     _stop: type[BaseException] | None = None
     _columns: Array | None = None  # in a model solved as sparse columns, those of the array's cells
     _postsolve: Callable[[], Solved] | None = None  # from a recognised array to its model's rows
     _aliases: Aliases | None = None  # the margins of that array
+
+    @property
+    def reason(self) -> str:
+        """The answer in a sentence or two. Why there is no plan is worked out when first read.
+
+        >>> import mitp_pyomo as mitp
+        >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("need", (), equals=9)], upper=3)
+        >>> mitp.solve(problem).reason
+        'need needs 9 but its cells can give at most 6: 3 short.'
+        """
+        return self._reason if self._diagnosis is None else self._diagnosis.reason
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """The evidence for the answer, which `verify` checks.
+
+        >>> import mitp_pyomo as mitp
+        >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("need", (), equals=9)], upper=3)
+        >>> mitp.solve(problem).certificate.rows
+        (('need', (), 1.0),)
+        """
+        return self._certificate if self._diagnosis is None else self._diagnosis.certificate
 
     @cached_property
     def _as_written(self) -> Solved | None:
@@ -209,6 +233,7 @@ class Result:
             cells = solved.plan if self._array is None else self._cells("report")[1]
             sign = (self._array or solved.program).sign
             rates = sign * columns.cost_at(columns.cells.locate(cells.coords)[0])
+        infeasible = self._diagnosis.infeasible if self._diagnosis else self._infeasible
         axes = () if columns is None else columns.axes
         return ReportContents(
             status=str(self.status),
@@ -223,13 +248,25 @@ class Result:
             rates=rates,
             uses=self.margins or {},
             find_others=partial(other_variables, solved, self._columns),
-            conflict=self._infeasible.conflict() if self._infeasible else None,
-            find_repair=self._infeasible.repair if self._infeasible else None,
+            conflict=infeasible.conflict() if infeasible else None,
+            find_repair=infeasible.repair if infeasible else None,
+            find_full_cells=self._full_cells if self._array and cells else None,
         )
+
+    def _full_cells(self) -> tuple[Array, Array]:
+        """The plan's entries that their upper bounds hold back, and the gain per unit of room."""
+        array, cells = self._cells("report")
+        index = array.cells.locate(cells.coords)[0]
+        full = np.flatnonzero(cells.values >= array.columns(index).upper)
+        if not len(full) or not isinstance(reduced := self.reduced_cost, OnDemand):
+            return full[:0], np.zeros(0)
+        gains = -array.sign * reduced._values_at(index[:, full])
+        return full[gains > 0], gains[gains > 0]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release's pickle has a model's margins ready, but no way back to its rows."""
-        vars(self).update(state)
+        renamed = {"reason": "_reason", "certificate": "_certificate"}
+        vars(self).update({renamed.get(name, name): value for name, value in state.items()})
         if (margins := vars(self).pop("_constraints", None)) is not None:
             vars(self).update(margins=margins, _as_written=None)
 

@@ -21,7 +21,7 @@ from mitp_pyomo.solver.highs.options import Options, warn_of_unusable
 from mitp_pyomo.solver.session import Record, Session
 
 METHODS = ("auto", "direct", "sifting")
-_LEAST_SECONDS_TO_EXPLAIN = 5.0  # a theorem can prove at once what takes an LP this long
+_LEAST_SECONDS_TO_EXPLAIN = 30.0  # a theorem can prove at once what takes an LP this long
 STOPS = (OutOfTime, KeyboardInterrupt, StoppedEarly)
 
 
@@ -63,9 +63,12 @@ class Settings:
 
     @property
     def budget_to_explain(self) -> ShortfallBudget:
-        """Once there is known to be no plan: enough for an LP like the one that showed it."""
+        """Once there is known to be no plan: enough for an LP like the one that showed it.
+
+        It is spent after the call, so the call's time limit applies to it afresh.
+        """
         seconds = max(_LEAST_SECONDS_TO_EXPLAIN, 2 * self._record.seconds)
-        return ShortfallBudget(MOST_EXPLAINED_COLUMNS, min(seconds, self.seconds_left))
+        return ShortfallBudget(MOST_EXPLAINED_COLUMNS, min(seconds, self._seconds))
 
     @property
     def loosens_rows(self) -> bool:

@@ -5,18 +5,15 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from mitp_pyomo.analysis.shortfall import explain_stated
 from mitp_pyomo.analysis.solved import Solved
-from mitp_pyomo.analysis.suggestion import suggested_limits
 from mitp_pyomo.certificates.certificate import certify
 from mitp_pyomo.certificates.names import Names, amount
 from mitp_pyomo.certificates.proof import Kind, Proof
-from mitp_pyomo.certificates.wording import explain_changes
 from mitp_pyomo.core.column_sets import CellArray
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.labelled import label_rows
+from mitp_pyomo.results.diagnosis import UNCERTIFIED, Diagnosis
 from mitp_pyomo.results.highs_files import UserFiles
-from mitp_pyomo.results.report_parts import Infeasible
 from mitp_pyomo.results.result import Result, Status
 from mitp_pyomo.results.settings import STOPS, Settings, why_stopped
 from mitp_pyomo.results.starts import read_start
@@ -26,8 +23,6 @@ from mitp_pyomo.solver.checking import best_offered, with_plan_if_tied
 from mitp_pyomo.solver.contracts import Answer, Start
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.solver.trees.proving import with_tree
-
-_UNCERTIFIED = "rests on branch and bound alone: no tree small enough to certify it was found."
 
 
 def solve_stated(
@@ -53,6 +48,11 @@ def solve_stated(
         return result
 
 
+def no_plan(diagnosis: Diagnosis, settings: Settings, decided_by: str | None) -> Result:
+    stats = settings.stats()
+    return Result(Status.INFEASIBLE, "", stats, decided_by=decided_by, _diagnosis=diagnosis)
+
+
 class _SolveCall:
     """Runs the driver, and turns its answer or its interruption into a `Result`."""
 
@@ -75,30 +75,26 @@ class _SolveCall:
             return with_tree(self.program, answer, self.session.options)
 
     def finished(self, answer: Answer) -> Result:
+        if answer.kind is Kind.INFEASIBLE:
+            budget, decided_by = self.settings.budget_to_explain, self.session.record.decided_by
+            diagnosis = Diagnosis(self.formulation, self.program, answer.proof, None, budget)
+            return no_plan(diagnosis, self.settings, decided_by)
         program, result = self.program, self._result(Status(answer.kind), answer.proof)
         if answer.kind is Kind.UNBOUNDED:
             return replace(result, plan=None, objective=None, bound=-program.sign * inf)
-        if answer.plan is None or result.objective is None:
-            if answer.tree is not None:
-                reason = result.reason + self._suggested_repair()
-                return replace(result, reason=reason, stats=self.settings.stats())
-            if result.certificate is not None:
-                return self._explained(result, answer)
-            whole = "in whole numbers " * (self.formulation.stated.integer)
-            reason = f"No plan {whole}exists. This {_UNCERTIFIED}{self._suggested_repair()}"
-            return replace(result, reason=reason, stats=self.settings.stats())
+        assert answer.plan is not None and result.objective is not None
         duals, reason = answer.multipliers, result.reason
         if answer.searched:
             has_gap = answer.gap > program.tolerance * abs(result.objective)
             by = f" by more than {amount(float(f'{answer.gap:.3g}'))}" if has_gap else ""
-            reason = f"The plan is checked. That no whole-number plan is better{by} {_UNCERTIFIED}"
+            reason = f"The plan is checked. That no whole-number plan is better{by} {UNCERTIFIED}"
         elif program.offset:
             reason += f" The model adds a constant of {amount(program.sign * program.offset)}."
         solved = Solved(self.formulation, program, answer.plan, duals, answer.basis, optimal=True)
         prices = None if duals is None else solved.prices
         return replace(
             result,
-            reason=reason,
+            _reason=reason,
             bound=result.objective - program.sign * answer.gap,
             duals=None if prices is None else label_rows(self.formulation.stated, prices),
             _solved=solved,
@@ -112,45 +108,24 @@ class _SolveCall:
         cost = inf if plan is None else program.cost_of(plan) + program.offset
         return replace(
             result,
-            reason=reason,
+            _reason=reason,
             bound=program.sign * float(min(self.session.record.bound, cost)),
             _solved=None if plan is None else Solved(self.formulation, program, plan),
             _stop=type(stop),
         )
 
-    def _explained(self, result: Result, proof: Proof) -> Result:
-        assert result.certificate is not None
-        reason = explain_stated(
-            self.formulation, self.program, proof, self.names, self.settings.budget_to_explain
-        )
-        certificate = replace(result.certificate, explanation=reason)
-        return replace(result, reason=reason, certificate=certificate, stats=self.settings.stats())
-
-    def _suggested_repair(self) -> str:
-        """With no conflict to explain, the limits that must move say where the trouble is."""
-        seconds = self.settings.budget_to_explain.seconds
-        limits, is_least = suggested_limits(self.formulation, seconds)
-        moves = (
-            "" if limits is None else explain_changes(self.formulation.stated, limits, self.names)
-        )
-        return moves and f" A least repair {'found so far ' * (not is_least)}moves {moves}."
-
     def _result(self, status: Status, proof: Proof | None) -> Result:
         program, plan = self.program, proof.plan if proof else None
         certificate = None if proof is None else certify(program, proof, self.names)
         cost = None if plan is None else program.cost_of(plan) + program.offset
-        infeasible = None
-        if status is Status.INFEASIBLE:
-            infeasible = Infeasible(self.formulation, proof.multipliers if proof else None)
         return Result(
             status,
             str(certificate),
             self.settings.stats(),
             objective=None if cost is None else program.sign * cost + 0.0,
             plan=certificate.plan if certificate else None,
-            certificate=certificate,
+            _certificate=certificate,
             decided_by=self.session.record.decided_by,
             _proof=proof,
-            _infeasible=infeasible,
             _array=array if isinstance(array := program.sets[0], CellArray) else None,
         )

@@ -11,6 +11,7 @@ from mitp_pyomo.solver.methods.simplex import most_useful_cells
 from mitp_pyomo.solver.session import Session
 from mitp_pyomo.theorems.decision import Decision, SmallSolver, from_zero
 from mitp_pyomo.theorems.pipeline import Pipeline
+from mitp_pyomo.theorems.propagation import propagate
 from mitp_pyomo.theorems.relaxation import on_plain_margins
 from mitp_pyomo.theorems.totals import crossed_bounds, quick_conflict
 
@@ -63,7 +64,14 @@ def decide(
                 pipeline.sweeps = 0
         return pipeline.decide(part)
 
-    return on_plain_margins(formulation, program, on_array)
+    decision = on_plain_margins(formulation, program, on_array)
+    # The theorems above pass over flow balances, which other margins often leave no room for.
+    has_balance = 1 < len(formulation.stated.margins) < len(formulation.stated.array.blocks)
+    is_cheap = not start.basis and program.cells.count <= _BUDGET.swept_cells
+    if decision.proof is None and has_balance and is_cheap:
+        found = propagate(program, _BUDGET.sweeps[0], solve_small)
+        return found if found.proof and found.proof.multipliers is not None else decision
+    return decision
 
 
 def budgeted(program: Program, workers: Workers, solve_small: SmallSolver) -> Pipeline:

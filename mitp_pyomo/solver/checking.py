@@ -74,9 +74,9 @@ def with_plan_if_tied(program: Program, optimum: Answer, start: Start) -> Answer
 
 
 def proved_infeasible(program: Program, answer: Answer) -> Answer | None:
-    """The answer with its Farkas ray cut down to few rows, if that ray is a proof."""
+    """The answer with its Farkas ray cleared of noise, if that ray is a proof."""
     assert answer.multipliers is not None
-    ray = clean_conflict(program, answer.multipliers)
+    ray = clean_conflict(program, answer.multipliers, reduce=False)
     return None if ray is None else Answer(Kind.INFEASIBLE, multipliers=ray)
 
 

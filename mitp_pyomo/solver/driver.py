@@ -14,6 +14,7 @@ from math import inf
 import numpy as np
 
 from mitp_pyomo.certificates.checks import fault
+from mitp_pyomo.certificates.conflict import clean_conflict
 from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.program import Program
@@ -211,4 +212,7 @@ def solve_small(program: Program, *, thorough: bool = False) -> Proof | None:
         proof = solve_checked(program, session, Start()).proof
     except (SolverError, StoppedEarly):
         return None
+    if proof and proof.plan is None and proof.multipliers is not None:
+        reduced = clean_conflict(program, proof.multipliers)
+        return proof if reduced is None else Proof(Kind.INFEASIBLE, multipliers=reduced)
     return Proof(Kind.FEASIBLE, proof.plan) if proof and proof.plan else proof

@@ -33,10 +33,7 @@ def on_plain_margins(
             proof = feasible(formulation.completed(decision.plan))
         elif is_relaxation and decision.proof and decision.proof.multipliers is not None:
             stated = part.lift(decision.proof.multipliers, formulation.stated.row_count)
-            multipliers = np.zeros(program.row_count)
-            sides = (stated < 0) * 1  # a negative multiplier pairs with the upper limit
-            multipliers[formulation.limit_rows[sides, np.arange(len(stated))]] = stated
-            proof = infeasible(multipliers)
+            proof = infeasible(formulation.from_stated_rows(stated))
         if proof is not None and (checked := replace(decision, proof=proof).checked(program)).proof:
             return checked
         reasons.append(decision.reason if decision.proof is None else None)

@@ -95,7 +95,7 @@ def test_the_whole_shortfall_is_given_and_each_separate_conflict_named(way, inte
         "For month 'Jun', demand needs 27 but supply allows at most 20: 7 short. "
         "For month 'Apr', demand needs 23 but supply allows at most 20: 3 short."
     )
-    assert len({labels[1] for _, labels, _ in found.certificate.rows}) == 1
+    assert {labels[1] for _, labels, _ in found.certificate.rows} == {"Apr", "Jun", "Jul"}
     assert mitp.verify(problem, reloaded(found.certificate))
 
 

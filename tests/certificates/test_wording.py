@@ -57,11 +57,11 @@ def test_a_long_conflict_is_summarised_and_whole_as_data():
     certificate = mitp.solve(
         Problem({"plant": 3, "market": 60}, margins, allowed=reach)
     ).certificate
-    assert "market 0, 1, 2, 3, 4 and 35 more needs 40" in str(certificate)
+    assert "market 0 to 39 needs 40" in str(certificate)
     assert len(certificate.rows) == 41
 
 
-def test_of_many_conflicts_one_is_named():
+def test_of_many_conflicts_the_certificate_has_every_row():
     pairs = Table(["plant", "market"], np.kron(np.eye(8), np.ones((2, 3))))
     margins = [
         Margin("supply", "plant", at_most=[4] * 14 + [99] * 2),
@@ -69,4 +69,4 @@ def test_of_many_conflicts_one_is_named():
     ]
     problem = Problem({"plant": 16, "market": 24}, margins, allowed=pairs)
     for method in ("auto", "direct", "sifting"):
-        assert len(mitp.solve(problem, method=method).certificate.rows) == 5
+        assert len(mitp.solve(problem, method=method).certificate.rows) == 7 * 5

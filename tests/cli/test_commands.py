@@ -60,6 +60,7 @@ def test_check_repair_and_bounds(mitp):
     changes = json.loads(mitp("repair", SHORTAGE, "--margin", "supply=2", "--json")[1])
     assert changes == {
         "total": 40,
+        "is_least": True,
         "changes": [{"margin": "supply", "row": "North", "limit": "at_most", "old": 50, "new": 70}],
     }
     assert mitp("repair", CANNING)[1] == "The problem is feasible as it is.\n"

@@ -172,7 +172,7 @@ def test_the_reports_put_sites_and_lost_sales_side_by_side(tmp_path):
     first = int(mitp.solve(base).margins["site"].open.to_numpy().argmax())
     shut = base.changed("site.opening_cost", where={"plant": first}, to=inf)
     found = mitp.compare({"today": base, "<shut>": shut})
-    assert f"shuts site (plant {first})" in str(found) or f"shuts site ({first})" in str(found)
+    assert f"shuts site (plant {first})" in str(found)
     found.write_report(tmp_path / "a.xlsx")
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
     missed = found.results["<shut>"].margins["demand"].missed.to_numpy().sum()

@@ -129,7 +129,7 @@ def test_bounds_written_as_constraints_are_named_in_a_conflict():
     model = plain()
     model.cap = pyo.Constraint(model.I, rule=lambda m, i: m.x[i, "B"] <= 10)
     with pytest.raises(
-        mitp.InfeasibleError, match=r"demand\['B'\] needs 30 .* come from cap\['P'\] and cap\['Q'\]"
+        mitp.InfeasibleError, match=r"demand\['B'\] needs 30 but cap\['P'\] and cap\['Q'\] allow"
     ):
         apply("presolve", model)
 

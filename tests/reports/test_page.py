@@ -77,7 +77,7 @@ def test_labels_stay_text(opened):
 @pytest.mark.parametrize(
     ("problem", "words"),
     [
-        (transport([40, 30], [50, 50]), ["30 short", "Least repair", "One conflict"]),
+        (transport([40, 30], [50, 50]), ["30 short", "Least repair", "Conflict"]),
         (chain(order=30), ["Other variables", "relay"]),
         (chain(order=60), ["20 short", "Least repair"]),
         (transport([5], [0], 1), ["optimal"]),

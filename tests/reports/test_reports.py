@@ -28,15 +28,16 @@ def test_the_screen_has_the_cost_in_parts_the_bottlenecks_what_is_missed_and_the
         "objective: 340",
         "  demand penalties 200; flows 140",
         "The plan is checked, and the shadow prices prove that none is better.",
+        "demand: 20 missed in all, in 1 row",
         "",
         "Limits that bind hardest",
-        "  constraint  row  at most  shadow price",
-        "  supply      P         40            -8",
-        "  supply      Q         30            -7",
+        "  constraint  row      at most  shadow price",
+        "  supply      plant P       40            -8",
+        "  supply      plant Q       30            -7",
         "",
         "Missed",
-        "  constraint  row  at least  total  missed",
-        "  demand      B          60     40      20",
+        "  constraint  row       at least  total  missed",
+        "  demand      market B        60     40      20",
         "",
         "Largest flows",
         "  plant  market  amount  cost",
@@ -48,7 +49,7 @@ def test_the_screen_has_the_cost_in_parts_the_bottlenecks_what_is_missed_and_the
 
 def test_with_no_full_capacity_it_shows_the_dearest_requirements():
     assert "Requirements that cost most\n" in (text := str(mitp.solve(canning())))
-    assert "  demand      A      325         0.225" in text
+    assert "  demand      market A    325         0.225" in text
 
 
 def test_many_customers_fit_one_screen_and_do_not_hide_the_bottlenecks():
@@ -116,7 +117,7 @@ def test_with_no_plan_there_are_the_conflict_and_the_least_repair(tmp_path, prob
     book = sheets(mitp.solve(problem), tmp_path)
     changes = list(book["Least repair"].values)[1:]
     assert sum(abs(row[-1]) for row in changes) == change == mitp.repair(problem).total
-    assert {row[2] for row in book["One conflict"].values} - {"equals"} == {
+    assert {row[2] for row in book["Conflict"].values} - {"equals"} == {
         "limit",
         "at least",
         "at most",
@@ -138,7 +139,7 @@ def test_a_model_is_repaired_in_its_own_rows_and_units(tmp_path):
         m.rules.add(sum(m.x[:, n]) >= 60)
     book = sheets(mitp.solve(m), tmp_path)
     assert sum(row[-1] for row in list(book["Least repair"].values)[1:]) == pytest.approx(2)
-    assert list(book["One conflict"].values)[1:3] == [
+    assert list(book["Conflict"].values)[1:3] == [
         ("rules", "1", "at most", 5),
         ("rules", "2", "at least", 60),
     ]

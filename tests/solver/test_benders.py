@@ -65,7 +65,7 @@ def with_lots(least, most, total):
 
 
 def test_lots_that_fit_no_number_of_sites_are_proved_so(monkeypatch):
-    monkeypatch.setattr("mitp_pyomo.results.solving.suggested_limits", lambda *_: (None, False))
+    monkeypatch.setattr("mitp_pyomo.results.diagnosis.suggested_limits", lambda *_: None)
     result = mitp.solve(problem := with_lots(3300, 3500, 6000))
     assert result.status == "infeasible" and mitp.verify(problem, result.certificate)
 

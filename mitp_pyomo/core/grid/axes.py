@@ -323,7 +323,11 @@ def label_text(label: Any, *, quoted: bool = True) -> str:
     if isinstance(label, datetime.date | datetime.timedelta):
         exact = getattr(label, "tzinfo", None) or _has_nanoseconds(label)
         return str(label if exact else label_key(label))
-    return repr(label) if quoted else str(plain(label))
+    return repr(_without_numpy(label)) if quoted else str(_without_numpy(label))
+
+
+def _without_numpy(label: Any) -> Any:
+    return tuple(map(_without_numpy, label)) if type(label) is tuple else plain(label)
 
 
 def describe(axes: Sequence[Axis], coords: Iterable[int]) -> str:

@@ -163,7 +163,8 @@ def _operation(node: Any, arguments: list[_Evaluated]) -> _Evaluated:
     if not all(fixed):
         return _Evaluated(None, False, (), 1 + sum(sizes), node)
     try:
-        found = None if any(v is None for v in values) else node._apply_operation(list(values))
+        needed = values[:1] if isinstance(node, nodes.Expr_ifExpression) else values
+        found = None if any(v is None for v in needed) else node._apply_operation(list(values))
     except _FAILURES:
         found = None
     return _Evaluated(found, True, _distinct(chain(*variables)), 1 + sum(sizes), node)

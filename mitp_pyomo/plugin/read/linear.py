@@ -215,8 +215,11 @@ def _columns(model: Any, mentioned: Array) -> tuple[Array, list[tuple[Any, slice
     spans = []
     for component in model.component_objects(pyo.Var):
         if component.is_indexed() and not component.is_reference():
-            spans.append((component, slice(len(variables), len(variables) + len(component))))
-            variables += map(component._data.__getitem__, component.keys())
+            members = list(component.values())
+            if len(members) != len(component):  # its Set was edited, and listing it made members
+                members = list(component.values())
+            spans.append((component, slice(len(variables), len(variables) + len(members))))
+            variables += members
     clock.check()
     # The mentions that are not found are scalar variables, or lie outside the model.
     columns = places(mentioned, in_arrays := objects(variables))

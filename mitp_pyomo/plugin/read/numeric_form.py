@@ -199,19 +199,29 @@ def _distinct_names(components: Sequence[Any]) -> list[str]:
     return names
 
 
+def holder_of(variable: Any) -> Any:
+    """Its component, or None if it was deleted from that while an expression still mentions it."""
+    component = variable.parent_component()
+    is_held = component is variable or (
+        component is not None and component._data.get(variable._index) is variable
+    )
+    return component if is_held else None
+
+
 def variable_labels(linear: LinearModel, columns: Array) -> VariableLabels:
     names, keys = list[str](), list[Any]()
     outside = linear.variables[sum(span.stop - span.start for _, span in linear.spans) :]
     components = [component for component, _ in linear.spans]
-    components += [variable.parent_component() for variable in outside]
+    owners = list(map(holder_of, outside))
+    components += [owner for owner in owners if owner is not None]
     components = list({id(component): component for component in components}.values())
     name_of = dict(zip(map(id, components), _distinct_names(components), strict=True))
     for component, span in linear.spans:
         names += [name_of[id(component)]] * (span.stop - span.start)
         keys += component.keys()
-    for variable in outside:
-        names.append(name_of[id(variable.parent_component())])
-        keys.append(variable.index())
+    for variable, owner in zip(outside, owners, strict=True):
+        names.append("a deleted variable" if owner is None else name_of[id(owner)])
+        keys.append(len(keys) if owner is None else variable.index())
     if len(columns) < len(names):
         used = columns.tolist()
         names, keys = [names[column] for column in used], [keys[column] for column in used]

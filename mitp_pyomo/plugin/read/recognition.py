@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mitp_pyomo.analysis.shortfall import ShortfallBudget, explain_infeasible
-from mitp_pyomo.certificates.certificate import Certificate, certify
+from mitp_pyomo.certificates.certificate import Certificate
 from mitp_pyomo.certificates.checks import conflict_fault
-from mitp_pyomo.certificates.proof import Kind
+from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.certificates.verification import proof_of
+from mitp_pyomo.certificates.wording import explain
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.plugin.read.linear import LinearModel, read_model
 from mitp_pyomo.plugin.read.numeric_form import NumericForm, numeric_form, variable_labels
@@ -92,28 +93,28 @@ class Reading:
     ) -> Certificate | None:
         """An array's proof of infeasibility, explained in the names of the whole model."""
         certificate = finding.certificate
-        if (
-            not certificate
-            or certificate.kind is not Kind.INFEASIBLE
-            or is_residue(structure, certificate)
-        ):
+        if not certificate or certificate.kind is not Kind.INFEASIBLE:
             return None
-        proof, way_back = proof_of(structure.program, certificate), self.way_back(structure)
-        if self.complete:
-            names = array_names(self.linear, structure)
-            text = explain_infeasible(structure.program, proof, names, budget)
-            return way_back.certificate(replace(certificate, explanation=text), proof)
-        program, linear = self.form.program, self.linear
+        proof, linear = proof_of(structure.program, certificate), self.linear
+        if (model_proof := self.model_proof(structure, proof)) is not None:
+            program, names = self.form.program, model_names(linear, self.form)
+            relaxed = linear.omits_restrictions
+            why = explain_infeasible(program, model_proof, names, budget, relaxed=relaxed)
+            return why.certificate(program, model_proof)
+        if not self.complete or is_residue(structure, proof):
+            return None
+        text = explain(structure.program, proof, array_names(linear, structure), at_least=True)
+        return self.way_back(structure).certificate(replace(certificate, explanation=text), proof)
+
+    def model_proof(self, structure: Structure, proof: Proof) -> Proof | None:
+        """An array's proof of infeasibility as one for the rows as written, if it holds there."""
+        program = self.form.program
+        if is_residue(structure, proof):
+            return None
         if proof.multipliers is None:
-            model_proof = crossed_bounds(program).proof or propagate(program).proof
-        else:
-            multipliers = way_back.multipliers(proof.multipliers, costed=False)
-            model_proof = None if conflict_fault(program, multipliers) else infeasible(multipliers)
-        if model_proof is None:
-            return None
-        names, relaxed = model_names(linear, self.form), linear.omits_restrictions
-        text = explain_infeasible(program, model_proof, names, budget, relaxed=relaxed)
-        return replace(certify(program, model_proof), explanation=text)
+            return crossed_bounds(program).proof or propagate(program).proof
+        multipliers = self.way_back(structure).multipliers(proof.multipliers, costed=False)
+        return None if conflict_fault(program, multipliers) else infeasible(multipliers)
 
 
 def recognize(model: Any, variable: Any = None) -> Recognition:

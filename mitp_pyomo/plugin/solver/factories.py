@@ -18,6 +18,8 @@ from pyomo.contrib.solver.common.config import PersistentBranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.opt.base.solvers import OptSolver
+from pyomo.opt.results.container import ScalarData
 
 from mitp_pyomo.errors import MitpError, ProblemError
 from mitp_pyomo.plugin.solver.persistence import Keeper
@@ -31,6 +33,7 @@ from mitp_pyomo.version import __version__
 
 _logger = logging.getLogger("mitp_pyomo")
 
+_MOST_EXPLAINED_AT_ONCE = 1000  # variables; their reason takes a few hundredths of a second
 _TERMINATIONS = {
     Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
     Status.INFEASIBLE: TerminationCondition.provenInfeasible,
@@ -47,7 +50,28 @@ _LIMITS: dict[type[BaseException] | None, Any] = {
 class NoOptimumError(MitpError, NoOptimalSolutionError):  # type: ignore[misc]
     """Pyomo's error for a result that is not optimal, with our explanation as its text."""
 
-    __str__ = Exception.__str__
+    def __str__(self) -> str:
+        result = self.args[0]
+        return f"{result.status}: {result.reason}" if isinstance(result, Result) else str(result)
+
+
+class _Reason(ScalarData):  # type: ignore[misc]
+    """A field of the legacy results that holds the reason, without working it out before use."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+
+    @property
+    def value(self) -> Any:
+        value = vars(self)["value"]
+        return value.reason if isinstance(value, Result) else value
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self.__dict__.update(value=value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ScalarData, (self.value,)
 
 
 def _config() -> Any:
@@ -98,6 +122,8 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
         }
         options = {name: value for name, value in named.items() if value is not None}
         options |= config.solver_options.value()
+        if "mipgap" in options:  # mpi-sppy's name, which it translates only for solvers it knows
+            options["mip_rel_gap"] = options.pop("mipgap")
         log = _Log(config.tee)
         settings = Settings(
             time_limit=config.time_limit,
@@ -110,9 +136,9 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
         result, solution = solve_model(model, settings, start, kept)
         log.write(str(result) if config.tee else f"mitp: {result.status}")
         if result.status is not Status.OPTIMAL and config.raise_exception_on_nonoptimal_result:
-            raise NoOptimumError(f"{result.status}: {result.reason}")
+            raise NoOptimumError(result)
         if config.load_solutions and not solution.load():
-            _logger.warning("No values were loaded (%s): %s", result.status, result.reason)
+            _warn_of_no_values(result)
         results = _results(model, result, solution)
         results.solver_name, results.solver_config, results.solver_log = "mitp", config, log.text
         results.solver_version = self.version()
@@ -122,11 +148,12 @@ class MitpSolver(SolverBase):  # type: ignore[misc]
         return results
 
 
-class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
+class LegacyMitpSolver(LegacySolverWrapper, MitpSolver, OptSolver):  # type: ignore[misc]
     """Takes the keywords of Pyomo's classic solvers, and passes the explanation on.
 
     `solver_io` chooses a file format for those, so it means nothing here. The suffixes that the
-    model declares are filled whatever `suffixes` says.
+    model declares are filled whatever `suffixes` says. It is an `OptSolver` only because Egret
+    accepts no other kind of solver object.
     """
 
     def __init__(self, **keywords: Any) -> None:
@@ -174,7 +201,8 @@ class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
     def _map_results(self, model: Any, results: Any) -> Any:
         legacy, solution = super()._map_results(model, results)
         legacy.solver.name = "mitp"
-        legacy.solver.message = legacy.solver.termination_message = results.extra_info.result.reason
+        for field in ("Message", "Termination message"):
+            dict.__setitem__(legacy.solver[0], field, _Reason(results.extra_info.result))
         return legacy, solution
 
     def _solution_handler(
@@ -191,6 +219,14 @@ class LegacyMitpSolver(LegacySolverWrapper, MitpSolver):  # type: ignore[misc]
                 if not variable.fixed:
                     legacy[1].variable[outcome._smap.getSymbol(variable)]["Rc"] = cost
         return outcome
+
+
+def _warn_of_no_values(result: Result) -> None:
+    if _logger.isEnabledFor(logging.WARNING):
+        diagnosis = result._diagnosis
+        is_quick = diagnosis is None or diagnosis.program.cells.count <= _MOST_EXPLAINED_AT_ONCE
+        reason = result.reason if is_quick else "mitp.report(model).reason says why."
+        _logger.warning("No values were loaded (%s): %s", result.status, reason)
 
 
 def _as_dict(options: Any) -> Any:

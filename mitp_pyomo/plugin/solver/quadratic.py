@@ -5,10 +5,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.util.vars_from_expressions import get_vars_from_components
 
-from mitp_pyomo.errors import SolverError
+from mitp_pyomo.errors import ProblemError, SolverError
 from mitp_pyomo.plugin.read.expressions import NONLINEAR
 from mitp_pyomo.plugin.read.linear import LinearModel
 from mitp_pyomo.plugin.solver.solution import MemberValues, Solution
@@ -35,16 +36,26 @@ def is_quadratic(linear: LinearModel) -> bool:
     return part is linear.objective and why == NONLINEAR and part.polynomial_degree() == 2
 
 
-def solve_quadratic(model: Any, settings: Settings) -> tuple[Result, Solution]:
+def solve_quadratic(model: Any, linear: LinearModel, settings: Settings) -> tuple[Result, Solution]:
     mentioned = get_vars_from_components(model, (pyo.Constraint, pyo.Objective), active=True)
-    with _ONE_AT_A_TIME, without_derived_bounds(model, mentioned):
-        results = Highs().solve(
-            model,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            time_limit=min(max(settings.seconds_left, 0), 1e15),
-            solver_options=settings.highs_options | {"solve_relaxation": settings.relaxes},
-        )
+    # Its method has one thread, and HiGHS fails if their number differs from an earlier solve's.
+    options = {name: value for name, value in settings.highs_options.items() if name != "threads"}
+    # HiGHS would refuse an integer variable even if it is fixed.
+    options["solve_relaxation"] = not linear.integer[linear.used].any()
+    try:
+        with _ONE_AT_A_TIME, without_derived_bounds(model, mentioned):
+            results = Highs().solve(
+                model,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+                time_limit=min(max(settings.seconds_left, 0), 1e15),
+                solver_options=options,
+            )
+    except IncompatibleModelError:
+        raise ProblemError(
+            f"cannot solve this model because of {linear.objective.name}: it is quadratic only "
+            "for the present values of its Params; write its exponents as plain numbers"
+        ) from None
     if settings.log:
         settings.log(results.solver_log)
     if (status := _STATUSES.get(results.termination_condition)) is None:

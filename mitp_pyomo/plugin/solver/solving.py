@@ -8,6 +8,8 @@ import numpy as np
 from pyomo.core.staleflag import StaleFlagManager
 
 from mitp_pyomo.analysis.presolving import conflict_in
+from mitp_pyomo.certificates.checks import fault
+from mitp_pyomo.certificates.proof import Proof
 from mitp_pyomo.certificates.verification import proof_of
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.formulation import Formulation
@@ -18,6 +20,7 @@ from mitp_pyomo.core.program import Program
 from mitp_pyomo.plugin.read.diagnosis import require_linear
 from mitp_pyomo.plugin.read.numeric_form import NumericForm
 from mitp_pyomo.plugin.read.recognition import Reading, read
+from mitp_pyomo.plugin.read.structure import Structure
 from mitp_pyomo.plugin.solver.persistence import Kept, Placement
 from mitp_pyomo.plugin.solver.quadratic import is_quadratic, solve_quadratic
 from mitp_pyomo.plugin.solver.solution import Solution
@@ -26,13 +29,13 @@ from mitp_pyomo.plugin.translation import (
     ModelAnswer,
     answer_of_columns,
     array_names,
-    is_residue,
     model_names,
     plan_of,
 )
-from mitp_pyomo.results.result import Result, Status
+from mitp_pyomo.results.diagnosis import Diagnosis
+from mitp_pyomo.results.result import Result
 from mitp_pyomo.results.settings import STOPS, Settings, why_stopped
-from mitp_pyomo.results.solving import solve_stated
+from mitp_pyomo.results.solving import no_plan, solve_stated
 from mitp_pyomo.results.starts import read_start, restart_from
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.contracts import Start
@@ -65,7 +68,7 @@ def _solve(model: Any, settings: Settings, start: Any, kept: Kept) -> tuple[Resu
         reading = read(model, thrifty=True, earlier=kept.terms, relaxed=settings.relaxes)
     kept.terms = reading.linear.terms
     if is_quadratic(reading.linear):
-        return solve_quadratic(model, settings)
+        return solve_quadratic(model, reading.linear, settings)
     require_linear(reading.linear)
     by_arrays = not settings.writes_files  # files must have the rows and columns as written
     is_whole = by_arrays and reading.complete
@@ -85,13 +88,26 @@ def _array_conflict(reading: Reading, settings: Settings) -> Result | None:
     for structure in islice(reading.arrays(), 0 if settings.loosens_rows else _MOST_ARRAYS):
         with clock.limited_to(settings.seconds_left):
             found = conflict_in(replace(structure.program, tolerance=settings.tolerance))
-        if found and (proof := reading.conflict(structure, found, settings.budget_to_explain)):
-            result = Result(Status.INFEASIBLE, str(proof), settings.stats(), certificate=proof)
-            assert found.certificate is not None
-            ray = proof_of(structure.program, found.certificate).multipliers
-            conflict = reading.way_back(structure).infeasible(ray)
-            return replace(result, decided_by=found.decided_by, _infeasible=conflict)
+        if found and found.certificate:
+            proof = proof_of(structure.program, found.certificate)
+            if result := _no_plan(reading, structure, proof, settings, found.decided_by):
+                return result
     return None
+
+
+def _no_plan(
+    reading: Reading, structure: Structure, proof: Proof, settings: Settings, decided_by: str | None
+) -> Result | None:
+    """From an array's proof, if that holds for the rows as written, in which amounts are told."""
+    if (model_proof := reading.model_proof(structure, proof)) is None:
+        return None
+    form, names = reading.form, model_names(reading.linear, reading.form)
+    program, budget = (
+        replace(form.program, tolerance=settings.tolerance),
+        settings.budget_to_explain,
+    )
+    diagnosis = Diagnosis(form.formulation, program, model_proof, names.if_intact, budget)
+    return None if fault(program, model_proof) else no_plan(diagnosis, settings, decided_by)
 
 
 def _solve_array(
@@ -111,9 +127,10 @@ def _solve_array(
     start = kept.start_for(placement) if start is None else start
     result = solve_stated(Formulation(program), settings, start, array_names(linear, structure))
     _keep(kept, result, placement)
-    certificate = result.certificate
-    if result.status is Status.INFEASIBLE and certificate and is_residue(structure, certificate):
-        return None
+    if (diagnosis := result._diagnosis) is not None:
+        proof, decided_by = diagnosis.proof, result.decided_by
+        found = None if proof is None else _no_plan(reading, structure, proof, settings, decided_by)
+        return None if found is None else ModelAnswer(found)
     return reading.way_back(structure).answer(result, settings.tolerance)
 
 
@@ -124,6 +141,8 @@ def _solve_columns(reading: Reading, settings: Settings, start: Any, kept: Kept)
     start = start or kept.start_for(placement)
     result = solve_stated(form.formulation, settings, start, names, _STOCK_GAP)
     _keep(kept, result, placement)
+    if (diagnosis := result._diagnosis) is not None:
+        result = replace(result, _diagnosis=replace(diagnosis, find_names=names.if_intact))
     answer = answer_of_columns(form, result)
     if structure is None or answer.values is None:
         return answer

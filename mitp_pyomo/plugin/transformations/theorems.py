@@ -55,7 +55,7 @@ class InfeasibleError(MitpError, InfeasibleConstraintException):  # type: ignore
     ...     pyo.TransformationFactory("mitp.presolve").apply_to(mitp.build_model(problem))
     ... except mitp.InfeasibleError as error:
     ...     print(error)
-    total needs 5 but its cells can give at most 4: 1 short.
+    total needs 5 but its variables can give at most 4: 1 short.
     It matters that x[0] and x[1] are at most 2.
     """
 

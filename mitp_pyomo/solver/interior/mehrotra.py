@@ -101,8 +101,10 @@ class CentralPath:
 
 def central_path(
     lp: StandardForm, normal: NormalSolver, session: Session, tolerance: float = _MEHROTRA.tolerance
-) -> InteriorOptimum | None:
-    """Follow the central path. None if it stalls, as it does where the LP has no optimum.
+) -> tuple[InteriorOptimum | None, Array]:
+    """Follow the central path, and return the optimum, or None if it stalls; and the last duals.
+
+    Where the LP has no plan, the duals diverge along a Farkas ray.
 
     The error of a point is the largest of its relative gap and its primal and dual residuals.
     """
@@ -123,7 +125,7 @@ def central_path(
             break
         session.record.iterations += 1
         path.move(*path.aim(_MEHROTRA.regularisation, refine=gap < _MEHROTRA.refined_from))
-    return best
+    return best, y
 
 
 def _has_stalled(errors: list[float]) -> bool:

@@ -4,12 +4,14 @@ Its optimum lies inside the optimal face. HiGHS's crossover moves from there to 
 columns that have small reduced costs, and sifting adds any other that the vertex's duals call for.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
-from mitp_pyomo.certificates.bounds import usable
+from mitp_pyomo.certificates.bounds import paired_limits, usable
+from mitp_pyomo.certificates.conflict import clean_conflict
+from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.size_limits import fits
@@ -40,6 +42,7 @@ class InteriorWork:
 
 _WORK = InteriorWork()
 _SPARE_COLUMNS = 0.5  # for each row, beside the optimum's; with fewer, sifting needs more rounds
+_MOST_INSIDE_PER_ROW = 3  # columns between their bounds; with more, crossover is the slower way
 _WORK_FOR_DUALS = 300  # multiplications in a factorisation, for each entry of A; then sifting wins
 _BYTES_PER_COLUMN = 800  # ours and HiGHS's together
 
@@ -64,6 +67,11 @@ class InteriorPoint(Method):
         program, session = self.program, self.session
         columns = all_columns(program)
         values, duals = self._interior_optimum(columns)
+        if values is None:
+            if (ray := clean_conflict(program, duals, reduce=False)) is None:
+                raise Declined
+            return Answer(Kind.INFEASIBLE, multipliers=ray)
+        values = self._near_a_vertex(columns, values, duals)
         kept = self._working_set(columns, values, duals)
         lp = RefinedLP(program, columns[kept], session)
         lp.engine.set(simplex_dual_edge_weight_strategy=DEVEX)
@@ -71,8 +79,8 @@ class InteriorPoint(Method):
         crash = CrashStart(duals, columns[kept], values[kept], 0.0, suffices=True)
         return sift_from(program, session, Start(), lp, crash)
 
-    def _interior_optimum(self, columns: Columns) -> tuple[Array, Array]:
-        """A value for each of the columns, and the duals."""
+    def _interior_optimum(self, columns: Columns) -> tuple[Array | None, Array]:
+        """A value for each of the columns, or None if it does not converge; and the duals."""
         program = self.program
         # It would never get its turn with more work than the simplex method has.
         spare = (simplex_work(program) - self.work()) / _WORK.per_multiplication
@@ -83,10 +91,31 @@ class InteriorPoint(Method):
             if work > _WORK.overrun * self.rival or work == inf:
                 raise Declined(work=work)
             self.session.report("interior point")
-            if (optimum := central_path(lp, normal, self.session)) is None:
-                raise Declined
+            optimum, last_duals = central_path(lp, normal, self.session)
+            if optimum is None:
+                return None, np.nan_to_num(last_duals * lp.row_scales)
         values, duals = lp.postsolve(columns, optimum)
         return values, usable(program.limits, duals)
+
+    def _near_a_vertex(self, columns: Columns, values: Array, duals: Array) -> Array:
+        """Another optimum, with few columns between their bounds.
+
+        Crossover takes a step for each such column, and where costs tie they are most of them. So
+        the method runs again on the optimal face, with random costs, which have a single optimum.
+        """
+        inside, limits = (columns.lower < values) & (values < columns.upper), self.program.limits
+        if inside.sum() <= _MOST_INSIDE_PER_ROW * self.program.row_count:
+            return values
+        limits = np.where(duals != 0, paired_limits(limits, duals), limits)
+        limits, face = columns.room(np.where(inside, 0.0, values), limits)[0], columns[inside]
+        cost = np.random.default_rng(0).uniform(1, 2, len(face)) * np.isfinite(face.lower)
+        with np.errstate(all="ignore"):
+            lp = StandardForm.of(replace(face, cost=cost), limits)
+            normal = NormalSolver(lp.matrix, self.program.row_count, inf)
+            optimum = central_path(lp, normal, self.session)[0] if normal.work < inf else None
+        if optimum is not None:
+            values[inside] = lp.postsolve(face, optimum)[0]
+        return values
 
     def _working_set(self, columns: Columns, values: Array, duals: Array) -> Array:
         """A mask of the columns that cannot be left out at 0, and some more of low reduced cost."""
@@ -105,5 +134,5 @@ def interior_duals(
     with np.errstate(all="ignore"):
         lp = StandardForm.of(columns, limits)
         normal = NormalSolver(lp.matrix, limits.shape[1], _WORK_FOR_DUALS * len(lp.matrix.rows))
-        optimum = central_path(lp, normal, session, tolerance) if normal.work < inf else None
+        optimum = central_path(lp, normal, session, tolerance)[0] if normal.work < inf else None
     return None if optimum is None else optimum.y * lp.row_scales
