@@ -63,7 +63,7 @@ ATTRIBUTES = {
 OTHERS = ["Status", "MitpError", "ProblemError", "TooLargeError", "SolverError", "InfeasibleError"]
 OTHERS += ["LabelError", "NoPlanError", "MissingExtraError", "DataWarning"]
 OPTIONS = {
-    "presolve": ["keep_duals"],
+    "presolve": ["keep_duals", "start", "time_limit"],
     "cut": ["axes", "at"],
     "convex_combination": ["margin"],
     "glue": ["product"],

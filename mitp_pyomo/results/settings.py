@@ -36,7 +36,9 @@ class Settings:
         progress: bool | Callable[[Progress], None] | None = None,
         highs_options: Mapping[str, Any] | None = None,
         log: Callable[[str], None] | None = None,
+        searches: bool = True,
     ) -> None:
+        """Unless it `searches`, a solve takes the heuristics' whole-number plan as its optimum."""
         self._record = Record()
         if method not in METHODS:
             hint = suggestion(method, METHODS)
@@ -52,7 +54,8 @@ class Settings:
             raise ProblemError(f"time_limit must be a number of seconds from 0 up, not {seconds!r}")
         self.highs_options = checked_options({} if highs_options is None else highs_options)
         self.relaxes = bool(self.highs_options.pop("solve_relaxation", False))
-        self.method, self.tolerance, self._progress = method, rule.validated(tolerance), progress
+        self.tolerance, self._progress = rule.validated(tolerance), progress
+        self.method, self.searches = method if searches else "heuristics", searches
         self._workers, self.log = Workers(executor), log
         warn_of_unusable(self.highs_options)
         self._seconds = min(float(seconds), float(self.highs_options.pop("time_limit", inf)))

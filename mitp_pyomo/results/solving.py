@@ -72,6 +72,8 @@ class _SolveCall:
             if start.is_preferred and answer.kind is Kind.OPTIMAL:
                 with suppress(clock.OutOfTime):
                     answer = with_plan_if_tied(self.program, answer, start) or answer
+            if answer.plan is not None and not self.settings.searches:
+                return answer
             return with_tree(self.program, answer, self.session.options)
 
     def finished(self, answer: Answer) -> Result:

@@ -17,7 +17,7 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.core.propagation import BYTES_PER_COLUMN
 from mitp_pyomo.core.size_limits import fits
-from mitp_pyomo.core.tolerance import ROUNDING
+from mitp_pyomo.core.tolerance import OUTWARDS, ROUNDING
 from mitp_pyomo.runtime import clock
 from mitp_pyomo.solver.contracts import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.session import Session
@@ -26,6 +26,7 @@ from mitp_pyomo.theorems.propagation import propagate
 # After a time limit, a plan of HiGHS's may still need an LP for its continuous columns. All such
 # plans together get the first of these times, and each gets at least the second.
 _COMPLETING_SECONDS, _LEAST_SECONDS = 2.0, 0.25
+_SHORT_OF_BOUNDARY = 1 - 2.0**-20  # of the longest step, so that rounding cannot take it outside
 
 
 def feasible_plan(program: Program, answer: Answer) -> Plan:
@@ -88,7 +89,37 @@ def proved_by_rounding(program: Program) -> Answer | None:
 
 
 def best_offered(program: Program, session: Session) -> Plan | None:
-    """For a solve that was stopped: the cheapest plan on the way that passes the check."""
+    """For a solve that was stopped: the cheapest plan on the way that passes the check.
+
+    The last iterate counts too, by itself or else in a convex combination with that plan.
+    """
+    plan = _cheapest_offered(program, session)
+    if program.integer or session.record.iterate is None:
+        return plan
+    with suppress(clock.OutOfTime), clock.limited_to(_LEAST_SECONDS), np.errstate(all="ignore"):
+        point = session.record.iterate()
+        if plan is not None and plan_fault(program, point):
+            point = furthest_towards(program, plan, point)
+        is_better = plan is None or program.cost_of(point) < program.cost_of(plan)
+        return point if is_better and not plan_fault(program, point) else plan
+    return plan
+
+
+def furthest_towards(program: Program, plan: Plan, point: Plan) -> Plan:
+    """(1 - λ)·plan + λ·point, with the greatest λ ≤ 1 that keeps every bound and limit."""
+    columns = program.columns_with(program.cells.nowhere, [plan.coords, point.coords])
+    start, end = (program.values_at(columns.index, each) for each in (plan, point))
+    sides = np.hstack([[columns.lower, columns.upper], program.limits])
+    slack, slack_at_end = (
+        OUTWARDS * (sides - np.append(values, columns.matrix.times(values, program.row_count)))
+        for values in (start, end)
+    )
+    broken = slack_at_end < -ROUNDING * np.abs(sides)
+    share = (slack[broken] / (slack[broken] - slack_at_end[broken])).min(initial=1).clip(min=0)
+    return program.plan_at(columns.index, start + _SHORT_OF_BOUNDARY * share * (end - start))
+
+
+def _cheapest_offered(program: Program, session: Session) -> Plan | None:
     deadline = time.monotonic() + _COMPLETING_SECONDS
     for _, make in sorted(session.record.plans, key=itemgetter(0)):
         with suppress(clock.OutOfTime, Trouble, StoppedEarly):

@@ -26,6 +26,7 @@ from mitp_pyomo.solver.chain import Chain, through
 from mitp_pyomo.solver.contracts import Answer, Start, StoppedEarly, Trouble
 from mitp_pyomo.solver.highs.options import Options
 from mitp_pyomo.solver.methods.benders import Benders
+from mitp_pyomo.solver.methods.heuristics import Heuristics
 from mitp_pyomo.solver.methods.interior_point import InteriorPoint
 from mitp_pyomo.solver.methods.mixed_integer import MixedInteger
 from mitp_pyomo.solver.methods.network_simplex import NetworkSimplex
@@ -56,9 +57,10 @@ METHODS = (
     MixedInteger,
 )
 
-# For each value of `solve`'s `method`.
+# For each value of `solve`'s `method`; and for a start, which needs no search for the optimum.
 CHAINS = {
     "auto": Chain(REDUCTIONS, METHODS),
+    "heuristics": Chain(REDUCTIONS, (*METHODS, Heuristics)),
     "direct": Chain((FarBounds, NegligibleRows), (Simplex, MixedInteger)),
     "sifting": Chain(
         tuple(kind for kind in REDUCTIONS if kind is not Cliques),

@@ -20,6 +20,8 @@ class Record:
 
     `cost` is that of the best plan offered and `bound` the best lower bound, both with the
     program's offset. Each of `plans` is a cost, and a function that makes a plan of that cost.
+    `iterate` makes one from the point that an interior-point method has reached, which need not be
+    feasible.
     """
 
     began: float = field(default_factory=time.perf_counter)
@@ -32,6 +34,7 @@ class Record:
     bound: float = -inf
     cost: float = inf
     plans: list[tuple[float, Callable[[], Plan | None]]] = field(default_factory=list)
+    iterate: Callable[[], Plan] | None = None
 
     @property
     def seconds(self) -> float:
@@ -95,6 +98,11 @@ class Session:
             cheapest = sorted(plans[1:-1], key=itemgetter(0))[:_CHEAPEST_PLANS]
             self.record.plans = plans[:1] + cheapest + plans[1:][-1:]
             self.record.cost = min(self.record.cost, cost)
+
+    def offer_iterate(self, make: Callable[[], Plan]) -> None:
+        """`make` is called only if the solve stops early."""
+        if postsolve := self.postsolve:
+            self.record.iterate = lambda: postsolve(make())
 
     def raise_bound(self, bound: float) -> None:
         """Note that no plan costs less than this, with the program's offset."""

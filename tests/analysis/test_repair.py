@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import mitp_pyomo as mitp
@@ -93,3 +94,27 @@ def test_a_limit_that_moves_to_zero_is_not_left_with_rounding_error():
     ]
     fixed = mitp.repair(mitp.Problem({"i": 3}, margins, 1, lower=-1), "need")
     assert fixed.changes == (("need", (), "at_least", 5, 0),)
+
+
+def test_keep_zeros_leaves_a_definition_alone():
+    m = pyo.ConcreteModel()
+    m.fuel, m.power = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.convert = pyo.Constraint(expr=m.power == 0.4 * m.fuel)
+    m.carbon = pyo.Constraint(expr=3 * m.fuel <= 300)
+    m.served = pyo.Constraint(expr=2 * m.power >= 120)
+    assert [change.margin for change in mitp.repair(m).changes] == ["convert"]
+    assert [(c.margin, c.new) for c in mitp.repair(m, keep_zeros=True).changes] == [("served", 80)]
+
+
+def test_a_repair_that_is_stopped_works_and_says_that_it_may_not_be_least():
+    margins = [mitp.Margin("s", "mill", at_most=4), mitp.Margin("d", "shop", at_least=5)]
+    fixed = mitp.repair(mitp.Problem({"mill": 2, "shop": 2}, margins), time_limit=1e-9)
+    assert not fixed.is_least and "may not be the least" in str(fixed)
+    assert mitp.solve(fixed.problem).status == "optimal"
+
+
+def test_repair_logs_nothing_for_a_model_indexed_by_a_dicts_keys(caplog):
+    m, orders = pyo.ConcreteModel(), {"a": 4, "b": 9}
+    m.x = pyo.Var(orders.keys(), bounds=(0, 5))
+    m.order = pyo.Constraint(orders.keys(), rule=lambda m, k: m.x[k] >= orders[k])
+    assert mitp.repair(m).total == 4 and not caplog.records

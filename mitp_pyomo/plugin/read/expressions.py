@@ -1,6 +1,7 @@
 """Reads many Pyomo expressions at once, a level at a time. A shared part is read only once."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from enum import IntEnum
 from itertools import chain, count
 from operator import attrgetter, itemgetter
@@ -10,7 +11,7 @@ import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core import expr as nodes
 from pyomo.core.base.expression import NamedExpressionData
-from pyomo.core.base.param import ParamData
+from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.base import NPV_Mixin
 from pyomo.core.expr.numvalue import is_fixed, value
@@ -25,6 +26,7 @@ NONLINEAR = "it is not linear"
 UNREADABLE = "it has a number that is missing or not finite"
 NO_BOUND = 1e20  # and beyond, as for HiGHS and most other solvers
 _FAILURES = (ValueError, TypeError, ArithmeticError, AttributeError)  # the last from a Connector
+_SIMPLE = frozenset({int, float, np.float64, np.int64, ParamData, ScalarParam})
 _ARGS = attrgetter("args")
 _MOST_FACTORS = 100  # fixed variables noted for one shared part; an explanation names far fewer
 # Pyomo's `generate_standard_repn` expands a shared part at each mention, which can take exponential
@@ -117,15 +119,14 @@ class Evaluator:
         self.known: dict[int, _Evaluated] = {}
 
     def number(self, item: Any) -> float:
-        if not _is_operation(item):
-            return number(item)
-        is_flat = isinstance(item, NPV_Mixin) and not any(map(_is_operation, item.args))
-        if is_flat:  # as most limits and coefficients are; it shares nothing, so it needs no record
-            try:
-                return float(item._apply_operation([value(x, False) for x in item.args]))
-            except _FAILURES:
-                return np.nan
-        return number(self.of(item).value)
+        """Most limits and coefficients are a Param, or one operation on Params and numbers."""
+        with suppress(*_FAILURES):  # the general way knows of defaults, and of missing values
+            if isinstance(item, ParamData):
+                return float(item._value)
+            if isinstance(item, NPV_Mixin) and _SIMPLE.issuperset(map(type, item.args)):
+                values = [getattr(x, "_value", x) for x in item.args]
+                return float(item._apply_operation(values))
+        return number(self.of(item).value if _is_operation(item) else item)
 
     def numbers(self, items: list[Any]) -> Array:
         if not set(map(type, items)) <= native_numeric_types:

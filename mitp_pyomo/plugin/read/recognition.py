@@ -184,22 +184,22 @@ def _left_out(linear: LinearModel, structure: Structure | None, why_none: str) -
         rows = {row: WHY_ROW[fates[row]] for row in np.flatnonzero(fates).tolist()}
         outside[structure.columns] = False
     rows |= linear.faults
-    yield from _grouped((linear.constraints[row], rows[row]) for row in sorted(rows))
+    yield from grouped((linear.constraints[row], rows[row]) for row in sorted(rows))
     if linear.objective is not None and linear.cost[outside].any():
         yield LeftOut(linear.objective, "its terms in variables that are not cells are dropped")
     if structure is None:
-        yield from _grouped((variable, why_none) for variable in linear.variables[outside])
+        yield from grouped((variable, why_none) for variable in linear.variables[outside])
         return
     reasons = f"it is not part of {name}", "it has no lower bound, or its bounds cross"
     others = linear.variables[outside]
-    yield from _grouped((v, reasons[v.parent_component() is structure.variable]) for v in others)
+    yield from grouped((v, reasons[v.parent_component() is structure.variable]) for v in others)
     if not structure.problem.integer and linear.integer[structure.columns].any():
         yield LeftOut(
             structure.variable, "only some of its cells are whole numbers; that is relaxed"
         )
 
 
-def _grouped(items: Iterator[tuple[Any, str]]) -> Iterator[LeftOut]:
+def grouped(items: Iterator[tuple[Any, str]]) -> Iterator[LeftOut]:
     """A component stands for its members where all of them are left out for one reason."""
     for (_, reason), run in groupby(items, lambda item: (id(item[0].parent_component()), item[1])):
         members = [member for member, _ in run]

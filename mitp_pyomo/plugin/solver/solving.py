@@ -70,17 +70,25 @@ def _solve(model: Any, settings: Settings, start: Any, kept: Kept) -> tuple[Resu
     if is_quadratic(reading.linear):
         return solve_quadratic(model, reading.linear, settings)
     require_linear(reading.linear)
-    by_arrays = not settings.writes_files  # files must have the rows and columns as written
-    is_whole = by_arrays and reading.complete
     # From the last basis, the LP finds a conflict as soon as the theorems would.
-    by_theorems = by_arrays and not is_whole and kept.last is None
+    by_theorems = not (settings.writes_files or reading.complete) and kept.last is None
     if by_theorems and (conflict := _array_conflict(reading, settings)):
         return conflict, Solution(model)
-    answer = _solve_array(reading, settings, start, kept) if is_whole else None
-    answer = answer or _solve_columns(reading, settings, start, kept)
+    answer = solve_linear_part(reading, settings, start, kept)
     duals = None if reading.linear.integer[reading.linear.used].any() else answer.duals
     with collector_paused():
         return answer.result, Solution.of(model, reading.linear, answer.values, duals)
+
+
+def solve_linear_part(
+    reading: Reading, settings: Settings, start: Any = None, kept: Kept | None = None
+) -> ModelAnswer:
+    """Solve whatever could be read, and change nothing in the model."""
+    kept = kept or Kept()
+    # Files must have the rows and columns as written.
+    is_array = reading.complete and not settings.writes_files
+    answer = _solve_array(reading, settings, start, kept) if is_array else None
+    return answer or _solve_columns(reading, settings, start, kept)
 
 
 def _array_conflict(reading: Reading, settings: Settings) -> Result | None:

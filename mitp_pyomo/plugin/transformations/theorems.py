@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import islice
 from typing import Any, ClassVar
 
@@ -34,7 +34,17 @@ from mitp_pyomo.plugin.state import (
 )
 from mitp_pyomo.plugin.transformations.changes import SLOTS, Changes, remove_derived_bounds
 from mitp_pyomo.plugin.transformations.history import Derivation, homes
+from mitp_pyomo.plugin.transformations.start_values import (
+    FEASIBLE,
+    Outcome,
+    checked_settings,
+    default_start,
+    improved,
+    objective_at,
+    unmentioned_values,
+)
 from mitp_pyomo.plugin.translation import cell_values
+from mitp_pyomo.results.settings import Settings
 from mitp_pyomo.theorems.finding import Finding
 
 _ArrayFinding = tuple[Structure, Finding]
@@ -59,18 +69,24 @@ class InfeasibleError(MitpError, InfeasibleConstraintException):  # type: ignore
     It matters that x[0] and x[1] are at most 2.
     """
 
-    def __init__(self, certificate: Certificate) -> None:
+    def __init__(self, certificate: Certificate | str) -> None:
+        """Where only branch and bound shows it, there is a reason and no certificate."""
         super().__init__(certificate)
-        self.certificate = certificate
+        self.certificate = None if isinstance(certificate, str) else certificate
 
     __str__ = Exception.__str__  # the method of Pyomo's exception would wrap the lines
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Finding):
-    """A `Finding` about a whole model, with what the recognised problem `left_out`."""
+    """A `Finding` about a whole model, with what the recognised problem `left_out`.
+
+    `objective` is that of the start values, and no plan is better than `bound`.
+    """
 
     left_out: tuple[LeftOut, ...] = ()
+    objective: float | None = None
+    bound: float | None = None
     _changes: Changes = field(default_factory=Changes)
 
 
@@ -107,15 +123,22 @@ class _Theorem(Transformation):  # type: ignore[misc]
             _reverse(model, reverse)
             return None
         keep_duals = options.pop("keep_duals", False)
+        start = options.pop("start", FEASIBLE)
+        settings = checked_settings(start, options.pop("time_limit", None))
         reading = read(model, variable)
         found = self._findings(reading, {k: v for k, v in options.items() if v is not None})
         report, values = _report(reading, found)
+        start, others = start or default_start(reading.linear), []
+        if start != FEASIBLE and report.verdict is not Kind.INFEASIBLE:
+            report, values = _by_methods(reading, settings, start, report, values)
+            others = [] if values is None else list(unmentioned_values(model, reading.linear))
         if report.verdict is Kind.INFEASIBLE:
-            assert report.certificate is not None
             if raising:
-                raise InfeasibleError(report.certificate)
+                raise InfeasibleError(report.certificate or report.reason)
             found = []
-        _write(model, reading, report, found, values, keep_duals)
+        report = replace(report, objective=objective_at(reading.linear, values))
+        bounds = _tightened(reading.linear, [] if keep_duals else found, values)
+        _write(model, reading.linear, report, bounds, values, others)
         return report
 
     def _findings(self, reading: Reading, options: dict[str, Any]) -> list[_ArrayFinding]:
@@ -168,18 +191,29 @@ def _start_values(reading: Reading, found: list[_ArrayFinding]) -> Array | None:
     return planned if known and not plan_fault(form.program, form.plan_of(values)) else None
 
 
+def _by_methods(
+    reading: Reading, settings: Settings, start: str, report: Report, values: Array | None
+) -> tuple[Report, Array | None]:
+    theorems = Outcome(report.verdict, report.decided_by, report.reason, values=values)
+    found = vars(improved(reading, settings, start, theorems)).copy()
+    values = found.pop("values")
+    return replace(report, **found), values
+
+
 def _write(
     model: Any,
-    reading: Reading,
+    linear: LinearModel,
     report: Report,
-    found: list[_ArrayFinding],
+    bounds: Array,
     values: Array | None,
-    keep_duals: bool,
+    others: list[tuple[Any, float]],
 ) -> None:
-    """Write values and bounds into the model, all or none, and keep what reversing needs."""
-    state, changes, linear = state_of(model), report._changes, reading.linear
+    """Write values and bounds into the model, all or none, and keep what reversing needs.
+
+    `others` are further variables, each with its value.
+    """
+    state, changes = state_of(model), report._changes
     is_lp = not linear.integer[linear.used].any()
-    bounds = _tightened(linear, [] if keep_duals else found)
     changes.earlier_report = state.report
     try:
         changes.lifted = remove_derived_bounds(linear.variables)
@@ -190,6 +224,8 @@ def _write(
                     linear.variables[chosen], values[chosen].tolist(), strict=True
                 ):
                     changes.set_value(cell, value)
+            for variable, value in others:
+                changes.set_value(variable, value)
             for slot, new, stated in zip(SLOTS, bounds, (linear.lower, linear.upper), strict=True):
                 chosen = (new != stated) & ~linear.fixed
                 changes.set_bounds(linear.variables[chosen], slot, new[chosen].tolist())
@@ -206,13 +242,19 @@ def _write(
     state.report = report
 
 
-def _tightened(linear: LinearModel, found: list[_ArrayFinding]) -> Array:
-    """The model's lower and upper bounds, of shape (2, columns), with the findings' put in."""
+def _tightened(linear: LinearModel, found: list[_ArrayFinding], values: Array | None) -> Array:
+    """The model's lower and upper bounds, of shape (2, columns), with the findings' put in.
+
+    A start may pass one of those by a rounding error, and the bound then makes room for it.
+    """
     bounds = np.stack([linear.lower, linear.upper])
     for structure, finding in found:
         if finding.lower is not None and finding.upper is not None:
             stated = bounds[:, structure.columns]
             lower, upper = (cell_values(structure, side) for side in (finding.lower, finding.upper))
+            if values is not None:
+                cells = values[structure.columns]
+                lower, upper = np.fmin(lower, cells), np.fmax(upper, cells)
             bounds[:, structure.columns] = (
                 np.maximum(stated[0], lower),
                 np.minimum(stated[1], upper),
@@ -251,9 +293,13 @@ def _reverse(model: Any, report: Any) -> None:
             state_of(block).report = changes.earlier_report
 
 
-@TransformationFactory.register("mitp.presolve", doc="Apply the theorems, cheapest first.")
+@TransformationFactory.register("mitp.presolve", doc="Decide feasibility, and find a start.")
 class Presolve(_Theorem):
-    CONFIG = _config(keep_duals="Write no bound that could take a dual from the model's rows.")
+    CONFIG = _config(
+        keep_duals="Write no bound that could take a dual from the model's rows.",
+        start="'good', 'interior' or 'feasible'. The default is 'good', if the model is linear.",
+        time_limit="Seconds after which the best start so far is taken.",
+    )
     theorem = presolving.presolve
 
 

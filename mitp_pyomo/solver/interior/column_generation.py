@@ -10,6 +10,7 @@ rows settle as soon as large ones. μ₀ is the first μ.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -202,9 +203,13 @@ class _ColumnGeneration:
         keys = np.where(counts <= 2, 0, np.maximum(means[margins], counts / 2))
         order = np.argsort(keys, kind="stable")
         self._normal = NormalSolver(replace(matrix, weights=weights), len(margins), max_work, order)
-        self._path = CentralPath(
+        self._path = path = CentralPath(
             self._normal, self._columns.cost, self._limits, self._sizes, self._point, self._duals
         )
+        if self._normal.work < np.inf:
+            kept = self._is_structural
+            plan_at = partial(self._program.plan_at, self._columns.index[:, kept])
+            self._session.offer_iterate(lambda: plan_at(path.projected()[kept]))
 
     def _support(self) -> CrashStart:
         """The columns with x / w > z / μ₀: near the optimum, one of each pair is about 0."""

@@ -1,5 +1,6 @@
 """Mehrotra's predictor-corrector method (1992), as in Wright (1997), chapters 10 and 11."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ class MehrotraParameters:
     setback: float = 1e4  # an error this many times the least so far will not recover
     divergence: float = 1e7  # duals this many times the largest cost suggest that there is no plan
     refined_from: float = 1e-3  # the gap below which the normal equations need refinement
+    projections: int = 2  # onto the rows, when a solve is stopped; each gains some eight digits
 
 
 _MEHROTRA = MehrotraParameters()
@@ -63,7 +65,7 @@ class CentralPath:
         y: Array,
     ) -> None:
         self.y, self._normal, self._totals = y, normal, totals
-        self._scaling = np.ones(len(cost))
+        self._x, self._scaling = point.x, np.ones(len(cost))
         self._weight = np.float64(inner(weights, (point.z > 0) + 1.0 * (point.v > 0)))
         self._iterate = compiled.InteriorIterate(
             normal.matrix, cost, weights, *point, self._scaling
@@ -98,9 +100,23 @@ class CentralPath:
         self._iterate.move(primal, dual)
         self.y += dual * dy
 
+    def projected(self) -> Array:
+        """The x that meets the rows and is nearest in the norm of 1/D, so that it shuns bounds."""
+        normal, x = self._normal, self._x.copy()
+        self.measure(_MEHROTRA.regularisation)
+        normal.factorise(self._scaling)
+        for _ in range(_MEHROTRA.projections):
+            dy = normal.solve(self._totals - normal.matrix.times(x))
+            x += self._scaling * normal.matrix.transpose_times(dy)
+        return x
+
 
 def central_path(
-    lp: StandardForm, normal: NormalSolver, session: Session, tolerance: float = _MEHROTRA.tolerance
+    lp: StandardForm,
+    normal: NormalSolver,
+    session: Session,
+    tolerance: float = _MEHROTRA.tolerance,
+    on_start: Callable[[CentralPath], None] | None = None,
 ) -> tuple[InteriorOptimum | None, Array]:
     """Follow the central path, and return the optimum, or None if it stalls; and the last duals.
 
@@ -110,6 +126,8 @@ def central_path(
     """
     point, y = _starting_point(lp, normal)
     path = CentralPath(normal, lp.cost, lp.totals, np.ones(len(lp.cost)), point, y)
+    if on_start:
+        on_start(path)
     largest_total, largest_cost = (1 + np.abs(data).max(initial=0) for data in (lp.totals, lp.cost))
     errors, best, (x, below, above, z, v) = list[float](), None, point
     while len(errors) < _MEHROTRA.most_steps:

@@ -70,15 +70,20 @@ class StandardForm:
             by_row * price,
         )
 
+    def values(self, columns: Columns, x: Array) -> Array:
+        """The values of the original's `columns`."""
+        values = columns.lower.astype(float)
+        values[self.free] = x[: len(self.column_scales)] * self.column_scales
+        return values
+
     def postsolve(self, columns: Columns, optimum: InteriorOptimum) -> tuple[Array, Array]:
         """The values of the original's `columns`, and its duals, made complementary.
 
         A column on its way to a bound is put there, and a row whose slack is not has a dual of 0.
         """
-        count, values = len(self.column_scales), columns.lower.astype(float)
-        inside = optimum.x[:count] * self.column_scales
-        inside = np.where(optimum.at_upper[:count], columns.upper[self.free], inside)
-        values[self.free] = np.where(optimum.at_lower[:count], values[self.free], inside)
+        count, values = len(self.column_scales), self.values(columns, optimum.x)
+        for bound, is_at in ((columns.upper, optimum.at_upper), (columns.lower, optimum.at_lower)):
+            values[self.free] = np.where(is_at[:count], bound[self.free], values[self.free])
         duals = optimum.y * self.row_scales
         duals[self.slack_rows] *= (optimum.at_lower | optimum.at_upper)[count:]
         return values.clip(columns.lower, columns.upper), duals

@@ -5,6 +5,7 @@ columns that have small reduced costs, and sifting adds any other that the verte
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -19,7 +20,7 @@ from mitp_pyomo.kernels import available
 from mitp_pyomo.solver.contracts import Answer, Declined, Method, Start
 from mitp_pyomo.solver.highs.engine import DEVEX
 from mitp_pyomo.solver.highs.refinement import RefinedLP
-from mitp_pyomo.solver.interior.mehrotra import central_path
+from mitp_pyomo.solver.interior.mehrotra import CentralPath, central_path
 from mitp_pyomo.solver.interior.normal_equations import NormalSolver
 from mitp_pyomo.solver.interior.standard_form import StandardForm
 from mitp_pyomo.solver.methods.sifting import sift_from
@@ -91,11 +92,16 @@ class InteriorPoint(Method):
             if work > _WORK.overrun * self.rival or work == inf:
                 raise Declined(work=work)
             self.session.report("interior point")
-            optimum, last_duals = central_path(lp, normal, self.session)
+            offer = partial(self._offer, lp, columns)
+            optimum, last_duals = central_path(lp, normal, self.session, on_start=offer)
             if optimum is None:
                 return None, np.nan_to_num(last_duals * lp.row_scales)
         values, duals = lp.postsolve(columns, optimum)
         return values, usable(program.limits, duals)
+
+    def _offer(self, lp: StandardForm, columns: Columns, path: CentralPath) -> None:
+        plan_at = partial(self.program.plan_at, columns.index)
+        self.session.offer_iterate(lambda: plan_at(lp.values(columns, path.projected())))
 
     def _near_a_vertex(self, columns: Columns, values: Array, duals: Array) -> Array:
         """Another optimum, with few columns between their bounds.

@@ -63,18 +63,18 @@ class PureInteger(Method):
         relaxed = self.solve_lp(program.relaxed(), session.aside(), self.start)
         if relaxed.plan is None or relaxed.multipliers is None:
             return relaxed
-        rounded, least = _rounded(program, relaxed.plan), program.cost_of(relaxed.plan)
+        rounded, least = rounded_plan(program, relaxed.plan), program.cost_of(relaxed.plan)
         allowed = _ROUNDING_SHARE * program.tolerance * min(abs(least), abs(least + program.offset))
         if rounded and program.cost_of(rounded) - least <= allowed:
             return replace(relaxed, plan=rounded)
         best = rounded or first_plan(program, session, self.start)
-        answer = _ReducedCostFixing(program, session, relaxed.plan, relaxed.multipliers, best).run()
+        answer = ReducedCostFixing(program, session, relaxed.plan, relaxed.multipliers, best).run()
         if answer.plan is None:
             return answer
         return replace(answer, multipliers=relaxed.multipliers, basis=relaxed.basis)
 
 
-class _ReducedCostFixing:
+class ReducedCostFixing:
     """`relaxed` and `duals` are the LP's optimum, and `best` is the best whole plan so far."""
 
     def __init__(
@@ -82,19 +82,23 @@ class _ReducedCostFixing:
     ) -> None:
         self.program, self.session, self.relaxed, self.duals = program, session, relaxed, duals
         self.best, self.bound = best, cost_bound(program, duals)
+        self._first_size = max(_CORE.smallest, _CORE.per_used_column * len(relaxed.values))
         session.raise_bound(self.bound + program.offset)
 
     def run(self) -> Answer:
         program, session = self.program, self.session
-        size = max(_CORE.smallest, _CORE.per_used_column * len(self.relaxed.values))
-        if program.cells.count > _CORE.fewest_for_local_search and available():
-            core = self._with_plans(self._best_of(self._candidates(size), size), self.relaxed)
-            found = search_near(program, core, self.relaxed, self.duals, session)
-            self.best = cheapest(program, self.best, found)
-        if (answer := self._search_cores(size)) is not None:
+        self.best = cheapest(program, self.best, self.by_local_search())
+        if (answer := self._search_cores(self._first_size)) is not None:
             return answer
         columns = self._with_plans(self._candidates(program.cells.count).columns, self.best)
         return branch_and_bound(program, columns, session, self.best, self.relaxed)
+
+    def by_local_search(self) -> Plan | None:
+        program, size = self.program, self._first_size
+        if program.cells.count <= _CORE.fewest_for_local_search or not available():
+            return None
+        core = self._with_plans(self._best_of(self._candidates(size), size), self.relaxed)
+        return search_near(program, core, self.relaxed, self.duals, self.session)
 
     def _search_cores(self, size: int) -> Answer | None:
         """Search ever larger cores until there is a plan. Return it if that proves it optimal."""
@@ -134,9 +138,9 @@ class _ReducedCostFixing:
         return self.program.columns_with(index, [plan.coords for plan in plans if plan])
 
 
-def _rounded(program: Program, plan: Plan) -> Plan | None:
-    """The plan in whole numbers, if it is all but whole and stays feasible."""
-    values = np.rint(plan.values)
+def rounded_plan(program: Program, plan: Plan) -> Plan | None:
+    """The plan with its whole-number columns rounded, if they all but are and it stays feasible."""
+    values = np.where(program.columns_of(plan).integer, np.rint(plan.values), plan.values)
     if (np.abs(plan.values - values) > NEARLY_WHOLE).any():
         return None
     whole = Plan(plan.coords[:, values != 0], values[values != 0])
