@@ -124,13 +124,13 @@ def least_moves(
     formulation: Formulation, prices: Array, search: ChangeSearch, *, whole: bool, keep_zeros: bool
 ) -> Moves:
     """`prices` has one for each row, where inf holds a row still."""
+    numbers = np.unique(formulation.stated.margin_numbers[np.isfinite(prices)])
     prices = np.where(zero_rows(formulation) & keep_zeros, np.inf, prices)
     program, limits = formulation.stated, least_limits(formulation, prices, search, whole=whole)
     if search.is_least and search.not_cheapest:
         cause = search.not_cheapest
         warnings.warn(f"this change is least, but may not be the cheapest: {cause}", stacklevel=4)
     if limits is None:
-        numbers = np.unique(program.margin_numbers[np.isfinite(prices)])
         names = series([repr(program.margins[number].name) for number in numbers]) or "no margin"
         how, names = " by whole amounts" * whole, names + ", other than those of 0," * keep_zeros
         raise NoPlanError(f"no change{how} to the limits of {names} makes it feasible")

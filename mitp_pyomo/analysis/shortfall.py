@@ -45,10 +45,15 @@ MOST_EXPLAINED_COLUMNS = 2**21  # with more, reading the reason would take minut
 
 
 class Explanation(NamedTuple):
-    """A reason in words, and a multiplier for each row that it rests on, if it rests on rows."""
+    """A reason in words, and a multiplier for each row that it rests on, if it rests on rows.
+
+    `relaxed` is its shortfall, if that is only a lower bound because some rows were left out.
+    """
 
     text: str
     multipliers: Array | None
+    relaxed: Shortfall | None = None
+    rests_on_switches: bool = False  # if so, the text has no amount
 
     def certificate(self, program: Program, proof: Proof) -> Certificate:
         """It has the rows that the text speaks of, unless rounding has spoilt their proof."""
@@ -74,7 +79,8 @@ def explain_infeasible(
         ):
             for rows in _margins_to_move(program, Conflict(program, ray, names)):
                 if found := _shortfall(program, rows, names, relaxed):
-                    return Explanation(found.text(lone_row=_lone_row(ray)), found.ray)
+                    text = found.text(lone_row=_lone_row(ray))
+                    return Explanation(text, found.ray, found if relaxed else None)
     reduced = clean_conflict(program, ray)
     proof = proof if reduced is None else replace(proof, multipliers=reduced)
     return Explanation(explain(program, proof, names, at_least=True), proof.multipliers)
@@ -97,15 +103,15 @@ def explain_stated(
     plain = replace(formulation.unswitched.program, tolerance=program.tolerance)
     if conflict_fault(plain, multipliers):  # it rests on big Ms, so its gap is no shortfall
         rows = Names(plain).rows(multipliers != 0)[0] or Names(program).briefly(ray != 0)
-        return Explanation(f"No choice of what to open meets {rows}.", ray)
+        return Explanation(f"No choice of what to open meets {rows}.", ray, rests_on_switches=True)
     minimum_lots = (formulation.stated.limits != plain.limits) & (
         formulation.terms.opening_cost < np.inf
     )
     relaxed = bool(minimum_lots.any() or formulation.sums.of_switches.any())
     stated_proof = replace(proof, multipliers=multipliers)
-    text, found = explain_infeasible(plain, stated_proof, Names(plain), budget, relaxed=relaxed)
-    assert found is not None
-    return Explanation(text, formulation.from_stated_rows(found))
+    why = explain_infeasible(plain, stated_proof, Names(plain), budget, relaxed=relaxed)
+    assert why.multipliers is not None
+    return why._replace(multipliers=formulation.from_stated_rows(why.multipliers))
 
 
 def _lone_row(ray: Array) -> Array | None:

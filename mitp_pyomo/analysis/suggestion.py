@@ -40,3 +40,18 @@ def suggested_limits(
             if limits is not None:
                 return Suggestion(limits, search.is_least, keeps_zeros)
     return None
+
+
+def least_total(formulation: Formulation, rows: Array, seconds: float) -> float | None:
+    """How far the limits of the stated rows in this mask must move in all, if that is found.
+
+    It is None if lower and upper limits both move, since a unit may then count twice.
+    """
+    search, stated = ChangeSearch(seconds, most_nodes=_MOST_NODES), formulation.stated.limits
+    with suppress(SolverError, TooLargeError):
+        prices, whole = np.where(rows, 1.0, np.inf), moves_are_whole(formulation)
+        limits = least_limits(formulation, prices, search, whole=whole, cheapest=False)
+        if limits is not None and search.is_least and not (limits != stated).any(axis=1).all():
+            moved = limits != stated
+            return float(np.abs(limits[moved] - stated[moved]).sum())
+    return None

@@ -1,5 +1,6 @@
 """Some of an axis's labels in few words: as a run, by their groups, or by those left out."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,16 +43,35 @@ def labels_in_words(axis: Axis, positions: Array) -> str:
 
 
 def _runs(axis: Axis, positions: Array) -> list[tuple[int, int]]:
-    """The first and last position of the first few runs.
-
-    Only numbered labels and periods make runs, since `Ash to Yew` says nothing of those between.
-    """
+    """The first and last position of the first few runs."""
     runs = list[tuple[int, int]]()
     ends = np.flatnonzero(np.diff(positions) > 1)[: MOST_NAMED + 1] + 1
     for run in np.split(positions, ends)[: MOST_NAMED + 1]:
         first, last = int(run[0]), int(run[-1])
-        if len(run) >= _SHORTEST_RUN and all(may_be_period(axis.labels[n]) for n in (first, last)):
+        if len(run) >= _SHORTEST_RUN and _reads_as_a_run(axis, first, last):
             runs.append((first, last))
         else:
             runs += [(position, position) for position in run[: MOST_NAMED + 1].tolist()]
     return runs
+
+
+def _reads_as_a_run(axis: Axis, first: int, last: int) -> bool:
+    """Whether `first to last` tells a reader just which labels are meant.
+
+    `Ash to Yew` says nothing of those between. Nor does `1 to 7`, if the axis has 1, 2, 7 and 4.
+    """
+    if not all(may_be_period(axis.labels[n]) for n in (first, last)):
+        return False
+    if isinstance(axis.labels, range):
+        return True
+    keys = [
+        tuple(map(int, re.findall(r"\d+", label))) if isinstance(label, str) else label
+        for label in axis.labels
+    ]
+    if keys[first] == keys[last]:  # such as the months of one year
+        return True
+    try:
+        inside = [n for n, key in enumerate(keys) if keys[first] <= key <= keys[last]]
+    except TypeError:  # labels of several kinds
+        return False
+    return inside == list(range(first, last + 1))

@@ -8,6 +8,7 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import NOISE
 from mitp_pyomo.certificates.label_sets import MOST_NAMED, axis_and_labels, series
 from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.core.columns import Columns
 from mitp_pyomo.core.formulation import ExtraLabels
 from mitp_pyomo.core.grid.axes import Axis, describe
 from mitp_pyomo.core.grid.rows import RowSet
@@ -96,24 +97,40 @@ class Names:
 
     def bounds_behind(self, multipliers: Array) -> str:
         """Sentences on the bounds that a conflict rests on, where its explanation omits them."""
-        return ""
+        margins = self.stock_at_its_cap(multipliers)[0]
+        return f"It matters that the carry of {series(margins)} has a cap." if margins else ""
+
+    def stock_at_its_cap(self, multipliers: Array) -> tuple[list[str], float]:
+        """The margins whose `Carry.at_most` a conflict rests on, and what that stock adds to it."""
+        if (found := self._extras(multipliers)) is None:
+            return [], 0.0
+        labels, extras, pull = found
+        full = (pull > 0) & (labels.kinds == KINDS.index(CARRIED)) & (extras.lower < extras.upper)
+        margins = [margin.name for margin in _margins_with(labels, full)]
+        return margins, float(pull[full] @ extras.upper[full])
 
     def stock_behind(self, multipliers: Array) -> str:
         """The safety stock and the opening stock that a conflict rests on, in words."""
-        sets, names = self.program.sets, []
-        if not (sets[1:] and isinstance(labels := sets[1].axes[0].labels, ExtraLabels)):
+        if (found := self._extras(multipliers)) is None:
             return ""
+        labels, extras, pull = found
+        counts = (extras.lower > 0) & ((pull < 0) | ((extras.lower == extras.upper) & (pull != 0)))
+        names = []
+        for kind, words in ((CARRIED, "safety"), (INITIAL, "opening")):
+            margins = _margins_with(labels, counts & (labels.kinds == KINDS.index(kind)))
+            for noun in dict.fromkeys(carried_as(self.program, margin) for margin in margins):
+                alike = [m.name for m in margins if carried_as(self.program, m) == noun]
+                names.append(f"the {words} {noun} of {series(alike)}")
+        return " and ".join(names)
+
+    def _extras(self, multipliers: Array) -> tuple[ExtraLabels, Columns, Array] | None:
+        """A problem's columns for misses, stock and switches, with their Aᵀy less its noise."""
+        sets = self.program.sets
+        if not (sets[1:] and isinstance(labels := sets[1].axes[0].labels, ExtraLabels)):
+            return None
         extras = sets[1].columns(np.arange(len(labels))[None])
         pull = extras.matrix.transpose_times(multipliers)
-        at_lower = (pull < 0) | (extras.lower == extras.upper)
-        counts = (extras.lower > 0) & at_lower & (np.abs(pull) > NOISE * np.abs(multipliers).max())
-        for kind, words in ((CARRIED, "safety stock"), (INITIAL, "opening stock")):
-            rows = labels.rows[counts & (labels.kinds == KINDS.index(kind))]
-            margins = [
-                margin.name for margin in labels.margins if np.isin(rows, np.r_[margin.span]).any()
-            ]
-            names += [f"the {words} of {series(margins)}"] * bool(margins)
-        return " and ".join(names)
+        return labels, extras, pull * (np.abs(pull) > NOISE * np.abs(multipliers).max())
 
     def margins_of(self, chosen: Array) -> list[RowSet]:
         return [self.program.margins[n] for n in np.unique(self.program.margin_numbers[chosen])]
@@ -139,6 +156,17 @@ class Names:
         ]
         block = f"{margin.name} for {' by '.join(named)}" if named else margin.name
         return block if is_block else f"{block} ({chosen.sum():,} of its {in_block.sum():,} rows)"
+
+
+def carried_as(program: Program, margin: RowSet) -> str:
+    """What a margin's carry is called. A total that must be met exactly may carry a backlog."""
+    lower, upper = program.limits[:, margin.span]
+    is_balance = sum(block.name == margin.name for block in program.array.blocks) > 1
+    return "carry-over" if (lower == upper).all() and not is_balance else "stock"
+
+
+def _margins_with(labels: ExtraLabels, chosen: Array) -> list[RowSet]:
+    return [m for m in labels.margins if np.isin(labels.rows[chosen], np.r_[m.span]).any()]
 
 
 def _axis_names(margin: RowSet) -> list[str]:

@@ -89,31 +89,33 @@ class Shortfall:
             Conflict(program, self.duals * (self.parts == number), names, self.moved)
             for number in range(min(count, _MOST_IN_FULL))
         ]
-        total = f"{'at least ' * self.at_least}{_rounded(self.gaps.sum())}"
+        total = f"{'at least ' * self.at_least}{worked_out(self.gaps.sum())}"
         places = f", in {count:,} separate conflicts" * (count > 1)
         headline = f"{names.margin(self.moved)} is {total} short in all{places}."
         lead = headline * (count > 1 or conflicts[0].weighted)
         sentences = [conflict.text(self.at_least and count == 1) for conflict in conflicts]
-        if lone_row is not None and np.count_nonzero(self.parts == 0) > 1:
+        alone, involved = "", f"It involves {names.briefly(self.parts >= 0)}."
+        if lone_row is not None and (self.parts == self.parts[lone_row != 0]).sum() > 1:
             alone = f"Even alone, {Conflict(program, lone_row, names).text()}"
-            if count == 1:
-                yield _joined(lead, *sentences, alone, names.bounds_behind(self.ray))
-            yield _joined(headline, alone, names.bounds_behind(lone_row))
-            yield _joined(headline, alone)
         for bounds in (names.bounds_behind(self.ray), ""):
             for told in range(len(sentences), 0, -1):
                 for named in (_MOST_CONFLICTS, _MOST_IN_FULL, 0):
-                    yield _joined(lead, *sentences[:told], self._others(told, named), bounds)
-        yield _joined(headline, f"It involves {names.briefly(self.parts >= 0)}.")
+                    yield _joined(lead, *sentences[:told], self._others(told, named), alone, bounds)
+        yield _joined(headline, involved, alone or "The report lists the rows.")
+        yield _joined(headline, involved)
 
     def _others(self, first: int, most: int) -> str:
         """Where the conflicts from the `first` on are, and how large."""
         numbers = range(first, min(len(self.gaps), first + most))
+        places = [self.names.place(self.parts == n, self.moved) for n in numbers]
+        if len(set(places)) < len(places):
+            places = [self.names.rows((self.parts == n) & self.moved)[0] for n in numbers]
         named = [
-            f"{self.names.place(self.parts == n, self.moved)} ({_rounded(self.gaps[n])})"
-            for n in numbers
+            f"{at} ({worked_out(self.gaps[n])})" for at, n in zip(places, numbers, strict=True)
         ]
-        more = [f"{len(self.gaps) - numbers.stop:,} more"] * (len(self.gaps) > numbers.stop)
+        if (rest := len(self.gaps) - numbers.stop) and not named:
+            return f"The report has {rest:,} more."
+        more = [f"{rest:,} more"] * bool(rest)
         return f"Also short: {'; '.join(named + more)}." if named else ""
 
 
@@ -170,7 +172,7 @@ def _explain_steps(program: Program, steps: Array, names: Names) -> str:
     )
 
 
-def _rounded(value: float) -> str:
+def worked_out(value: float) -> str:
     """An amount that was worked out, without the noise in its last digits."""
     return amount(float(value if value == np.rint(value) else f"{value:.10g}"))
 
@@ -214,12 +216,14 @@ class Conflict:
         # What the cells' bounds contribute: the maximum of (Aᵀy)·x within them.
         cells = -ColumnBound(program.without_cost(), y, reach=0.0).least(enough=0.0)
         cells = float(f"{cells:.12g}") if np.isfinite(cells) and cells != round(cells) else cells
-        gap = "at least " * at_least + _rounded(needed - allowed - cells)
+        gap = "at least " * at_least + worked_out(needed - allowed - cells)
         (needs, needs_many), (caps, caps_many) = map(self.names.rows, (self.needs, self.caps))
         need = f"{needs} {'need' if needs_many else 'needs'}"
-        allow = f"{'allow' if caps_many else 'allows'} at most {_rounded(allowed)}"
+        allow = f"{'allow' if caps_many else 'allows'} at most {worked_out(allowed)}"
         if stock := self.names.stock_behind(y):
-            sides = [f"{need} {_rounded(needed)}"] * bool(needs) + [f"{caps} {allow}"] * bool(caps)
+            sides = [f"{need} {worked_out(needed)}"] * bool(needs) + [f"{caps} {allow}"] * bool(
+                caps
+            )
             facts = " and ".join(sides) if not self.weighted else ""
             facts = facts or f"{self.names.rows(y != 0)[0]} cannot hold"
             return self._framed(f"{facts}; with {stock}, that is {gap} short")
@@ -232,16 +236,16 @@ class Conflict:
             body = body or f"{needs or caps} cannot all be met within the {noun}s' bounds"
             return self._framed(f"{body}: {gap} short" if self._has_units else body)
         if not needs:
-            body = f"{caps} {allow} but the {noun}s cannot total less than {_rounded(-cells)}"
+            body = f"{caps} {allow} but the {noun}s cannot total less than {worked_out(-cells)}"
             return self._framed(f"{body}: {gap} over")
         if self.weighted and self._measure is self.caps:
-            body = f"{need} at least {_rounded(needed - cells)} of {caps}, which {allow}"
+            body = f"{need} at least {worked_out(needed - cells)} of {caps}, which {allow}"
         elif self.weighted and caps:
-            most = _rounded(allowed + cells)
-            body = f"{need} {_rounded(needed)} but within {caps} can get at most {most}"
+            most = worked_out(allowed + cells)
+            body = f"{need} {worked_out(needed)} but within {caps} can get at most {most}"
         else:
             but = self._what_there_is("their" if needs_many else "its", caps, allow, cells)
-            body = f"{need} {_rounded(needed)}{but}"
+            body = f"{need} {worked_out(needed)}{but}"
         return self._framed(f"{body}: {gap} short")
 
     def _what_there_is(self, their: str, caps: str, allow: str, cells: float) -> str:
@@ -252,7 +256,10 @@ class Conflict:
             whose = "the" if self.between.any() else their
             return f" but {whose} {noun}s can give at most {amount(cells)}"
         if cells > 0:
-            return f" but {caps} {allow}, and the other {noun}s can give at most {amount(cells)}"
+            from_stock = self.names.stock_at_its_cap(self.multipliers)[1]
+            others = "stock" if np.isclose(from_stock, cells) else f"the other {noun}s"
+            others += " and stock" * (others != "stock" and from_stock > 0)
+            return f" but {caps} {allow}, and {others} can give at most {amount(cells)}"
         if cells < 0:
             return f" but {caps} {allow}, of which the {noun}s' lower bounds take {amount(-cells)}"
         sparse = bool(array.barred) or isinstance(array.cells, Listed)
@@ -263,10 +270,12 @@ class Conflict:
     def _framed(self, body: str, *, between: bool = True) -> str:
         if between and self.between.any():
             families = self.names.families
-            # It would say nothing to name a margin that is named already.
+            # A margin that is named already says nothing without its rows.
             others = self.between & ~np.isin(families, families[self.needs | self.caps])
-            by_way_of = self.between if self.between.sum() <= _MOST_IN_FULL else others
-            body += f", by way of {self.names.briefly(by_way_of)}" * bool(by_way_of.any())
+            if (others != self.between).any() and self.between.sum() <= _MOST_IN_FULL:
+                body += f", by way of {self.names.rows(self.between)[0]}"
+            elif others.any():
+                body += f", by way of {self.names.briefly(others)}"
         return f"For {self.names.context}, {body}." if self.names.context else f"{body}."
 
 

@@ -14,7 +14,7 @@ from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.core.grid.sums import matrix_of
 from mitp_pyomo.core.matrix import Matrix
 from mitp_pyomo.core.program import Program
-from mitp_pyomo.core.tolerance import DEFAULT, ROUNDING
+from mitp_pyomo.core.tolerance import DEFAULT, OUTWARDS, ROUNDING
 
 
 class Elastic:
@@ -85,7 +85,8 @@ class Elastic:
         # row near zero. Only a whole move that overshoots the total is taken as it is.
         reached = np.abs(moved - totals[rows]) <= original.tolerance * moving.values
         limits[sides, rows] = np.where(reached | (not self._whole), totals[rows], moved)
-        return limits
+        # A plan that is not optimal may pay for a move that its row does not need.
+        return np.asarray(OUTWARDS * np.maximum(OUTWARDS * limits, OUTWARDS * original.limits))
 
 
 def without_noise(sums: Array, sizes: Array, exact: Array) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from functools import cached_property
 from itertools import islice
+from numbers import Real
 from operator import countOf, itemgetter
 from typing import Any, Self
 
@@ -92,6 +93,7 @@ def _block_of(members: list[Any]) -> tuple[str, bool]:
         zip(*keys, strict=True), map(set, zip(*indices, strict=True)), strict=True
     ):
         labels = tuple(dict.fromkeys(every))
+        labels = tuple(sorted(labels)) if all(isinstance(x, Real) for x in labels) else labels
         positions = np.flatnonzero([label in used for label in labels])
         words.append(labels_in_words(Axis("", labels), positions) if labels[len(used) :] else ":")
         inside &= [label in used for label in every]
@@ -130,7 +132,10 @@ def _listed(members: Sequence[Any], name: Callable[[Any], str], whole: bool) -> 
             if not summary and len(in_family) > MOST_NAMED:
                 within, is_all = (family, False) if groups[1:] else _block_of(in_family)
                 examples = ", ".join(map(name, in_family[:_EXAMPLES]))
-                some = f"{len(in_family):,} of {within}" + f" ({examples}, …)" * (within == family)
+                noun = "rows" if component.ctype is pyo.Constraint else "members"
+                some = f"{len(in_family):,} {noun} of {within}" + f" ({examples}, …)" * (
+                    within == family
+                )
                 summary, plural = [within if is_all else some], not is_all
         names += summary or map(name, in_family[:MOST_NAMED])
         count += len(summary or in_family)

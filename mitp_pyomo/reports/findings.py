@@ -16,10 +16,10 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.reports.listings import Listing, label_columns, objects, rounded, title_of
 from mitp_pyomo.reports.margins import MarginUse
-from mitp_pyomo.reports.periods import period_of, summed_by_period
+from mitp_pyomo.reports.periods import LIMIT, TOTAL, open_rows_of, period_of, summed_by_period
 
 AMOUNT, COST, USE, PRICE, MISSED = "amount", "cost", "use, %", "shadow price", "missed"
-SAVING = "gain per unit more"
+SAVING = "most gain per unit"
 _MOST_PLACES = 3  # axes, in a sentence on where a margin misses most
 _LIMITS = "equals", "at least", "at most"
 _MOST_APART = 24  # margins with a table each; a model can have thousands
@@ -67,7 +67,7 @@ class ReportContents:
             return None
         values, name = self.cells.values, self.cost_name
         numbers = [(AMOUNT, values), (f"{name} per unit", self.rates), (name, self.rates * values)]
-        texts = label_columns(self.axes, self.cells.coords)
+        texts = self._cell_labels(self.cells.coords)
         note = self.variable and f"These are the values of the variable {self.variable}."
         return Listing("Plan", texts, numbers, note=note)[
             np.argsort(-np.abs(values), kind="stable")
@@ -115,8 +115,8 @@ class ReportContents:
             for margin, price in zip(self.margins, prices, strict=True)
         ]
         if full := self._ranked("Limits that bind hardest", chosen, PRICE, ("at most", PRICE)):
-            # In a model, a limit of 0 is more often a balance than a capacity.
-            return full[np.argsort(full.column("at most") == 0, kind="stable")]
+            # A limit of 0 is more often a balance than a capacity, and one below it a demand.
+            return full[np.argsort(full.column("at most") <= 0, kind="stable")]
         chosen = [price > 0 for price in prices]
         return self._ranked("Requirements that cost most", chosen, PRICE, ("total", PRICE))
 
@@ -149,8 +149,11 @@ class ReportContents:
             return None
         entries, savings = self.find_full_cells()
         numbers = [(AMOUNT, self.cells.values[entries]), (SAVING, savings)]
-        texts = label_columns(self.axes, self.cells.coords[:, entries])
-        note = "Each is at its upper bound. The gain is that from one more unit of room."
+        texts = self._cell_labels(self.cells.coords[:, entries])
+        note = (
+            "Each is at its upper bound. One more unit of room gains at most this much, and less "
+            "if another limit then binds. Full lanes with nothing to gain are left out."
+        )
         return (
             Listing("Full lanes", texts, numbers, note=note)[np.argsort(-savings, kind="stable")]
             or None
@@ -191,8 +194,21 @@ class ReportContents:
         listings = []
         for name, use in list(self.uses.items())[:_MOST_APART]:
             if use._rows is not None and (period := period_of(use._rows, rows)) is not None:
-                listings.append(summed_by_period(name, use, *period))
+                is_open = open_rows_of(use._rows, self.uses.values())
+                listings.append(summed_by_period(name, use, is_open, *period))
         return [listing for listing in listings if listing.numbers]
+
+    @cached_property
+    def carried_at_peak(self) -> list[str]:
+        """A sentence for each margin that carries anything from one period to the next."""
+        lines = []
+        for listing in self.by_period:
+            for heading, values in listing.numbers:
+                if heading not in (LIMIT, TOTAL, MISSED) and values.any():
+                    peak = listing[np.array([values.argmax()])].names[0]
+                    margin = listing.title.removesuffix(f" by {listing.headings[0]}")
+                    lines.append(f"{margin}: {heading} peaks at {rounded(values.max())}, in {peak}")
+        return lines
 
     @cached_property
     def open_rows(self) -> list[tuple[str, str]]:
@@ -236,6 +252,15 @@ class ReportContents:
         listing = Listing(name, label_columns(axes, totals.coords), numbers)
         order = np.arange(len(slack)) if use._rows is None else _in_order_of_time(use._rows)
         return listing[order[limited[order]] if limited.any() and use.open is None else order]
+
+    def _cell_labels(self, coords: Array) -> list[tuple[str, Array]]:
+        """A number says little of a lane, so a numbered axis comes with its groups."""
+        views = [
+            view
+            for view in views_of(self.axes)
+            if view.codes is None or isinstance(self.axes[view.number].labels, range)
+        ]
+        return label_columns([view.axis for view in views], [view.at(coords) for view in views])
 
     def _ranked(
         self, title: str, chosen: list[Array], by: str, shown: Sequence[str]

@@ -105,7 +105,7 @@ def title_of(axis: Axis) -> str:
     return f"index {found[1] or 1}" if found else axis.name
 
 
-def label_columns(axes: Sequence[Axis], coords: Array) -> list[tuple[str, Array]]:
+def label_columns(axes: Sequence[Axis], coords: Array | list[Array]) -> list[tuple[str, Array]]:
     columns = []
     for axis, positions in zip(axes, coords, strict=True):
         used, codes = np.unique(positions, return_inverse=True)

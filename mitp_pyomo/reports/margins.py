@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mitp_pyomo.certificates.names import carried_as
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.labelled import Elsewhere, Labelled
@@ -89,17 +90,10 @@ def margin_uses(formulation: Formulation, plan: Plan, prices: Array | None) -> d
             _maybe(m, 1.0 * is_open if terms.switched[m.span].any() else None),
             _limits=stated.limits[:, m.span],
             _rows=m,
-            _carried_as=carried_as(formulation, m),
+            _carried_as=carried_as(stated, m),
         )
         for m in stated.margins
     }
-
-
-def carried_as(formulation: Formulation, margin: RowSet) -> str:
-    """What a margin's carry is called. A total that must be met exactly may carry a backlog."""
-    lower, upper = formulation.stated.limits[:, margin.span]
-    is_balance = sum(block.name == margin.name for block in formulation.stated.array.blocks) > 1
-    return "carry-over" if (lower == upper).all() and not is_balance else "stock"
 
 
 def _slack(totals: Array, limits: Array) -> Array:

@@ -1,10 +1,11 @@
 """A margin's figures summed by period."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mitp_pyomo.core.arrays import Array, sum_by
+from mitp_pyomo.core.arrays import Array, ravel, sum_by
 from mitp_pyomo.core.grid.labelled import Labelled, stored
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.reports.listings import Listing, label_columns, title_of
@@ -12,18 +13,7 @@ from mitp_pyomo.reports.margins import MarginUse
 from mitp_pyomo.tables.values.timelines import is_date
 
 LIMIT, TOTAL = "limit", "total"
-_WORDS_FOR_TIME = [
-    "period",
-    "time",
-    "date",
-    "year",
-    "quarter",
-    "month",
-    "week",
-    "day",
-    "hour",
-    "shift",
-]
+_WORDS_FOR_TIME = re.compile("(period|time|date|year|quarter|month|week|day|hour|shift)s?", re.I)
 
 
 def period_of(margin: RowSet, margins: Sequence[RowSet]) -> tuple[int, Array] | None:
@@ -36,13 +26,27 @@ def period_of(margin: RowSet, margins: Sequence[RowSet]) -> tuple[int, Array] | 
             along, order = other.carry_order
             return (margin.axes.index(other.axes[along]), order) if len(order) > 1 else None
     for number, axis in enumerate(margin.axes):
-        is_time = axis.name.lower().removesuffix("s") in _WORDS_FOR_TIME or is_date(axis.labels[0])
+        is_time = _WORDS_FOR_TIME.fullmatch(axis.name) or is_date(axis.labels[0])
         if is_time and len(axis) > 1:
             return number, np.arange(len(axis))
     return None
 
 
-def summed_by_period(name: str, use: MarginUse, along: int, order: Array) -> Listing:
+def open_rows_of(margin: RowSet, uses: Iterable[MarginUse]) -> Array:
+    """A mask of the rows that no closed row covers, as a shut plant covers its monthly hours."""
+    is_open = np.ones(margin.rows.count, dtype=bool)
+    for use in uses:
+        sites = use._rows
+        if use.open is not None and sites and all(axis in margin.axes for axis in sites.axes):
+            coords = margin.coords[[margin.axes.index(axis) for axis in sites.axes]]
+            index, found = sites.rows.locate(coords)
+            is_open[found] &= _values(use.open)[ravel(index[:, found], sites.rows.layout)] > 0
+    return is_open
+
+
+def summed_by_period(
+    name: str, use: MarginUse, is_open: Array, along: int, order: Array
+) -> Listing:
     """The limit and the total are over the rows that have a limit, and the limit over open ones.
 
     A flow balance has neither, since what it sends and what it receives would cancel.
@@ -50,7 +54,9 @@ def summed_by_period(name: str, use: MarginUse, along: int, order: Array) -> Lis
     (axes, totals), (lower, upper) = stored(use.total), use._limits
     limit = np.where(np.isfinite(upper), upper, lower)
     is_limited = np.isfinite(limit)
-    limit = np.where(is_limited, limit, 0.0) * (1 if use.open is None else _values(use.open))
+    # A demand is still there when its site is shut, unless it is the site's own least amount.
+    is_asked = (lower > 0) & (use.open is None)
+    limit = np.where(is_limited & (is_open | is_asked), limit, 0.0)
     figures = {LIMIT: limit, TOTAL: totals.values * is_limited}
     if (limit < 0).any() or (totals.values < 0).any():
         figures = {}

@@ -36,6 +36,7 @@ def _lines(findings: ReportContents) -> list[str]:
         *lines,
         findings.reason,
         *findings.missed_in_all[:_MOST_PARTS],
+        *findings.carried_at_peak[:_MOST_PARTS],
         *findings.opened[:_MOST_PARTS],
     ]
 

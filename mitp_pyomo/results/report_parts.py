@@ -6,13 +6,13 @@ import numpy as np
 
 from mitp_pyomo.analysis.solved import Solved
 from mitp_pyomo.analysis.suggestion import moves_are_whole, suggested_limits
+from mitp_pyomo.certificates.names import carried_as
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.column_sets import SparseColumns
 from mitp_pyomo.core.formulation import Formulation
 from mitp_pyomo.core.grid.rows import named_rows
 from mitp_pyomo.core.row_terms import CARRIED, OPEN, OVER, SHORT
 from mitp_pyomo.reports.listings import Listing, as_words, objects, row_name, title_of
-from mitp_pyomo.reports.margins import carried_as
 
 _SECONDS_TO_REPAIR = 60.0
 _KINDS = {SHORT: "penalties", OVER: "penalties", OPEN: "opening"}
@@ -22,7 +22,7 @@ def cost_parts(solved: Solved) -> dict[str, float]:
     """What the objective is made of: by kind and margin for a problem, by variable for a model."""
     program, parts = solved.program, dict[str, float]()
     margins = solved.formulation.stated.margins if program.sets[1:] else ()
-    carried = {margin.name: carried_as(solved.formulation, margin) for margin in margins}
+    carried = {margin.name: carried_as(solved.formulation.stated, margin) for margin in margins}
     for number, columns in enumerate(program.sets):
         part = program.part_of(solved.plan, number)
         costs = program.sign * columns.cost_at(columns.cells.locate(part.coords)[0]) * part.values

@@ -5,6 +5,9 @@ import pyomo.environ as pyo
 import pytest
 
 import mitp_pyomo as mitp
+from mitp_pyomo.core.elastic import Elastic
+from mitp_pyomo.core.grid.plans import Plan
+from mitp_pyomo.statement.problem import program_of
 from tests.support import Case, canning, random_case, seeds, transport
 
 
@@ -118,3 +121,10 @@ def test_repair_logs_nothing_for_a_model_indexed_by_a_dicts_keys(caplog):
     m.x = pyo.Var(orders.keys(), bounds=(0, 5))
     m.order = pyo.Constraint(orders.keys(), rule=lambda m, k: m.x[k] >= orders[k])
     assert mitp.repair(m).total == 4 and not caplog.records
+
+
+def test_a_move_that_its_row_does_not_need_tightens_nothing():
+    program = program_of(mitp.Problem({"mill": 1}, [mitp.Margin("room", (), at_most=9)]))
+    elastic, at = Elastic(program, np.ones(1)), np.zeros((1, 1), dtype=int)
+    plan = elastic.program.plan_from([Plan(at, np.array([4.0])), Plan(at, np.array([0.5]))])
+    assert (elastic.moved_limits(plan) == program.limits).all()

@@ -154,3 +154,55 @@ def test_numpy_labels_read_as_numbers():
     m.x, m.y = pyo.Var(weeks, bounds=(0, 5)), pyo.Var(weeks, bounds=(0, 1))
     m.order = pyo.Constraint(weeks, rule=lambda m, t: m.x[t] + m.y[t] >= (9 if t == 2 else 1))
     assert "order[2]" in (reason := mitp.solve(m).reason) and "np." not in reason
+
+
+@pytest.mark.parametrize(
+    ("capacity", "words"),
+    [
+        (30, "demand is 70 short in all, given the limits of few."),
+        (
+            60,
+            "No choice of what to open meets site, demand and few. A least repair moves few from 1",
+        ),
+    ],
+)
+def test_a_cap_on_open_sites_is_named(capacity, words):
+    margins = [
+        Margin("site", "plant", at_most=capacity, opening_cost=1),
+        Margin("demand", "shop", equals=50),
+        Margin("few", (), of="site.open", at_most=1),
+    ]
+    assert mitp.solve(Problem({"plant": 3, "shop": 2}, margins, 1)).reason.startswith(words)
+
+
+def test_the_largest_conflict_comes_before_a_row_that_fails_alone():
+    margins = [
+        Margin("hours", ["plant", "month"], at_most=100),
+        Margin("demand", ["shop", "month"], at_least=[[151, 140], [0, 140]]),
+    ]
+    reason = mitp.solve(Problem({"plant": 2, "shop": 2, "month": 2}, margins, upper=75)).reason
+    assert reason.index("hours allows at most 200: 80 short") < reason.index("150: 1 short")
+
+
+def test_a_full_store_and_a_backlog_are_called_what_they_are():
+    made = Margin("made", "t", at_most=10, carry=Carry("t", at_most=3))
+    reason = mitp.solve(Problem({"t": 2}, [made, Margin("sold", "t", equals=[2, 18])])).reason
+    assert (
+        "stock can give at most 3: 5 short. It matters that the carry of made has a cap" in reason
+    )
+    sold = Margin("sold", "t", equals=[14, 15], carry=Carry("t", initial=3))
+    reason = mitp.solve(Problem({"t": 2}, [Margin("made", "t", at_most=10), sold])).reason
+    assert "opening carry-over of sold" in reason and "stock" not in reason
+
+
+@pytest.mark.parametrize(
+    ("labels", "words"),
+    [
+        ([1, 2, 3, 7], "1 to 3"),
+        ([1, 2, 7, 4], "1, 2 and 7"),
+        (["W1", "W2", "W9", "W4"], "'W2' and"),
+    ],
+)
+def test_a_run_of_labels_holds_all_that_lie_between_its_ends(labels, words):
+    margins = [Margin("need", "week", at_least=[5, 5, 5, 0]), Margin("room", (), at_most=9)]
+    assert words in mitp.solve(Problem({"week": labels}, margins)).reason

@@ -225,4 +225,7 @@ def test_carrying_against_the_order_of_the_axis_is_questioned():
 def test_a_conflict_among_switches_alone_is_a_whole_sentence():
     make = Margin("make", "t", equals=[9, 16], opening_cost=5, carry=Carry("t", initial=4))
     problem = Problem({"t": 2}, [make, Margin("need", "t", at_most=[4, 1])], 1)
-    assert mitp.solve(problem).reason == "No choice of what to open meets make and make (most)."
+    assert mitp.solve(problem).reason == (
+        "No choice of what to open meets make and make (most). "
+        "A least repair moves need for t 0 from 4 to 13."
+    )

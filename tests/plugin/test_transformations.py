@@ -141,7 +141,7 @@ def test_a_partial_models_plan_is_feasible_only_if_it_satisfies_all_of_it(stock_
     model = plain()
     model.y = pyo.Var(initialize=stock_level)
     model.link = pyo.Constraint(expr=pyo.summation(model.x) <= model.y)
-    report = apply("presolve", model)
+    report = apply("presolve", model, start="feasible")
     assert report.verdict == verdict and model.x["P", "A"].ub == 35
     assert (model.x["P", "A"].value is None) == (verdict == "undecided")
 

@@ -191,3 +191,45 @@ def test_what_cannot_be_plotted_is_refused():
         mitp.solve(transport([1], [2])).plot()
     with pytest.raises(mitp.ProblemError, match="one or two axes"):
         mitp.solve(canning()).plot([])
+
+
+def a_year_with_a_shut_plant():
+    stock = mitp.Carry("month", cost=1)
+    margins = [
+        mitp.Margin("hours", ["plant", "month"], at_most=10, carry=stock),
+        mitp.Margin("demand", "month", equals=[7, 15, 12], penalty=9),
+        mitp.Margin("site", "plant", at_most=99, opening_cost=[1, 999]),
+    ]
+    return mitp.Problem({"plant": ["Ash", "Elm"], "month": ["Apr", "May", "Jun"]}, margins, 1)
+
+
+def test_figures_by_period_leave_out_a_shut_plant(tmp_path):
+    result = mitp.solve(a_year_with_a_shut_plant())
+    book = sheets(result, tmp_path)
+    assert list(book["hours by month"].values) == [
+        ("month", "limit", "total", "stock"),
+        ("Apr", 10, 7, 3),
+        ("May", 10, 13, 0),
+        ("Jun", 10, 10, 0),
+    ]
+    assert [row[-1] for row in book["demand by month"].values] == ["missed", 0, 2, 2]
+    for line in ("demand: 4 missed in all", "stock peaks at 3, in month Apr", "shut: plant Elm"):
+        assert line in str(result)
+
+
+def test_a_backlog_is_not_called_stock():
+    demand = mitp.Margin("demand", "month", equals=[10, 0], carry=mitp.Carry("month", cost=0.5))
+    text = str(mitp.solve(mitp.Problem({"month": ["May", "June"]}, [demand], [9, 1])))
+    assert "carry-over peaks at 10, in month May" in text and "stock" not in text
+
+
+def test_a_full_lane_is_shown_with_its_ends_and_the_most_that_room_would_gain(tmp_path):
+    ends = [
+        mitp.Group("from", "lane", ["port", "hub", "port"]),
+        mitp.Group("to", "lane", ["hub", "town", "town"]),
+    ]
+    net = mitp.Margin("net", "from", minus="to", equals={"port": 10, "hub": 0, "town": -10})
+    problem = mitp.Problem({"lane": 3}, [net], [1, 2, 50], upper=[7, 99, 99], groups=ends)
+    result = mitp.solve(problem)
+    assert list(sheets(result, tmp_path)["Full lanes"].values)[1:] == [("0", "port", "hub", 7, 47)]
+    assert mitp.solve(problem.replace(upper=[8, 99, 99])).objective == result.objective - 47

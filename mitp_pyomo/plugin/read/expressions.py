@@ -1,7 +1,6 @@
 """Reads many Pyomo expressions at once, a level at a time. A shared part is read only once."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from enum import IntEnum
 from itertools import chain, count
 from operator import attrgetter, itemgetter
@@ -11,7 +10,7 @@ import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core import expr as nodes
 from pyomo.core.base.expression import NamedExpressionData
-from pyomo.core.base.param import ParamData, ScalarParam
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.base import NPV_Mixin
 from pyomo.core.expr.numvalue import is_fixed, value
@@ -26,7 +25,7 @@ NONLINEAR = "it is not linear"
 UNREADABLE = "it has a number that is missing or not finite"
 NO_BOUND = 1e20  # and beyond, as for HiGHS and most other solvers
 _FAILURES = (ValueError, TypeError, ArithmeticError, AttributeError)  # the last from a Connector
-_SIMPLE = frozenset({int, float, np.float64, np.int64, ParamData, ScalarParam})
+_SHALLOW, _MOST_SHALLOW_ARGUMENTS = 2, 3  # levels of operations, and the arguments of each
 _ARGS = attrgetter("args")
 _MOST_FACTORS = 100  # fixed variables noted for one shared part; an explanation names far fewer
 # Pyomo's `generate_standard_repn` expands a shared part at each mention, which can take exponential
@@ -119,14 +118,10 @@ class Evaluator:
         self.known: dict[int, _Evaluated] = {}
 
     def number(self, item: Any) -> float:
-        """Most limits and coefficients are a Param, or one operation on Params and numbers."""
-        with suppress(*_FAILURES):  # the general way knows of defaults, and of missing values
-            if isinstance(item, ParamData):
-                return float(item._value)
-            if isinstance(item, NPV_Mixin) and _SIMPLE.issuperset(map(type, item.args)):
-                values = [getattr(x, "_value", x) for x in item.args]
-                return float(item._apply_operation(values))
-        return number(self.of(item).value if _is_operation(item) else item)
+        try:
+            return float(_shallow_value(item, _SHALLOW))
+        except _FAILURES:  # the general way knows of defaults, fixed variables and missing values
+            return number(self.of(item).value if _is_operation(item) else item)
 
     def numbers(self, items: list[Any]) -> Array:
         if not set(map(type, items)) <= native_numeric_types:
@@ -148,6 +143,17 @@ class Evaluator:
             else:
                 known[id(node)] = _leaf(node)
         return known[id(root)]
+
+
+def _shallow_value(node: Any, levels: int) -> Any:
+    """A few operations on Params and numbers, as most limits and coefficients are; or an error."""
+    if type(node) in native_numeric_types:
+        return node
+    if isinstance(node, ParamData):
+        return float(node._value)
+    if not levels or len(arguments := node.args) > _MOST_SHALLOW_ARGUMENTS:
+        raise ValueError
+    return node._apply_operation([_shallow_value(part, levels - 1) for part in arguments])
 
 
 def _leaf(node: Any) -> _Evaluated:

@@ -81,7 +81,13 @@ class LinearModel:
 
     def current_values(self) -> Array:
         """The variables' values, NaN where there is none."""
-        return np.array(list(map(attrgetter("value"), self.variables)), dtype=float)
+        return self.filled_in(np.full(len(self.variables), np.nan))
+
+    def filled_in(self, values: Array) -> Array:
+        """A copy in which each NaN is replaced by that variable's value, if it has one."""
+        values, missing = values.copy(), np.isnan(values)
+        values[missing] = list(map(attrgetter("value"), self.variables[missing]))
+        return values
 
     @property
     def components(self) -> list[Any]:

@@ -87,9 +87,12 @@ class Changes:
             self.bounds.append((variable, slot, stated, derived))
             setattr(variable, slot, _mark(variable, slot, stated, derived))
 
-    def set_value(self, variable: Any, value: float) -> None:
-        self.values.append((variable, variable.value, variable.stale, Derived(value)))
-        variable.set_value(self.values[-1][3], skip_validation=True)
+    def set_values(self, variables: list[Any], values: list[float]) -> None:
+        ours = list(map(Derived, values))
+        old, stale = (map(attrgetter(name), variables) for name in ("value", "stale"))
+        self.values += zip(variables, old, stale, ours, strict=True)
+        for variable, value in zip(variables, ours, strict=True):
+            variable.set_value(value, True)
 
     def undo(self) -> None:
         """Bounds and values that the user or a solver has set or fixed since then stay."""

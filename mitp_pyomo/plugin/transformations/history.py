@@ -75,7 +75,7 @@ class Derivation:
         rows, names = linear.constraints, [component.name for component in linear.components]
         inactive = _inactive_rows(model, linear)
         inside_rows = model.component_objects((pyo.Param, pyo.Expression))
-        members = *linear.variables, *linear.components, *inactive, *inside_rows
+        members = *_variable_components(linear), *linear.components, *inactive, *inside_rows
         return Derivation(
             bounds,
             linear.variables.tolist(),
@@ -101,12 +101,15 @@ def homes(linear: "LinearModel") -> list[Any]:
     An indexed Var takes its records along when it is moved to another block, as by
     `transfer_attributes_from`. A block still has them when its variables have been replaced.
     """
-    outside_arrays = linear.variables[linear.spans[-1][1].stop if linear.spans else 0 :]
-    components = [component for component, _ in linear.spans]
-    components += [variable.parent_component() for variable in outside_arrays]
-    components = _distinct(components)
+    components = _variable_components(linear)
     arrays = [component for component in components if component.is_indexed()]
     return _distinct(component.parent_block() for component in components) + arrays
+
+
+def _variable_components(linear: "LinearModel") -> list[Any]:
+    outside_arrays = linear.variables[linear.spans[-1][1].stop if linear.spans else 0 :]
+    components = [component for component, _ in linear.spans]
+    return _distinct(components + [variable.parent_component() for variable in outside_arrays])
 
 
 def _distinct(parts: Iterable[Any]) -> list[Any]:

@@ -19,7 +19,7 @@ from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.labelled import Labelled, label_plan
 from mitp_pyomo.errors import ProblemError, SolverError, TooLargeError, suggestion
-from mitp_pyomo.plugin.read.expressions import NONLINEAR, ids
+from mitp_pyomo.plugin.read.expressions import NONLINEAR, objects, places
 from mitp_pyomo.plugin.read.linear import LinearModel
 from mitp_pyomo.plugin.read.recognition import Reading, grouped
 from mitp_pyomo.plugin.solver.solving import solve_linear_part
@@ -71,8 +71,8 @@ def improved(reading: Reading, settings: Settings, kind: str, theorems: Outcome)
     """The outcome with a start of this kind. What the theorems found stands if nothing beats it."""
     linear = reading.linear
     if (known := theorems.values) is not None:
-        known = np.where(np.isnan(known), linear.current_values(), known)
-        theorems = replace(theorems, values=np.where(linear.fixed, linear.lower, known))
+        known = np.where(linear.fixed, linear.lower, linear.filled_in(known))
+        theorems = replace(theorems, values=known)
     try:
         found = (_good if kind == GOOD else _interior)(reading, settings, theorems)
     except (SolverError, TooLargeError) as error:
@@ -93,17 +93,16 @@ def objective_at(linear: LinearModel, values: Array | None) -> float | None:
     is_unread = linear.objective is None or any(p is linear.objective for p, _ in linear.unread)
     if values is None or is_unread:
         return None
-    values = np.where(np.isnan(values), linear.current_values(), values)
-    costly = linear.cost != 0
+    values, costly = linear.filled_in(values), linear.cost != 0
     return linear.sign * float(linear.cost[costly] @ values[costly] + linear.offset) + 0.0
 
 
 def unmentioned_values(model: Any, linear: LinearModel) -> Iterator[tuple[Any, float]]:
     """A value within its bounds for each variable that has none, and that nothing mentions."""
-    mentioned = set(ids(linear.variables[linear.used]).tolist()) if linear.used.any() else set()
-    scalars = [v for v in model.component_objects(pyo.Var) if not v.is_indexed()]
-    for variable in (*linear.variables[~linear.used], *scalars):
-        if variable.value is None and not variable.fixed and id(variable) not in mentioned:
+    scalars = objects(v for v in model.component_objects(pyo.Var) if not v.is_indexed())
+    unread = scalars[places(scalars, linear.variables) < 0]
+    for variable in (*linear.variables[~linear.used], *unread):
+        if variable.value is None and not variable.fixed:
             with suppress(ValueError):  # a bound has no value
                 lower, upper = variable.bounds
                 lower, upper = -inf if lower is None else lower, inf if upper is None else upper
@@ -181,14 +180,14 @@ def _keeping_idle(linear: LinearModel, values: Array, *, strictly: bool) -> Arra
 
     The user may have chosen it to suit a nonlinear term.
     """
-    current, (lower, upper) = linear.current_values(), (linear.lower, linear.upper)
+    in_rows = np.bincount(linear.transposed.rows, minlength=len(values)) > 0
+    current = linear.filled_in(np.where(in_rows | (linear.cost != 0), values, np.nan))
+    lower, upper = linear.lower, linear.upper
     inside = (lower < current) & (current < upper)
     if not strictly:
         inside |= (current == lower) | (current == upper)
     inside &= ~linear.integer | (current == np.rint(current))
-    in_rows = np.bincount(linear.transposed.rows, minlength=len(values)) > 0
-    values = np.where(inside & ~in_rows & (linear.cost == 0), current, values)
-    return np.where(linear.used, values, np.nan)
+    return np.where(linear.used, np.where(inside, current, values), np.nan)
 
 
 def _with_evidence(reading: Reading, found: Outcome) -> Outcome:

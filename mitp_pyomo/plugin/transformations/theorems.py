@@ -110,6 +110,7 @@ class _Theorem(Transformation):  # type: ignore[misc]
     CONFIG: ClassVar[Any] = _config()
     theorem: ClassVar[Callable[..., Finding]]
 
+    @collector_paused()
     def _apply_to(self, model: Any, **keywords: Any) -> Report | None:
         require_model(model)
         if unknown := [name for name in keywords if name not in self.CONFIG]:
@@ -186,9 +187,9 @@ def _start_values(reading: Reading, found: list[_ArrayFinding]) -> Array | None:
         return planned
     if linear.omits_restrictions:
         return None
-    values, form = np.where(np.isnan(planned), linear.current_values(), planned), reading.form
-    known = not np.isnan(values[form.columns]).any()
-    return planned if known and not plan_fault(form.program, form.plan_of(values)) else None
+    if np.isnan((values := linear.filled_in(planned))[linear.used]).any():
+        return None
+    return None if plan_fault(reading.form.program, reading.form.plan_of(values)) else planned
 
 
 def _by_methods(
@@ -217,21 +218,16 @@ def _write(
     changes.earlier_report = state.report
     try:
         changes.lifted = remove_derived_bounds(linear.variables)
-        with collector_paused():
-            if values is not None:
-                chosen = ~np.isnan(values) & ~linear.fixed
-                for cell, value in zip(
-                    linear.variables[chosen], values[chosen].tolist(), strict=True
-                ):
-                    changes.set_value(cell, value)
-            for variable, value in others:
-                changes.set_value(variable, value)
-            for slot, new, stated in zip(SLOTS, bounds, (linear.lower, linear.upper), strict=True):
-                chosen = (new != stated) & ~linear.fixed
-                changes.set_bounds(linear.variables[chosen], slot, new[chosen].tolist())
-            changes.derivation = Derivation.of(model, linear, changes.bounds)
+        if values is not None:
+            chosen = ~np.isnan(values) & ~linear.fixed
+            changes.set_values(linear.variables[chosen].tolist(), values[chosen].tolist())
+        changes.set_values([v for v, _ in others], [value for _, value in others])
+        for slot, new, stated in zip(SLOTS, bounds, (linear.lower, linear.upper), strict=True):
+            chosen = (new != stated) & ~linear.fixed
+            changes.set_bounds(linear.variables[chosen], slot, new[chosen].tolist())
+        changes.derivation = Derivation.of(model, linear, changes.bounds)
         if changes.bounds and is_lp and _imports_duals(model):
-            warnings.warn(_TAKES_DUALS, stacklevel=4)
+            warnings.warn(_TAKES_DUALS, stacklevel=5)
     except BaseException:
         changes.undo()
         raise

@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from mitp_pyomo.certificates.proof import Kind
 from mitp_pyomo.core.column_sets import ColumnSet
 from mitp_pyomo.solver.contracts import Answer, Method, Trouble
 from mitp_pyomo.solver.integer.branch_and_bound import branch_and_bound
@@ -40,6 +41,16 @@ class Benders(Method):
         return count / 2 if applies else inf
 
     def solve(self) -> Answer:
+        master, answer = self.decomposed(most_cuts=inf)
+        if answer.kind is not Kind.UNDECIDED:
+            return answer
+        columns, known_rows = master.incumbent.columns, master.known_rows()
+        return branch_and_bound(
+            self.program, columns, self.session, answer.plan, known_rows=known_rows
+        )
+
+    def decomposed(self, most_cuts: float) -> tuple[BendersMaster, Answer]:
+        """If it gives up, the answer is undecided, with the best plan so far."""
         program, session = self.program, self.session
         columns, best = all_columns(program), first_plan(program, session, self.start)
         is_master = columns.integer & (columns.lower < columns.upper)
@@ -49,11 +60,11 @@ class Benders(Method):
         incumbent = Incumbent(program, columns, session, values)
         session.report("benders")
         with np.errstate(all="ignore"):
-            master = BendersMaster(incumbent, is_master, self.solve_lp)
+            master = BendersMaster(incumbent, is_master, self.solve_lp, most_cuts)
             with suppress(GivenUp, Trouble):
-                return TreeSearch(master).run()
+                return master, TreeSearch(master).run()
         best = None if incumbent.values is None else incumbent.plan_of(incumbent.values)
-        return branch_and_bound(program, columns, session, best, known_rows=master.known_rows())
+        return master, Answer(Kind.UNDECIDED, best)
 
 
 def _count_whole(columns: ColumnSet) -> int:

@@ -71,10 +71,11 @@ def first_lp(
         return lp, sharp
     if hard:
         steps = min(rows, _PARAMETERS.max_pdhg_steps) if dense else _PARAMETERS.few_pdhg_steps
-        crash = sharpened(program, crash, session, steps)
         # Rows that stay short suggest that there is no plan, which dual simplex shows soonest.
-        doubtful = not (crash.suffices or start.feasible or session.method == "sifting")
-        if doubtful and program.cells.count < _PARAMETERS.min_cells_per_column * len(crash.columns):
+        may_decline = not (start.feasible or session.method == "sifting")
+        most = program.cells.count / _PARAMETERS.min_cells_per_column if may_decline else np.inf
+        crash = sharpened(program, crash, session, steps, most)
+        if not crash.suffices and len(crash.columns) > most:
             raise Declined
 
     columns = program.columns_with(np.hstack([crash.columns.index, held]), start.coords)

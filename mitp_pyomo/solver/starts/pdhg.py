@@ -42,8 +42,13 @@ class PDHGParameters:
 _PARAMETERS = PDHGParameters()
 
 
-def sharpened(program: Program, crash: CrashStart, session: Session, budget: int) -> CrashStart:
-    """A start that is nearly a vertex, after `budget` steps, or twice that if rows stay short."""
+def sharpened(
+    program: Program, crash: CrashStart, session: Session, budget: int, most_columns: float
+) -> CrashStart:
+    """A start that is nearly a vertex, after `budget` steps, or twice that if rows stay short.
+
+    It gives up if rows are still short with more than `most_columns` in hand.
+    """
     scales, rows = row_scales(program), int(program.binding(crash.duals).sum())
     ratio = _PARAMETERS.first_ratio * float(np.sqrt(crash.plan @ crash.plan / rows)) / crash.eps
     steps, taken, depth, crash = _PARAMETERS.first_steps, 0, 1, replace(crash, suffices=False)
@@ -60,6 +65,8 @@ def sharpened(program: Program, crash: CrashStart, session: Session, budget: int
         if support_changes < _PARAMETERS.settled_share * rows and crash.suffices:
             break
         taken, steps = taken + steps, min(2 * steps, _PARAMETERS.max_steps)
+        if steps == _PARAMETERS.max_steps and not crash.suffices and len(crash.plan) > most_columns:
+            break
         depth += _PARAMETERS.depth_growth
     return _pruned(program, crash, rows) if crash.suffices else crash
 

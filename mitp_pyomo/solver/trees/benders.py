@@ -59,8 +59,11 @@ _PARAMETERS = BendersParameters()
 class BendersMaster(NodeLP):
     """Row k of the master is cut k, times `_scales[k]`."""
 
-    def __init__(self, incumbent: Incumbent, is_master: Array, solve_lp: Optimise) -> None:
+    def __init__(
+        self, incumbent: Incumbent, is_master: Array, solve_lp: Optimise, most_cuts: float = inf
+    ) -> None:
         super().__init__(incumbent, is_master)
+        self._most_cuts = most_cuts
         self._solve_lp, self._has_cutoff = solve_lp, incumbent.values is not None
         self._engine, self._scales = Engine(Session(record=incumbent.session.record)), list[float]()
         self._unit, self._cost = 0.0, -inf  # of θ; and θ in the master's last answer
@@ -111,7 +114,8 @@ class BendersMaster(NodeLP):
         self._nodes = 0
         self._gaps.append(self.incumbent.cost - bound)
         earlier = self._gaps[: -_PARAMETERS.patience]
-        if earlier and not self._gaps[-1] < _PARAMETERS.least_shrinking * earlier[-1]:
+        is_slow = earlier and not self._gaps[-1] < _PARAMETERS.least_shrinking * earlier[-1]
+        if is_slow or len(self._gaps) >= self._most_cuts:
             raise GivenUp
         return True
 
