@@ -123,13 +123,15 @@ class SideBySide:
 
     @property
     def remarks(self) -> list[str]:
-        """Why a scenario has no optimum, and what it opens or shuts."""
+        """Why a scenario has no optimum, where it misses most, and what it opens or shuts."""
         first, lines = next(iter(self.scenarios.values())), []
         for name, scenario in self.scenarios.items():
             if scenario.status != "optimal":
                 lines.append(f"{name}: {scenario.reason}")
             if scenario.cells is None or first.cells is None:
                 continue
+            if scenario.missed_in_all != first.missed_in_all:
+                lines += [f"{name}, {line}." for line in scenario.missed_in_all[:1]]
             moves = [
                 f"{verb} {series(rows[:MOST_NAMED], len(rows))}"
                 for verb, having, lacking in (

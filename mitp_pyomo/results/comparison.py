@@ -15,7 +15,7 @@ from mitp_pyomo.reports.scenarios import SideBySide, flow_changes
 from mitp_pyomo.results.result import Result
 from mitp_pyomo.results.settings import Settings
 from mitp_pyomo.results.solving import solve_stated
-from mitp_pyomo.results.starts import restart_from
+from mitp_pyomo.results.starts import read_start
 from mitp_pyomo.solver.contracts import Start
 from mitp_pyomo.statement.problem import Problem, formulation_of, inputs_of, program_of
 
@@ -125,14 +125,14 @@ def compare(
 
 
 def _start(first: Result, problem: Problem) -> Start | None:
-    """With other rows or extra columns only the plan is of use, and with other axes nothing is."""
-    program, solved = program_of(problem), first._solved
-    if solved is None or solved.program.array.axes != program.array.axes:
+    """With other rows or extra columns only the plan is of use, and it goes by its labels."""
+    program = program_of(problem)
+    if first.plan is None or set(first.plan.axes) != {axis.name for axis in program.array.axes}:
         return None
-    if (start := restart_from(program, first)) is None:
-        cells = solved.program.part_of(solved.plan, 0)
-        start = Start(hint=formulation_of(problem).completed(cells))
-    return replace(start, is_preferred=True)
+    try:
+        return replace(read_start(formulation_of(problem), program, first), is_preferred=True)
+    except ProblemError:  # the plan uses a label that this problem lacks
+        return None
 
 
 def _solved(time_limit: float | None, job: tuple[str, Problem, Start | None]) -> Result:

@@ -11,6 +11,8 @@ from math import inf, isfinite
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from mitp_pyomo.core.grid.axes import Axis, view_of
 from mitp_pyomo.core.program import Program
 from mitp_pyomo.errors import ProblemError, suggestion
@@ -27,6 +29,7 @@ _OF_MARGINS = (
     *("carry.cost", "carry.at_most", "carry.at_least", "carry.initial", "delay.steps"),
 )
 _IF_UNSET = {"at_most": inf, "at_least": -inf, "opening_cost": 0}
+_Region = tuple[tuple[str, tuple[Any, ...]], ...]
 
 
 def changed_arguments(
@@ -102,7 +105,12 @@ def _opening_stock(given: Any, axes: Sequence[Axis], along: str) -> Any:
 
 
 def _changed(old: Any, axes: Sequence[Axis], what: str, where: Any, way: str, amount: Any) -> Any:
+    if isinstance(amount, Mapping) and way == "plus":
+        amount = Table([axis.name for axis in axes], amount, default=0)
+    elif isinstance(amount, Mapping) and way == "to" and not where and len(axes) == 1:
+        amount, where = Table(axes[0].name, amount), {axes[0].name: list(amount)}
     region = _region(where, axes, f"{what}, where")
+    amount = _by_listed_labels(amount, region, f"{what}, {way}")
     if isinstance(amount, bool):
         raise ProblemError(f"{what}: {way} must be a number, not {amount!r}")
     if way != "to" and isinstance(old, float) and not isfinite(old):
@@ -120,9 +128,21 @@ def _changed(old: Any, axes: Sequence[Axis], what: str, where: Any, way: str, am
     )
 
 
-def _region(
-    where: Any, axes: Sequence[Axis], place: str
-) -> tuple[tuple[str, tuple[Any, ...]], ...]:
+def _by_listed_labels(amount: Any, region: _Region, place: str) -> Any:
+    """A plain list of amounts follows the one list of labels in `where`, in that list's order."""
+    if not (region and isinstance(amount, list | tuple | np.ndarray)):
+        return amount
+    lists = [(name, labels) for name, labels in region if labels[1:]] or list(region[:1])
+    if lists[1:] or np.array(amount, dtype=object).shape != (len(lists[0][1]),):
+        raise ProblemError(
+            f"{place}: beside where, a list needs one number for each label that where lists on "
+            "one axis; give other numbers by their labels, in a dict or a Table"
+        )
+    ((name, labels),) = lists
+    return Table(name, dict(zip(labels, amount, strict=True)), default=0)
+
+
+def _region(where: Any, axes: Sequence[Axis], place: str) -> _Region:
     """Each axis or group that is named, with its chosen labels."""
     if not isinstance(where, Mapping | None):
         raise ProblemError(
@@ -136,6 +156,6 @@ def _region(
         )
         if not (labels := (chosen,) if is_one else tuple(chosen)):
             raise ProblemError(f"{place}: the list of labels for {name!r} is empty")
-        axis.positions(labels, place)
-        region.append((name, labels))
+        positions = axis.positions(labels, place).tolist()
+        region.append((name, tuple(axis.labels[position] for position in positions)))
     return tuple(region)

@@ -100,6 +100,8 @@ class Document:
             def error(_: str, cause: str, name: str = name) -> ProblemError:
                 return self.scenario_error(name, cause)
 
+            if not name.strip():
+                raise self.error("scenario", "a [[scenario]] section has an empty name")
             if name in (BASE, *found):
                 raise error("", "the name is taken; give it another")
             _require_keys(section, "a scenario", error)

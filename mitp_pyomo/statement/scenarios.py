@@ -3,8 +3,9 @@
 from typing import Any
 
 from mitp_pyomo.errors import ProblemError, suggestion
+from mitp_pyomo.statement.changes import changed_arguments
 from mitp_pyomo.statement.document import BASE
-from mitp_pyomo.statement.problem import Problem
+from mitp_pyomo.statement.problem import Problem, formulation_of
 from mitp_pyomo.statement.problem_file import Reader
 from mitp_pyomo.tables.formats.sheets import as_text
 
@@ -26,17 +27,23 @@ def one_scenario(reader: Reader, base: Problem, name: str) -> Problem:
 
 
 def _changed(reader: Reader, problem: Problem, name: str, changes: list[dict[str, Any]]) -> Problem:
-    for change in changes:
-        where = {
-            axis: [_label(reader, axis, x) for x in (given if isinstance(given, list) else [given])]
-            for axis, given in change.get("where", {}).items()
-        }
-        ways = {way: change.get(way) for way in ("to", "times", "plus")}
-        try:
-            problem = problem.changed(change["what"], where=where, **ways)
-        except ProblemError as error:
-            raise reader.document.scenario_error(name, str(error)) from None
-    return problem
+    """Only the end state is checked, since one change may need the next to make sense."""
+    stated, changed = formulation_of(problem).stated, dict[str, Any]()
+    try:
+        for change in changes:
+            where = {
+                axis: [
+                    _label(reader, axis, x) for x in (each if isinstance(each, list) else [each])
+                ]
+                for axis, each in change.get("where", {}).items()
+            }
+            ways = {way: change.get(way) for way in ("to", "times", "plus")}
+            changed |= changed_arguments(
+                vars(problem) | changed, stated, change["what"], where, **ways
+            )
+        return problem.replace(**changed) if changed else problem
+    except ProblemError as error:
+        raise reader.document.scenario_error(name, str(error)) from None
 
 
 def _label(reader: Reader, axis: str, given: Any) -> Any:

@@ -10,6 +10,8 @@ from mitp_pyomo.core.grid.axes import axis_names
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.snapshots import snapshot
 
+_Region = dict[str, tuple[Any, ...]]
+
 
 @dataclass(frozen=True, eq=False)
 class Mask:
@@ -114,7 +116,30 @@ def as_table(values: Any, place: str) -> Table:
 
 
 def masked(table: Table, mask: Mask) -> Table:
-    return _with_terms(tuple(replace(term, masks=(*term.masks, mask)) for term in table._terms))
+    """A term that the mask cannot touch is left alone, and one that it wipes out is dropped.
+
+    Otherwise a chain of n changes would end with n² masks.
+    """
+    terms, chosen = [], dict(mask.region)
+    for term in table._terms:
+        # It is 0 outside each of these regions, and inside each of those.
+        zero_outside = [dict(own.region) for own in term.masks if own.outside is None]
+        zero_inside = [dict(own.region) for own in term.masks if own.inside is None]
+        is_apart = any(_are_disjoint(region, chosen) for region in zero_outside)
+        is_apart |= any(_lies_within(chosen, region) for region in zero_inside)
+        if is_apart and mask.outside == 1:
+            terms.append(term)
+        elif not (mask.inside is None and any(_lies_within(r, chosen) for r in zero_outside)):
+            terms.append(replace(term, masks=(*term.masks, mask)))
+    return _with_terms(tuple(terms))
+
+
+def _are_disjoint(first: _Region, second: _Region) -> bool:
+    return any(set(first[name]).isdisjoint(second[name]) for name in first.keys() & second)
+
+
+def _lies_within(inner: _Region, outer: _Region) -> bool:
+    return all(name in inner and set(inner[name]) <= set(outer[name]) for name in outer)
 
 
 def terms_of(table: Table) -> tuple[Term, ...]:

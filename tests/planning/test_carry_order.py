@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 import mitp_pyomo as mitp
 from mitp_pyomo import Carry, Group, Margin, Problem, Table
+from mitp_pyomo.statement.problem import program_of
 
 pytestmark = pytest.mark.filterwarnings("error::mitp_pyomo.DataWarning")
 
@@ -314,3 +315,42 @@ def test_rising_numbers_that_look_like_dates_keep_their_order(labels):
         warnings.filterwarnings("ignore", ".* in one step")  # as numbers, they have a gap
         problem = Problem({"n": len(labels)}, margins, groups=[Group("t", "n", labels)])
     assert mitp.solve(problem).objective == pytest.approx(5 * (len(labels) - 1))
+
+
+def order_taken(listed, *, as_group):
+    make = Margin("make", "t", at_most=1, carry=Carry("t"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if as_group:
+            problem = Problem({"order": len(listed)}, [make], groups=[Group("t", "order", listed)])
+        else:
+            problem = Problem({"t": listed}, [make])
+    rows = program_of(problem).margins[0]
+    return [rows.axes[0].labels[n] for n in rows.carry_order[1]], bool(caught)
+
+
+FISCAL_YEAR = [date(2026 + n // 12, n % 12 + 1, 1) for n in range(6, 18)]
+FORTNIGHTS = [date(2025, 11, 10) + timedelta(weeks=2 * n) for n in range(5)]
+SPELLINGS = [
+    *(
+        [day.strftime(f) for day in FISCAL_YEAR]
+        for f in ("%m%y", "%m.%y", "%y-%b", "M%m%y", "%b%y")
+    ),
+    *([day.strftime(f) for day in FORTNIGHTS] for f in ("%d.%m.%y", "%y-%m-%d", "%m%d%y")),
+    ["Mar-31", "Apr-30", "May-31", "Jun-30"],
+    ["Q330", "Q430", "Q131", "Q231"],
+    ["2H30", "1H31", "2H31"],
+    ["51w30", "52w30", "01w31", "02w31"],
+]
+
+
+@pytest.mark.parametrize("labels", SPELLINGS, ids=lambda labels: labels[0])
+def test_any_spelling_of_dates_is_kept_if_right_and_never_silently_wrong(labels):
+    for as_group in (False, True):
+        assert order_taken(labels, as_group=as_group) == (labels, False)
+        order, warned = order_taken(sorted(labels), as_group=as_group)
+        assert order == labels or warned
+    for seed in range(4):
+        shuffled = np.random.default_rng(seed).permutation(labels * 3).tolist()
+        order, warned = order_taken(shuffled, as_group=True)
+        assert order == labels or warned

@@ -233,3 +233,53 @@ def test_columns_of_other_libraries_give_plain_labels():
     axes = {"shop": pyarrow.table({"shop": ["a", "b"]})["shop"]}
     problem = Problem(axes, [Margin("need", "region", equals=[1, 2])], 1, groups=[region])
     assert mitp.solve(problem).plan["b"] == 2
+
+
+def two_plants(plants="PQ", cost=((2, 1, 3), (3, 4, 1))):
+    supply = mitp.Margin("supply", "plant", at_most={"P": 350, "Q": 600}, at_least=5)
+    demand = mitp.Margin("demand", "market", at_least=[325, 300, 275])
+    return mitp.Problem({"plant": list(plants), "market": list("ABC")}, [supply, demand], cost)
+
+
+def test_a_list_follows_where_and_a_dict_leaves_other_labels_alone():
+    def totals(problem, margin):
+        return mitp.solve(problem).margins[margin].total.to_numpy().tolist()
+
+    base = two_plants()
+    listed = base.changed("supply.at_most", where={"plant": ["Q", "P"]}, to=[500, 400])
+    assert totals(listed, "supply") == [400, 500]
+    assert totals(base.changed("demand.at_least", to={"B": 9}), "demand") == [325, 9, 275]
+    assert totals(base.changed("demand.at_least", plus={"B": 9}), "demand") == [325, 309, 275]
+    with pytest.raises(mitp.ProblemError, match="one number for each label that where lists"):
+        base.changed("supply.at_most", where={"plant": "Q"}, to=[500, 400])
+
+
+def test_a_long_chain_of_changes_stays_small_and_right():
+    rng, problem, cost = np.random.default_rng(0), two_plants(), np.array([[2.0, 1, 3], [3, 4, 1]])
+    for value in rng.integers(1, 9, 100).tolist():
+        plant, markets = rng.integers(2), rng.permutation(3)[: rng.integers(1, 3)]
+        where = {"plant": "PQ"[plant], "market": ["ABC"[n] for n in markets]}
+        way = ("to", "to", "plus", "times")[rng.integers(4)]
+        problem, old = problem.changed("cost", where=where, **{way: value}), cost[plant, markets]
+        cost[plant, markets] = {"to": value, "plus": old + value, "times": old * value}[way]
+    assert mitp.solve(problem).objective == mitp.solve(two_plants(cost=cost)).objective
+    assert repr(problem.cost).count("Table") < 40
+
+
+def test_a_tie_is_no_change_when_the_labels_are_in_another_order():
+    found = mitp.compare({"base": two_plants("PQ", 1), "turned": two_plants("QP", 1)})
+    assert not list(found.difference("turned").items())
+
+
+def test_a_scenario_is_checked_only_after_its_last_change(tmp_path, capsys):
+    (tmp_path / "p.toml").write_text("""
+        axes = { plant = ["P", "Q"] }
+        cost = [2, 1]
+        margin = [{ name = "s", per = ["plant"], at_least = 5, at_most = 20 }]
+        [[scenario]]
+        name = "shut"
+        changes = [{ what = "s.at_most", where = { plant = "Q" }, to = 0 },
+                   { what = "s.at_least", where = { plant = "Q" }, to = 0 }]
+    """)
+    assert main(["solve", str(tmp_path / "p.toml"), "--scenario", "shut"]) == 0
+    assert "cost: 10" in capsys.readouterr().out

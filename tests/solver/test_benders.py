@@ -5,7 +5,7 @@ import pytest
 
 import mitp_pyomo as mitp
 from benchmarks.plan_shapes import yearly
-from benchmarks.plans import by_stock
+from benchmarks.plans import by_highs, by_stock
 from mitp_pyomo.solver.methods import benders as method
 from mitp_pyomo.solver.trees import benders
 from tests.planning.cases import small_case, yearly_case
@@ -81,3 +81,23 @@ def test_a_plan_is_found_within_the_first_few_cuts(monkeypatch):
     monkeypatch.setattr(benders.BendersMaster, "tighten", stop_soon)
     stopped = mitp.solve(problem)
     assert stopped.status != "optimal" and stopped.objective < 1.1 * optimum
+
+
+@pytest.mark.parametrize("subsidy", [0, 40])
+def test_a_demand_that_may_be_exceeded_keeps_the_cuts_strong_and_true(subsidy):
+    """With a subsidy above the penalty, exceeding one demand pays."""
+    rng = np.random.default_rng(7)
+    cost = 1 + 20 * np.linalg.norm(rng.random((8, 1, 2)) - rng.random((400, 2)), axis=2).round(2)
+    cost[3, 0] -= subsidy
+    wanted = rng.integers(1, 20, 400)
+    margins = [
+        mitp.Margin(
+            "site", "plant", at_most=wanted.sum() // 2, opening_cost=rng.integers(2e3, 4e3, 8)
+        ),
+        mitp.Margin("demand", "town", equals=wanted, penalty=30),
+    ]
+    result = mitp.solve(problem := mitp.Problem({"plant": 8, "town": 400}, margins, cost))
+    assert result.objective == pytest.approx(by_highs(problem)[0])
+    assert result.certificate.kind == "optimal" and mitp.verify(problem, result.certificate)
+    assert (result.margins["demand"].total[0] > wanted[0]) == bool(subsidy)
+    assert result.stats.rounds < 30

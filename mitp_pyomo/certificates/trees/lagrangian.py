@@ -4,9 +4,10 @@ This is weak duality as in `bounds`, with the *master* columns z kept as unknown
 
     c·x  ≥  Σ yᵢ·bᵢ  +  Σ over the other columns of (the least that rⱼ·xⱼ can be)  +  r·z
 
-which is a Benders cut. A ray gives the same with c = 0. Three facts make the cut far stronger. Each
+which is a Benders cut. A ray gives the same with c = 0. Four facts make the cut far stronger. Each
 is worked out here from the program alone, so a certificate neither states them nor can forge them.
 
+- Where a demand may be exceeded at a penalty, and nothing gains by that, no plan need exceed it.
 - Bound propagation gives tighter bounds, which hold in every plan that costs no more than a cutoff.
 - A column that a linking row ties to a switch z has 0 ≤ x ≤ u·z, so its term is a multiple of z.
 - A row whose columns are all tied to one switch, such as a plant's hours, has its limit times z.
@@ -60,6 +61,7 @@ class Lagrangian:
     ) -> None:
         """`plan` has a value for each column. The cuts hold for the plans that cost no more."""
         self._program, count = program, int(is_master.sum())
+        columns = _without_surplus(columns, program.limits)
         bounds = _implied_bounds(program, columns, plan)
         switches, row_switches = _switches(columns, program.limits, is_master)
         switches[np.isinf(bounds[1])] = count
@@ -152,6 +154,28 @@ def _least_product(factors: Array, errors: Array, lower: Array, upper: Array) ->
     return np.asarray(np.minimum(low, high))
 
 
+def _without_surplus(columns: Columns, limits: Array) -> Columns:
+    """With an upper bound of 0 on the columns that only let a row's others pass its limit.
+
+    Take a row with an upper limit of 0 or more, whose columns can all fall to 0 at no cost and
+    without breaking any other row. Set those of negative weight to 0, and lower the others until
+    the row holds: a plan stays a plan, and gets no dearer. The same goes for the negated row.
+    """
+    matrix, row_count = columns.matrix.without_zeros(), limits.shape[1]
+    breaks = _break_by_falling(matrix, limits)
+    is_free = (columns.cost >= 0) & (columns.lower == 0) & ~columns.integer
+    can_fall = matrix.spread(is_free) & (matrix.spread(matrix.fold(np.add, breaks)) == breaks)
+    all_fall = (sum_by(matrix.rows, ~can_fall, row_count) == 0) & (limits[0] <= limits[1])
+    lower, upper = limits[:, matrix.rows]
+    is_surplus = all_fall[matrix.rows] & np.where(matrix.weights < 0, upper >= 0, lower <= 0)
+    return replace(columns, upper=np.where(matrix.fold(np.add, is_surplus) > 0, 0.0, columns.upper))
+
+
+def _break_by_falling(matrix: Matrix, limits: Array) -> Array:
+    """For each entry, whether a fall in its column moves its row towards a limit."""
+    return np.asarray(np.isfinite(limits[(matrix.weights < 0) * 1, matrix.rows]))
+
+
 def _implied_bounds(program: Program, columns: Columns, plan: Array | None) -> Array:
     limits = program.loose_limits
     if plan is not None:
@@ -177,7 +201,7 @@ def _switches(columns: Columns, limits: Array, is_master: Array) -> tuple[Array,
     is_untied, others = matrix.spread(untied), matrix.spread(switches)
     # A row such as a shared store has no one switch, and still holds when its untied columns fall.
     # It is left out, or it would join the parts of all the switches into one.
-    may_break = np.isfinite(limits[(matrix.weights < 0) * 1, matrix.rows]) & is_untied
+    may_break = _break_by_falling(matrix, limits) & is_untied
     kept_rows = sum_by(matrix.rows, may_break, row_count) > 0
     kept_rows |= _common(matrix.rows[~is_untied], others[~is_untied], row_count, count) < count
     shared, tied = (kept_rows[matrix.rows] & mask for mask in (is_untied, ~is_untied))

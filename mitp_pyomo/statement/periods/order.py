@@ -9,6 +9,7 @@ order is in doubt, there is a warning. An order is an array of label positions, 
 import inspect
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,11 @@ from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.axes import Axis, View, label_text
 from mitp_pyomo.errors import DataWarning
 from mitp_pyomo.tables.values.timelines import (
+    EVEN_BY_CHANCE,
     Timeline,
     are_sorted_as_text,
     are_unambiguous,
+    calendar_orders,
     first_step_back,
     have_digits_but_no_order,
     is_date,
@@ -115,9 +118,25 @@ class _Carry:
         elif self._arcs.size and has_rivals and self._may_start_elsewhere(line, one_way):
             why = "although the arcs leave open which period is the first"
             self._warn(order[0], order[-1], why, _WITH_THE_YEAR)
+        elif is_one_group and (rival := self._calendar_rival(line)):
+            why = f"although {label_text(self._periods.labels[rival.order[0]])} may be first"
+            self._warn(order[0], order[1], why, _AS_DATES)
         elif line.is_as_listed and not is_certain:
             self._question_text_order(order)
         return order
+
+    def _calendar_rival(self, line: Timeline) -> Timeline | None:
+        """Another order as dates, unless the calendar itself speaks more for this one."""
+        labels = self._periods.labels
+        if line.is_as_listed and are_unambiguous(labels) and len(labels) <= EVEN_BY_CHANCE:
+            return None
+        lines = calendar_orders(labels)
+        same = [other for other in lines if np.array_equal(other.order, line.order)]
+        gaps = min((len(other.gaps) for other in same), default=len(line.gaps) + 1)
+        if line.is_as_listed and same:
+            return None
+        others = (other for other in lines if not np.array_equal(other.order, line.order))
+        return next((other for other in others if len(other.gaps) < max(gaps, 1)), None)
 
     def _best_reading(self, timelines: list[Timeline], likeliest_span: float) -> Timeline:
         """The reading that best agrees with how the labels are listed; of equals, the first."""
@@ -172,8 +191,17 @@ class _Carry:
             why = "as they are listed, although that is back in time"
             remedy = f"list them in order of time, or {_WITH_THE_YEAR}"
             self._warn(timed[back - 1], timed[back], why, remedy)
+        elif back := self._first_date_back([labels[n] for n in timed]):
+            why = "as they are listed, although as dates they are in another order"
+            self._warn(timed[back - 1], timed[back], why, _AS_DATES)
         elif not ((np.diff(order) > 0).all() and self._question_first_period()):
             self._question_text_order(order)
+
+    @staticmethod
+    def _first_date_back(labels: Sequence[Any]) -> int:
+        """For labels with no plain order, which are dates that no reading has in this order."""
+        lines = [] if plain_orders(labels) else calendar_orders(labels)
+        return 1 + int((np.diff(np.argsort(lines[0].order)) < 0).argmax()) if lines else 0
 
     def _question_text_order(self, order: Array) -> None:
         if are_sorted_as_text([self._periods.labels[n] for n in order.tolist()]):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
+from mitp_pyomo.tables.values.calendars import SHORT_YEARS, YEARS, calendar_times
 from mitp_pyomo.tables.values.dates import MONTHS, is_period, readings, settled
 
 _DAY_NAMES = "monday tuesday wednesday thursday friday saturday sunday"
@@ -56,11 +57,10 @@ _UNITS: dict[str, tuple[str, tuple[int, ...]]] = {
 }
 _UNIT_OF = {word: unit for unit, (words, _) in _UNITS.items() for word in words.split()}
 _PARTS_OF_A_YEAR = 2, 4, 12, 13, 52, 53, 365
-_YEARS = range(1900, 2200)
-_SHORT_YEARS = range(20, 100)  # as in Q4-30; a lower number is more likely a day or a shift
 _LONGEST_PERIOD = 100  # letters; so that no number in a label overflows
 _GAP = 1.5  # times the shortest step; months and clock changes make steps differ by less
 _DAYS_IN_A_PERIOD = 7, 28, 29, 30, 31, 365, 366  # a week, a month or a year
+EVEN_BY_CHANCE = 3  # so few labels may well be evenly spaced in a far-fetched reading
 _ALPHABETICAL_BY_CHANCE = 5  # six names in time order are so only once in 720
 
 
@@ -128,15 +128,29 @@ def plain_orders(labels: Sequence[Any]) -> list[Timeline]:
         # A rarer reading needs evidence: it spaces the labels evenly, or they are listed in it.
         rarer = [line for line in _rarer_readings(texts) if line.steps.all()]
         even = sorted(filter(_has_equal_steps, rarer), key=lambda line: line.steps[0])
-        if even and len(labels) > 3 and _matches(_DIGITS_OF_A_DATE, texts):
+        if even and len(labels) > EVEN_BY_CHANCE and _matches(_DIGITS_OF_A_DATE, texts):
             # Dates such as 241230, 311230, 070131 and 140131 may show no gap as plain numbers.
             found = [line for line in found if len(line.gaps) or _has_equal_steps(line)]
         found = even + found if found and len(found[0].gaps) else found + even
+        if len(labels) > EVEN_BY_CHANCE and not (found and _has_equal_steps(found[0])):
+            found = [*filter(_has_equal_steps, calendar_orders(labels)), *found]
         found += [line for line in rarer if line.is_as_listed]
     distinct: dict[bytes, Timeline] = {}
     for line in found:
         distinct.setdefault(line.order.tobytes(), line)
     return list(distinct.values())
+
+
+def calendar_orders(labels: Sequence[Any]) -> list[Timeline]:
+    """Every order that labels can have as dates or as parts of years, likely or not.
+
+    >>> [line.order.tolist() for line in calendar_orders(["01.01.27", "31.12.26"])]
+    [[1, 0]]
+    """
+    if len(labels) < 2 or any(isinstance(label, float | tuple) for label in labels):
+        return []
+    lines = map(_sorted, calendar_times(list(map(_as_period, labels))))
+    return [line for line in lines if line.steps.all()]
 
 
 def are_unambiguous(labels: Sequence[Any]) -> bool:
@@ -169,6 +183,8 @@ def are_sorted_as_text(labels: Sequence[Any]) -> bool:
         return False
     if timelines := plain_orders(labels):
         return not timelines[0].is_as_listed or _has_a_rival(labels, timelines)
+    if not all(line.is_as_listed for line in calendar_orders(labels)):
+        return True
     padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(_LONGEST_PERIOD), t) for t in texts]
     if texts == sorted(texts) and padded != sorted(padded):
         return True
@@ -247,6 +263,7 @@ def _signed(texts: list[str]) -> list[Timeline]:
 
 def _rarer_readings(texts: list[str]) -> Iterator[Timeline]:
     """Readings that labels allow but do not prove. `1225` may be December 2025, or 12:25."""
+    yield from map(_sorted, calendar_times(texts))
     if matches := _matches(_COUNTS_DOWN, texts):
         yield _sorted(-np.array([float(match[1]) for match in matches]))
     if matches := _matches(_TWELVE_HOUR_CLOCK, texts):
@@ -268,19 +285,7 @@ def _rarer_readings(texts: list[str]) -> Iterator[Timeline]:
 
 
 def _run_together(numbers: Array) -> Iterator[Timeline]:
-    """Numbers with no mark between them: months, days of the year with any year, or HHMM."""
-    years, months = np.divmod(numbers, 100)
-    if _are_months(months) and np.isin(years, _SHORT_YEARS).all():
-        yield _sorted(12 * years + months)
-    for base, possible_years in ((100, _SHORT_YEARS), (10_000, _YEARS)):
-        months, years = np.divmod(numbers, base)
-        if _are_months(months) and np.isin(years, possible_years).all():
-            yield _sorted(12 * years + months)
-        elif np.isin(years, possible_years).all():
-            if _are_weeks(months):
-                yield _nested(np.stack([years, months], dtype=float))
-            for days in _day_and_month(months):
-                yield _sorted((365 + (days > 365).any()) * years + days)
+    """Numbers with no mark between them, and no year: days of the year, or HHMM."""
     for days in _day_and_month(numbers):
         yield from _counted(days, _DATE)
     hours, minutes = np.divmod(numbers, 100)
@@ -299,10 +304,6 @@ def _day_and_month(numbers: Array) -> Iterator[Array]:
 
 def _are_months(numbers: Array) -> bool:
     return bool(((numbers >= 1) & (numbers <= 12)).all())
-
-
-def _are_weeks(numbers: Array) -> bool:
-    return bool(((numbers >= 1) & (numbers <= 53)).all())
 
 
 def _across_a_century(years: Array) -> Array:
@@ -379,7 +380,7 @@ def _numbered(texts: list[str], are_tuples: bool) -> list[Timeline]:
         numbers, months = fields[units.index("")], fields[units.index(_MONTH)]
         days, years = _days_of_the_year(numbers, months), _across_a_century(numbers)
         found = [] if days is None else _counted(days, _DATE)
-        if "" in units[1:] and len(units) == 2 and years.min() >= _SHORT_YEARS.start:  # as FEB31
+        if "" in units[1:] and len(units) == 2 and years.min() >= SHORT_YEARS.start:  # as FEB31
             by_month = _sorted(12 * years + months)
             if not found or (np.ptp(years) and _has_equal_steps(by_month)):
                 found.insert(0, by_month)
@@ -410,17 +411,17 @@ def _fields(text: str) -> tuple[tuple[str, ...], list[float]]:
 def _units(pattern: tuple[str, ...], fields: Array) -> list[str]:
     """What each field counts, or "" if its label does not say."""
     units = []
-    leads = pattern[0] == "#" and pattern[1:2] == ("q",) and not np.isin(fields[0], _YEARS).all()
+    leads = pattern[0] == "#" and pattern[1:2] == ("q",) and not np.isin(fields[0], YEARS).all()
     for before, word in zip(("q" * leads, *pattern), pattern, strict=False):
         if word in (_MONTH, _WEEKDAY_NAME):
             units.append(word)
         elif word == "#":
             unit = _UNIT_OF.get(before, "")
-            is_year = np.isin(fields[len(units)], _YEARS).all()
+            is_year = np.isin(fields[len(units)], YEARS).all()
             units.append(_YEAR if is_year else "" if unit in units else unit)
     if len(units) == 2 and units.count("") == 1 and not {_YEAR, _MONTH, _WEEKDAY_NAME} & {*units}:
         unnamed = units.index("")
-        units[unnamed] = _YEAR * bool(np.isin(fields[unnamed], _SHORT_YEARS).all())
+        units[unnamed] = _YEAR * bool(np.isin(fields[unnamed], SHORT_YEARS).all())
     return units
 
 
@@ -444,7 +445,7 @@ def _nested(fields: Array) -> Timeline:
     outer, inner = fields[:, order]
     from_zero = inner.min() == 0
     length = inner.max() + from_zero
-    if outer.min() >= _SHORT_YEARS.start and not from_zero and np.sum(inner == length) == 1:
+    if outer.min() >= SHORT_YEARS.start and not from_zero and np.sum(inner == length) == 1:
         length = next((n for n in _PARTS_OF_A_YEAR if n >= length), length)
     length = np.maximum(52 if length == 53 else length, inner[:-1])  # some years have 53 weeks
     return Timeline(order, np.diff(outer) * length + np.diff(inner))
