@@ -137,10 +137,14 @@ def _margins_to_move(program: Program, conflict: Conflict) -> list[Array]:
 
 def _shortfall(program: Program, rows: Array, names: Names, relaxed: bool) -> Shortfall | None:
     """From letting these rows move; or None if that leaves no plan either."""
-    answer, moves = _least_moves(program, np.where([rows, rows], 1.0, np.inf))
-    answers = [answer]
-    if moves.any(axis=1).all() and (prices := _charged_once(program, rows, moves)) is not None:
-        answers.insert(0, _least_moves(program, prices)[0])  # its free side may absorb it all
+    flows = _Flows(program, rows)
+    if (prices := flows.at_the_ends()) is not None:
+        answers = [_least_moves(program, prices)[0]]
+    else:
+        answer, moves = _least_moves(program, np.where([rows, rows], 1.0, np.inf))
+        answers = [answer]
+        if (prices := flows.charged_once(moves)) is not None:
+            answers.insert(0, _least_moves(program, prices)[0])  # its free side may absorb it all
     for answer in answers:
         if answer.plan is not None and answer.multipliers is not None:
             parts, gaps = independent_conflicts(program, answer.multipliers)
@@ -159,23 +163,55 @@ def _least_moves(program: Program, prices: Array) -> tuple[Answer, Array]:
     return answer, np.abs(np.subtract(limits, program.limits, np.zeros(moved.shape), where=moved))
 
 
-def _charged_once(program: Program, rows: Array, moves: Array) -> Array | None:
-    """Prices by which an undelivered unit counts once; or None if no unit can count twice.
+class _Flows:
+    """Prices, of shape (2, rows), by which a unit that is not delivered counts once.
 
     Among equal totals, what one row lacks another has too much of. In a network, what is not
     received is not sent either. So in each connected part of the program, only the side that moves
     further is charged, and the other moves for free.
     """
-    matrix = program.columns(program.existing_cells("the shortfall", "solve a smaller one")).matrix
-    (lower, upper), takes = program.limits, weight_signs(program)[1]
-    weights = matrix.weights * rows[matrix.rows]
-    ends = (matrix.fold(np.add, 1.0 * (weights == sign)).max(initial=0) for sign in (1, -1))
-    is_network = np.isin(weights, (-1, 0, 1)).all() and all(count == 1 for count in ends)
-    if not (is_network or ((lower == upper)[rows].all() and not takes[rows].any())):
-        return None
-    parts = connected(matrix.rows, matrix.owners, program.row_count, len(matrix))[0]
-    lack, excess = (sum_by(parts, side, program.row_count)[parts] for side in moves)
-    if not np.minimum(lack, excess).any():
-        return None
-    is_short = lack >= excess * (1 - program.tolerance)
-    return np.where(rows, [is_short, ~is_short], np.inf)
+
+    def __init__(self, program: Program, rows: Array) -> None:
+        self._program, self._rows = program, rows
+        self._columns = program.columns(program.existing_cells("the shortfall", "solve a part"))
+        matrix = self._columns.matrix
+        weights = matrix.weights * rows[matrix.rows]
+        self._ends = np.stack([matrix.fold(np.add, 1.0 * (weights == sign)) for sign in (1, -1)])
+        self._is_network = (
+            np.isin(weights, (-1, 0, 1)).all() and (self._ends.max(axis=1, initial=0) == 1).all()
+        )
+
+    def at_the_ends(self) -> Array | None:
+        """For a network whose arcs could all carry less; else None.
+
+        Only its sources and sinks need then move, which makes the LP several times quicker.
+        """
+        program, rows, (lower, upper) = self._program, self._rows, self._program.limits
+        is_closed = self._is_network and (self._ends[0] == self._ends[1]).all()
+        only_caps = not (program.forcing | weight_signs(program)[1])[~rows].any()
+        can_fall = only_caps and not self._columns.lower.any()
+        if not (is_closed and can_fall and (lower == upper)[rows].all()):
+            return None
+        sources, sinks = rows & (lower > 0), rows & (upper < 0)
+        return np.where(
+            [sources, sinks], self._greater_side([sources, sinks] * np.abs(program.demands)), np.inf
+        )
+
+    def charged_once(self, moves: Array) -> Array | None:
+        """From how far each limit moves if all are charged; or None if no unit counts twice."""
+        program, rows, (lower, upper) = self._program, self._rows, self._program.limits
+        are_totals = (lower == upper)[rows].all() and not weight_signs(program)[1][rows].any()
+        if not ((self._is_network or are_totals) and self._by_part(moves).all(axis=0).any()):
+            return None
+        return np.where(rows, self._greater_side(moves), np.inf)
+
+    def _greater_side(self, amounts: Array) -> Array:
+        lack, excess = self._by_part(amounts)
+        is_short = lack >= excess * (1 - self._program.tolerance)
+        return np.stack([is_short, ~is_short])
+
+    def _by_part(self, amounts: Array) -> Array:
+        """For each side of each row, the sum over the rows that are connected to it."""
+        matrix, count = self._columns.matrix, self._program.row_count
+        parts = connected(matrix.rows, matrix.owners, count, len(matrix))[0]
+        return np.stack([sum_by(parts, side, count)[parts] for side in amounts])

@@ -145,6 +145,9 @@ class Names:
         used = [np.unique(line) for line in coords[:, chosen]]
         in_block = in_context & np.all(list(map(np.isin, coords, used)), axis=0)
         is_block = in_block.sum() == chosen.sum()
+        if 2 * chosen.sum() < in_block.sum() and chosen.sum() > _MOST_IN_FULL:  # scattered rows
+            first = describe(axes, coords[:, chosen.argmax()])
+            return f"{margin.name} in {chosen.sum():,} rows (such as {first})"
         if chosen.sum() == 1 < len(axes) or (not is_block and chosen.sum() <= _MOST_IN_FULL):
             rows = [f"({describe(axes, row)})" for row in coords[:, chosen].T]
             return f"{margin.name} for {series(rows)}"

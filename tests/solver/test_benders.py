@@ -83,7 +83,7 @@ def test_a_plan_is_found_within_the_first_few_cuts(monkeypatch):
     assert stopped.status != "optimal" and stopped.objective < 1.1 * optimum
 
 
-@pytest.mark.parametrize("subsidy", [0, 40])
+@pytest.mark.parametrize("subsidy", [0, 60])
 def test_a_demand_that_may_be_exceeded_keeps_the_cuts_strong_and_true(subsidy):
     """With a subsidy above the penalty, exceeding one demand pays."""
     rng = np.random.default_rng(7)
