@@ -258,3 +258,28 @@ def test_the_example_with_a_logarithm_starts_where_it_is_defined():
     presolve(model)
     assert_is_a_plan(model)
     assert np.isfinite(model.cost())
+
+
+@pytest.mark.parametrize("start", ["good", "interior"])
+def test_a_missing_number_is_named_and_nothing_is_written(start):
+    m = plain()
+    m.x["P", "A"].fix()
+    before = snapshot(m)
+    with pytest.raises(mitp.ProblemError, match=r"x\[P,A\]: it is fixed at None"):
+        presolve(m, start=start)
+    assert snapshot(m) == before
+
+
+def test_an_objective_that_is_ignored_is_named():
+    m = plain()
+    m.other = pyo.Objective(expr=m.x["P", "A"])
+    assert "It ignores other, as the model has several active objectives" in presolve(m).reason
+
+
+def test_a_value_that_suits_a_nonlinear_row_is_kept_and_an_impossible_one_is_not_made_up():
+    m = plain()
+    m.z, m.crossed = pyo.Var(bounds=(0, 10), initialize=7), pyo.Var(bounds=(4, 3))
+    m.far = pyo.Constraint(expr=m.z**2 >= 40)
+    m.cost.expr += m.z
+    presolve(m)
+    assert (m.z.value, m.crossed.value) == (7, None)

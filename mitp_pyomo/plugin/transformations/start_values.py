@@ -19,7 +19,8 @@ from mitp_pyomo.certificates.proof import Kind, Proof
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.labelled import Labelled, label_plan
 from mitp_pyomo.errors import ProblemError, SolverError, TooLargeError, suggestion
-from mitp_pyomo.plugin.read.expressions import NONLINEAR, objects, places
+from mitp_pyomo.plugin.read.diagnosis import require_linear
+from mitp_pyomo.plugin.read.expressions import NONLINEAR, UNREADABLE, objects, places
 from mitp_pyomo.plugin.read.linear import LinearModel
 from mitp_pyomo.plugin.read.recognition import Reading, grouped
 from mitp_pyomo.plugin.solver.solving import solve_linear_part
@@ -60,8 +61,8 @@ def checked_settings(start: Any, time_limit: Any) -> Settings:
 
 
 def default_start(linear: LinearModel) -> str:
-    """A plan that ignores a Disjunct or an SOS is no start, so those are left to the theorems."""
-    if any(why != NONLINEAR for _, why in _unchecked(linear)):
+    """A plan that ignores a Disjunct, an SOS or a NaN is no start, so the theorems work alone."""
+    if _has_bad_number(linear) or any(why != NONLINEAR for _, why in _unchecked(linear)):
         return FEASIBLE
     is_nonlinear = linear.faults or any(why == NONLINEAR for _, why in linear.unread)
     return INTERIOR if is_nonlinear else GOOD
@@ -70,6 +71,10 @@ def default_start(linear: LinearModel) -> str:
 def improved(reading: Reading, settings: Settings, kind: str, theorems: Outcome) -> Outcome:
     """The outcome with a start of this kind. What the theorems found stands if nothing beats it."""
     linear = reading.linear
+    if _has_bad_number(linear):
+        faults = {row: why for row, why in linear.faults.items() if why == UNREADABLE}
+        unread = [(part, why) for part, why in linear.unread if why == UNREADABLE]
+        require_linear(replace(linear, faults=faults, unread=unread))
     if (known := theorems.values) is not None:
         known = np.where(linear.fixed, linear.lower, linear.filled_in(known))
         theorems = replace(theorems, values=known)
@@ -79,8 +84,11 @@ def improved(reading: Reading, settings: Settings, kind: str, theorems: Outcome)
         found = replace(theorems, reason=f"The methods gave no start, because {error}.")
     if found.values is None:
         return found
-    found = replace(found, values=_keeping_idle(linear, found.values, strictly=kind == INTERIOR))
+    found = replace(found, values=_keeping_idle(linear, found.values, interior=kind == INTERIOR))
     found = _with_evidence(reading, found)
+    for part, why in linear.unread if kind == GOOD else ():
+        if part.ctype is pyo.Objective:
+            found = replace(found, reason=f"{found.reason} It ignores {part.name}, as {why}.")
     if not (unchecked := [part for part, _ in grouped(_unchecked(linear))]):
         return replace(found, decided_by=theorems.decided_by or found.decided_by)
     names = series([part.name for part in unchecked[:MOST_NAMED]], len(unchecked))
@@ -106,11 +114,15 @@ def unmentioned_values(model: Any, linear: LinearModel) -> Iterator[tuple[Any, f
             with suppress(ValueError):  # a bound has no value
                 lower, upper = variable.bounds
                 lower, upper = -inf if lower is None else lower, inf if upper is None else upper
-                if variable.is_integer():
+                if variable.is_integer() and np.ceil(lower) <= upper:
                     yield variable, float(np.clip(0, np.ceil(lower), np.floor(upper)))
-                elif variable.is_continuous():
+                elif variable.is_continuous() and lower <= upper:
                     margin = min(1.0, (upper - lower) / 2)
                     yield variable, float(np.clip(0, lower + margin, upper - margin))
+
+
+def _has_bad_number(linear: LinearModel) -> bool:
+    return UNREADABLE in {*linear.faults.values(), *(why for _, why in linear.unread)}
 
 
 def _unchecked(linear: LinearModel) -> Iterator[tuple[Any, str]]:
@@ -175,16 +187,18 @@ def _without_cost(reading: Reading) -> Reading:
     return replace(reading, linear=linear, structure=None, others=[])
 
 
-def _keeping_idle(linear: LinearModel, values: Array, *, strictly: bool) -> Array:
-    """A variable in no linear row, and with no cost, keeps a value that is within its bounds.
+def _keeping_idle(linear: LinearModel, values: Array, *, interior: bool) -> Array:
+    """A variable in no linear row keeps a value that is within its bounds.
 
-    The user may have chosen it to suit a nonlinear term.
+    The user may have chosen it to suit a nonlinear term. In a good start it must also cost nothing,
+    and in an `interior` one lie strictly inside.
     """
     in_rows = np.bincount(linear.transposed.rows, minlength=len(values)) > 0
-    current = linear.filled_in(np.where(in_rows | (linear.cost != 0), values, np.nan))
+    is_settled = in_rows | ((linear.cost != 0) & (not interior))
+    current = linear.filled_in(np.where(is_settled, values, np.nan))
     lower, upper = linear.lower, linear.upper
     inside = (lower < current) & (current < upper)
-    if not strictly:
+    if not interior:
         inside |= (current == lower) | (current == upper)
     inside &= ~linear.integer | (current == np.rint(current))
     return np.where(linear.used, np.where(inside, current, values), np.nan)

@@ -110,7 +110,6 @@ class _Theorem(Transformation):  # type: ignore[misc]
     CONFIG: ClassVar[Any] = _config()
     theorem: ClassVar[Callable[..., Finding]]
 
-    @collector_paused()
     def _apply_to(self, model: Any, **keywords: Any) -> Report | None:
         require_model(model)
         if unknown := [name for name in keywords if name not in self.CONFIG]:
@@ -126,19 +125,20 @@ class _Theorem(Transformation):  # type: ignore[misc]
         keep_duals = options.pop("keep_duals", False)
         start = options.pop("start", FEASIBLE)
         settings = checked_settings(start, options.pop("time_limit", None))
-        reading = read(model, variable)
-        found = self._findings(reading, {k: v for k, v in options.items() if v is not None})
-        report, values = _report(reading, found)
-        start, others = start or default_start(reading.linear), []
-        if start != FEASIBLE and report.verdict is not Kind.INFEASIBLE:
-            report, values = _by_methods(reading, settings, start, report, values)
-            others = [] if values is None else list(unmentioned_values(model, reading.linear))
-        if report.verdict is Kind.INFEASIBLE:
-            if raising:
-                raise InfeasibleError(report.certificate or report.reason)
-            found = []
-        report = replace(report, objective=objective_at(reading.linear, values))
-        bounds = _tightened(reading.linear, [] if keep_duals else found, values)
+        with collector_paused():
+            reading = read(model, variable)
+            found = self._findings(reading, {k: v for k, v in options.items() if v is not None})
+            report, values = _report(reading, found)
+            start, others = start or default_start(reading.linear), []
+            if start != FEASIBLE and report.verdict is not Kind.INFEASIBLE:
+                report, values = _by_methods(reading, settings, start, report, values)
+                others = [] if values is None else list(unmentioned_values(model, reading.linear))
+            if report.verdict is Kind.INFEASIBLE:
+                if raising:
+                    raise InfeasibleError(report.certificate or report.reason)
+                found = []
+            report = replace(report, objective=objective_at(reading.linear, values))
+            bounds = _tightened(reading.linear, [] if keep_duals else found, values)
         _write(model, reading.linear, report, bounds, values, others)
         return report
 
@@ -215,27 +215,36 @@ def _write(
     """
     state, changes = state_of(model), report._changes
     is_lp = not linear.integer[linear.used].any()
-    changes.earlier_report = state.report
+    changes.earlier_report, changes.homes = state.report, tuple(homes(linear))
+    applied = state_of(lineage(model)[-1]).applied
     try:
         changes.lifted = remove_derived_bounds(linear.variables)
-        if values is not None:
-            chosen = ~np.isnan(values) & ~linear.fixed
-            changes.set_values(linear.variables[chosen].tolist(), values[chosen].tolist())
-        changes.set_values([v for v, _ in others], [value for _, value in others])
-        for slot, new, stated in zip(SLOTS, bounds, (linear.lower, linear.upper), strict=True):
-            chosen = (new != stated) & ~linear.fixed
-            changes.set_bounds(linear.variables[chosen], slot, new[chosen].tolist())
-        changes.derivation = Derivation.of(model, linear, changes.bounds)
+        with collector_paused():
+            if values is not None:
+                chosen = ~np.isnan(values) & ~linear.fixed
+                changes.set_values(linear.variables[chosen].tolist(), values[chosen].tolist())
+            changes.set_values([v for v, _ in others], [value for _, value in others])
+            for slot, new, stated in zip(SLOTS, bounds, (linear.lower, linear.upper), strict=True):
+                chosen = (new != stated) & ~linear.fixed
+                changes.set_bounds(linear.variables[chosen], slot, new[chosen].tolist())
+            changes.derivation = Derivation.of(model, linear, changes.bounds)
         if changes.bounds and is_lp and _imports_duals(model):
-            warnings.warn(_TAKES_DUALS, stacklevel=5)
+            warnings.warn(_TAKES_DUALS, stacklevel=4)
+        for home in changes.homes:
+            set_derivations(home, [*derivations_on(home), changes.derivation])
+        applied.append(report)
+        state.report = report
     except BaseException:
-        changes.undo()
+        applied[:] = [earlier for earlier in applied if earlier is not report]
+        state.report = changes.earlier_report
+        _undo(changes)
         raise
-    changes.homes = tuple(homes(linear))
+
+
+def _undo(changes: Changes) -> None:
+    changes.undo()
     for home in changes.homes:
-        set_derivations(home, [*derivations_on(home), changes.derivation])
-    state_of(lineage(model)[-1]).applied.append(report)
-    state.report = report
+        set_derivations(home, [d for d in derivations_on(home) if d is not changes.derivation])
 
 
 def _tightened(linear: LinearModel, found: list[_ArrayFinding], values: Array | None) -> Array:
@@ -281,9 +290,7 @@ def _reverse(model: Any, report: Any) -> None:
     if changes.bounds and changes.derivation is not None and inactive_block(keeper) is None:
         read_model(keeper, undoing=changes.derivation)  # for its warnings
     state_of(keeper).applied.pop()
-    changes.undo()
-    for home in changes.homes:
-        set_derivations(home, [d for d in derivations_on(home) if d is not changes.derivation])
+    _undo(changes)
     for block in (model, keeper):
         if state_of(block).report is report:
             state_of(block).report = changes.earlier_report

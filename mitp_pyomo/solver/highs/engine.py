@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import wait
 from contextlib import suppress
 from functools import partial
+from operator import attrgetter
 from threading import Event
 from typing import Any
 
@@ -239,9 +240,8 @@ class Engine:
         if not basis.valid:
             return None
         basic = int(self._library.HighsBasisStatus.kBasic)
-        columns, rows = (
-            np.fromiter(map(int, s), int) for s in (basis.col_status, basis.row_status)
-        )
+        statuses = basis.col_status, basis.row_status
+        columns, rows = (np.fromiter(map(attrgetter("value"), s), int) for s in statuses)
         return columns == basic, rows == basic
 
     def describe(self, column_names: list[str], row_names: list[str], *, maximize: bool) -> None:
