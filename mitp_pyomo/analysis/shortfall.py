@@ -194,7 +194,7 @@ class _Flows:
             return None
         sources, sinks = rows & (lower > 0), rows & (upper < 0)
         return np.where(
-            [sources, sinks], self._greater_side([sources, sinks] * np.abs(program.demands)), np.inf
+            [sources, sinks], self._greater_side(np.abs(program.demands) * [sources, sinks]), np.inf
         )
 
     def charged_once(self, moves: Array) -> Array | None:

@@ -1,13 +1,12 @@
 """Some of an axis's labels in few words: as a run, by their groups, or by those left out."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.axes import Axis, label_text
-from mitp_pyomo.tables.values.timelines import may_be_period
+from mitp_pyomo.tables.values.timelines import plain_orders
 
 MOST_NAMED = 5  # in one list; the certificate has the rest
 _SHORTEST_RUN = 3
@@ -43,35 +42,24 @@ def labels_in_words(axis: Axis, positions: Array) -> str:
 
 
 def _runs(axis: Axis, positions: Array) -> list[tuple[int, int]]:
-    """The first and last position of the first few runs."""
-    runs = list[tuple[int, int]]()
+    """The first and last position of the first few runs.
+
+    `Ash to Yew` says nothing of the labels between. Nor does `1 to 7`, if the axis has 1, 2, 7, 4.
+    """
+    runs, ranks = list[tuple[int, int]](), _ranks(axis) if len(positions) >= _SHORTEST_RUN else None
     ends = np.flatnonzero(np.diff(positions) > 1)[: MOST_NAMED + 1] + 1
     for run in np.split(positions, ends)[: MOST_NAMED + 1]:
         first, last = int(run[0]), int(run[-1])
-        if len(run) >= _SHORTEST_RUN and _reads_as_a_run(axis, first, last):
+        if len(run) >= _SHORTEST_RUN and ranks is not None and (np.diff(ranks[run]) == 1).all():
             runs.append((first, last))
         else:
             runs += [(position, position) for position in run[: MOST_NAMED + 1].tolist()]
     return runs
 
 
-def _reads_as_a_run(axis: Axis, first: int, last: int) -> bool:
-    """Whether `first to last` tells a reader just which labels are meant.
-
-    `Ash to Yew` says nothing of those between. Nor does `1 to 7`, if the axis has 1, 2, 7 and 4.
-    """
-    if not all(may_be_period(axis.labels[n]) for n in (first, last)):
-        return False
+def _ranks(axis: Axis) -> Array | None:
+    """Each label's place in the order of numbers or of time, if the labels have such an order."""
     if isinstance(axis.labels, range):
-        return True
-    keys = [
-        tuple(map(int, re.findall(r"\d+", label))) if isinstance(label, str) else label
-        for label in axis.labels
-    ]
-    if keys[first] == keys[last]:  # such as the months of one year
-        return True
-    try:
-        inside = [n for n, key in enumerate(keys) if keys[first] <= key <= keys[last]]
-    except TypeError:  # labels of several kinds
-        return False
-    return inside == list(range(first, last + 1))
+        return np.arange(len(axis))
+    orders = plain_orders(axis.labels)
+    return np.argsort(max(orders, key=lambda line: line.is_as_listed).order) if orders else None

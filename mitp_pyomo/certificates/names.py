@@ -97,17 +97,16 @@ class Names:
 
     def bounds_behind(self, multipliers: Array) -> str:
         """Sentences on the bounds that a conflict rests on, where its explanation omits them."""
-        margins = self.stock_at_its_cap(multipliers)[0]
+        margins = [margin.name for margin in self.stock_at_its_cap(multipliers)[0]]
         return f"It matters that the carry of {series(margins)} has a cap." if margins else ""
 
-    def stock_at_its_cap(self, multipliers: Array) -> tuple[list[str], float]:
+    def stock_at_its_cap(self, multipliers: Array) -> tuple[list[RowSet], float]:
         """The margins whose `Carry.at_most` a conflict rests on, and what that stock adds to it."""
         if (found := self._extras(multipliers)) is None:
             return [], 0.0
         labels, extras, pull = found
         full = (pull > 0) & (labels.kinds == KINDS.index(CARRIED)) & (extras.lower < extras.upper)
-        margins = [margin.name for margin in _margins_with(labels, full)]
-        return margins, float(pull[full] @ extras.upper[full])
+        return _margins_with(labels, full), float(pull[full] @ extras.upper[full])
 
     def stock_behind(self, multipliers: Array) -> str:
         """The safety stock and the opening stock that a conflict rests on, in words."""

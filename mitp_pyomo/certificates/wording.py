@@ -8,7 +8,7 @@ import numpy as np
 from mitp_pyomo.certificates.bounds import ColumnBound, paired_limits
 from mitp_pyomo.certificates.checks import crossed_column
 from mitp_pyomo.certificates.label_sets import MOST_NAMED, series
-from mitp_pyomo.certificates.names import Names, amount, counted
+from mitp_pyomo.certificates.names import Names, amount, carried_as, counted
 from mitp_pyomo.certificates.proof import Kind, Proof, Tree
 from mitp_pyomo.core.activity import weight_signs
 from mitp_pyomo.core.arrays import Array
@@ -256,9 +256,9 @@ class Conflict:
             whose = "the" if self.between.any() else their
             return f" but {whose} {noun}s can give at most {amount(cells)}"
         if cells > 0:
-            from_stock = self.names.stock_at_its_cap(self.multipliers)[1]
-            others = "stock" if np.isclose(from_stock, cells) else f"the other {noun}s"
-            others += " and stock" * (others != "stock" and from_stock > 0)
+            margins, carried = self.names.stock_at_its_cap(self.multipliers)
+            sources = [f"the other {noun}s"] * (not np.isclose(carried, cells))
+            others = series([*sources, *{carried_as(self.program, m): 0 for m in margins}])
             return f" but {caps} {allow}, and {others} can give at most {amount(cells)}"
         if cells < 0:
             return f" but {caps} {allow}, of which the {noun}s' lower bounds take {amount(-cells)}"

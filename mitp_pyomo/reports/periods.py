@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mitp_pyomo.core.arrays import Array, ravel, sum_by
+from mitp_pyomo.core.grid.axes import views_of
 from mitp_pyomo.core.grid.labelled import Labelled, stored
 from mitp_pyomo.core.grid.rows import RowSet
 from mitp_pyomo.reports.listings import Listing, label_columns, title_of
@@ -34,12 +35,15 @@ def period_of(margin: RowSet, margins: Sequence[RowSet]) -> tuple[int, Array] | 
 
 def open_rows_of(margin: RowSet, uses: Iterable[MarginUse]) -> Array:
     """A mask of the rows that no closed row covers, as a shut plant covers its monthly hours."""
-    is_open = np.ones(margin.rows.count, dtype=bool)
+    is_open, views = np.ones(margin.rows.count, dtype=bool), list(views_of(margin.axes))
+    seen = [view.axis for view in views]
     for use in uses:
         sites = use._rows
-        if use.open is not None and sites and all(axis in margin.axes for axis in sites.axes):
-            coords = margin.coords[[margin.axes.index(axis) for axis in sites.axes]]
-            index, found = sites.rows.locate(coords)
+        if use.open is not None and sites and all(axis in seen for axis in sites.axes):
+            coords = [views[seen.index(axis)].at(margin.coords) for axis in sites.axes]
+            index, found = sites.rows.locate(
+                np.array(coords, int).reshape(len(coords), len(is_open))
+            )
             is_open[found] &= _values(use.open)[ravel(index[:, found], sites.rows.layout)] > 0
     return is_open
 
@@ -55,7 +59,7 @@ def summed_by_period(
     limit = np.where(np.isfinite(upper), upper, lower)
     is_limited = np.isfinite(limit)
     # A demand is still there when its site is shut, unless it is the site's own least amount.
-    is_asked = (lower > 0) & (use.open is None)
+    is_asked = (limit == lower) & (use.open is None)
     limit = np.where(is_limited & (is_open | is_asked), limit, 0.0)
     figures = {LIMIT: limit, TOTAL: totals.values * is_limited}
     if (limit < 0).any() or (totals.values < 0).any():

@@ -110,7 +110,7 @@ def _changed(old: Any, axes: Sequence[Axis], what: str, where: Any, way: str, am
     elif isinstance(amount, Mapping) and way == "to" and not where and len(axes) == 1:
         amount, where = Table(axes[0].name, amount), {axes[0].name: list(amount)}
     region = _region(where, axes, f"{what}, where")
-    amount = _by_listed_labels(amount, region, f"{what}, {way}")
+    amount = _by_listed_labels(amount, region, where, f"{what}, {way}")
     if isinstance(amount, bool):
         raise ProblemError(f"{what}: {way} must be a number, not {amount!r}")
     if way != "to" and isinstance(old, float) and not isfinite(old):
@@ -128,9 +128,10 @@ def _changed(old: Any, axes: Sequence[Axis], what: str, where: Any, way: str, am
     )
 
 
-def _by_listed_labels(amount: Any, region: _Region, place: str) -> Any:
+def _by_listed_labels(amount: Any, region: _Region, where: Any, place: str) -> Any:
     """A plain list of amounts follows the one list of labels in `where`, in that list's order."""
-    if not (region and isinstance(amount, list | tuple | np.ndarray)):
+    is_array = isinstance(amount, np.ndarray) and amount.ndim > 0
+    if not (region and (is_array or isinstance(amount, list | tuple | range))):
         return amount
     lists = [(name, labels) for name, labels in region if labels[1:]] or list(region[:1])
     if lists[1:] or np.array(amount, dtype=object).shape != (len(lists[0][1]),):
@@ -139,6 +140,8 @@ def _by_listed_labels(amount: Any, region: _Region, place: str) -> Any:
             "one axis; give other numbers by their labels, in a dict or a Table"
         )
     ((name, labels),) = lists
+    if isinstance(where[name], set | frozenset) or len(set(labels)) < len(labels):
+        raise ProblemError(f"{place}: beside a list, where must list each {name} once, in order")
     return Table(name, dict(zip(labels, amount, strict=True)), default=0)
 
 

@@ -199,6 +199,8 @@ def test_a_full_store_and_a_backlog_are_called_what_they_are():
     ("labels", "words"),
     [
         ([1, 2, 3, 7], "1 to 3"),
+        (["Nov 2026", "Dec 2026", "Jan 2027", "Feb 2027"], "'Nov 2026' to 'Jan 2027'"),
+        (["Jan", "Feb", "Jul", "Apr"], "'Feb' and 'Jul'"),
         ([1, 2, 7, 4], "1, 2 and 7"),
         (["W1", "W2", "W9", "W4"], "'W2' and"),
     ],

@@ -339,12 +339,19 @@ SPELLINGS = [
     *([day.strftime(f) for day in FORTNIGHTS] for f in ("%d.%m.%y", "%y-%m-%d", "%m%d%y")),
     ["Mar-31", "Apr-30", "May-31", "Jun-30"],
     ["Q330", "Q430", "Q131", "Q231"],
+    ["3Q19", "4Q19", "1Q20", "2Q20"],
+    ["18.12.26 06:00", "25.12.26 06:00", "01.01.27 06:00", "08.01.27 06:00"],
+    ["Fri 18.12.26", "Wed 23.12.26", "Mon 28.12.26", "Sat 02.01.27"],
+    ["30.12.19", "31.12.19", "01.01.20", "02.01.20"],
+    [120, 121, 220, 221],
+    ["T120", "T121", "T220", "T221"],
+    ["1²", "2²"],
     ["2H30", "1H31", "2H31"],
     ["51w30", "52w30", "01w31", "02w31"],
 ]
 
 
-@pytest.mark.parametrize("labels", SPELLINGS, ids=lambda labels: labels[0])
+@pytest.mark.parametrize("labels", SPELLINGS, ids=lambda labels: str(labels[0]))
 def test_any_spelling_of_dates_is_kept_if_right_and_never_silently_wrong(labels):
     for as_group in (False, True):
         assert order_taken(labels, as_group=as_group) == (labels, False)

@@ -252,6 +252,9 @@ def test_a_list_follows_where_and_a_dict_leaves_other_labels_alone():
     assert totals(base.changed("demand.at_least", plus={"B": 9}), "demand") == [325, 309, 275]
     with pytest.raises(mitp.ProblemError, match="one number for each label that where lists"):
         base.changed("supply.at_most", where={"plant": "Q"}, to=[500, 400])
+    for plants in ({"P", "Q"}, ["P", "P"]):
+        with pytest.raises(mitp.ProblemError, match="list each plant once, in order"):
+            base.changed("supply.at_most", where={"plant": plants}, plus=range(2))
 
 
 def test_a_long_chain_of_changes_stays_small_and_right():

@@ -9,7 +9,6 @@ order is in doubt, there is a warning. An order is an array of label positions, 
 import inspect
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from mitp_pyomo.tables.values.timelines import (
     is_date,
     may_be_period,
     plain_orders,
+    possible_order,
     unbroken_rival,
 )
 
@@ -191,17 +191,12 @@ class _Carry:
             why = "as they are listed, although that is back in time"
             remedy = f"list them in order of time, or {_WITH_THE_YEAR}"
             self._warn(timed[back - 1], timed[back], why, remedy)
-        elif back := self._first_date_back([labels[n] for n in timed]):
-            why = "as they are listed, although as dates they are in another order"
+        elif possible := possible_order([labels[n] for n in timed]):
+            back = 1 + int((np.diff(np.argsort(possible.order)) < 0).argmax())
+            why = "as they are listed, although as dates they go back in time"
             self._warn(timed[back - 1], timed[back], why, _AS_DATES)
         elif not ((np.diff(order) > 0).all() and self._question_first_period()):
             self._question_text_order(order)
-
-    @staticmethod
-    def _first_date_back(labels: Sequence[Any]) -> int:
-        """For labels with no plain order, which are dates that no reading has in this order."""
-        lines = [] if plain_orders(labels) else calendar_orders(labels)
-        return 1 + int((np.diff(np.argsort(lines[0].order)) < 0).argmax()) if lines else 0
 
     def _question_text_order(self, order: Array) -> None:
         if are_sorted_as_text([self._periods.labels[n] for n in order.tolist()]):

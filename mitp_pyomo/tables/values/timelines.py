@@ -153,6 +153,15 @@ def calendar_orders(labels: Sequence[Any]) -> list[Timeline]:
     return [line for line in lines if line.steps.all()]
 
 
+def possible_order(labels: Sequence[Any]) -> Timeline | None:
+    """For labels with no plain order, one that they allow. They are not listed in it."""
+    if len(labels) < 2 or plain_orders(labels) or any(isinstance(x, float | tuple) for x in labels):
+        return None
+    texts = list(map(_as_period, labels))
+    readings = _rarer_readings(texts) if max(map(len, texts)) <= _LONGEST_PERIOD else ()
+    return next((line for line in readings if line.steps.all() and not line.is_as_listed), None)
+
+
 def are_unambiguous(labels: Sequence[Any]) -> bool:
     """Whether they are numbers, date objects, ISO dates, or one word and a number with no sign."""
     if all(isinstance(x, Real | date | time_of_day | timedelta | np.datetime64) for x in labels):
