@@ -51,6 +51,28 @@ def yearly(
     return mitp.Problem(axes, margins, cost)
 
 
+def short_summer(rng: Generator) -> mitp.Problem:
+    """The yearly plan, where no sale may be lost."""
+    return yearly(rng).changed("demand.penalty", to=inf)
+
+
+def jammed_roads(rng: Generator, nodes=180, goods=30) -> mitp.Problem:
+    """Each good goes from one node to six, on a ring with short cuts that cannot take them all."""
+    tails = np.tile(np.arange(nodes), 4)
+    heads = (tails + np.repeat([1, -1, 13, -13], nodes)) % nodes
+    net = np.zeros((nodes, goods))
+    for good, (source, *sinks) in enumerate(rng.random((goods, nodes)).argsort()[:, :7]):
+        net[sinks, good] = -rng.integers(2, 25, len(sinks))
+        net[source, good] = -net[:, good].sum()
+    margins = [
+        Margin("node", ["tail", "good"], minus=["head", "good"], equals=net),
+        Margin("road", "arc", at_most=rng.integers(14, 30, len(tails))),
+    ]
+    ends = [Group("tail", "arc", tails), Group("head", "arc", heads)]
+    cost = Table("arc", rng.integers(1, 30, len(tails)))
+    return mitp.Problem({"arc": len(tails), "good": goods}, margins, cost, groups=ends)
+
+
 def capacities(rng: Generator, hours=3000) -> pyo.Block:
     """What to build of four kinds of generator and a battery, to meet the load of every hour."""
     times, kinds, m = range(hours), range(4), pyo.ConcreteModel()

@@ -1,6 +1,6 @@
 """Whole plans and tall models against plain HiGHS: python -m benchmarks.plans [PART...].
 
-The parts are shapes, sites, growth and league.
+The parts are shapes, sites, no_plan, growth and league.
 """
 
 import sys
@@ -82,6 +82,19 @@ def sites() -> None:
         row(seed, ours, checking, theirs, timed(mitp.solve, larger)[0])
 
 
+def no_plan() -> None:
+    heading("Shape", "Verdict, s", "With the reason, s", "HiGHS's verdict, s")
+    for name, make in (("short summer", made.short_summer), ("jammed roads", made.jammed_roads)):
+        runs = []
+        for seed in _SEEDS:
+            verdict, result = timed(mitp.solve, problem := make(default_rng(seed)))
+            explaining, reason = timed(getattr, result, "reason")
+            optimum, theirs = by_highs(problem)
+            assert optimum is None and "short" in reason and "at least" not in reason[-30:]
+            runs.append((verdict, verdict + explaining, theirs))
+        row(name, *np.median(runs, axis=0).tolist())
+
+
 def _yearly(towns: int):
     problem = made.yearly(default_rng(0), towns=towns)
     return lambda: mitp.solve(problem).objective
@@ -110,6 +123,6 @@ def league(seeds: range = range(_LEAGUE)) -> None:
 
 
 if __name__ == "__main__":
-    for part in (shapes, sites, growth, league):
+    for part in (shapes, sites, no_plan, growth, league):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -1,20 +1,18 @@
-"""What theorems and earlier results save: verdicts, first plans, and solving again."""
+"""What theorems and earlier results save: verdicts, the presolve step, and solving again."""
 
 import sys
 from dataclasses import replace
 from statistics import median
 
 import numpy as np
+import pyomo.environ as pyo
 
 import mitp_pyomo as mitp
+from benchmarks import models
 from benchmarks.contenders import BASELINES, whole_lp
 from benchmarks.instances import FAMILIES, Instance, instance
 from benchmarks.measuring import heading, require_equal, row, timed
-from mitp_pyomo.results.starts import read_start
-from mitp_pyomo.solver.contracts import Start
-from mitp_pyomo.solver.driver import solve_checked
-from mitp_pyomo.solver.session import Session
-from mitp_pyomo.statement.problem import formulation_of, program_of
+from benchmarks.plan_shapes import yearly
 
 
 def bare_status(data: Instance, expected: str) -> float:
@@ -44,49 +42,29 @@ def verdicts() -> None:
         row(name, 1000 * ours, f"{1000 * baseline:,.0f}", f"{baseline / ours:,.0f}")
 
 
-def simplex(data: Instance, start: mitp.Labelled | None) -> str:
-    highs = whole_lp(data, solver="simplex", presolve="off", simplex_strategy=0)
-    if start is not None:
-        solution = highs.getSolution()
-        solution.col_value = start.to_numpy().ravel()
-        highs.setSolution(solution)
-    seconds, _ = timed(highs.run)
-    return f"{highs.getInfo().simplex_iteration_count:,} in {seconds:.2f} s"
+def next_solver(model: pyo.Block, *, warm: bool) -> tuple[float, int, float]:
+    """HiGHS's optimum, iterations and own seconds, which leave out its reading of the model."""
+    solver = pyo.SolverFactory("appsi_highs")
+    solver.solve(model, warmstart=warm)
+    info, seconds = solver._solver_model.getInfo(), solver._solver_model.getRunTime()
+    return info.objective_function_value, info.simplex_iteration_count, seconds
 
 
-def sifted(problem: mitp.Problem, start: mitp.Labelled | None) -> str:
-    program, session = program_of(problem), Session(method="sifting")
-    seconds, _ = timed(
-        solve_checked,
-        program,
-        session,
-        Start(read_start(formulation_of(problem), program, start).feasible),
-    )
-    return f"{session.record.iterations:,} in {seconds:.2f} s"
-
-
-def first_plans() -> None:
-    heading(
-        "Family, size",
-        "Start",
-        "Its cost ÷ optimum",
-        "Whole-LP simplex iterations",
-        "Sifting iterations",
-    )
-    for family, size in (("axial-geometric", 0.1), ("two-index", 0.06), ("chain", 0.06)):
-        data = instance(family, size=size)
-        problem = data.problem()
-        optimum = mitp.solve(problem).objective
-        for name, finding in {
-            "none": None,
-            "glue": mitp.glue(problem),
-            "glue, ignoring cost": mitp.glue(problem.replace(cost=0)),
-            "convex combination": mitp.convex_combination(problem),
-        }.items():
-            start = finding and finding.start
-            if finding is None or start is not None:
-                ratio = "" if start is None else (start.to_numpy() * data.cost).sum() / optimum
-                row(f"{family}, ×{size}", name, ratio, simplex(data, start), sifted(problem, start))
+def step() -> None:
+    heading("Model", "Iterations", "With the start", "HiGHS, s", "Both steps, s", "Times faster")
+    for name, make in {
+        "planar": lambda _: mitp.build_model(instance("planar", size=0.2).problem()),
+        "yearly plan": lambda rng: mitp.build_model(yearly(rng)),
+        "stock": lambda rng: models.stock(rng, 10, 60, 3),
+        "two stages": lambda rng: models.two_stages(rng, 10, 20, 200, 5),
+        "sites": lambda rng: mitp.build_model(yearly(rng, 11, 40, 2, 4, sites=True)),
+    }.items():
+        optimum, cold, alone = next_solver(make(np.random.default_rng(0)), warm=False)
+        model = make(np.random.default_rng(0))
+        ours, _ = timed(pyo.TransformationFactory("mitp.presolve").apply_to, model)
+        found, warm, theirs = next_solver(model, warm=True)
+        assert np.isclose(found, optimum, rtol=2e-4)
+        row(name, cold, warm, alone, ours + theirs, alone / (ours + theirs))
 
 
 def nudged(data: Instance, what: str, rng: np.random.Generator) -> Instance:
@@ -121,6 +99,6 @@ def again() -> None:
 
 
 if __name__ == "__main__":
-    for part in (verdicts, first_plans, again):
+    for part in (verdicts, step, again):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
