@@ -30,20 +30,24 @@ def solve(
     progress: bool | Callable[[Progress], None] | None = None,
     highs_options: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Solve a `Problem` or a Pyomo model, and check the answer before returning it.
+    """Solve a `Problem` or a Pyomo model, check the answer, and return it as a `Result`.
+
+    For a model, the solution is also loaded into the variables.
 
     - `time_limit` is in seconds, for the whole call. At the limit, or on Ctrl-C, the result holds
       the best feasible plan so far, if there is one.
-    - `tolerance` is how far, relatively, limits that are not whole numbers may give.
-    - `method="direct"` gives HiGHS the whole problem, and `"sifting"` always sifts.
+    - `tolerance` is how far a limit may be passed, relative to its size, if there is no plan
+      otherwise. Margins whose data are all integers hold exactly. It is also the relative gap
+      within which a plan counts as optimal.
+    - `method` is `"auto"`, `"direct"` or `"sifting"`. The direct method gives the whole problem to
+      HiGHS. Sifting starts with the most promising cells, and adds others as they are needed.
     - `start` is an earlier result, or a plan. It need not be feasible.
-    - `executor` is a `concurrent.futures` executor or a Dask client, for independent pieces.
-    - `progress=True` keeps a line up to date on a terminal. A function is called instead, with
-      an object that has `phase`, `round`, `objective`, `bound`, `gap` and `seconds`.
-    - `highs_options` override our settings of HiGHS. Gaps, cutoffs, targets and tolerances
-      are in your units.
-
-    A model also gets the plan loaded into its variables.
+    - `executor` is a `concurrent.futures` executor or a Dask client, on which independent parts of
+      the work are run.
+    - `progress=True` shows a line of progress on a terminal. If you pass a function instead, it is
+      called with an object that has `phase`, `round`, `objective`, `bound`, `gap` and `seconds`.
+    - `highs_options` is a dict of options for HiGHS, which override those that the package sets.
+      Gaps, cutoffs, targets and tolerances are in your own units.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"worker": 2, "job": 2}, [
@@ -76,7 +80,11 @@ def solve(
 def verify(
     problem: Problem | Any, certificate: Certificate, *, tolerance: float = DEFAULT
 ) -> Verification:
-    """Check a certificate against the data of a problem or a linear Pyomo model, with no solver.
+    """Check a certificate against a `Problem` or a linear Pyomo model, without using a solver.
+
+    The object that is returned is true if the certificate holds. Its attribute `valid` says the
+    same, and `reason` says what the certificate shows or why it fails. `tolerance` has the same
+    meaning as in `solve`.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("one", per=(), equals=1)], [3, 8])
@@ -101,19 +109,25 @@ def repair(
     keep_zeros: bool = False,
     time_limit: float | None = None,
 ) -> Repair:
-    """The least total change of limits that makes a problem feasible; whole, with `integer=True`.
+    """Find the least total change of limits that makes a `Problem` or a Pyomo model feasible.
 
-    Among the least changes it takes one whose best plan is cheapest.
+    If several changes are equally small, it takes one that allows the cheapest plan. For a
+    `Problem` with `integer=True`, the changes are integers.
 
-    `margins` names the margins that may move. As a dict it gives each a price per unit of change:
-    a number, or numbers by row, where inf holds a row still. Each of the result's `changes` is a
-    (margin, labels, limit, old, new).
+    - `margins` names the margins that may move, and by default all may. For a model, give
+      constraints or their names. A dict also gives each margin a price per unit of change, as one
+      number or as numbers by row. A price of `inf` keeps a row as it is.
+    - `executor` has the same meaning as in `solve`.
+    - `keep_zeros=True` leaves alone the rows that have no constant term, such as flow balances,
+      definitions and linking constraints.
+    - `time_limit` is in seconds. At the limit, the best change so far is returned.
 
-    `keep_zeros` leaves alone the rows that have no constant, such as balances, definitions and
-    links. After `time_limit` seconds the best change so far is returned, with `is_least` false.
+    The object that is returned prints as a table, and has these attributes:
 
-    For a linear Pyomo model the margins are its constraints, or their names. The model is not
-    changed: the result's `problem` is a repaired copy.
+    - `problem` is a repaired copy. The original problem or model is not changed.
+    - `changes` lists the changes. Each has `margin`, `labels`, `limit`, `old` and `new`.
+    - `total` is the sum of the sizes of the changes, each multiplied by its price.
+    - `is_least` is false if the search was stopped, so that a smaller change may exist.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"plant": ["P"], "market": ["A", "B"]}, [

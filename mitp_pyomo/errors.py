@@ -8,7 +8,7 @@ _MOST_NAMES_COMPARED = 5000
 
 
 class MitpError(Exception):
-    """The base of every error that this package raises.
+    """The base class of all the errors that this package defines.
 
     >>> import mitp_pyomo as mitp
     >>> issubclass(mitp.ProblemError, mitp.MitpError)
@@ -17,7 +17,7 @@ class MitpError(Exception):
 
 
 class ProblemError(MitpError, ValueError):
-    """Bad input. The message names the place and the cause.
+    """Raised for bad input, with the place and the cause. It is also a `ValueError`.
 
     >>> import mitp_pyomo as mitp
     >>> mitp.Problem({"plant": []}, [])
@@ -27,7 +27,7 @@ class ProblemError(MitpError, ValueError):
 
 
 class TooLargeError(ProblemError):
-    """A request past a stated limit. The message says what to do instead.
+    """A `ProblemError` for a request that is too large. The message says what to do instead.
 
     >>> import mitp_pyomo as mitp
     >>> mitp.Problem({f"axis {n}": 2 for n in range(40)}, [])
@@ -37,7 +37,7 @@ class TooLargeError(ProblemError):
 
 
 class SolverError(MitpError, RuntimeError):
-    """No answer passed the check, so none is given.
+    """Raised when no answer passes the check. It is also a `RuntimeError`.
 
     >>> import mitp_pyomo as mitp
     >>> issubclass(mitp.SolverError, mitp.MitpError)
@@ -46,7 +46,10 @@ class SolverError(MitpError, RuntimeError):
 
 
 class NoPlanError(ProblemError):
-    """A question that only a feasible problem, or one that can be made so, has an answer to.
+    """A `ProblemError` for a question that has no answer because there is no plan.
+
+    For example, `cell_bounds` raises it for an infeasible problem, and `repair` raises it if no
+    allowed change makes the problem feasible.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"item": 1}, [mitp.Margin("need", (), at_least=5)], upper=2)
@@ -57,7 +60,7 @@ class NoPlanError(ProblemError):
 
 
 class LabelError(ProblemError, KeyError):
-    """A look-up by a label that does not exist.
+    """A `ProblemError` for a label that does not exist. It is also a `KeyError`.
 
     >>> import mitp_pyomo as mitp
     >>> mitp.Problem({"plant": ["Alder"]}, [], cost={"Aldr": 1})
@@ -69,7 +72,9 @@ class LabelError(ProblemError, KeyError):
 
 
 class MissingExtraError(MitpError, ImportError):
-    """An optional dependency is not installed. The message has the command that installs it.
+    """Raised when an optional dependency is not installed. It is also an `ImportError`.
+
+    The message gives the command that installs the dependency.
 
     >>> import mitp_pyomo as mitp
     >>> issubclass(mitp.MissingExtraError, ImportError)
@@ -78,9 +83,10 @@ class MissingExtraError(MitpError, ImportError):
 
 
 class DataWarning(UserWarning):
-    """One sign of trouble in data that can still be read. It names the place and the remedy.
+    """A `UserWarning` about data that can be read but look wrong, such as a label called Total.
 
-    To make it an error, as the command's `--strict` does, give it the warnings filter "error".
+    The message names the place and the remedy. To make these warnings errors, set a warnings filter
+    as in the example, or pass `--strict` to the `mitp` command.
 
     >>> import mitp_pyomo as mitp, pathlib, tempfile, warnings
     >>> with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():

@@ -34,10 +34,13 @@ _INSTEAD = "name the cells that you need with cells="
 def cell_bounds(
     problem: Problem, cells: Any = None, *, executor: Any = None
 ) -> tuple[Labelled, Labelled]:
-    """The least and the greatest value of each cell over all feasible plans; costs play no part.
+    """Find the least and the greatest value that each cell takes in any feasible plan.
 
-    `cells` limits the work to some label tuples, or to a boolean table; the others read as NaN.
-    An infeasible problem raises a `ProblemError` that explains it.
+    It returns `(lower, upper)`, both as `Labelled` numbers. Costs play no part. If the problem is
+    infeasible, it raises a `NoPlanError` that explains why.
+
+    To save work, pass `cells` as tuples of labels or as a table of booleans. The other cells then
+    read as NaN. `executor` has the same meaning as in `solve`.
 
     >>> import mitp_pyomo as mitp
     >>> table = mitp.Problem({"sex": ["f", "m"], "ill": ["yes", "no"]}, [

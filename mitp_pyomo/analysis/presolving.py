@@ -56,7 +56,10 @@ def _generous(program: Program, workers: Workers | None = None, *, named: bool =
 
 
 def presolve(problem: Problem, *, tolerance: float = rule.DEFAULT, executor: Any = None) -> Finding:
-    """Ask the theorems, cheapest first, whether there is a plan. Its verdict needs no whole LP.
+    """Ask the theorems, cheapest first, whether a problem has a plan, and return a `Finding`.
+
+    The verdict is reached without solving the whole LP, so it can be `undecided`. `tolerance` and
+    `executor` have the same meaning as in `solve`.
 
     >>> import mitp_pyomo as mitp
     >>> axes = {"plant": ["P", "Q"], "market": ["A", "B"], "product": ["bands", "coils"]}
@@ -121,10 +124,12 @@ def _balanced_bounds(program: Program) -> Bounds | None:
 
 
 def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = None) -> Finding:
-    """Theorem 1: fix some axes at one tuple of labels, and set all other cells to zero.
+    """Look for a plan that uses only one slice of the cells (Theorem 1), and return a `Finding`.
 
-    `axes` and `at` (labels in the order of `axes`, or a dict by axis) are found if not given,
-    cheap slices first. `details` has the `axes` and `at` that were used.
+    The slice is the set of cells that have the labels `at` on the given `axes`, and all other cells
+    are set to zero. `at` is a tuple in the order of `axes`, or a dict by axis. If you leave them
+    out, the function searches for a slice, and tries cheap slices first. The `details` of the
+    finding hold the `axes` and `at` that were used.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"market": ["A", "B"], "vehicle": ["van", "truck", "rail"]}, [
@@ -161,10 +166,14 @@ def cut(problem: Problem, axes: str | Sequence[str] | None = None, at: Any = Non
 def convex_combination(
     problem: Problem, margin: str | None = None, *, executor: Any = None
 ) -> Finding:
-    """Theorem 2: mix plans on slices, x = Σ λ·x^ω, so as to meet one more equality margin.
+    """Build a plan as a weighted average of plans on slices (Theorem 2), and return a `Finding`.
 
-    `details` has the `margin`, the `axes` of the slices, the `weights` λ, the `chain` of margins
-    added in turn, and how many distinct slices were solved.
+    The weights are chosen to meet one equality margin, which you can name in `margin`. The slices
+    are solved on the `executor`, if you give one.
+
+    The `details` of the finding hold that `margin`, the `axes` of the slices and the `weights`.
+    They also hold `chain`, which lists the margins that were added in turn, and `slices_solved`,
+    which counts the distinct slices.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"market": ["A", "B"], "month": ["May", "June"]}, [
@@ -188,11 +197,14 @@ def convex_combination(
 
 
 def glue(problem: Problem, *, product: bool = False) -> Finding:
-    """Theorem 3: compare the margins' totals, and if the margins are acyclic, glue them.
+    """Check that the margins agree, build a plan from them (Theorem 3), and return a `Finding`.
 
-    The plan is sparse, cheap, and whole when the data are. With `product` it is instead the
-    product of the margins over their common sums. `details` says whether the margins are
-    `acyclic`, and whether the narrower `paper_condition` holds.
+    A plan can be built only if the margins are acyclic. It is sparse, it prefers cheap cells, and
+    it is integer if the data are. With `product=True`, the plan is instead the product of the
+    margins, divided by the sums that they share.
+
+    In the `details` of the finding, `acyclic` says whether the margins are acyclic, and
+    `paper_condition` says whether the narrower condition in Verkhovskii's paper holds too.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"row": 2, "column": 2}, [
@@ -207,10 +219,14 @@ def glue(problem: Problem, *, product: bool = False) -> Finding:
 
 
 def balance_bounds(problem: Problem, *, sweeps: int = _BUDGET.sweeps) -> Finding:
-    """Theorem 4: tighten the cell bounds by the rows; bounds that cross prove infeasibility.
+    """Tighten the bounds of the cells by using the rows (Theorem 4), and return a `Finding`.
 
-    `details` has the `sweeps` made, why they `stopped` (`balanced`, `tolerance`, `cap` or
-    `crossing`), and Theorem 5's audit as `audit_holds` and `audit_slack`.
+    The new bounds are the `lower` and `upper` of the finding. If they cross, the problem is
+    infeasible. The argument `sweeps` is the greatest number of passes over the rows.
+
+    In the `details` of the finding, `sweeps` is the number of passes that were made, and `stopped`
+    says why they ended: `balanced`, `tolerance`, `cap` or `crossing`. `audit_holds` and
+    `audit_slack` give the outcome of checking the bounds by Theorem 5.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("total", per=(), equals=10)], upper=7)

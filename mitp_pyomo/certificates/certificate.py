@@ -21,18 +21,22 @@ from mitp_pyomo.core.program import Program
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate:
-    """Evidence for one claim about a problem, which `verify` checks without a solver.
+    """The evidence for one claim about a problem, which `verify` checks without a solver.
 
-    | `kind`       | Evidence                                                              |
-    |--------------|-----------------------------------------------------------------------|
-    | `feasible`   | `plan`                                                                |
-    | `optimal`    | `plan`, its `objective`, and the duals as `rows`                      |
-    | `unbounded`  | `plan`, and a `ray` along which it improves without end               |
-    | `infeasible` | `rows` that conflict; or, for whole numbers, `steps` that round bounds |
+    `kind` says what is claimed, and decides which attributes hold the evidence:
 
-    With whole numbers, `optimal` and `infeasible` may rest on a tree in place of `rows`.
-    `rows` holds (margin name, labels, multiplier), and `steps` holds (margin name, labels).
-    `str()` explains the claim.
+    - A `feasible` certificate has a `plan`.
+    - An `optimal` certificate has a `plan`, its `objective`, and the duals in `rows`.
+    - An `unbounded` certificate has a `plan`, and a `ray` along which it improves without end.
+    - An `infeasible` certificate has the `rows` that conflict. For an integer problem it may
+      instead have `steps`, which are the rows that tighten the bounds until they cross.
+
+    For an integer problem, a branch-and-bound tree may take the place of `rows`.
+
+    Each item of `rows` is `(margin name, labels, multiplier)`, and each item of `steps` is `(margin
+    name, labels)`. `margin_axes` gives the axes of each margin, in the order of those labels.
+    `explanation` states the claim in words, and is what `print` shows. You can also construct a
+    certificate yourself, by giving these attributes as keywords.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"plant": ["P"], "market": ["A", "B"]}, [
@@ -75,12 +79,12 @@ class Certificate:
         return f"<Certificate ({self.kind}): {self}>"
 
     def to_json(self) -> str:
-        """The certificate as text, with a format version."""
+        """Return the certificate as JSON text, which includes the version of the format."""
         return saved.dump(vars(self))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Certificate":
-        """Read what `to_json` wrote. Nothing in it is believed until `verify` has checked it."""
+        """Read the text that `to_json` wrote. This does not check the claim: `verify` does."""
         return cls(**saved.load(text))
 
 

@@ -75,7 +75,11 @@ def _kept(block: Any) -> dict[str, Any]:
 
 
 def report(model: Any) -> Any:
-    """The last transformation's report or solve's `Result` on this model, or None.
+    """Return the outcome of the last solve or transformation of a Pyomo model, or None.
+
+    After a solve, this is a `Result`. After a transformation, it is a `Finding` with three more
+    attributes. `objective` is the objective value of the start, `bound` is a value that no plan can
+    beat, and `left_out` is the same as in `recognize`.
 
     >>> import pyomo.environ as pyo, mitp_pyomo as mitp
     >>> model = mitp.build_model(mitp.Problem({"item": 2}, [mitp.Margin("total", (), equals=3)]))

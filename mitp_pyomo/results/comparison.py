@@ -90,11 +90,23 @@ class Comparison:
 def compare(
     problems: Mapping[str, Problem], *, time_limit: float | None = None, executor: Any = None
 ) -> Comparison:
-    """Solve named problems, each from the first one's answer, and put them side by side.
+    """Solve several problems, and put their answers side by side.
 
-    Where the first one's plan is still optimal, it is kept, so that ties do not show as changes.
+    `problems` maps a name to each problem. The first is the base case, and the others are solved
+    starting from its answer. If the plan of the base case is still optimal, it is kept, so that
+    ties do not show up as changes.
+
     `time_limit` is in seconds for each problem. `executor` is a `concurrent.futures` executor or a
-    Dask client, on which all but the first are solved.
+    Dask client, on which all but the first problem are solved.
+
+    The object that is returned prints as a summary, and has these members:
+
+    - `results[name]` is the `Result` of one problem.
+    - `difference(name)` is its plan less the plan of the base case, in the cells where they differ.
+    - `to_pandas()` gives a row for each problem, with its `status`, its `objective`, the `change`
+      from the base case, and the parts of the cost.
+    - `write_report(path)` writes a web page if the path ends in .html, or a workbook if it ends in
+      .xlsx.
 
     >>> import mitp_pyomo as mitp
     >>> margins = [mitp.Margin("supply", "mill", at_most=[4, 9]), mitp.Margin("need", (), equals=6)]

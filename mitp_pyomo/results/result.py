@@ -33,6 +33,9 @@ _PROVED = "The plan is checked, and the shadow prices prove that none is better.
 class Status(StrEnum):
     """How a solve ended.
 
+    The members are `OPTIMAL`, `INFEASIBLE`, `UNBOUNDED`, `TIME_LIMIT` and `INTERRUPTED`. Each is
+    equal to its own name in lower case.
+
     >>> import mitp_pyomo as mitp
     >>> mitp.Status.OPTIMAL == "optimal"
     True
@@ -61,11 +64,21 @@ class Stats:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """An answer that has been checked against the problem's data.
+    """The answer of `solve`, which has been checked against the data of the problem.
 
-    With no plan, `plan` and `objective` are None. No plan is better than `bound`. Each of the
-    `duals` is the change in the objective per unit of a row's limit; they are there whenever they
-    prove the optimum. `decided_by` names the theorem that settled feasibility, if one did.
+    It prints as a summary. Besides the members that are described separately, it has these
+    attributes:
+
+    - `status` is a `Status`, which says how the solve ended.
+    - `plan` holds the value of each cell as `Labelled` numbers, and `objective` is the objective
+      value of the plan. Both are None if there is no plan.
+    - `bound` is a bound on the objective: no plan is better than this.
+    - `duals[name]` holds the shadow prices of a margin. Each is the change in the objective per
+      unit that a limit rises. `duals` is None unless the duals prove the optimum.
+    - `decided_by` names the theorem that decided feasibility, if one did.
+    - `stats` describes the work. It has `method`, `iterations`, `rounds`, `seconds`, and `columns`,
+      which is the number of variables that the LPs held. The method is `presolve`, `direct`,
+      `sifting`, `cliques` or `benders`.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"plant": ["P", "Q"], "market": ["A"]}, [
@@ -98,7 +111,9 @@ class Result:
 
     @property
     def reason(self) -> str:
-        """The answer in a sentence or two. Why there is no plan is worked out when first read.
+        """The answer in a sentence or two.
+
+        If there is no plan, it says why. That explanation is worked out when you first read it.
 
         >>> import mitp_pyomo as mitp
         >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("need", (), equals=9)], upper=3)
@@ -125,10 +140,18 @@ class Result:
 
     @cached_property
     def margins(self) -> Mapping[str, MarginUse] | None:
-        """For each margin, or constraint of a model, its rows' `total`, `slack` and `price`.
+        """How the plan uses each margin, or each constraint of a model, by name.
 
-        Where they apply there are `missed`, `carried` and `open` too, and `to_pandas()` gives all
-        as one table. With opening costs, prices are those with each row staying open or closed.
+        Each entry has these attributes, with one number for each row. An attribute that does not
+        apply to the margin is None. The method `to_pandas()` gives them all as one table.
+
+        - `total` is the sum over the cells of the row.
+        - `slack` is the room that is left to the nearer limit.
+        - `price` is the shadow price. With opening costs, it assumes that each row stays open or
+          closed.
+        - `missed` is the amount by which the row misses its limit, at a penalty.
+        - `carried` is the stock that leaves the row for the next one.
+        - `open` is 1 if the row is open, and 0 if it is closed.
 
         >>> import mitp_pyomo as mitp
         >>> demand = mitp.Margin("demand", per="market", at_least=[3, 9], penalty=5)
@@ -143,7 +166,9 @@ class Result:
 
     @cached_property
     def reduced_cost(self) -> Labelled | None:
-        """For each cell, the change in the objective per unit forced into it. None without prices.
+        """The change in the objective per unit that is forced into each cell.
+
+        It is None if there are no shadow prices.
 
         >>> import mitp_pyomo as mitp
         >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("one", per=(), equals=1)], [3, 8])
@@ -165,7 +190,7 @@ class Result:
         return self._solved.priced.reduced_costs(columns[None])
 
     def total_by(self, *names: str) -> Labelled:
-        """The plan summed to some axes or groups.
+        """Sum the plan for each label of the named axes or groups.
 
         >>> import mitp_pyomo as mitp
         >>> demand = mitp.Margin("demand", per="market", equals=[3, 4])
@@ -178,9 +203,9 @@ class Result:
         return summed_by(array.axes, cells.coords, cells.values, names, "total_by")
 
     def cost_by(self, *names: str) -> Labelled:
-        """The cells' costs summed to some axes or groups, as in `total_by`.
+        """Sum the cost of the plan for each label of the named axes or groups.
 
-        Penalties, stock and opening costs belong to rows, and are not in it.
+        Penalties, carry costs and opening costs are not included, since they belong to rows.
 
         >>> import mitp_pyomo as mitp
         >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("each", "item", equals=2)], [3, 8])
@@ -199,7 +224,9 @@ class Result:
         return self._array, stored(self.plan)[1]
 
     def plot(self, axes: str | Sequence[str] | None = None) -> Any:
-        """A matplotlib figure: the plan by one or two axes or groups, and what is full or missed.
+        """Return a matplotlib figure of the plan, and of the rows that are full or missed.
+
+        `axes` names the one or two axes or groups by which the plan is drawn.
 
         >>> import mitp_pyomo as mitp
         >>> room = mitp.Margin("room", per="item", at_most=[1, 2, 3])
@@ -211,10 +238,11 @@ class Result:
         return plots.draw(self._findings, axes)
 
     def write_report(self, path: str | PathLike[str]) -> None:
-        """Write a page that needs no network if the name ends in .html, or a workbook if in .xlsx.
+        """Write a web page if the path ends in .html, or a workbook if it ends in .xlsx.
 
-        It has the cost by each axis and group, the flows, each margin's use, slack and shadow
-        price, and the plan; or if there is no plan, the conflicts and the least repair.
+        The report shows the cost by each axis and group, the flows, the plan, and the use, slack
+        and shadow prices of each margin. If there is no plan, it shows the conflicts and the least
+        repair. The page needs no network.
 
         >>> import mitp_pyomo as mitp, pathlib, tempfile
         >>> result = mitp.solve(mitp.Problem({"item": 2}, [mitp.Margin("one", (), equals=1)], 3))

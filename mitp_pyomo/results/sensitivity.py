@@ -23,11 +23,19 @@ class Sensitivity:
 
 
 def sensitivity(result: Result) -> Sensitivity:
-    """The range of each limit over which the prices stay optimal, and of each cost for the plan.
+    """Find how far each limit and each cost can move, given an optimal `Result`.
 
-    Each moves alone. The ranges are the true ones, which for a degenerate plan are wider than those
-    of one basis. For a row with two limits it is the one that binds, or else the nearer. Rows with
-    an opening cost, and a model's integer variables, stay as they are.
+    The object that is returned has two attributes. Each range is a pair `(low, high)` of `Labelled`
+    numbers, and an entry is worked out when you first read it.
+
+    - `limits[name]` is the range of each limit in that margin over which the shadow prices stay
+      optimal. For a row with two limits, it is the range of the binding limit, or else of the
+      nearer one.
+    - `costs` is the range of each cost over which the plan stays optimal.
+
+    Each range assumes that nothing else changes. For a degenerate plan, these ranges are wider than
+    those of a single basis. Rows with an opening cost stay open or closed, and the integer
+    variables of a model keep their values.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"plant": ["P", "Q"], "market": ["A"]}, [

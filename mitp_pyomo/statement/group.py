@@ -23,11 +23,13 @@ from mitp_pyomo.extras import is_instance
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Gathers the labels of an axis, or of another group: markets to regions, weeks to months.
+    """A coarser axis, such as the regions of markets or the months of weeks.
 
-    `labels` maps each label of `of` to its group, as a dict or a Series; a list gives them in the
-    order of `of`. The group's name may then stand wherever an axis's may. Its labels are in order
-    of first appearance.
+    `of` names the axis, or the other group, whose labels are gathered. `labels` says which group
+    each of them is in. It is a dict, a pandas Series, or a list in the order of the labels of `of`.
+
+    Pass the group to a `Problem` in `groups`. You can then use its `name` wherever you can use the
+    name of an axis. The labels of the group are in the order in which they first appear.
 
     >>> import mitp_pyomo as mitp
     >>> region = mitp.Group("region", "shop", {"A": "coast", "B": "hills", "C": "hills"})

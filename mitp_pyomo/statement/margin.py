@@ -13,19 +13,22 @@ from mitp_pyomo.tables.table import kept
 
 @dataclass(frozen=True, eq=False)
 class Carry:
-    """Stock: what a row leaves unused is added to the limit of the next row `along` an axis.
+    """Stock: what one row of a margin leaves unused is added to the limit of the next row.
 
-    On an `at_least` margin a surplus counts towards the next row instead, and on an `equals` margin
-    what is unused must be carried. `cost` is per unit and step, and `at_most` caps what leaves a
-    row; both are numbers by row.
+    That describes an `at_most` margin. On an `at_least` margin, a surplus counts towards the next
+    row instead. On an `equals` margin, whatever is unused must be carried.
 
-    `initial` is the opening stock, which arrives in the first row at no cost. It is given over the
-    margin's other axes. `at_least` is the safety stock that must leave each row. Exactly that
-    leaves the last row, and pays `cost`.
+    - `along` names the axis or group of the periods.
+    - `cost` is the cost of carrying one unit for one step. It can differ by row.
+    - `at_most` is the most stock that may leave each row.
+    - `initial` is the opening stock, which arrives in the first row at no cost. It is given over
+      the other axes of the margin.
+    - `at_least` is the safety stock that must leave each row. Exactly this amount leaves the last
+      row, and `cost` is paid on it.
 
-    Stock follows an axis as it is listed. Along a group, or the two ends of a `minus`, it follows
-    the order that the labels plainly have, as numbers and dates do. A `DataWarning` says where that
-    goes back in time or is in doubt.
+    Along an axis, stock moves in the order in which the labels are listed. Along a group, or in a
+    margin with `minus`, it follows the natural order of the labels if they have one, as numbers and
+    dates do. You get a `DataWarning` if the order goes back in time or is in doubt.
 
     >>> import mitp_pyomo as mitp
     >>> stock = mitp.Carry("month", cost=0.5)
@@ -52,10 +55,14 @@ class Carry:
 
 @dataclass(frozen=True, eq=False)
 class Delay:
-    """Lead time: a cell counts in the row that is `steps` labels later `along` an axis or group.
+    """A lead time, by which a cell counts in a later row of a margin.
 
-    With `minus`, it is late only at that end. `steps` are whole numbers from 0 up, over the cells'
-    axes. A cell that would land past the last label does not exist.
+    `along` names the axis or group of the periods. `steps` says how many periods later the cell
+    counts. It is an integer from 0 up, or a table of such integers over the axes of the cells. A
+    cell that would arrive after the last period does not exist. In a margin with `minus`, only the
+    `minus` side is delayed.
+
+    In the example, what the far mill sends in week 1 meets the need of week 2.
 
     >>> import mitp_pyomo as mitp
     >>> late = mitp.Delay("week", mitp.Table("mill", {"near": 0, "far": 1}))
@@ -76,21 +83,27 @@ class Delay:
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """One block of constraints.
+    """An indexed constraint, which limits sums of the cells.
 
-    For each combination of labels of the `per` axes, the sum of `weight * x` over all other axes
-    `equals` a limit, or is `at_most` or `at_least` one, or both. Limits are laid out in the order
-    of `per`, and an infinite limit is no limit. `per=()` is a grand total.
+    A margin has one row for each combination of labels on the axes in `per`. The total of a row is
+    the sum of `weight * x` over all the other axes. With `per=()` there is one row, the grand
+    total.
 
-    - `minus` makes it a flow balance: a row is the sum over the cells with its labels on `per`,
-      less the sum over those with its labels on `minus`. Rows span the labels of both.
-    - `penalty` is the cost of each unit by which a row misses its limit; inf is a hard limit.
-    - `carry` passes stock from each row to the next; see `Carry`.
-    - With an `opening_cost` each row is either closed, with a total of 0 and no limits, or open,
-      paying this and keeping its limits.
-    - `delay` counts each cell in a later row; see `Delay`.
-    - `of="NAME.open"` sums what another margin opens, in place of the cells; and likewise
-      `"NAME.carried"` and `"NAME.missed"`. `per` and `weight` are then over that margin's axes.
+    - `name` identifies the margin in results and explanations.
+    - `equals`, `at_most` and `at_least` are the limits on each total. You may give `at_most` and
+      `at_least` together. The limits are laid out in the order of `per`, and an infinite limit is
+      no limit.
+    - `penalty` lets a row miss its limit, at this cost per unit. The default, `inf`, makes the
+      limit hard.
+    - `carry` passes stock from each row to the next. See `Carry`.
+    - `opening_cost` lets each row be open or closed. An open row pays this cost and keeps its
+      limits. A closed row has a total of 0, and its limits do not apply.
+    - `minus` makes the margin a flow balance. With `per="from"` and `minus="to"`, the total for a
+      place is what leaves it, less what arrives. There is a row for every label on either axis.
+    - `of` makes the margin sum the variables of another margin instead of the cells. For example,
+      `of="site.open"` counts the open rows of the margin `site`. The other choices are
+      `"site.carried"` and `"site.missed"`. `per` and `weight` then refer to the axes of `site`.
+    - `delay` counts each cell in a later row. See `Delay`.
 
     >>> import mitp_pyomo as mitp
     >>> hours = mitp.Margin("hours", per=(), at_most=12, weight=[2, 3])

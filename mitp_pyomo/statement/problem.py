@@ -35,12 +35,22 @@ class _FixedAxes(dict[str, Sequence[Any]]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """One unknown array x over `axes`, under `margins`, with a linear `cost`.
+    """A linear program whose variables form one array, with one cell for each choice of labels.
 
-    `axes` maps each name to its labels, or to a count n for the labels 0 to n - 1, and `groups`
-    gather those labels. Each cell lies between `lower` and `upper`, which may be infinite.
-    `allowed` gives the cells that exist, as label tuples or a boolean table; an infinitely bad cost
-    forbids a cell too. A problem is validated and immutable.
+    - `axes` maps the name of each axis to its labels. A count n stands for the labels 0 to n - 1.
+    - `margins` lists the constraints, each of which is a `Margin`.
+    - `cost` is the cost of one unit in each cell. A cost of `inf` (or `-inf`, when maximising)
+      forbids the cell.
+    - `lower` and `upper` are the bounds of each cell. They may be infinite.
+    - `allowed` gives the cells that exist, as tuples of labels or as a table of booleans. By
+      default all cells exist.
+    - `integer=True` makes every cell an integer variable.
+    - `maximize=True` maximises the objective instead of minimising it.
+    - `groups` lists any `Group` objects, which gather the labels of an axis.
+
+    Each argument is also an attribute. A problem is checked when it is made, and cannot be changed
+    afterwards. Use `replace` or `changed` to get a modified copy. The example is Dantzig's canning
+    problem.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem(
@@ -93,7 +103,7 @@ class Problem:
         return program_of(self).array.cells.shape
 
     def replace(self, **changes: Any) -> "Problem":
-        """A copy with some of the constructor's arguments changed.
+        """Return a copy in which some arguments of the constructor are replaced.
 
         >>> import mitp_pyomo as mitp
         >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("one", per=(), equals=1)], [3, 8])
@@ -115,12 +125,15 @@ class Problem:
         times: float | None = None,
         plus: Any = None,
     ) -> "Problem":
-        """A copy with some numbers set `to` a value, multiplied by `times`, or raised by `plus`.
+        """Return a copy in which some of the numbers are changed.
 
-        `what` is `"cost"`, `"lower"`, `"upper"`, or a margin's numbers, as in `"supply.at_most"`,
-        `"site.opening_cost"` or `"hours.carry.cost"`. `where` maps axes or groups to a label or a
-        list of labels; without it, all the numbers change. `to` and `plus` take a number, or
-        numbers in any form that `what` itself takes. An infinite value stays so under `times`.
+        - `what` names the numbers. It is `"cost"`, `"lower"` or `"upper"`, or it names a part of a
+          margin, such as `"supply.at_most"`, `"site.opening_cost"` or `"hours.carry.cost"`.
+        - `where` maps axes or groups to a label or a list of labels. Without it, all the numbers
+          change.
+        - `to` sets the numbers, and `plus` adds to them. Each takes one number, or numbers in any
+          form that the original argument takes.
+        - `times` multiplies the numbers. An infinite value stays infinite.
 
         >>> import mitp_pyomo as mitp
         >>> need = mitp.Margin("need", "shop", equals=[3, 4])

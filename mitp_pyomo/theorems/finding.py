@@ -17,10 +17,14 @@ Bounds = tuple[Array, Array]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Finding:
-    """What the theorems found. It is never wrong, and `undecided` is an honest answer.
+    """What the theorems found out about a problem. `presolve` and each theorem return one.
 
-    `decided_by` names the theorem, or is None. `reason` explains the verdict, or names the
-    hypothesis that fails. `start` is a feasible plan, and `details` is what the theorem used.
+    - `verdict` is `feasible` or `infeasible` if that was proved, and otherwise `undecided`.
+    - `decided_by` names the theorem that gave the verdict, or is None.
+    - `reason` explains the verdict, or names the hypothesis that does not hold.
+    - `certificate` is the evidence for the verdict, or is None.
+    - `start` is a feasible plan, or is None.
+    - `details` is a dict of what the theorem used. Each theorem describes its own keys.
 
     >>> import mitp_pyomo as mitp
     >>> problem = mitp.Problem({"row": 2, "column": 2}, [
@@ -42,12 +46,16 @@ class Finding:
 
     @property
     def lower(self) -> Labelled | None:
-        """Lower bounds that every feasible plan keeps, from `balance_bounds` or `presolve`."""
+        """Lower bounds on the cells that hold for every feasible plan, or None.
+
+        `balance_bounds` and `presolve` give these. `presolve` works them out when you first read
+        them.
+        """
         return self._bounds[0]
 
     @property
     def upper(self) -> Labelled | None:
-        """Upper bounds to go with `lower`."""
+        """The upper bounds that go with `lower`, or None."""
         return self._bounds[1]
 
     @cached_property

@@ -22,7 +22,10 @@ Elsewhere = float | Callable[[Array], Array]
 
 
 class Labelled:
-    """Read-only numbers over some axes. A plan stores only its nonzero cells; the rest read as 0.
+    """Read-only numbers that you look up by their labels, such as a plan or shadow prices.
+
+    Give one label for each axis, as in `plan["P", "A"]`. A plan stores only its nonzero cells, and
+    the other cells read as 0.
 
     >>> import mitp_pyomo as mitp
     >>> demand = mitp.Margin("demand", per="market", equals=[3, 4])
@@ -82,7 +85,7 @@ class Labelled:
         return f"<Labelled over {list(self.axes)} {{{shown}{more}}}>"
 
     def items(self) -> Iterator[tuple[tuple[Any, ...], float]]:
-        """The stored entries as (label tuple, value), in the order of the axes."""
+        """Yield each stored entry as `(labels, value)`, in the order of the axes."""
         for start in range(0, len(self), _BATCH):
             yield from self._entries(np.arange(start, min(start + _BATCH, len(self))))
 
@@ -97,7 +100,7 @@ class Labelled:
         return np.asarray(self._values)
 
     def to_numpy(self) -> Array:
-        """A new dense array, with one dimension for each axis."""
+        """Return a new dense array, with one dimension for each axis."""
         shape = self._cells.shape
         require_room(prod(shape), 8, "the dense array", "use items() or to_pandas()")
         dense = np.full(prod(shape), unstored(self))
@@ -110,7 +113,7 @@ class Labelled:
         return dense.reshape(shape)
 
     def to_sparse(self) -> Any:
-        """A SciPy `csr_array` of the stored entries, if there are two axes.
+        """Return the stored entries as a SciPy `csr_array`. There must be two axes.
 
         >>> import mitp_pyomo as mitp
         >>> margins = [mitp.Margin(axis, axis, equals=1) for axis in "ab"]
@@ -126,7 +129,7 @@ class Labelled:
         return require("scipy.sparse", "sparse").csr_array(entries, self._cells.shape)
 
     def to_pandas(self) -> Any:
-        """A Series of the stored entries, with an index level for each axis."""
+        """Return the stored entries as a pandas Series, with an index level for each axis."""
         pandas = require("pandas", "pandas")
         levels = [
             pandas.Index(axis.labels, name=axis.name, tupleize_cols=False).take(positions)
@@ -136,7 +139,7 @@ class Labelled:
         return pandas.Series(self._all().copy(), index=index, name="value")
 
     def to_xarray(self) -> Any:
-        """A dense DataArray."""
+        """Return a dense xarray DataArray."""
         xarray, pandas = require("xarray", "xarray"), require("pandas", "xarray")
         coords = {a.name: pandas.Index(a.labels, tupleize_cols=False) for a in self._axes}
         return xarray.DataArray(self.to_numpy(), coords=coords, dims=list(coords), name="value")

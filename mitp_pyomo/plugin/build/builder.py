@@ -32,11 +32,15 @@ _INSTEAD = "solve the Problem itself with mitp.solve, which needs no model"
 
 
 def build_model(problem: Problem) -> Any:
-    """A plain `ConcreteModel`: a `Set` per axis, `x`, a `Constraint` per margin, and `objective`.
+    """Turn a `Problem` into a plain Pyomo `ConcreteModel`.
 
-    Limits are mutable `Param`s named like `supply_at_most`. Penalties, stock and opening costs add
-    `Var`s named like `demand_short`, `supply_over`, `supply_carried` and `supply_open`. A margin
-    whose name is taken is refused; any other component then gets underscores added.
+    The model has a `Set` for each axis and group, the variable `x`, a `Constraint` named after each
+    margin, and `objective`. The limits are mutable parameters with names like `supply_at_most`.
+    Penalties, stock and opening costs add variables with names like `demand_short`, `supply_over`,
+    `supply_carried` and `supply_open`.
+
+    A margin is refused if its name is already taken in the model. If the name of any other
+    component is taken, underscores are added to it.
 
     >>> import pyomo.environ as pyo, mitp_pyomo as mitp
     >>> demand = mitp.Margin("demand", per="market", at_least=[3, 4])

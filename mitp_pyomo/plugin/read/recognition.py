@@ -118,10 +118,16 @@ class Reading:
 
 
 def recognize(model: Any, variable: Any = None) -> Recognition:
-    """Find the indexed variable, its axes and its margins from a model's coefficients.
+    """Find the multi-index problem in a Pyomo model, by reading its coefficients.
 
-    `variable` names the array, which is otherwise the one that constraints sum the most. The
-    problem has no objective constant. Each item of `left_out` is a (component, reason).
+    `variable` names the indexed variable that holds the cells. By default it is the one that the
+    constraints sum the most. The object that is returned has these attributes:
+
+    - `problem` is the `Problem` that was found, or None. It is a relaxation of the model, and it
+      leaves out any constant term of the objective.
+    - `complete` is true if the problem is the whole model.
+    - `left_out` lists the parts of the model that are not in the problem, each as `(component,
+      reason)`.
 
     >>> import pyomo.environ as pyo, mitp_pyomo as mitp
     >>> model = pyo.ConcreteModel()

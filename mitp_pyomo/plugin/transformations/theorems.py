@@ -57,7 +57,11 @@ _TAKES_DUALS = (
 
 
 class InfeasibleError(MitpError, InfeasibleConstraintException):  # type: ignore[misc]
-    """A transformation proved the model infeasible. `verify` accepts its `certificate`.
+    """Raised when a transformation proves that a Pyomo model is infeasible.
+
+    The message is the reason. The attribute `certificate` holds the evidence, which `verify`
+    accepts. It is None if only branch and bound shows the infeasibility. This error is a
+    `MitpError`, and also Pyomo's `InfeasibleConstraintException`.
 
     >>> import pyomo.environ as pyo, mitp_pyomo as mitp
     >>> problem = mitp.Problem({"item": 2}, [mitp.Margin("total", (), at_least=5)], upper=2)
