@@ -81,7 +81,8 @@ def test_signatures_are_pinned_and_documented(name):
     parameters = inspect.signature(getattr(mitp, name)).parameters.values()
     bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
     assert str(bare) == f"({SIGNATURES[name]})"
-    assert f"`{name}{bare}`" in Path("docs/api.md").read_text(encoding="utf-8")
+    # The API page shows each signature as it is, unless the page gives one of its own.
+    assert f":: mitp_pyomo.{name}\n" in Path("docs/api.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ATTRIBUTES)
@@ -89,6 +90,9 @@ def test_attributes_are_pinned(name):
     own = getattr(mitp, name)
     public = {key for key in [*dir(own), *inspect.get_annotations(own)] if not key.startswith("_")}
     assert public == set(ATTRIBUTES[name].split())
+    for key in public:  # the API page shows the class's docstring, and the members that have one
+        is_member = hasattr(getattr(own, key, None), "__get__") or callable(getattr(own, key, None))
+        assert getattr(own, key).__doc__ if is_member else f"`{key}" in own.__doc__, key
 
 
 @pytest.mark.parametrize("name", OPTIONS)
