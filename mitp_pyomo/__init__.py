@@ -28,10 +28,10 @@ from mitp_pyomo.plugin.transformations.theorems import InfeasibleError
 from mitp_pyomo.results.comparison import compare
 from mitp_pyomo.results.result import Result, Status
 from mitp_pyomo.results.sensitivity import sensitivity
+from mitp_pyomo.statement.files.problem_file import read_problem
 from mitp_pyomo.statement.group import Group
 from mitp_pyomo.statement.margin import Carry, Delay, Margin
 from mitp_pyomo.statement.problem import Problem
-from mitp_pyomo.statement.problem_file import read_problem
 from mitp_pyomo.tables.table import Table
 from mitp_pyomo.theorems.finding import Finding
 from mitp_pyomo.version import __version__ as __version__

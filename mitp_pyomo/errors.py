@@ -100,8 +100,13 @@ class DataWarning(UserWarning):
     """
 
 
-def suggestion(wrong: object, valid: Iterable[object]) -> str:
-    """The end of a message that offers the nearest valid name, or nothing if none is near."""
+def nearest(wrong: object, valid: Iterable[object]) -> object | None:
+    """The valid name that is spelled most like it, or None if none is near."""
     by_text = {str(name).casefold(): name for name in islice(valid, _MOST_NAMES_COMPARED)}
     near = get_close_matches(str(wrong)[:200].strip().casefold(), by_text, n=1)
-    return f"; did you mean {by_text[near[0]]!r}?" if near else ""
+    return by_text[near[0]] if near else None
+
+
+def suggestion(wrong: object, valid: Iterable[object]) -> str:
+    """The end of a message that offers the nearest valid name, or nothing if none is near."""
+    return "" if (near := nearest(wrong, valid)) is None else f"; did you mean {near!r}?"

@@ -3,9 +3,9 @@
 from typing import Any
 
 from mitp_pyomo.certificates.names import counted
-from mitp_pyomo.statement.problem_file import Reader
+from mitp_pyomo.statement.files.problem_file import Reader
 
-_LABELS_SHOWN = 4
+_LABELS_SHOWN, _HIDDEN_SHOWN = 4, 8
 
 
 def facts(reader: Reader) -> dict[str, Any]:
@@ -45,5 +45,9 @@ def text(found: dict[str, Any]) -> str:
         lines += [
             f"  taken as {axis}: column {heading!r}" for axis, heading in table["inferred"].items()
         ]
+        if hidden := table["hidden"]:
+            more = [f"and {len(hidden) - _HIDDEN_SHOWN:,} more"] * (len(hidden) > _HIDDEN_SHOWN)
+            shown = ", ".join([*hidden[:_HIDDEN_SHOWN], *more])
+            lines.append(f"  hidden in the workbook, and read all the same: {shown}")
         lines += [f"  set aside: {what}" for what in table["set_aside"]]
     return "\n".join(lines)

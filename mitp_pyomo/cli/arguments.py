@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mitp_pyomo.cli import commands
+from mitp_pyomo.cli.init import init
 from mitp_pyomo.core.tolerance import DEFAULT
 from mitp_pyomo.results.settings import METHODS
 from mitp_pyomo.version import __version__
@@ -81,6 +82,16 @@ def parser() -> ArgumentParser:
         subparser.set_defaults(run=run)
         return subparser
 
+    about = "find the tables in CSV files and workbooks, and write a first problem file"
+    drafting = choices.add_parser("init", help=about, description=about, allow_abbrev=False)
+    drafting.add_argument("files", type=Path, nargs="+", metavar="FILES", help=".csv or .xlsx")
+    about = "the problem file to write, which must not exist (default: %(default)s)"
+    drafting.add_argument(
+        "--out", dest="target", type=Path, default="problem.toml", metavar="FILE", help=about
+    )
+    for option in ("--strict", "--json"):
+        drafting.add_argument(option, **_OPTIONS[option])
+    drafting.set_defaults(run=init)
     solving = "--out --report --certificate --plot --plot-axes --time-limit --method --tolerance"
     command(commands.solve, "find the best plan, or say why there is none", solving)
     command(

@@ -27,10 +27,10 @@ from mitp_pyomo.reports.listings import Listing
 from mitp_pyomo.reports.plots import plotted_axes
 from mitp_pyomo.results import comparison
 from mitp_pyomo.results.result import Status
-from mitp_pyomo.statement.document import Document
+from mitp_pyomo.statement.files.document import Document
+from mitp_pyomo.statement.files.problem_file import Reader
+from mitp_pyomo.statement.files.scenarios import all_scenarios, one_scenario
 from mitp_pyomo.statement.problem import Problem, inputs_of, program_of
-from mitp_pyomo.statement.problem_file import Reader
-from mitp_pyomo.statement.scenarios import all_scenarios, one_scenario
 from mitp_pyomo.tables.formats.decoding import decode, read_bytes
 from mitp_pyomo.tables.formats.writing import require_apart, require_writable
 

@@ -17,7 +17,7 @@ from mitp_pyomo.core.grid.plans import Plan
 from mitp_pyomo.core.size_limits import require_room
 from mitp_pyomo.errors import ProblemError
 from mitp_pyomo.tables.formats.frames import read_frame
-from mitp_pyomo.tables.snapshots import frozen_array, is_frame, is_nested, is_sparse
+from mitp_pyomo.tables.snapshots import frozen_array, is_frame, is_nested, is_sparse, snapshot
 from mitp_pyomo.tables.table import Table, Term, terms_of
 
 
@@ -161,6 +161,7 @@ def _read_term(
             raise ProblemError(
                 f"{place}: shape {values.shape}, but {[a.name for a in term_axes]} need {shape}"
             )
+        values = values if values.format == "coo" else snapshot(values, place)
         spanned, coords = tuple(range(len(term_axes))), np.array(values.coords, dtype=np.int64)
         entries, default = values.data, default or 0.0
     elif isinstance(values, Mapping):

@@ -71,7 +71,8 @@ def test_check_repair_and_bounds(mitp):
     ("arguments", "message"),
     [
         (["solve", "nowhere.toml"], "no such file"),
-        (["solve", "models/canning/cost.csv"], "not valid TOML"),
+        (["solve", "models/canning/cost.csv"], "run: mitp init models/canning/cost.csv"),
+        (["solve", "LICENSE"], "not valid TOML"),
         (["solve", CANNING, "--time-limit", "-1"], "time_limit"),
         (["solve", CANNING, "--out", "nowhere/plan.csv"], "there is no folder"),
         (["solve", CANNING, "--plot", "plan.doc"], ".png"),

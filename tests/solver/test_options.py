@@ -147,3 +147,11 @@ def test_1e20_and_beyond_is_no_bound_in_a_model(huge, optimum, written_as, side_
     result = mitp.solve(m)
     assert result.status == ("optimal" if optimum else "unbounded")
     assert result.objective == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo"])
+def test_a_start_may_be_a_sparse_array_of_any_format(form):
+    margins = [mitp.Margin(axis, axis, equals=1) for axis in "ab"]
+    problem = mitp.Problem({"a": 2, "b": 2}, margins, [[1, 3], [4, 1]])
+    start = mitp.solve(problem).plan.to_sparse().asformat(form)
+    assert mitp.solve(problem, start=start).objective == 2

@@ -131,7 +131,7 @@ def test_a_code_page_that_nothing_settles_is_never_assumed_silently(tmp_path):
         ({"demand_csv": "market,tons\nNA,\n007,5\n"}, "demand.csv, line 2: a value is empty"),
         ({"demand_csv": "market,tons\n,1\n"}, "line 2: the market is empty"),
         ({"demand_csv": "market,tons\nNA,nan\n007,5\n"}, "line 2: 'nan' is not a number"),
-        ({"demand_csv": "market,tons,price\nNA,1,2\n"}, 'set column = "..."'),
+        ({"demand_csv": "market,tons,price\nNA,1,2\n"}, 'set column = "price" or another'),
         (
             {"demand_csv": "markt,tons\nXY,1\n"},
             "line 1: column 'markt' is not an axis; did you mean 'market'?",
@@ -207,7 +207,7 @@ def test_declared_axes_inline_numbers_sums_defaults_and_allowed(tmp_path):
 
 def test_a_square_matrix_must_say_which_axis_runs_down(tmp_path):
     toml = 'axes = { from = ["a", "b"], to = ["a", "b"] }\nlower = "cost.csv"\n'
-    with pytest.raises(mitp.ProblemError, match="top left cell"):
+    with pytest.raises(mitp.ProblemError, match='set rows = "from"'):
         read(tmp_path, problem_toml=toml, cost_csv=",a,b\na,1,2\nb,3,4\n")
     named = toml.replace('"cost.csv"', '{ file = "cost.csv", rows = "to" }')
     assert (
@@ -238,7 +238,7 @@ def test_workbook_sheets(tmp_path):
     )
     dated = 'axes = ["day", "n"]\nlower = { file = "data.xlsx", sheet = "Days" }'
     assert mitp.solve(read(tmp_path, problem_toml=dated)).plan["2030-01-02", "7"] == 1.234
-    with pytest.raises(mitp.ProblemError, match="choose one with sheet"):
+    with pytest.raises(mitp.ProblemError, match='choose one, as with sheet = "Rates"'):
         read(tmp_path, problem_toml=with_cost('"data.xlsx"'))
     with pytest.raises(mitp.ProblemError, match="cannot be read as a workbook"):
         read(tmp_path, problem_toml=with_cost('"data.xlsx"'), data_xlsx=COST)

@@ -33,7 +33,12 @@ def days(text, *dates):
 
 
 def formatted(**formats):
-    return {"supply": "'s.xlsx'", "s_xlsx": [["plant", "t"], ["Alder", 50], ["Birch", 60], formats]}
+    book = [["plant", "t"], ["Alder", 50], ["Birch", 60], formats]
+    return {
+        "supply": "'s.xlsx'",
+        "s_xlsx": book,
+        "demand_csv": "market,n|North,30|South,40|West,20",
+    }
 
 
 def summed(*lines):
@@ -314,6 +319,8 @@ WARNED = {
             "cost": "['cost.csv', 'f.csv']",
             "cost_csv": "plant,cost (€/t)|Alder,1|Birch,2",
             "f_csv": "plant,fee (€/kg)|Alder,1|Birch,2",
+            "supply_csv": "plant,supply|Alder,50|Birch,60",
+            "demand_csv": "market,demand|North,30|South,40|West,20",
         },
     ),
     "has a scale that": (200, {"supply_csv": "plant,supply ('000)|Alder,50|Birch,60"}),

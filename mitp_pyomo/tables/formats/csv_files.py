@@ -44,7 +44,8 @@ def csv_rows(place: Place, text: str, axes: Collection[str]) -> Rows:
     grid = np.zeros((len(counts), width), dtype=np.int64)
     grid.reshape(-1)[runs(np.arange(len(counts)) * width, counts)] = codes
     filled = np.flatnonzero(grid[:-1].any(axis=1))
-    return Rows(place, list(map(str, numbering)), grid[filled], lines[filled], delimiter)
+    numbers = filled + (not declared)  # a spreadsheet does not show the line `sep=;`
+    return Rows(place, list(map(str, numbering)), grid[filled], lines[filled], numbers, delimiter)
 
 
 def _reader(text: str, delimiter: str) -> Any:

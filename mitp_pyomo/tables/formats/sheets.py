@@ -1,8 +1,10 @@
 """A table from any source as columns under headings, with the line that each cell came from."""
 
+import json
+import re
 import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,6 +42,19 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, float):
         return repr(float(cell)).removesuffix(".0")
     return label_text(cell, quoted=False)
+
+
+def toml(value: Any) -> str:
+    """A value as it is written in a problem file, so that a remedy can be pasted there."""
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else toml(key) for key in value)
+        pairs = (f"{key} = {toml(item)}" for key, item in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml, value))}]"
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return as_text(value)
 
 
 class Numbering(dict[Hashable, int]):
@@ -150,6 +165,10 @@ class Place:
         """A remedy: a key in the problem file, or what to do with a frame."""
         return f"set {key} = {value}" if self.is_file else otherwise
 
+    def set(self, key: str, value: Any, otherwise: str) -> str:
+        """The same for a value that is known, which is written ready to paste."""
+        return self.setting(key, toml(value), otherwise)
+
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
@@ -164,6 +183,36 @@ class Sheet:
     aside: list[str] = field(default_factory=list)
     merged: Array | None = None  # by line and column, as in `Rows`
     footnotes: tuple[str, ...] = ()  # the first cell of each line that is left out as one
+    filters: tuple[Cell, ...] = ()  # the headings of the columns that chose its lines
+    unfiltered: tuple[list[Column], Array] | None = None  # the columns before that, and its lines
+
+    def with_columns(self, numbers: list[int]) -> "Sheet":
+        return replace(
+            self,
+            headings=[self.headings[number] for number in numbers],
+            columns=[self.columns[number] for number in numbers],
+            merged=None if self.merged is None else self.merged[:, numbers],
+        )
+
+    def with_lines(self, kept: Array, *, is_filter: bool = False) -> "Sheet":
+        """After a filter, a label on a line that is left out still heads the lines below it."""
+        unfiltered = (self.columns, np.arange(len(kept))) if is_filter else self.unfiltered
+        return replace(
+            self,
+            columns=[column[kept] for column in self.columns],
+            lines=self.lines[kept],
+            merged=None if self.merged is None else self.merged[kept],
+            unfiltered=unfiltered and (unfiltered[0], unfiltered[1][kept]),
+        )
+
+    def repeated_down(self, number: int) -> Column | None:
+        """A column with each blank as the cell above it; None unless each is written only once."""
+        columns, kept = self.unfiltered or (self.columns, slice(None))
+        column = columns[number].distinct
+        written = column.codes[~(blank := column.blank)]
+        if blank[:1].any() or (written[1:] == written[:-1]).any():
+            return None
+        return column[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))][kept]
 
     def merged_in(self, numbers: list[int]) -> Array | None:
         """Which cells of these columns repeat a merged cell, flattened a line at a time."""
@@ -177,15 +226,20 @@ class Sheet:
 class Rows:
     """A file's lines that are not empty. `codes` has a row for each, and 0 stands for a blank.
 
-    `merged` has the code of a workbook's merged range at each of its cells but the first.
+    `numbers` are those that a spreadsheet shows beside them, which differ from `lines` where a cell
+    of a CSV file runs over several lines. `merged` has the code of a workbook's merged range at
+    each of its cells but the first.
     """
 
     place: Place
     cells: list[Cell]
     codes: Array
     lines: Array
+    numbers: Array
     delimiter: str | None = None
     merged: Array | None = None
+    hidden_lines: tuple[int, ...] = ()
+    hidden_columns: tuple[int, ...] = ()  # of the whole sheet, counted from 0
 
     def row(self, number: int) -> list[Cell]:
         """A line's cells, up to the last that is not blank."""

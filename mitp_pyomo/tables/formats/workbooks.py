@@ -4,6 +4,8 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from mitp_pyomo.tables.formats.sheets import (
     Rows,
     Unsaved,
     as_text,
+    toml,
 )
 from mitp_pyomo.tables.values.units import unit_in_format
 
@@ -34,11 +37,15 @@ _OTHER_FORMATS = {  # by their first bytes
     b"<!doc": "it is a web page",
     b"<?xml": "it is XML",
 }
-# openpyxl's quick mode tells of neither merged cells nor formulas, so these look in the XML.
+# openpyxl's quick mode tells nothing of merged or hidden cells or formulas, so these read the XML.
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c ([^>/]*)>\s*<(?:\w+:)?f\b[^>]*?(?:/>|>([^<]*)</(?:\w+:)?f>)"
     rb"\s*(?:<(?:\w+:)?v>([^<]*))?"
+)
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
+_HIDDEN_COLUMNS = re.compile(
+    rb'<(?:\w+:)?col (?=[^>]*\bhidden="(?:1|true)")(?=[^>]*\bmin="(\d+)")[^>]*\bmax="(\d+)"'
 )
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad\s*=\s*["']\s*(1|true)""")
 _ZERO = re.compile(rb"\s*0(\.0*)?\s*")
@@ -60,6 +67,21 @@ def require_known_format(path: Path, data: bytes) -> None:
 
 
 def workbook_rows(path: Path, data: bytes, wanted: str | None) -> Rows:
+    """The sheet that is `wanted`, or the only one."""
+    with _opened(path, data) as (archive, reader):
+        title = _chosen_sheet(path, [tab.title for tab in reader.wb.worksheets], wanted)
+        return _rows(path, archive, reader, title)
+
+
+def visible_sheets(path: Path, data: bytes) -> dict[str, Rows]:
+    with _opened(path, data) as (archive, reader):
+        titles = [tab.title for tab in reader.wb.worksheets if tab.sheet_state == "visible"]
+        return {title: _rows(path, archive, reader, title) for title in titles}
+
+
+@contextmanager
+def _opened(path: Path, data: bytes) -> Iterator[tuple[zipfile.ZipFile, Any]]:
+    """The workbook's archive, and openpyxl's reader of it."""
     excel = require("openpyxl.reader.excel", "excel")
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
@@ -68,29 +90,43 @@ def workbook_rows(path: Path, data: bytes, wanted: str | None) -> Rows:
             warnings.simplefilter("ignore", UserWarning)  # about styles and the like, which we skip
             reader = excel.ExcelReader(io.BytesIO(data), read_only=True, data_only=True)
             reader.read()
-            book = reader.wb
-            sheet = book[_chosen_sheet(path, [tab.title for tab in book.worksheets], wanted)]
-            sheet.reset_dimensions()  # those stored in the file are often wrong
-            numbering = Numbering({"": 0})
-            plain = not any(map(unit_in_format, book._number_formats))  # values alone load faster
-            read = _cell if plain else _formatted_cell
-            rows = [numbering.of(map(read, row)) for row in sheet.iter_rows(values_only=plain)]
-        place = Place(f"{path}, sheet {sheet.title!r}")
-        width = max(map(len, rows), default=0)
-        require_room(len(rows) * width, 8, place.name, "clear the cells outside the table")
-        grid = np.zeros((len(rows), width), dtype=np.int64)
-        for line, row in zip(grid, rows, strict=True):
-            line[: len(row)] = row
-        xml, cells = archive.read(sheet._worksheet_path), list[Cell](numbering)
-        stale = bool(_RECALCULATE.search(archive.read(reader.parser.workbook_part_name)))
-        _mark_unsaved(place, grid, cells, xml, stale)
-        merged = _merged(grid, xml)
+        yield archive, reader
     except (MitpError, DataWarning):
         raise
     except Exception as error:  # a damaged workbook fails in many ways
         raise ProblemError(f"{path}: it cannot be read as a workbook ({error})") from None
+
+
+def _rows(path: Path, archive: zipfile.ZipFile, reader: Any, title: str) -> Rows:
+    sheet, numbering = reader.wb[title], Numbering({"": 0})
+    sheet.reset_dimensions()  # those stored in the file are often wrong
+    plain = not any(map(unit_in_format, reader.wb._number_formats))  # values alone load faster
+    read = _cell if plain else _formatted_cell
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        rows = [numbering.of(map(read, row)) for row in sheet.iter_rows(values_only=plain)]
+    place = Place(f"{path}, sheet {sheet.title!r}")
+    width = max(map(len, rows), default=0)
+    require_room(len(rows) * width, 8, place.name, "clear the cells outside the table")
+    grid = np.zeros((len(rows), width), dtype=np.int64)
+    for line, row in zip(grid, rows, strict=True):
+        line[: len(row)] = row
+    xml, cells = archive.read(sheet._worksheet_path), list[Cell](numbering)
+    stale = bool(_RECALCULATE.search(archive.read(reader.parser.workbook_part_name)))
+    _mark_unsaved(place, grid, cells, xml, stale)
     filled = grid.any(axis=1)
-    return Rows(place, cells, grid[filled], 1 + np.flatnonzero(filled), merged=merged[filled])
+    lines = 1 + np.flatnonzero(filled)
+    spans = [range(int(a) - 1, min(int(b), width)) for a, b in _HIDDEN_COLUMNS.findall(xml)]
+    return Rows(
+        place,
+        cells,
+        grid[filled],
+        lines,
+        lines,
+        merged=_merged(grid, xml)[filled],
+        hidden_lines=tuple(map(int, _HIDDEN_ROW.findall(xml))) if b"hidden=" in xml else (),
+        hidden_columns=tuple(number for span in spans for number in span),
+    )
 
 
 def _cell(value: Any) -> Cell:
@@ -144,8 +180,10 @@ def _merged(grid: Array, xml: bytes) -> Array:
 
 
 def _chosen_sheet(path: Path, names: list[str], wanted: str | None) -> str:
-    if wanted is None and len(names) != 1:
-        raise ProblemError(f'{path}: it has the sheets {names}; choose one with sheet = "..."')
+    if wanted is None and len(names) > 1:
+        raise ProblemError(
+            f"{path}: it has the sheets {names}; choose one, as with sheet = {toml(names[0])}"
+        )
     for name in names:
         if wanted is None or folded(name) == folded(wanted):
             return name

@@ -37,6 +37,11 @@ def is_remarks(heading: Cell) -> bool:
     return bool(_REMARKS.fullmatch(folded(as_text(heading))))
 
 
+def is_notes(heading: Cell) -> bool:
+    """Whether it heads free text, which unlike a name or an address cannot be a label."""
+    return bool(_FREE_TEXT.fullmatch(folded(as_text(heading))))
+
+
 def names_values(heading: str) -> bool:
     return bool(_VALUES.fullmatch(folded(heading)))
 
@@ -70,7 +75,7 @@ def could_be_values(heading: Cell, column: Column, *, flags: bool) -> bool:
     if is_remarks(heading):  # a number among notes may be the end of one with a comma in it
         thousands = any(re.fullmatch(r"\d{3}", cell) for cell in cells if isinstance(cell, str))
         doubtful = bare == len(cells) or (thousands and bare == 1)
-        return bare > 0 and (doubtful or bool(_FREE_TEXT.fullmatch(folded(heading))))
+        return bare > 0 and (doubtful or is_notes(heading))
     if filled and not cells:
         return True
     return bare > 0 or 2 * sum(_is_amount(cell, flags) for cell in cells) >= len(cells) > 0

@@ -9,13 +9,14 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array, group, sum_by
 from mitp_pyomo.errors import LabelError, ProblemError
-from mitp_pyomo.tables.formats.sheets import Cell, Column, Doubt, Place, Unsaved, as_text
-from mitp_pyomo.tables.layout.contents import share_known
+from mitp_pyomo.tables.formats.sheets import Cell, Column, Doubt, Place, Unsaved, as_text, toml
+from mitp_pyomo.tables.layout.contents import is_remarks, share_known
 from mitp_pyomo.tables.layout.labels import Labels, may_be_total, says_total
 from mitp_pyomo.tables.values.numerals import NumberReader, ParsedNumbers, is_gap, unsaved
-from mitp_pyomo.tables.values.units import KINDS, is_known, unit_in_heading, unit_of
+from mitp_pyomo.tables.values.units import are_units, is_known, kind_of, unit_in_heading, unit_of
 
-_UNITS = re.compile(r"units?([ _]of[ _]measure(ment)?)?|uom|currency|ccy")
+_CURRENCY = re.compile(r"(currency|curr?|ccy)\.?([ _]code)?")
+_UNITS = re.compile(rf"units?([ _]of[ _]measure(ment)?)?|uom|u/m|{_CURRENCY.pattern}")
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,11 @@ class Request:
     column: str | None = None
     row: str | None = None
     rows: str | None = None
+    across: str | None = None
     decimal: str | None = None
     adds_up: bool = False
-    scaled: bool = False  # whether the user gives a factor
+    times: float | None = None
+    skips_unknown: bool = False
     is_limit: bool = False
     taken_columns: frozenset[str] = frozenset()
     taken_rows: frozenset[str] = frozenset()
@@ -60,6 +63,7 @@ class TableEntries:
     source: str = ""
     across: tuple[str, int] | None = None  # with the line of the headings
     inferred: dict[str, str] = field(default_factory=dict)
+    is_across_inferred: bool = False
     others: dict[str, Column] = field(default_factory=dict)
     aside: list[str] = field(default_factory=list)
     merged: Array | None = None  # the entries whose value is that of a merged cell before them
@@ -69,7 +73,7 @@ class TableEntries:
 
     @cached_property
     def numbers(self) -> ParsedNumbers:
-        options = self.request.decimal, self.by_commas, self.request.scaled
+        options = self.request.decimal, self.by_commas, self.request.times
         return NumberReader(self.place, self.cells, self.lines, *options).read()
 
     @cached_property
@@ -85,21 +89,25 @@ class TableEntries:
         return [
             (heading, column, [unit_of(as_text(cell)) for cell in column.distinct.cells])
             for heading, column in self.others.items()
-            if _UNITS.fullmatch(heading.lower())
+            if _UNITS.fullmatch(heading.lower()) or are_units(column.distinct.cells)
         ]
 
     def without_gaps(self) -> "TableEntries":
         """Gaps are what a default is for. Without one, they stay to be refused."""
         if self.request.default is None or not (gaps := np.isnan(self.numbers.values)).any():
             return self
+        return self.only(~gaps, f"gaps, which take the default: {gaps.sum():,}")
+
+    def only(self, kept: Array, left_out: str) -> "TableEntries":
+        """Some of the entries. `left_out` says what the others are."""
         return replace(
             self,
-            lines=self.lines[~gaps],
-            labels={axis: column[~gaps] for axis, column in self.labels.items()},
-            cells=self.cells[~gaps],
-            merged=None if self.merged is None else self.merged[~gaps],
-            others={heading: column[~gaps] for heading, column in self.others.items()},
-            aside=[*self.aside, f"gaps, which take the default: {gaps.sum():,}"],
+            lines=self.lines[kept],
+            labels={axis: column[kept] for axis, column in self.labels.items()},
+            cells=self.cells[kept],
+            merged=None if self.merged is None else self.merged[kept],
+            others={heading: column[kept] for heading, column in self.others.items()},
+            aside=[*self.aside, left_out],
         )
 
     def line_of(self, axis: str, number: int) -> int:
@@ -114,7 +122,7 @@ class TableEntries:
         found = labels.positions(cells)
         if (found < 0).any():
             number = int((found < 0).argmax())
-            cause = labels.why_not(axis, cells[number], found[number])
+            cause = labels.why_not(axis, cells[number], found[number], in_file=self.place.is_file)
             cause = unsaved(cells[number]) if isinstance(cells[number], Unsaved) else cause
             raise self.place.error(self.line_of(axis, number), cause, LabelError)
         return found
@@ -171,9 +179,9 @@ class TableEntries:
         Two conflict if they measure the same thing, as t and kg do, or if their lines are added up.
         """
         kinds: dict[str, str] = {}
-        is_money = heading.lower() in ("currency", "ccy")
+        is_money = _CURRENCY.fullmatch(heading.lower())
         for number, unit in enumerate(units):
-            kind = "" if is_money or self.request.adds_up else KINDS.get(unit, unit)
+            kind = "" if is_money or self.request.adds_up else kind_of(unit)
             if unit and kinds.setdefault(kind, unit) != unit:
                 return kinds[kind], number
         return None
@@ -182,7 +190,8 @@ class TableEntries:
         other = unit_of(as_text(column.distinct.cells[number]))
         cause = f"column {heading!r} has both {first!r} and {other!r}"
         entry = int((column.distinct.codes == number).argmax())
-        remedy = "write all values in one unit, or rename the column if it is about other figures"
+        remedy = "write all values in one unit, or if the column is about other figures, "
+        remedy += self.place.set("skip", [heading], "drop it")
         self.place.warn(int(self.lines[entry]), f"{cause}, and nothing is converted; {remedy}")
 
     def _question_subtotals(self, rows: Array, count: int) -> None:
@@ -209,7 +218,8 @@ class TableEntries:
                 what = (
                     f"{cell!r} in column {heading!r}" if cell else f"with no {heading}, this line"
                 )
-                cause = f"{what} looks like a total; remove the line, or name it"
+                remedy = self.place.set("skip", [cell], "drop it") if cell else "remove the line"
+                cause = f"{what} looks like a total; {remedy}, or name it"
                 if totals.any():
                     raise self._error(entry, cause)
                 self.place.warn(int(self.lines[entry]), cause)
@@ -256,9 +266,13 @@ class TableEntries:
             if heading in request.foreign and column.at(entry) != column.at(first[entry]):
                 remedy = f"they differ in {heading!r}, which per lacks: add it to per, or {remedy}"
                 break
+        for heading, column in self.others.items() if self.place.is_file else ():
+            if column.at(entry) != (earlier := column.at(first[entry])) and not is_remarks(heading):
+                remedy += f", or where = {toml({heading: as_text(earlier)})} to keep one"
+                break
         if not named and across and values[entry] == values[first[entry]]:
             remedy += (
-                f", or {self.place.setting('column', '...', 'drop them')} if they only repeat it"
+                f", or {self.place.set('column', self.heading, 'drop them')} if they only repeat it"
             )
         where = self.place.at(self.lines[first[entry]])
         cause = f"{row or 'the value'} is already given on {where}"
@@ -271,7 +285,10 @@ class TableEntries:
         row = ", ".join(f"{axis} {column.at(entry)!r}" for axis, column in self.labels.items())
         cause = f"{as_text(cell)!r} is not a number" if is_gap(cell) else "NaN"
         cause = "a value is empty" if cell == "" else cause
-        remedy = self.place.setting("default", "...", "give a Table a default")
+        usual = "inf" if self.request.name in ("cost", "upper") else "0"
+        remedy = self.place.setting(
+            "default", f"{usual} or another value", "give a Table a default"
+        )
         raise self._error(entry, f"{cause}{f' for {row}' * bool(row)}; fill it in, or {remedy}")
 
     def _error(self, entry: int, cause: str) -> ProblemError:

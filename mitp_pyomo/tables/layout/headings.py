@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.tables.formats.decoding import folded
+from mitp_pyomo.tables.formats.ranges import CellRange
 from mitp_pyomo.tables.formats.sheets import Cell, Column, Rows, Sheet, Unsaved, as_text
+from mitp_pyomo.tables.layout.selection import Selection
 from mitp_pyomo.tables.values.numerals import FLAGS, is_gap, is_number
 from mitp_pyomo.tables.values.units import split_unit
 
@@ -23,20 +25,57 @@ _YEAR = re.compile(r"(19|20)\d\d")
 
 
 def sheet_of(
-    rows: Rows, axes: Collection[str], is_label: Callable[[str], bool] = lambda _: False
+    rows: Rows,
+    axes: Collection[str],
+    selection: Selection,
+    is_label: Callable[[str], bool] = lambda _: False,
 ) -> Sheet:
-    """A last line is no footnote if its first cell `is_label`."""
+    """The table in a file's rows. A last line is no footnote if its first cell `is_label`."""
+    if selection.range is not None:
+        rows = selection.range.cut_from(rows)
     if not len(rows.lines):
-        raise rows.place.error(-1, "it is empty")
+        what = "it" if selection.range is None else f"the range {selection.range}"
+        raise rows.place.error(-1, f"{what} is empty")
+    if selection.headings is not None:
+        rows = _under(rows, selection.headings)
+    has_title = np.flatnonzero(rows.codes[0]).tolist() == [0] and rows.codes[:, 1:].any()
+    is_stated = selection.headings is not None or (selection.range is not None and not has_title)
+    return _table_in(rows, [*axes, *selection.columns, *selection.where], is_stated, is_label)
+
+
+def _under(rows: Rows, headings: Sequence[str]) -> Rows:
+    """The rows with a line of headings put above them. Empty columns may have none."""
+    used = np.flatnonzero(rows.codes.any(axis=0))
+    layouts = (used, np.arange(used[0], used[-1] + 1), np.arange(rows.codes.shape[1]))
+    columns = next((layout for layout in layouts if len(layout) == len(headings)), None)
+    if columns is None:
+        cause = f"headings names {len(headings)} columns, but the table has {len(used)}"
+        raise rows.place.error(int(rows.lines[0]), f"{cause}; name each, or choose some with range")
+    line = np.zeros((1, rows.codes.shape[1]), dtype=np.int64)
+    merged = None if rows.merged is None else np.vstack([line, rows.merged])
+    line[0, columns] = (len(rows.cells) + np.arange(len(columns))) * [*map(bool, headings)]
+    return replace(
+        rows,
+        cells=[*rows.cells, *headings],
+        codes=np.vstack([line, rows.codes]),
+        lines=np.append(rows.lines[0], rows.lines),
+        numbers=np.append(rows.numbers[0], rows.numbers),
+        merged=merged,
+    )
+
+
+def _table_in(
+    rows: Rows, axes: Collection[str], starts_at_top: bool, is_label: Callable[[str], bool]
+) -> Sheet:
     first = [rows.row(number) for number in range(min(len(rows.lines), _MOST_TITLE_LINES))]
-    top, end = _position(first, axes), len(rows.lines)
+    top, end = 0 if starts_at_top else heading_line(first, axes), len(rows.lines)
     if (stray := _stray_formulas(rows, top)).any():
-        return sheet_of(_without_columns(rows, stray), axes, is_label)
+        return _table_in(_without_columns(rows, stray), axes, starts_at_top, is_label)
     header, footnotes = first[top], list[str]()
     while end > top + 1 and (note := _footnote(rows.row(end - 1), header)) and not is_label(note):
         footnotes.append(note)
         end -= 1
-    _question_titles(rows, first[: top + 1], axes)
+    _question_titles(rows, first[: top + 1])
     aside = [
         f"line {rows.lines[n]}, {why} ({' '.join(map(as_text, rows.row(n))).strip()!r:.50})"
         for left_out, why in ((range(top), "a title"), (range(end, len(rows.lines)), "a footnote"))
@@ -79,10 +118,11 @@ def _without_columns(rows: Rows, dropped: Array) -> Rows:
     kept_lines = rows.codes[:, ~dropped].any(axis=1)
     kept = np.ix_(kept_lines, ~dropped)
     merged = None if rows.merged is None else rows.merged[kept]
-    return replace(rows, codes=rows.codes[kept], lines=rows.lines[kept_lines], merged=merged)
+    lines, numbers = rows.lines[kept_lines], rows.numbers[kept_lines]
+    return replace(rows, codes=rows.codes[kept], lines=lines, numbers=numbers, merged=merged)
 
 
-def _question_titles(rows: Rows, first: list[list[Cell]], axes: Collection[str]) -> None:
+def _question_titles(rows: Rows, first: list[list[Cell]]) -> None:
     """`first` are the lines down to the headings. Those above them should not look like data."""
     *titles, header = first
     line = rows.lines[len(titles)]
@@ -90,10 +130,11 @@ def _question_titles(rows: Rows, first: list[list[Cell]], axes: Collection[str])
         same = zip(above, header, strict=False)
         if len(above) == len(header) > 1 and any(is_number(a) and is_number(b) for a, b in same):
             cause = f"this looks like data, but is left out as line {line} looks like the headings"
-            remedy = f"put a line of headings that names one of {list(axes)} above the data"
+            remedy = "if the table has no line of headings, name its columns with headings = [...]"
         elif number and len(above) == len(first[number - 1]) and sum(map(is_number, above)) > 1:
             cause = f"this looks like a table, but is left out as another begins on line {line}"
-            remedy = "give each its own file"
+            below = CellRange(int(rows.numbers[len(titles)]), 0, None, rows.codes.shape[1] - 1)
+            remedy = f'set range = "{below}" if the lower one is meant'
         else:
             continue
         rows.place.warn(int(rows.lines[number]), f"{cause}; {remedy}")
@@ -106,7 +147,7 @@ def _names_the_lines(header: list[Cell], below: list[Cell], axes: Collection[str
     return len(below) == 1 and {folded(as_text(cells[0])) for cells in (header, below)} <= names
 
 
-def _position(lines: list[list[Cell]], axes: Collection[str]) -> int:
+def heading_line(lines: list[list[Cell]], axes: Collection[str]) -> int:
     """The line that names most axes; or else the first as wide as the table."""
     names = set(map(folded, axes))
     named = [len(names & {folded(as_text(cell)) for cell in cells}) for cells in lines]
@@ -127,11 +168,11 @@ def _is_over_headings(cells: list[Cell], below: list[Cell]) -> bool:
     if cells[1:] in (["(All)"], ["(Multiple Items)"]):
         return True
     gaps = len(cells) - cells.count("") <= 2 and (len(cells) < len(below) or "" in cells[1:])
-    words = [cell for cell in below[1:] if cell != "" and not _could_be_value(cell)]
+    words = [cell for cell in below[1:] if cell != "" and not could_be_value(cell)]
     return gaps and len(below) > 2 and len(words) == len(below) - 1
 
 
-def _could_be_value(cell: Cell) -> bool:
+def could_be_value(cell: Cell) -> bool:
     text = as_text(cell)
     return (
         is_gap(text)

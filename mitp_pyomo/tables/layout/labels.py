@@ -13,9 +13,9 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.core.grid.axes import Axis, label_text
-from mitp_pyomo.errors import suggestion
+from mitp_pyomo.errors import nearest, suggestion
 from mitp_pyomo.tables.formats.decoding import folded
-from mitp_pyomo.tables.formats.sheets import Cell, as_text
+from mitp_pyomo.tables.formats.sheets import Cell, as_text, toml
 from mitp_pyomo.tables.values import dates
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -70,13 +70,14 @@ def whole(text: str) -> str:
 
 def alike(texts: list[str]) -> Iterator[tuple[int, int]]:
     """Pairs with the same digits that differ only in marks, or by one letter of a long word."""
-    by_digits, by_form = defaultdict(list), defaultdict(list)
+    by_digits, by_form, spelling = defaultdict(list), defaultdict(list), {}
     for number, text in enumerate(texts):
         by_digits[re.sub(r"\D+", " ", text).strip()].append(number)
     for digits, numbers in by_digits.items():
         for number in numbers if len(numbers) > 1 else ():
             words = re.findall(r"[^\W\d_]+", texts[number])
             forms, letters, start = {"".join(words)}, "".join(words), 0
+            spelling[number] = letters
             for word in words:
                 places = range(start, start + len(word)) if len(word) >= _SHORTEST_TYPO else ()
                 forms |= {letters[:at] + letters[at + 1 :] for at in places}
@@ -84,7 +85,16 @@ def alike(texts: list[str]) -> Iterator[tuple[int, int]]:
             for form in forms:
                 by_form[digits, form].append(number)
     for numbers in by_form.values():
-        yield from combinations(numbers, 2)
+        for first, second in combinations(numbers, 2):
+            if _is_one_slip(spelling[first], spelling[second]):
+                yield first, second
+
+
+def _is_one_slip(first: str, second: str) -> bool:
+    """For words that agree once each loses a letter. So do `East` and `West`, by two slips."""
+    if len(first) != len(second) or sorted(first) == sorted(second):
+        return True
+    return sum(a != b for a, b in zip(first, second, strict=True)) == 1
 
 
 _FORMS: tuple[Callable[[str], str], ...] = (str, loose, whole)
@@ -160,15 +170,26 @@ class Labels:
         for kept in ("_axis", "_texts", "_dates"):
             vars(self).pop(kept, None)
 
-    def why_not(self, axis: str, cell: Cell, code: int) -> str:
+    def why_not(self, axis: str, cell: Cell, code: int, *, in_file: bool = True) -> str:
+        """Why a cell is no label, with the remedy. `code` is what `positions` gave for it."""
         if code == IN_DOUBT:
             return (
                 f"cannot tell which {axis} {cell!r} is: dates here or in {self.origin} are "
                 "ambiguous, with either the day or the month first; write them as 2030-12-31"
             )
-        hint = suggestion(cell, self.all)
-        if says_total(as_text(cell)):
-            hint = "; it looks like a total, so remove it"
+        text, hint = as_text(cell), suggestion(cell, self.all)
+        if says_total(text):
+            hint = (
+                "; it looks like a total, so remove it"
+                + f", or set skip = {toml([text])}" * in_file
+            )
+        elif in_file and hint:
+            near = as_text(nearest(cell, self.all))
+            hint += (
+                f" Then set rename = {toml({axis: {text: near}})}; or else skip = {toml([text])}"
+            )
+        elif in_file:
+            hint = f'; to leave it out, set skip = {toml([text])}, or unknown = "skip" for all such'
         return f"there is no {axis} {cell!r} in {self.origin}{hint}"
 
     @cached_property

@@ -9,9 +9,10 @@ import numpy as np
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.tables.formats.decoding import folded
-from mitp_pyomo.tables.formats.sheets import Column, Sheet, Unsaved, as_text
+from mitp_pyomo.tables.formats.sheets import Column, Sheet, Unsaved, as_text, toml
 from mitp_pyomo.tables.layout import contents
 from mitp_pyomo.tables.layout.entries import Request, TableEntries
+from mitp_pyomo.tables.layout.headings import could_be_value
 from mitp_pyomo.tables.layout.labels import UNKNOWN, Labels, alike
 from mitp_pyomo.tables.layout.roles import Roles
 from mitp_pyomo.tables.values.dates import is_period
@@ -42,9 +43,7 @@ def _chosen_lines(sheet: Sheet, request: Request) -> Sheet:
             raise sheet.error(f"{named.sum() or 'no'} lines begin with {request.row!r}{hint}")
         aside = [f"the other lines, since row = {request.row!r}"] * (len(named) > 1)
     kept = named if request.row is not None else ~named
-    columns = [column[kept] for column in sheet.columns]
-    sheet = replace(sheet, merged=None if sheet.merged is None else sheet.merged[kept])
-    return replace(sheet, columns=columns, lines=sheet.lines[kept], aside=sheet.aside + aside)
+    return replace(sheet.with_lines(kept), aside=sheet.aside + aside)
 
 
 def filled_down(sheet: Sheet, keys: Mapping[str, int]) -> dict[str, Column]:
@@ -53,16 +52,20 @@ def filled_down(sheet: Sheet, keys: Mapping[str, int]) -> dict[str, Column]:
     for axis in sorted(keys, key=lambda axis: -keys[axis]):
         column = sheet.columns[keys[axis]].distinct
         blank, codes = column.blank, column.codes
+        for number in range(keys[axis] + 1, len(sheet.columns)) if sheet.filters else ():
+            if sheet.headings[number] in sheet.filters:  # it has the finer labels of these lines
+                later = later | ~sheet.columns[number].blank
         for number, cell in enumerate(column.cells):
             if isinstance(cell, Unsaved):
                 raise sheet.place.error(int(sheet.lines[(codes == number).argmax()]), unsaved(cell))
         if blank.any():
-            written = codes[~blank]
-            wrong = blank if blank[0] or (written[1:] == written[:-1]).any() else blank & ~later
-            if wrong.any():
-                cause = f"the {axis} is empty; fill it in, or remove the line if it is a total"
+            filled = sheet.repeated_down(keys[axis])
+            wrong = blank if filled is None else blank & ~later
+            if filled is None or wrong.any():
+                remedy = sheet.place.set("skip", [""], "remove the line")
+                cause = f"the {axis} is empty; fill it in, or if the line is a total, {remedy}"
                 raise sheet.place.error(int(sheet.lines[wrong.argmax()]), cause)
-            column = column[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
+            column = filled
         labels[axis], later = column, later | ~blank
     return {axis: labels[axis] for axis in keys}
 
@@ -79,9 +82,10 @@ class _Layout:
             column = sheet.columns[0] if len(sheet.lines) else Column.of(self._headings)
             return self._made(np.append(sheet.line, sheet.lines)[-1:], {}, column)
         roles.drop_caption()
+        roles.drop_filters(self._known)
         roles.keep_labels_named_as_axes(self._known)
         roles.drop_row_count(self._known)
-        self._require_headings()
+        self._drop_unheaded()
         if request.column is None:
             taken = [n for n in roles.spare if folded(self._headings[n]) in request.taken_columns]
             if any(roles.is_numeric(number) for number in roles.spare if number not in taken):
@@ -92,29 +96,51 @@ class _Layout:
                 return self._matrix(across)
         return self._long()
 
-    def _require_headings(self) -> None:
-        """A value under no heading is most often the half of a number with a comma in it."""
+    def _drop_unheaded(self) -> None:
+        """A remark under no heading is passed over.
+
+        A number there is refused, as it is most often the half of one with a comma in it.
+        """
         sheet, roles = self._sheet, self._roles
         first = min((n for n, heading in enumerate(self._headings) if heading), default=0)
-        for number in (n for n in roles.spare if not self._headings[n] and n > first):
-            if (filled := ~sheet.columns[number].blank).any():
-                cause = (
-                    f"{sheet.columns[number].at(int(filled.argmax()))!r:.60} is under no heading"
-                )
-                hint = "; quote numbers and labels that hold a comma" * (sheet.delimiter == ",")
-                raise sheet.place.error(int(sheet.lines[filled.argmax()]), cause + hint)
+        for number in [n for n in roles.spare if not self._headings[n] and n > first]:
+            column = sheet.columns[number].distinct
+            if column.blank.all():
+                continue
+            is_axis = any(contents.share_known(column, self._known[axis]) for axis in roles.free)
+            wrong = column.where([is_axis or could_be_value(cell) for cell in column.cells])
+            if sheet.delimiter == ",":  # a number in the column of text before it was pushed there
+                before = sheet.columns[number - 1].distinct
+                is_bare = before.where(list(map(is_number, before.cells)))
+                wrong |= is_bare & (~is_bare & ~before.blank).any()
+            if (wrong := wrong & ~column.blank).any():
+                cause = f"{column.at(int(wrong.argmax()))!r:.60} is under no heading"
+                cause += "; quote numbers and labels that hold a comma" * (sheet.delimiter == ",")
+                cause += '; to leave the column out, set range = "..."' * sheet.place.is_file
+                raise sheet.place.error(int(sheet.lines[wrong.argmax()]), cause)
+            roles.set_aside(number, "which has remarks under no heading")
 
     def _read_corner(self) -> None:
-        """`plant\\market` in the top left cell, or the key `rows`, says which axis runs down."""
-        roles = self._roles
-        if roles.keys or not roles.spare or self._request.row is not None:
+        """`plant\\market` in the top left cell, or the keys `rows` and `across`, name the axes."""
+        roles, request = self._roles, self._request
+        self._top = [request.across] if request.across in roles.free else []
+        if request.row is not None or not roles.spare:
             return
-        names = {folded(axis): axis for axis in self._request.axes}
+        if (
+            request.rows in roles.free
+            and [*roles.keys.values()] == [0]
+            and roles.is_bare(roles.spare[0])
+        ):
+            # The corner names the axis along the top.
+            roles.keys, self._top = {str(request.rows): 0}, self._top or [*roles.keys]
+        if roles.keys:
+            return
+        names = {folded(axis): axis for axis in request.axes if axis != request.across}
         parts = re.split(r"[\\/|×]", self._headings[roles.spare[0]])
         down, top = (names.get(folded(part)) for part in (parts[0], parts[-1]))
-        if axis := self._request.rows or down:
+        if axis := request.rows or down:
             roles.keys[axis] = roles.spare.pop(0)
-        self._top = [top] if top in roles.free else []
+        self._top = self._top or ([top] if top in roles.free else [])
 
     # A matrix, or one row across
 
@@ -195,26 +221,32 @@ class _Layout:
     def _matrix(self, across: list[int]) -> TableEntries:
         sheet, roles = self._sheet, self._roles
         leading = [n for n in roles.spare if n < across[0] and n not in roles.foreign]
+        roles.is_matrix = True
         if self._request.row is None and roles.free[1:]:
-            roles.reserved = self._sure_top(across, leading)
+            stated = self._top if self._request.across else []
+            roles.reserved = stated or self._sure_top(across, leading)
             roles.find_axes(leading, self._known, sure=not roles.keys)
-            roles.reserved = []
+            roles.reserved = stated
             if (
                 not roles.keys
                 and leading
                 and (len(sheet.lines) > 1 or roles.is_numeric(leading[0]))
             ):
-                roles.take(self._axis_of(sheet.columns[leading[0]], roles.free), leading[0])
+                side = sheet.columns[leading[0]], self._headings[leading[0]]
+                roles.take(self._axis_of(roles.free, *side), leading[0])
+            roles.reserved = []
         if not roles.keys and len(sheet.lines) > 1:
             self._refuse_foreign_axes()
-            remedy = sheet.place.setting("row", '"..." to choose one', "keep one, or label them")
+            first = toml(as_text(sheet.columns[0].at(0)))
+            remedy = sheet.place.setting("row", f"{first} or another", "keep one, or label them")
             raise sheet.error(f"labels run across the top, but there are several lines; {remedy}")
         headings = Column.of([sheet.headings[number] for number in across])
         if len(headings.cells) < len(across):
             twice = headings.cells[np.bincount(headings.codes).argmax()]
             cause = f"the heading {twice!r} comes twice, and only one line of headings is read"
-            raise sheet.error(f"{cause}; give each axis but one a column")
-        top = self._axis_of(headings, self._top or roles.free)
+            remedy = ', or set range = "..." around one part' * sheet.place.is_file
+            raise sheet.error(f"{cause}; give each axis but one a column{remedy}")
+        top = self._axis_of(self._top or roles.free, headings, None)
         roles.spare = [number for number in roles.spare if number not in across]
         empty = [n for n in roles.spare if sheet.columns[n].blank.all() and self._headings[n]]
         labels = filled_down(sheet, roles.keys)
@@ -227,6 +259,7 @@ class _Layout:
         source = "a matrix" if labels else "one row across"
         listed = made.listed | {top: [sheet.headings[n] for n in sorted(across + empty)]}
         made = replace(made, source=source, others=self._others(down), listed=listed)
+        made = replace(made, is_across_inferred=not self._top)
         return replace(made, across=(top, sheet.line), merged=sheet.merged_in(across))
 
     def _sure_top(self, across: list[int], leading: list[int]) -> list[str]:
@@ -237,13 +270,13 @@ class _Layout:
         is_side = contents.share_known(self._sheet.columns[leading[0]], self._known[tops[0]])
         return [] if is_side and not self._roles.keys else tops
 
-    def _axis_of(self, column: Column, axes: list[str]) -> str:
+    def _axis_of(self, axes: list[str], column: Column, heading: str | None) -> str:
         """The one axis that most of these labels belong to; or else that has none yet."""
         shares = {axis: contents.share_known(column, self._known[axis]) for axis in axes}
         best = [axis for axis in axes if shares[axis] and shares[axis] == max(shares.values())]
         best = best or [axis for axis in axes if not len(self._known[axis].all)] or self._top
         if len(best) > 1:
-            raise self._roles.which_axis(best, column)
+            raise self._roles.which_axis(best, column, heading)
         if not best:
             raise self._no_labels(column)
         return best[0]
@@ -331,7 +364,9 @@ class _Layout:
                 if contents.resembled(self._headings[number], roles.free):
                     roles.question_axis(number, self._known)
             names = [self._headings[number] for number in numeric[:8]]
-            remedy = sheet.place.setting("column", '"..." to choose', "keep one of values")
+            remedy = sheet.place.setting(
+                "column", f"{toml(names[-1])} or another", "keep one of values"
+            )
             raise sheet.error(
                 f"the columns {names} are not axes, and each could be the values; {remedy}"
             )
@@ -368,7 +403,9 @@ class _Layout:
         has_rival = any(contents.could_be_values("", columns[n], flags=False) for n in named)
         if has_rival and not self._is_headed_as_values(bare):
             return False
-        remedy = self._sheet.place.setting("column", '"..." to choose', "keep one of values")
+        remedy = self._sheet.place.setting(
+            "column", f"{toml(headings[bare])} or the other", "keep one of values"
+        )
         self._roles.doubt(
             f"the values are read from column {headings[bare]!r}, but column "
             f"{headings[others[0]]!r} could have them; {remedy}"
@@ -384,7 +421,7 @@ class _Layout:
             for first, second in alike([heading, *map(folded, labels)]):
                 if first == 0:
                     written = self._headings[chosen]
-                    remedy = self._sheet.place.setting("column", repr(written), "rename it")
+                    remedy = self._sheet.place.set("column", written, "rename it")
                     self._roles.doubt(
                         f"the heading {written!r} is nearly the {axis} {labels[second - 1]!r}; "
                         f"correct it, or if it holds for every {axis}, {remedy}"
@@ -398,10 +435,11 @@ class _Layout:
         filled = all(self._headings[number] for number in roles.keys.values())
         amount = isinstance(heading, str) and is_number(split_unit(heading)[0])
         if labelled or (filled and amount):
-            example = ", ".join([*roles.keys, self._request.name])
-            raise self._sheet.error(
-                f"this looks like data; put headings above it, such as: {example}"
-            )
+            names = {number: axis for axis, number in roles.keys.items()}
+            names[chosen] = self._request.name
+            headings = [names.get(number, "note") for number in range(len(self._headings))]
+            remedy = self._sheet.place.set("headings", headings, f"head the columns {headings}")
+            raise self._sheet.error(f"this looks like data, with no headings above it; {remedy}")
 
     # Shared by the matrix and the long form
 
@@ -417,7 +455,8 @@ class _Layout:
                         "add it to per, or remove the column"
                     )
             elif roles.is_numeric(number) and request.column is None and request.row is None:
-                cause = f"column {heading!r} has numbers, but is no axis and no label; remove it"
+                cause = f"column {heading!r} has numbers, but is no axis and no label; "
+                cause += roles.skipping(heading)
                 if roles.is_bare(number):
                     raise self._sheet.error(cause)
                 roles.doubt(cause)
@@ -462,9 +501,11 @@ class _Layout:
         for heading in self._headings:
             if axes := contents.resembled(heading, self._roles.free):
                 return self._sheet.error(
-                    f"column {heading!r} is not an axis; did you mean {axes[0]!r}?"
+                    f"column {heading!r} is not an axis; did you mean {axes[0]!r}? "
+                    f"If so, {self._roles.naming(heading, axes[0])}"
                 )
+        remedy = self._roles.naming(self._headings[0], request.axes[0])
         return self._sheet.error(
             f"the headings {self._headings[:8]} are not axes or their labels, nor are {sample}; "
-            f"head a column with one of {list(request.axes)}"
+            f"name the column of each of {list(request.axes)}: {remedy}"
         )

@@ -25,6 +25,7 @@ class Roles:
         self.inferred, self.aside = dict[str, str](), dict[int, str]()
         self.doubts = list[Doubt]()
         self.reserved = list[str]()  # the axis across a matrix's top, while its side is settled
+        self.is_matrix = False
         self.across: int | None = None  # a matrix's first column of values
         self._numeric: dict[int, bool] = {}
         named = {folded(axis): axis for axis in (*request.foreign, *request.axes)}
@@ -32,8 +33,11 @@ class Roles:
             axis = heading if heading in request.axes else named.get(folded(heading))
             if axis != heading and axis in self.headings and self.is_numeric(number):
                 axis = None  # it is a label, such as A of the axis a
+            if axis is not None and axis == request.across:
+                axis = None  # a matrix's corner may name the axis along its top
             if axis in self.keys:
-                raise sheet.error(f"there are two columns for axis {axis!r}")
+                remedy = sheet.place.setting("range", '"..." around one table', "keep one")
+                raise sheet.error(f"there are two columns for axis {axis!r}; {remedy}")
             if axis in request.axes:
                 self.keys[str(axis)] = number
                 continue
@@ -66,6 +70,14 @@ class Roles:
     def doubt(self, cause: str) -> None:
         self.doubts.append((self.sheet.line, cause))
 
+    def naming(self, heading: str, axis: str) -> str:
+        """The remedy that gives a column to an axis."""
+        return self.sheet.place.set("columns", {heading: axis}, f"head it {axis!r}")
+
+    def skipping(self, heading: str) -> str:
+        """The remedy that leaves a column out."""
+        return self.sheet.place.set("skip", [heading], "remove it")
+
     def set_aside(self, number: int, reason: str) -> None:
         self.spare.remove(number)
         self.aside[number] = reason
@@ -80,6 +92,16 @@ class Roles:
             cells = {folded(as_text(cell)) for cell in self.sheet.columns[0].distinct.cells} - {""}
             if len(cells) == 1 and cells <= {"from", "to", *map(folded, self.request.axes)}:
                 self.set_aside(0, "a caption")
+
+    def drop_filters(self, known: Mapping[str, Labels]) -> None:
+        """A column that `where` reads has no other role, unless it may have an axis's labels."""
+        for number in [n for n in self.spare if self.sheet.headings[n] in self.sheet.filters]:
+            column, heading = self.sheet.columns[number], self.headings[number]
+            is_axis = any(contents.share_known(column, known[axis]) for axis in self.free)
+            is_axis |= len(column.distinct.cells) > 1 and not self.is_numeric(number)
+            if not is_axis and folded(heading) != folded(self.request.column or ""):
+                self.foreign.pop(number, None)
+                self.set_aside(number, "which where reads")
 
     def _heads_label(self, number: int, known: Mapping[str, Labels]) -> bool:
         return any(known[axis].find(self.headings[number]) is not None for axis in self.free)
@@ -106,7 +128,7 @@ class Roles:
             is_open = any(not len(known[axis].all) for axis in self.free)
             if heading and is_open and after_keys and sum(map(self.is_numeric, self.spare)) > 2:
                 cause = f"column {heading!r} is read as values, but it may only number the lines"
-                self.doubt(f"{cause}; remove it, or list the labels in [axes]")
+                self.doubt(f"{cause}; {self.skipping(heading)}, or list the labels in [axes]")
                 continue
             counted = as_text(column.at(0)) in ("0", "1") and not heading
             before_keys = counted and bool(self.keys) and number < min(self.keys.values())
@@ -128,14 +150,16 @@ class Roles:
             number = min(fits, key=lambda n: (len(fits[n][1]), -fits[n][0], self.is_numeric(n)))
             (share, axes), heading = fits[number], self.headings[number]
             if len(axes) > 1:
-                raise self.which_axis(axes, self.sheet.columns[number])
+                raise self.which_axis(axes, self.sheet.columns[number], heading)
             is_corner = sure and number == 0 and folded(heading) in ("", "from")
             for other, fit in fits.items():
                 if other != number and fit == (share, axes) and not is_corner:
                     both = (
                         f"both {heading!r} and {self.headings[other]!r} have labels of {axes[0]!r}"
                     )
-                    raise self.sheet.error(f"{both}; head one of them {axes[0]!r}")
+                    raise self.sheet.error(
+                        f"{both}; for the first, {self.naming(heading, axes[0])}"
+                    )
             self.take(axes[0], number)
         for axis, number in self.nearly_named(numbers).items():
             if not len(known[axis].all) and number in self.spare and self._needs_another_axis():
@@ -172,7 +196,9 @@ class Roles:
             else:  # with no default, a value that is given once must hold for every label
                 is_partial = self.request.default is not None
                 expected = is_partial and contents.names_axis(heading, named)
-            if share >= _MOSTLY and (needed or expected):
+            if (share >= _MOSTLY or (share and self.request.skips_unknown)) and (
+                needed or expected
+            ):
                 fits[number] = share, named or best
         return fits
 
@@ -207,7 +233,7 @@ class Roles:
         is_stray = not any(contents.share_known(column, known[axis]) for axis in axes)
         if axes and is_stray and (partial or self._needs_another_axis()):
             cause = f"column {heading!r} is not an axis, and {stray!r} is no label of one"
-            return f"{cause}; did you mean {axes[0]!r}?"
+            return f"{cause}; did you mean {axes[0]!r}? If so, {self.naming(heading, axes[0])}"
         is_text, cells = not self.is_numeric(number), column.distinct.cells
         for axis in (
             self.free if partial or (is_text and not request.column) or request.adds_up else axes
@@ -218,16 +244,23 @@ class Roles:
             if (share and axis in axes) or (share == 1 and partial) or (near and is_text):
                 return (
                     f"column {heading!r} could hold labels of {axis!r}; "
-                    f"head it {axis!r} if it does, or 'note' if it does not"
+                    f"if it does, {self.naming(heading, axis)}; if not, {self.skipping(heading)}"
                 )
         return ""
 
-    def which_axis(self, axes: list[str], column: Column) -> ProblemError:
-        return self.sheet.error(
-            f"cannot tell which of the axes {axes} the labels {column.distinct.cells[:3]} are of; "
-            f"head the columns with the axes' names, or for a matrix write {axes[0]}\\{axes[1]} "
-            "in the top left cell, as rows\\columns"
+    def which_axis(self, axes: list[str], column: Column, heading: str | None) -> ProblemError:
+        """`heading` is that of the column, or None if these labels run across the top."""
+        cause = (
+            f"cannot tell which of the axes {axes} the labels {column.distinct.cells[:3]} are of"
         )
+        in_frame = f"name its columns after the axes, or put {axes[0]}\\{axes[1]} top left"
+        if heading is None:
+            remedy = self.sheet.place.set("across", axes[-1], in_frame)
+        elif self.is_matrix:
+            remedy = self.sheet.place.set("rows", axes[0], in_frame)
+        else:
+            remedy = self.naming(heading, axes[0])
+        return self.sheet.error(f"{cause}; {remedy}, or whichever axis is meant")
 
     def account(self) -> list[str]:
         names = {n: repr(self.headings[n]) if self.headings[n] else n + 1 for n in self.aside}

@@ -9,8 +9,15 @@ import numpy as np
 
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.errors import ProblemError
-from mitp_pyomo.tables.formats.sheets import Cell, Column, Doubt, Formatted, Place, Unsaved
-from mitp_pyomo.tables.values.units import ACCOUNTING_ZERO, SPACES, has_scale, is_known, split_unit
+from mitp_pyomo.tables.formats.sheets import Cell, Column, Doubt, Formatted, Place, Unsaved, toml
+from mitp_pyomo.tables.values.units import (
+    ACCOUNTING_ZERO,
+    SPACES,
+    converts,
+    has_scale,
+    is_known,
+    split_unit,
+)
 
 GAPS = frozenset(["", "-", "--", "–", "—", "−", "n/a", "n.a.", "na", "nan", "null", "none"])
 FLAGS = dict.fromkeys(["yes", "y", "true"], 1.0) | dict.fromkeys(["no", "n", "false"], 0.0)
@@ -60,7 +67,7 @@ class ParsedNumbers(NamedTuple):
 
 
 class NumberReader:
-    """Without `decimal`, the cells themselves must settle the mark. `scaled` allows `5k` for 5."""
+    """Without `decimal`, the cells themselves must settle the mark. With `times`, `5k` is 5."""
 
     def __init__(
         self,
@@ -69,10 +76,11 @@ class NumberReader:
         lines: Array,
         decimal: str | None,
         by_commas: bool,
-        scaled: bool,
+        times: float | None,
     ) -> None:
         self._place, self._column, self._lines = place, column, lines
-        self._decimal, self._by_commas, self._scaled = decimal, by_commas, scaled
+        self._decimal, self._by_commas, self._times = decimal, by_commas, times
+        self._doubts = list[Doubt]()
 
     def read(self) -> ParsedNumbers:
         if self._column.is_numeric:
@@ -106,7 +114,7 @@ class NumberReader:
         values[list(texts)] = self._parsed(texts, in_euros="€" in units.values())
         unit = self._one_unit(values, units)
         values = values / (100 if unit == "%" else 1) + 0.0
-        return ParsedNumbers(values, unit, *self._one_format(cells, values))
+        return ParsedNumbers(values, unit, self._one_format(cells, values), tuple(self._doubts))
 
     def _number(self, number: int, cell: Cell) -> float:
         try:
@@ -131,6 +139,8 @@ class NumberReader:
             cause += "; write yes and no, or 1 and 0" * (texts[wrong].lower() in _TICKS)
             if ACCOUNTING_ZERO.fullmatch(texts[wrong]):
                 cause += "; write 0, or leave it blank for the default"
+            elif self._place.is_file:
+                cause += f"; if it means no value, set gap = {toml([written[wrong]]):.70}"
             if is_number(texts[wrong]):
                 other = f"decimal = {decimal!r}" if self._decimal else "the numbers before it"
                 cause = f"the decimal mark of {written[wrong]!r} does not agree with {other}"
@@ -149,9 +159,15 @@ class NumberReader:
         if first is None:
             return ""
         unit = units[first]
-        if has_scale(written[first]) and not self._scaled:
-            remedy = self._place.setting("times", "... to what they multiply by", "give numbers")
-            raise self._error(first, f"the letters in {written[first]!r} may be a scale; {remedy}")
+        if has_scale(written[first]) and not converts(self._times):
+            cause = f"the letters in {written[first]!r} may be a scale"
+            if self._times is None:
+                remedy = self._place.setting(
+                    "times", "1000, or what they stand for", "give numbers"
+                )
+                raise self._error(first, f"{cause}; {remedy}")
+            remedy = f"set times = {1000 * self._times:g} if they stand for thousands"
+            self._doubts.append((self._line(first), f"{cause}, which times leaves out; {remedy}"))
         neutral = ~np.isfinite(values) | (values == 0) | ((values == 1) & (unit == "yes or no"))
         for number in range(len(values)):
             if (cell_unit := units.get(number, "")) != unit and (cell_unit or not neutral[number]):
@@ -162,7 +178,7 @@ class NumberReader:
                 raise self._error(number, f"{cause}; write them all in one unit")
         return unit
 
-    def _one_format(self, cells: list[Cell], values: Array) -> tuple[str, tuple[Doubt, ...]]:
+    def _one_format(self, cells: list[Cell], values: Array) -> str:
         """People often format only some cells, so only two different units are a mix."""
         shown = [n for n, cell in enumerate(cells) if isinstance(cell, Formatted) and values[n]]
         unit = cells[shown[0]].unit if shown else ""
@@ -170,8 +186,9 @@ class NumberReader:
             where = self._place.at(self._line(shown[0]))
             cause = f"a number is shown in {cells[other].unit!r}, and one on {where} in {unit!r}"
             remedy = "give them all one unit and one number format"
-            return "", ((self._line(other), f"{cause}; {remedy}"),)
-        return unit if is_known(unit) else "", ()
+            self._doubts.append((self._line(other), f"{cause}; {remedy}"))
+            return ""
+        return unit if is_known(unit) else ""
 
     def _line(self, number: int) -> int:
         return int(self._lines[(self._column.distinct.codes == number).argmax()])

@@ -1,6 +1,7 @@
 """Currency signs and units beside numbers, in headings, in number formats, and in a column."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 from mitp_pyomo.tables.values.dates import MONTHS
@@ -20,7 +21,10 @@ _SCALE = re.compile(
     rf"[\W ]*(?:(?:k|m|mn|mm|mio|mil|mill|mln|mrd|b|bn|tsd|thous|thousand|million|billion"
     rf"|lakh|crore|тыс|млн)s?\b|[万千億亿]|[kmt](?:{_CODES.lower()}|[{_SIGNS}]))"
 )
-_SCALED_HEADING = re.compile(r"(?<![\d,.])(1[,.]?)?000s?\b|\bthousands?\b|\bmillions?\b|\bmio\b")
+_SCALED_HEADING = re.compile(
+    r"(?<![\d,.])(1[,.]?)?000s?\b|\bthousands?\b|\bmillions?\b|\bmio\b"
+    r"|\bk\)?$|\bk ?[$€£]|\bk(eur|usd)\b"
+)
 # What an Excel number format shows as it stands: "kg", [$€-407], \t or a bare currency sign.
 _LITERAL = re.compile(rf'[_*].|"([^"]*)"|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|\\(.)|([{_SIGNS}])')
 _SAME = {"usd": "$", "us$": "$", "eur": "€", "gbp": "£", "pct": "%", "percent": "%"}
@@ -28,6 +32,10 @@ _SAME |= {
     "ton": "t",
     "tonne": "t",
     "kilo": "kg",
+    "kilogram": "kg",
+    "gram": "g",
+    "euro": "€",
+    "dollar": "$",
     "litre": "l",
     "liter": "l",
     "hour": "h",
@@ -37,6 +45,7 @@ _SAME |= {
 KINDS = dict.fromkeys(["g", "kg", "t", "kt", "lb"], "mass") | dict.fromkeys("$€£¥", "money")
 KINDS |= dict.fromkeys(_CODES.lower().split("|"), "money")
 KINDS |= dict.fromkeys(["l", "hl", "m3", "gal"], "volume") | dict.fromkeys(["h", "min"], "time")
+_LEAST_SCALE = 30  # about half way from 1 to 1,000 in ratio; a smaller factor is a share or a rate
 
 
 def split_unit(text: str) -> tuple[str, str]:
@@ -67,6 +76,27 @@ def is_known(unit: str) -> bool:
     return bool(unit) and all(word in KINDS for word in unit.split())
 
 
+def kind_of(unit: str) -> str:
+    """What a unit measures, such as `money mass` for `€ t`. An unknown word stands for itself."""
+    return " ".join(KINDS.get(word, word) for word in unit.split())
+
+
+def are_units(cells: Sequence[object]) -> bool:
+    """Whether a column's distinct cells are mostly known units, two of them of one kind."""
+    if len(cells) > len(KINDS):
+        return False
+    units = {unit_of(cell) for cell in cells if isinstance(cell, str)} - {""}
+    kinds = [kind_of(unit) for unit in units if is_known(unit)]
+    return len(set(kinds)) < len(kinds) and 2 * len(kinds) > len(units)
+
+
+def converts(times: float | None) -> bool:
+    """Whether a factor can stand for a scale or a metric unit. 1 says that none is needed."""
+    if times is None:
+        return False
+    return times in (1, 10, 0.1) or not 1 / _LEAST_SCALE < abs(times) < _LEAST_SCALE
+
+
 def agree(first: str, second: str) -> bool:
     """Whether two units could be the same, one written more fully, as `€` and `€/t` could."""
     first_words, second_words = set(first.split()), set(second.split())
@@ -74,14 +104,19 @@ def agree(first: str, second: str) -> bool:
 
 
 def unit_in_heading(heading: str) -> str:
-    """The unit in a heading such as `supply (kg)` or `cost (€/t)`, if it is a known one."""
-    found = re.search(r"[(\[](.+)[)\]]$", heading)
-    return unit if found and is_known(unit := unit_of(found[1])) else ""
+    """The unit in a heading such as `supply (kg)`, `supply_kg` or `cost €/t`, if it is known."""
+    if (found := re.search(r"[(\[](.+)[)\]]$", heading)) and is_known(unit := unit_of(found[1])):
+        return unit
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-zA-Z])", " ", heading).lower().replace("/", " per ")
+    words = [unit_of(word) for word in re.findall(rf"[^\W_]+|[{_SIGNS}]", spaced)]
+    known = [n for n, word in enumerate(words) if word in KINDS and word != "min"]  # a minimum
+    is_rate = bool(known) and "per" in words[: known[0]]  # `cost per t` does not name its unit
+    return "" if is_rate else " ".join(words[number] for number in known)
 
 
 def scale_in_heading(heading: str) -> int:
     """The power of ten in `supply ('000)` or `demand in millions`, or 0."""
-    found = _SCALED_HEADING.search(heading.lower())
+    found = _SCALED_HEADING.search(heading.lower().replace("_", " "))
     return 0 if not found else 6 if found[0].startswith("m") else 3
 
 

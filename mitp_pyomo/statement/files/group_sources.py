@@ -1,15 +1,20 @@
 """The groups of a problem file, whose labels are written in it or in a table."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from mitp_pyomo.errors import ProblemError, suggestion
-from mitp_pyomo.statement.document import Document
+import numpy as np
+
+from mitp_pyomo.errors import ProblemError, nearest, suggestion
+from mitp_pyomo.statement.files.document import Document
+from mitp_pyomo.statement.files.sources import Source
 from mitp_pyomo.statement.group import Group
-from mitp_pyomo.statement.sources import Source
 from mitp_pyomo.tables.formats.decoding import folded
-from mitp_pyomo.tables.formats.sheets import Sheet, as_text
-from mitp_pyomo.tables.layout.labels import Labels
+from mitp_pyomo.tables.formats.sheets import Column, Place, Sheet, as_text, toml
+from mitp_pyomo.tables.layout.corrections import corrected
+from mitp_pyomo.tables.layout.entries import TableEntries
+from mitp_pyomo.tables.layout.labels import UNKNOWN, Labels
 from mitp_pyomo.tables.layout.layouts import filled_down
 
 
@@ -23,8 +28,11 @@ class GroupSource:
             isinstance(self._given, dict) and "file" in self._given
         )
         self.source = (
-            Source(document, self._given, [self.of], self._place, self.name) if in_file else None
+            Source(document, self._given, [self.of], self._place, self.name, is_group=True)
+            if in_file
+            else None
         )
+        self.skips_unknown = self.source is not None and self.source.selection.skips_unknown
         self.members: list[str] | None = None
 
     def read(self, labels: Labels) -> None:
@@ -32,13 +40,20 @@ class GroupSource:
         if self.source is not None:
             sheet, column = self.source.sheet, self.source.request.column or self.name
             keys = {name: _column(sheet, name) for name in (self.of, column)}
-            members, groups = (
-                key_column.distinct for key_column in filled_down(sheet, keys).values()
+            columns = dict(
+                zip((self.of, self.name), filled_down(sheet, keys).values(), strict=True)
             )
-            self._lines, self.members = (
-                sheet.lines,
-                [as_text(members.at(n)) for n in range(len(members))],
+            listed = {name: column.distinct.cells for name, column in columns.items()}
+            no_values = Column.of(np.zeros(len(sheet.lines)))
+            entries = TableEntries(
+                sheet.place, self.source.request, sheet.lines, columns, no_values, listed=listed
             )
+            entries = corrected(entries, self.source.selection)
+            for doubt in entries.doubts:
+                sheet.place.warn(*doubt)
+            members, groups = (column.distinct for column in entries.labels.values())
+            self._lines = entries.lines
+            self.members = [as_text(members.at(n)) for n in range(len(members))]
             texts = list(map(as_text, groups.cells))
             labels.learn(texts, sheet.place.name)
             self._groups = [labels.all[n] for n in labels.positions(texts)[groups.codes]]
@@ -59,13 +74,27 @@ class GroupSource:
         mapping: dict[Any, Any] = {}
         places = labels.positions(self.members).tolist()
         for number, (place, label) in enumerate(zip(places, self._groups, strict=True)):
+            if place == UNKNOWN and self.skips_unknown:
+                continue
             if place < 0:
-                raise self._error(number, labels.why_not(self.of, self.members[number], place))
+                raise self._error(
+                    number,
+                    labels.why_not(self.of, self.members[number], place, in_file=bool(self.source)),
+                )
             member = labels.all[place]
             if mapping.setdefault(member, label) != label:
                 cause = f"{self.of} {member!r} is in both {mapping[member]!r} and {label!r}"
                 raise self._error(number, cause)
         return Group(self.name, self.of, mapping)
+
+    @property
+    def sizes(self) -> Counter[Any]:
+        """How often each of its labels is written."""
+        return Counter(self._groups)
+
+    @property
+    def place(self) -> Place:
+        return self.source.sheet.place if self.source else Place(str(self._document.path))
 
     def _error(self, number: int, cause: str) -> ProblemError:
         if self.source is None:
@@ -77,4 +106,6 @@ def _column(sheet: Sheet, wanted: str) -> int:
     for number, heading in enumerate(sheet.headings):
         if folded(heading) == folded(wanted):
             return number
-    raise sheet.error(f"there is no column {wanted!r}" + suggestion(wanted, sheet.headings))
+    key = toml({nearest(wanted, sheet.headings) or "its heading": wanted})
+    cause = f"there is no column {wanted!r}; name it with columns = {key}"
+    raise sheet.error(cause + suggestion(wanted, sheet.headings))

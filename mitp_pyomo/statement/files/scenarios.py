@@ -4,9 +4,9 @@ from typing import Any
 
 from mitp_pyomo.errors import ProblemError, suggestion
 from mitp_pyomo.statement.changes import changed_arguments
-from mitp_pyomo.statement.document import BASE
+from mitp_pyomo.statement.files.document import BASE
+from mitp_pyomo.statement.files.problem_file import Reader
 from mitp_pyomo.statement.problem import Problem, formulation_of
-from mitp_pyomo.statement.problem_file import Reader
 from mitp_pyomo.tables.formats.sheets import as_text
 
 

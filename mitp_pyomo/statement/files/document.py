@@ -1,6 +1,7 @@
 """The TOML of a problem file, with its keys and types checked. docs/files.md specifies it."""
 
 import re
+import shlex
 import tomllib
 from collections.abc import Callable, Mapping
 from math import isfinite
@@ -12,6 +13,7 @@ from mitp_pyomo.tables.formats.decoding import decode, read_bytes
 
 BASE = "base"  # among scenarios, the name of the problem as the file states it
 _VERSION = 1
+_WORKBOOK_MARKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of .xlsx and of .xls
 _NUMBERS = (int, float, str, dict, list)
 CARRY_NUMBERS = "cost", "at_most", "at_least", "initial"
 _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
@@ -45,7 +47,11 @@ _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "a table": {
         **dict.fromkeys(("default", "times"), (int, float)),
         **dict.fromkeys(("file", "sheet", "decimal", "encoding"), (str,)),
-        **dict.fromkeys(("column", "row", "rows", "repeated"), (str,)),
+        **dict.fromkeys(("column", "row", "rows", "across", "repeated"), (str,)),
+        **dict.fromkeys(("range", "unknown"), (str,)),
+        **dict.fromkeys(("where", "columns", "rename"), (dict,)),
+        **dict.fromkeys(("skip", "gap"), (list, str, int, float)),
+        "headings": (list,),
     },
 }
 _REQUIRED = {
@@ -71,10 +77,15 @@ _WORDS = {
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.text = re.sub(r"\r\n?", "\n", decode(path, read_bytes(path), None))
+        data = read_bytes(path)
+        if data.startswith(_WORKBOOK_MARKS):
+            raise _not_a_problem_file(path, "a workbook")
+        self.text = re.sub(r"\r\n?", "\n", decode(path, data, None))
         try:
             self.data = tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:
+            if path.suffix.lower() in (".csv", ".tsv"):
+                raise _not_a_problem_file(path, "a table") from None
             raise ProblemError(f"{path}: it is not valid TOML: {error}") from None
         if self.data.get("version", _VERSION) != _VERSION:
             cause = (
@@ -131,6 +142,12 @@ class Document:
             raise self.error("decimal", 'decimal must be "." or ","')
         if section.get("repeated", "sum") != "sum":
             raise self.error("repeated", 'repeated must be "sum", or be left out')
+        if section.get("unknown", "skip") != "skip":
+            raise self.error("unknown", 'unknown must be "skip", or be left out')
+        if "across" in section and "column" in section:
+            raise self.error("across", "a table takes across or column, not both")
+        if "across" in section and section["across"] == section.get("rows"):
+            raise self.error("across", "across and rows must name different axes")
         if not isfinite(section.get("times", 1)):
             raise self.error("times", "times must be a finite number")
         if "row" in section and "column" in section:
@@ -144,6 +161,12 @@ class Document:
         )
         line = f", line {self.text.count(chr(10), 0, found.start()) + 1}" if found and word else ""
         return ProblemError(f"{self.path}{line}: {cause}")
+
+
+def _not_a_problem_file(path: Path, kind: str) -> ProblemError:
+    command = shlex.join(["mitp", "init", str(path), "--out", "problem.toml"])
+    cause = f"it is {kind}, and a problem file in TOML is needed to say what its numbers mean"
+    return ProblemError(f"{path}: {cause}; to draft one, run: {command}")
 
 
 def _require_keys(

@@ -7,18 +7,20 @@ from typing import Any
 
 from mitp_pyomo.core.grid.axes import axis_names, make_axes
 from mitp_pyomo.errors import ProblemError, suggestion
-from mitp_pyomo.statement.document import CARRY_NUMBERS, Document
-from mitp_pyomo.statement.doubts import (
+from mitp_pyomo.statement.files.document import CARRY_NUMBERS, Document
+from mitp_pyomo.statement.files.doubts import (
+    question_axes,
     question_gaps,
     question_labels,
     question_order,
-    question_units,
 )
+from mitp_pyomo.statement.files.group_sources import GroupSource
+from mitp_pyomo.statement.files.sources import Source
+from mitp_pyomo.statement.files.spelling_doubts import question_group, question_nodes
+from mitp_pyomo.statement.files.unit_doubts import question_units
 from mitp_pyomo.statement.group import chains
-from mitp_pyomo.statement.group_sources import GroupSource
 from mitp_pyomo.statement.margin import Carry, Delay, Margin
 from mitp_pyomo.statement.problem import Problem, with_inputs
-from mitp_pyomo.statement.sources import Source
 from mitp_pyomo.tables.formats.decoding import as_unicode
 from mitp_pyomo.tables.layout.labels import Labels
 from mitp_pyomo.tables.table import Table
@@ -55,6 +57,7 @@ class Reader:
     def __init__(self, document: Document) -> None:
         self.document, self.sources = document, list[Source]()
         self._read = list[Source]()
+        self._ends = list[tuple[str, str]]()  # the two axes of each flow that a margin balances
         self.labels = self._declared_labels()
         self.axes = list(self.labels)
         self.groups = [GroupSource(document, section) for section in document.groups]
@@ -78,6 +81,12 @@ class Reader:
         self._read_sources()
         for axis in self.axes:
             question_labels(axis, self.labels[axis], self.sources)
+        for source in self.sources:
+            question_axes(source, self.labels)
+        for axis, other in self._ends:
+            question_nodes((axis, other), self.labels, self.sources)
+        for group in self.groups:
+            question_group(group, self.labels[group.name], self.sources)
         question_units(self.sources)
         for axis in (axis for axis in self.axes if axis in self._carried):
             self._question_periods(axis)
@@ -94,7 +103,7 @@ class Reader:
         except ProblemError as error:
             at_fault = [s for s in self._all_sources if str(error).startswith(f"{s.place}:")]
             files = ", ".join(source.sheet.place.name for source in at_fault) or self.document.path
-            hint = "; add it, or give the table a default" * (": no value" in str(error))
+            hint = "; add it, or set default = 0 or another value" * (": no value" in str(error))
             raise type(error)(f"{files}: {error}{hint}") from None
         paths = self.document.path, *(source.path for source in self._all_sources)
         return with_inputs(problem, tuple(path.resolve() for path in paths))
@@ -140,6 +149,7 @@ class Reader:
         per, place = self._names(margin, "per"), f"margin {margin['name']!r}"
         minus = {a: b for a, b in zip(per, self._names(margin, "minus"), strict=False) if a != b}
         for axis, other in minus.items():
+            self._ends += [(axis, other)] * ((axis, other) not in self._ends)
             self.labels[axis].twins.append(self.labels[other])
             self.labels[other].twins.append(self.labels[axis])
         plain = set(per) - set(minus)
@@ -197,11 +207,11 @@ class Reader:
         known_text = " ".join(filter(None, [self.document.text, *texts])) if None in texts else ""
         sheets: dict[Any, list[Source]] = {}
         for source in self._all_sources:
-            sheets.setdefault(source.origin, []).append(source)
+            sheets.setdefault(source.sheet_key, []).append(source)
         for sharers in sheets.values():
             rows = sharers[0].rows(known_text, list(self.labels))
             for source in sharers:
-                others = [other for other in sharers if other is not source]
+                others = [s for s in sharers if s is not source and s.origin == source.origin]
                 source.open(rows, self.gathered, list(self.labels), others)
         for source in self._all_sources:
             source.restore_labels(self._is_label)
@@ -214,6 +224,8 @@ class Reader:
         self._label_empty_axes(self.axes)
         for source in (source for source in self.sources if source.has_guessed):
             source.read(self.labels)  # a column that it set aside may prove to be an axis's
+        for source in self.sources:
+            source.skip_unknown(self.labels)
 
     def _is_label(self, text: str) -> bool:
         """Whether `axes` lists it, or some table has it apart from its titles and footnotes."""
@@ -225,10 +237,11 @@ class Reader:
     def _read_and_collect_labels(self, sources: list[Source]) -> None:
         """Read these tables, and give each empty axis the labels of the first with no default.
 
-        A table that cannot be read yet is tried again, for as long as others add labels.
+        A table that cannot be read yet is tried again, for as long as others add labels. One that
+        skips unknown labels gives an axis its own only where no other does.
         """
         waiting, errors = [], []
-        for source in sorted(sources, key=lambda source: source.ambiguity):
+        for source in sorted(sources, key=lambda s: (s.selection.skips_unknown, s.ambiguity)):
             try:
                 source.read(self.labels)
             except ProblemError as error:
@@ -247,14 +260,15 @@ class Reader:
     def _label_empty_axes(self, axes: list[str]) -> None:
         """Axes that have no labels yet take all that the groups and the tables so far have."""
         for axis in [axis for axis in axes if not self.labels[axis].all]:
-            for group in (group for group in self.groups if group.of == axis):
+            for group in (g for g in self.groups if g.of == axis and not g.skips_unknown):
                 self.labels[axis].learn(
                     list(dict.fromkeys(group.members or [])), f"group {group.name!r}"
                 )
             carried, grouped = axis in self._carried, bool(self.labels[axis].all)
-            for source in self.sources:
-                if source in self._read and axis in source.entries.labels:
-                    source.add_labels_to(axis, self.labels[axis], carried=carried, grouped=grouped)
+            read = [s for s in self.sources if s in self._read and axis in s.entries.labels]
+            sure = [source for source in read if not source.selection.skips_unknown]
+            for source in sure if sure or grouped else read[:1]:
+                source.add_labels_to(axis, self.labels[axis], carried=carried, grouped=grouped)
             if not self.labels[axis].all:
                 raise self.document.error(
                     "axes", f"no table has labels for axis {axis!r}; list them in [axes]"
