@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import mitp_pyomo as mitp
+from mitp_pyomo.cli import main
 
 SAVED = Path(__file__).parent / "released" / "v1"
 PLANNING = SAVED.with_name("v2")
@@ -69,6 +70,42 @@ OPTIONS = {
     "glue": ["product"],
     "balance_bounds": ["sweeps"],
 }
+
+
+TABLE_KEYS = """file sheet range headings where skip columns across rows column row repeated rename
+unknown default gap times decimal encoding"""
+COMMANDS = {
+    "init": "--out",
+    "solve": "--out --report --certificate --plot --plot-axes --time-limit --method --tolerance "
+    "--scenario",
+    "compare": "--report --time-limit",
+    "check": "--certificate --tolerance --scenario",
+    "verify": "--tolerance --scenario",
+    "repair": "--margin --keep-zeros --time-limit --out --scenario",
+    "bounds": "--out --scenario",
+}
+
+
+def test_the_keys_of_a_table_are_pinned_and_documented(tmp_path):
+    (tmp_path / "p.toml").write_text("axes = ['a']\ncost = { file = 'c.csv', zzzzzz = 1 }")
+    with pytest.raises(mitp.ProblemError, match="the keys are") as caught:
+        mitp.read_problem(tmp_path / "p.toml")
+    assert set(str(caught.value).split("the keys are ")[1].split(", ")) == set(TABLE_KEYS.split())
+    page = Path("docs/tables.md").read_text(encoding="utf-8")
+    assert all(f"{key} = " in page for key in TABLE_KEYS.split())
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_commands_and_their_flags_are_pinned(name, capsys):
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    flags = set(re.findall(r"\[(--[\w-]+)", capsys.readouterr().out))
+    assert flags == {*COMMANDS[name].split(), "--strict", "--json"}
+
+
+def test_a_problem_file_with_the_keys_of_tables_opens():
+    result = mitp.solve(mitp.read_problem(SAVED.with_name("table-keys") / "problem.toml"))
+    assert result.objective == pytest.approx(30 * 2 + 40 * 1 + 20 * 5 + 50 * 1 + 40 * 2)
 
 
 def test_the_public_names():
