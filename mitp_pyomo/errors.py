@@ -96,7 +96,7 @@ class DataWarning(UserWarning):
     ...     _ = path.write_text('axes = ["firm"]\\ncost = "cost.csv"')
     ...     mitp.read_problem(path)
     Traceback (most recent call last):
-    mitp_pyomo.errors.DataWarning: ...cost.csv, line 3: 'Total' looks like a total; remove it, ...
+    mitp_pyomo.errors.DataWarning: ...cost.csv, line 3: 'Total' looks like a total; set skip = ...
     """
 
 

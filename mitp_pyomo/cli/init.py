@@ -34,7 +34,7 @@ def init(options: Namespace) -> Output:
     except OSError as error:
         raise ProblemError(f"cannot write {target}: {error.strerror}") from None
     guesses = [line.strip().removeprefix(GUESS) for line in text.splitlines() if GUESS in line]
-    doubts = _doubts_about(target)
+    doubts = draft.lacks + _doubts_about(target)
     lines = [f"wrote {target}, from {counted(len(tables), 'table')}"]
     lines += [f"  guess: {guess}" for guess in guesses]
     lines += [f"  not used: {numbers.title}" for numbers in draft.unused]

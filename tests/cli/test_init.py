@@ -57,6 +57,38 @@ FILES = {
         "cost": ",A,B,C|A,2,4,5|B,3,1,7|C,9,9,9",
         "towns": "town,supply,demand|A,50,30|B,60,40|C,0,20",
     },
+    "two lists that touch": {
+        "cost": MATRIX,
+        "limits": "plant,capacity,market,demand|Alder,50,North,30|Birch,60,South,40|,,West,20",
+    },
+    "tables with no row between them": {
+        "all": f"Freight|{MATRIX}|Supply|{PLAIN['supply']}|Demand|{PLAIN['demand']}"
+    },
+    "one list of sites": {
+        "cost": MATRIX,
+        "sites": "site,supply,demand|Alder,50,|Birch,60,0|North,,30|South,0,40|West,,20",
+    },
+    "a column of kinds": {
+        "cost": MATRIX,
+        "sites": "site,type,t|Alder,Plant,50|Birch,Plant,60|North,Customer,30|South,Customer,40|"
+        "West,Customer,20",
+    },
+    "longer names": PLAIN | {"demand": "market,t|North DC,30|South DC,40|Far West,20"},
+    "codes and their names": PLAIN
+    | {"supply": "plant,t|P1,50|P2,60", "names": "code,name|P1,Alder|P2,Birch"},
+    "other figures": PLAIN
+    | {"demand": "market,priority,pallets,lat|North,1,30,53.1|South,1,40,50.7|West,2,20,52.2"},
+    "values first": PLAIN | {"cost": lanes("cost,plant,market,cost centre", "{c},{p},{m},41{n}")},
+    "dates spelled two ways": {
+        "cost": MATRIX,
+        "supply": "plant,Jan-27,Feb-27|Alder,50,900|Birch,60,900",
+        "demand": "market,2027-01-01,2027-02-01|North,30,0|South,40,0|West,20,0",
+    },
+    "a capacity for each month": {
+        "cost": "plant,North|Alder,1|Birch,3",
+        "supply": "plant,monthly capacity|Alder,100|Birch,100",
+        "demand": "market,month,t|North,Jan,100|North,Feb,100",
+    },
     "products": PLAIN | {"demand": "market,ale,stout|North,10,20|South,15,25|West,20,0"},
     "semicolons": {name: text.replace(",", ";") for name, text in PLAIN.items()},
 }
@@ -128,6 +160,20 @@ def test_guesses_are_marked_and_the_scenario_runs(tmp_path, capsys):
     start = text.index("# [[scenario]]")
     (folder / "p.toml").write_text(text[:start] + text[start:].replace("# ", ""))
     assert main(["compare", str(folder / "p.toml")]) == 0
+
+
+@pytest.mark.parametrize(
+    ("demand", "left"),
+    [
+        ("market,t|North,30|South,40|Cardiff,20", "no market 'West'"),
+        ("a,b|c,d", "what must arrive"),
+    ],
+)
+def test_what_cannot_be_guessed_is_left_to_settle(demand, left, tmp_path, capsys):
+    for stem, text in (PLAIN | {"demand": demand}).items():
+        save(tmp_path / f"{stem}.csv", text)
+    assert main(["init", *map(str, tmp_path.glob("*.csv")), "--out", str(tmp_path / "p.toml")]) == 0
+    assert left in capsys.readouterr().out.partition("still to settle")[2]
 
 
 def test_nothing_is_overwritten_or_left_half_written(tmp_path, capsys):

@@ -361,3 +361,22 @@ def test_any_spelling_of_dates_is_kept_if_right_and_never_silently_wrong(labels)
         shuffled = np.random.default_rng(seed).permutation(labels * 3).tolist()
         order, warned = order_taken(shuffled, as_group=True)
         assert order == labels or warned
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [202601, 202551, 202552],
+        ["202602", "202601", "202552"],
+        ["Autumn 2026", "Spring 2026", "Summer 2026"],
+        ["Dez 2025", "Jan 2026", "Nov 2025", "Okt 2025"],
+        ["Shift 1 Day 1", "Shift 1 Day 2", "Shift 2 Day 1", "Shift 2 Day 2"],
+        ["Jan-26 F", "Nov-25 A", "Dec-25 A"],
+        ["Tue AM", "Mon AM", "Mon PM"],
+        ["w/c 5 Jan 2026", "w/c 22 Dec 2025", "w/c 29 Dec 2025"],
+    ],
+)
+def test_an_axis_that_goes_back_in_time_by_a_part_of_its_labels_is_questioned(labels):
+    made = mitp.Margin("made", "t", at_most=1, carry=mitp.Carry("t"))
+    with pytest.warns(mitp.DataWarning, match="stock goes from"):
+        mitp.Problem({"t": labels}, [made])

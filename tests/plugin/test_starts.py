@@ -283,3 +283,15 @@ def test_a_value_that_suits_a_nonlinear_row_is_kept_and_an_impossible_one_is_not
     m.cost.expr += m.z
     presolve(m)
     assert (m.z.value, m.crossed.value) == (7, None)
+
+
+@pytest.mark.parametrize("start", ["good", "interior"])
+def test_an_unused_variable_is_brought_within_its_bounds(start):
+    m = pyo.ConcreteModel()
+    m.x, m.unused = pyo.Var([0, 1], bounds=(0, 9)), pyo.Var(bounds=(2, 5), initialize=9)
+    m.row, m.cost = pyo.Constraint(expr=m.x[0] + m.x[1] == 4), pyo.Objective(expr=m.x[0])
+    step = pyo.TransformationFactory("mitp.presolve")
+    report = step.apply_to(m, start=start)
+    assert 2 <= m.unused.value <= 5
+    step.apply_to(m, reverse=report)
+    assert m.unused.value == 9

@@ -62,8 +62,8 @@ READ = {
         "use,market,t|x,North,30|,North,5|x,South,40|x,West,20", "where = { use = 'x' }"
     ),
     "where, on a value written once": demand(
-        "year,market,t|2029,North,1|,West,2|2030,North,30|,South,40|,West,20",
-        "where = { year = 2030 }",
+        "year,kind,market,t|2029,a,North,1|,,West,2|2030,a,North,30|,,South,40|,,West,20",
+        "where = { year = 2030, kind = 'a' }",
     ),
     "where, taking the line that has a label": demand(
         "market,year,t|North,2029,1|,2030,30|South,2029,2|,2030,40|West,2030,20",
@@ -87,8 +87,15 @@ READ = {
     "skip, of a word that is also a remark": demand(
         "market,t,note|North,30,Sample|South,40,|West,20,|Sample,4,", "skip = ['Sample']"
     ),
-    "skip, of a region written once": demand(
-        "region,market,t|Home,North,30|,South,40|,West,20|Abroad,Lyon,3|,Gent,4", "skip = 'Abroad'"
+    "skip, of a label that another column has too": demand(
+        "market,via,t|North,East,30|South,x,40|West,x,20|East,x,5", "skip = 'East'"
+    ),
+    "skip, of a line called as the values are": demand(
+        "market,Total|North,30|South,40|West,20|Total,90", "skip = 'Total'"
+    ),
+    "skip, of subtotals with no label": demand(
+        "market,who,t|North,a,10|,b,20|,,30|South,c,40|West,d,20|,,90",
+        "skip = [''], repeated = 'sum'",
     ),
     "skip, of a column of numbers": demand(
         "market,t,km|North,30,5|South,40,6|West,20,7", "skip = 'km'"
@@ -128,7 +135,7 @@ READ = {
     "unknown, in the table that would define the axis": demand(
         "Town,t|North,30|South,40|West,20|A,1|B,1|C,1|D,1", "unknown = 'skip'"
     ),
-    "a remark under no heading": demand("market,t|North,30,ask them|South,40|West,20"),
+    "a remark under no heading": demand("market,t|North,30,2nd quote|South,40|West,20"),
     "groups a word apart": {
         "more": "group = [{ name = 'side', of = 'plant', labels = ['East', 'West'] }]"
     },
@@ -191,6 +198,17 @@ MENDED = {
     "a stray label": ("cost", cost(MATRIX + "|Oak,1,1,1"), 200),
     "no headings": ("supply", {"supply_csv": "Alder,50|Birch,60"}, 200),
     "a word for a gap": ("cost", cost(MATRIX.replace("7", "shut"), "default = inf"), 200),
+    "routes": ("cost", cost(lanes("Route,c", "{p} - {m},{c}")), 200),
+    "units beside labels": (
+        "cost",
+        cost(MATRIX.replace("th,", "th (€),").replace("st|", "st (€)|")),
+        200,
+    ),
+    "two lines of headings": (
+        "demand",
+        demand("a,b|North,30|South,40|West,20", "headings = ['market', 't']"),
+        200,
+    ),
     "a square matrix": ("cost", cost(",Alder,Birch|Alder,0,4|Birch,9,0") | SQUARE, 40),
     "subtotals above": ("demand", demand(PIVOT + "N,70|a,30|b,40|S,45|c,20|d,25") | FLAT, 230),
     "one of a single line": ("demand", demand(PIVOT + "N,70|a,30|b,40|S,45|c,45") | FLAT, 230),
@@ -238,6 +256,12 @@ WARNED = {
         "market,t|North,30|South,40|West,20", "rename = { market = { Nord = 'North' } }"
     ),
     "no line has '2032'": demand(YEARS, "where = { year = [2030, 2032] }"),
+    "is taken to repeat 'Abroad'": demand(
+        "region,market,t|Home,North,30|,South,40|,West,20|Abroad,Lyon,3|,Gent,4", "skip = 'Abroad'"
+    ),
+    "the other way round": cost("plant\\market,Alder,Birch|Alder,0,4|Birch,9,0", "across = 'plant'")
+    | SQUARE,
+    "which times leaves out": demand("market,n|North,3k|South,4k|West,2k", "times = 52"),
     "is not taken to repeat 'a'": demand(
         "market,kind,t|North,a,30|South,,40|West,b,20", "where = { kind = 'a' }, default = 0"
     ),
@@ -272,6 +296,12 @@ def test_a_misspelt_node_is_noticed_and_can_be_renamed(tmp_path):
         mitp.read_problem(path)
     path.write_text(NETWORK % f", {re.search(r'rename = {.*}', str(caught.value))[0]}")
     assert optimum(path) == 20
+
+
+def test_a_subtotal_that_repeats_its_label_is_refused(tmp_path):
+    lines = "market,who,t|North,North,30|North,a,10|North,b,20|South,c,40|West,d,20"
+    with pytest.raises(mitp.ProblemError, match=r"line 2: 'North' in column 'who' looks like a"):
+        mitp.read_problem(write(tmp_path, **demand(lines, "repeated = 'sum'")))
 
 
 def test_plain_amounts_are_seldom_taken_for_subtotals(tmp_path):

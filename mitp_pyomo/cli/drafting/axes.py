@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from mitp_pyomo.cli.drafting.shapes import LabelSet, Numbers
+from mitp_pyomo.cli.drafting.spellings import paired
 from mitp_pyomo.cli.drafting.words import as_name, role_of
 
 _SHARED = 0.5  # of the shorter list of labels: with this many in common, two lists are one axis
@@ -35,6 +36,10 @@ def _likeness(numbers: Numbers, labels: LabelSet, axis: dict[Numbers, LabelSet])
     """0 if they are not one axis. Otherwise it is more for the same heading and the same labels."""
     known = set().union(*(other.spellings for other in axis.values()))
     common = len(labels.spellings & known)
+    if common < _SHARED * min(len(labels.spellings), len(known)):
+        common += len(
+            paired(labels.spellings - known, known - labels.spellings, numbers.table.aliases)
+        )
     name = as_name(labels.hint)
     is_named = name not in _NO_NAMES and any(name == as_name(o.hint) for o in axis.values())
     if not common or (common < _SHARED * min(len(labels.spellings), len(known)) and not is_named):
@@ -50,5 +55,5 @@ def _name(sets: list[LabelSet], number: int, taken: list[str]) -> str:
     hints = [labels.hint for labels in reversed(sets) if not labels.hint.startswith("column ")]
     usable = [as_name(hint) for hint in hints if role_of(hint) not in ("cost", "distance")]
     counts = Counter(name for name in usable if name not in (*_NO_NAMES, *taken))
-    fallbacks = [*["source", "destination"][number : number + 1], f"axis_{number + 1}"]
+    fallbacks = [("source", "destination", "item")[min(number, 2)], f"axis_{number + 1}"]
     return next(name for name in [*dict(counts.most_common()), *fallbacks] if name not in taken)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mitp_pyomo.cli.drafting.words import role_of
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.tables.formats.csv_files import csv_rows
 from mitp_pyomo.tables.formats.decoding import decode, read_bytes
@@ -71,6 +72,9 @@ def _tables(rows: Rows) -> Iterator[tuple[CellRange, str]]:
         return
     whole = CellRange(1, 0, int(rows.numbers[-1]), rows.codes.shape[1] - 1)
     blocks = _joined(rows, list(_separated(rows, whole)))
+    blocks = [
+        part for block in blocks for tier in _stacked(rows, block) for part in _abreast(rows, tier)
+    ]
     lone = [block for block in blocks if _is_text(block.cut_from(rows))]
     for block in (block for block in blocks if block not in lone):
         part = block.cut_from(rows)
@@ -147,6 +151,44 @@ def _continues(rows: Rows, first: CellRange, second: CellRange) -> bool:
         is_alone = second.left == second.right
         return is_numbers and (is_alone or not all(as_text(c).isdigit() for c in side))
     return False
+
+
+def _stacked(rows: Rows, block: CellRange) -> list[CellRange]:
+    """Cut where numbers are followed by a title and headings, or by plain headings alone."""
+    part = block.cut_from(rows)
+    used = np.unique(part.codes)
+    is_numeric = np.zeros(len(rows.cells), dtype=bool)
+    is_numeric[used] = [is_number(rows.cells[code]) for code in used.tolist()]
+    has_numbers, tops = np.asarray(is_numeric[part.codes].any(axis=1)), [block.top]
+    for line in (1 + np.flatnonzero(has_numbers[:-2] & ~has_numbers[1:-1])).tolist():
+        has_title = len(part.row(line)) == 1
+        headings = list(map(as_text, part.row(line + has_title)[1:]))
+        are_words = bool(headings) and not any(map(could_be_value, headings))
+        are_plain = has_title or len(set(headings)) > 2 or bool(role_of(*headings))
+        if are_words and are_plain and has_numbers[line + has_title + 1 :][:1].any():
+            tops.append(int(part.numbers[line]))
+    bottoms = [*(top - 1 for top in tops[1:]), block.bottom]
+    return [block._replace(top=top, bottom=end) for top, end in zip(tops, bottoms, strict=True)]
+
+
+def _abreast(rows: Rows, block: CellRange) -> list[CellRange]:
+    """Cut between two lists that touch: each has labels and numbers, and they are not one list.
+
+    They are not if one is longer, or if one is a supply and the other a demand.
+    """
+    part = block.cut_from(rows)
+    lines = [part.row(number) for number in range(min(len(part.lines), _TOP_LINES))]
+    top = _headings(lines)
+    headings, first = list(map(as_text, lines[top])), lines[min(top + 1, len(lines) - 1)]
+    ends = len(part.lines) - (part.codes[::-1] != 0).argmax(axis=0)
+    for at in range(2, min(len(headings), len(first)) - 1):
+        before, label, after = first[at - 1 : at + 2]
+        if is_number(before) and is_number(after) and not could_be_value(label):
+            roles = {role_of(*headings[:at]), role_of(*headings[at:])}
+            if roles == {"supply", "demand"} or ends[0] == ends[at - 1] != ends[at] == ends[at + 1]:
+                right = block._replace(left=block.left + at)
+                return [block._replace(right=right.left - 1), *_abreast(rows, right)]
+    return [block]
 
 
 def _is_text(part: Rows) -> bool:

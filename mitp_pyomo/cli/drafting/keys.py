@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mitp_pyomo.cli.drafting.shapes import LabelSet, Numbers, spelling
-from mitp_pyomo.cli.drafting.words import names_a_choice
+from mitp_pyomo.cli.drafting.shapes import LabelSet, Numbers
+from mitp_pyomo.cli.drafting.spellings import paired, spelling
+from mitp_pyomo.cli.drafting.words import names_a_choice, names_a_period
 from mitp_pyomo.core.arrays import Array, group
 from mitp_pyomo.tables.formats.sheets import Column, Unsaved, as_text, toml
 from mitp_pyomo.tables.layout.headings import could_be_value
-from mitp_pyomo.tables.layout.labels import alike, says_total
+from mitp_pyomo.tables.layout.labels import says_total
 from mitp_pyomo.tables.values.numerals import is_gap
 
 _MOST_NAMED = 8  # labels that are skipped by name, and texts that are taken for gaps
@@ -31,13 +32,18 @@ def choose_labels(numbers: Numbers, shared: Collection[str]) -> None:
     is_cost = numbers.role in ("cost", "distance", "")
     is_list = not is_cost and any(labels.axis in shared for labels in numbers.labels)
     # Coarse labels go first, so that of a region and its towns, the towns stay.
-    for labels in sorted(numbers.labels, key=lambda s: (s.axis in shared, len(s.spellings))):
+    # Of two that go hand in hand, the first stays, or for a demand the last.
+    order = list(numbers.labels)[:: 1 if numbers.role == "demand" else -1]
+    for labels in sorted(order, key=lambda s: (s.axis in shared, len(s.spellings))):
         if labels.is_across or len(numbers.labels) == 1 or (is_cost and labels.axis in shared):
             continue
         is_needed = _count(numbers, without=labels) < _count(numbers)
         is_needed |= labels.axis in shared and len(labels.spellings) == 1
         # Order numbers and customers tell lines apart, but nearly each line has its own.
         is_detail = labels.axis not in shared and 2 * len(labels.spellings) > len(numbers.cells)
+        is_detail &= not names_a_period(labels.axis) or "date" in labels.axis
+        if not is_needed and labels.axis in shared:
+            numbers.guesses.append(f"{numbers.title} does not depend on {labels.heading!r}")
         if not is_needed or (is_list and is_detail):
             numbers.labels = {s: column for s, column in numbers.labels.items() if s is not labels}
     if not _are_distinct(numbers) and not is_cost:
@@ -85,7 +91,8 @@ def _skip_totals(numbers: Numbers) -> None:
 
 def _choose_one(numbers: Numbers, labels: LabelSet) -> None:
     column = numbers.labels.pop(labels).distinct
-    texts, most = list(map(as_text, column.cells)), int(np.bincount(column.codes).argmax())
+    texts, counts = list(map(as_text, column.cells)), np.bincount(column.codes).tolist()
+    most = max(range(len(texts)), key=lambda n: (counts[n], texts[n] * texts[n].isdigit()))
     numbers.keys.setdefault("where", {})[labels.heading] = texts[most]
     numbers.guesses.append(f"of {labels.heading!r} ({_some(texts)}), only {texts[most]} is meant")
     _keep(numbers, column.codes == most)
@@ -115,7 +122,9 @@ def reconcile(costs: Sequence[Numbers], limits: Sequence[Numbers], rest: Sequenc
         # A label is of use if it has both a cost and a limit, as far as there are such tables.
         unions = [set[str]().union(*kind) for kind in kinds if kind] or [set(texts[having[0]])]
         common = set.intersection(*unions) or set.union(*unions)
-        for numbers in having:
+        # If each side has labels that the other lacks, they may be the same. The reader will ask.
+        is_unmatched = len(unions) == 2 and all(union - common for union in unions)
+        for numbers in having if not is_unmatched else ():
             if extra := [text for key, text in texts[numbers].items() if key not in common]:
                 lacks = "a cost" if numbers in limits else "a limit"
                 why = f"since no table has {lacks} for such a {axis}"
@@ -135,16 +144,16 @@ def _texts(numbers: Numbers, axis: str) -> dict[str, str]:
 
 
 def _respell(axis: str, having: Sequence[Numbers]) -> None:
-    """A label that is a letter away from one in the first table is taken for that one."""
+    """Rename the labels that the first table spells otherwise."""
     usual = _texts(having[0], axis)
     for numbers in having[1:]:
         texts = _texts(numbers, axis)
         odd = [key for key in texts if key not in usual]
-        keys = [*odd, *(key for key in usual if key not in texts)] if odd else []
-        pairs = sorted(alike(keys))
-        if names := {texts[keys[a]]: usual[keys[b]] for a, b in pairs if a < len(odd) <= b}:
+        pairs = paired(odd, {key for key in usual if key not in texts}, numbers.table.aliases)
+        if names := {texts[old]: usual[new] for old, new in pairs.items()}:
             numbers.keys.setdefault("rename", {})[axis] = names
-            numbers.guesses += [f"{old!r} is the same as {new!r}" for old, new in names.items()]
+            (old, new), more = next(iter(names.items())), f", and so for {len(names) - 1:,} more"
+            numbers.guesses.append(f"{old!r} is the same as {new!r}{more * (len(names) > 1)}")
             labels, column = _column(numbers, axis)
             cells = [names.get(as_text(cell), cell) for cell in column.cells]
             numbers.labels = numbers.labels | {labels: Column.of(cells)[column.codes]}

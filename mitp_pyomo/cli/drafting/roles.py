@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from mitp_pyomo.cli.drafting.axes import name_axes
 from mitp_pyomo.cli.drafting.keys import choose_labels, reconcile
 from mitp_pyomo.cli.drafting.shapes import FoundTable, Numbers
-from mitp_pyomo.cli.drafting.words import words_of
+from mitp_pyomo.cli.drafting.words import names_a_period, says_each_period, words_of
 
 
 @dataclass
@@ -14,6 +14,9 @@ class DraftMargin:
 
     name: str
     options: dict[str, Numbers]
+    periods: list[str] = field(
+        default_factory=list
+    )  # axes that it is per, although its limit is not
 
     @property
     def limit(self) -> Numbers:
@@ -30,6 +33,18 @@ class Draft:
     @property
     def used(self) -> list[Numbers]:
         return [*self.costs, *(n for margin in self.margins for n in margin.options.values())]
+
+    @property
+    def lacks(self) -> list[str]:
+        """What a transport problem needs, and no table was found for."""
+        keys = {key for margin in self.margins for key in margin.options}
+        needs = {"at_most": "what may be sent", "at_least": "what must arrive"}
+        causes = ["no table looks like a cost, so each unit costs 1"] * (not self.costs)
+        return causes + [
+            f"no table says {what}; add a [[margin]] with name, per and {key}"
+            for key, what in needs.items()
+            if key not in keys
+        ]
 
     @property
     def axes(self) -> list[str]:
@@ -49,6 +64,10 @@ def draft_of(tables: list[FoundTable]) -> Draft:
     _add_limits(draft, [numbers for numbers in related if numbers not in draft.costs])
     for numbers in (numbers for numbers in found if numbers not in draft.used):
         _add_option(draft, numbers)
+    for margin in draft.margins:
+        limit = margin.limit
+        if says_each_period(limit.name, *limit.table.context):
+            margin.periods = [a for a in draft.axes if names_a_period(a) and a not in limit.axes]
     draft.unused = [numbers for numbers in found if numbers not in draft.used]
     limits = [margin.limit for margin in draft.margins]
     reconcile(draft.costs, limits, [n for n in draft.used if n not in (*draft.costs, *limits)])
@@ -61,6 +80,7 @@ def _costs(found: list[Numbers]) -> list[Numbers]:
     routes = [n for n in found if n.role in rank and (len(n.axes) > 1 or n.role == "cost")]
     if not routes:
         return []
+    routes.sort(key=lambda n: "total" not in words_of(n.name))
     costs = [main := min(routes, key=lambda n: (len(n.axes) < 2, rank[n.role], -len(n.axes)))]
     why = {"cost": "going by its name", "": "although nothing says so"}
     why["distance"] = "and times = … would turn distances into money"

@@ -1,30 +1,33 @@
 """Tells a table's labels from its numbers, and a matrix from a list."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from mitp_pyomo.cli.drafting.blocks import FoundBlock, counts_up
-from mitp_pyomo.cli.drafting.words import is_numbered_period, names_a_measure, names_labels, role_of
+from mitp_pyomo.cli.drafting.spellings import spelling
+from mitp_pyomo.cli.drafting.words import (
+    is_numbered_period,
+    names_a_measure,
+    names_a_quantity,
+    names_labels,
+    role_of,
+    role_of_site,
+)
 from mitp_pyomo.tables.formats.ranges import column_letters
 from mitp_pyomo.tables.formats.sheets import Column, Sheet, as_text
 from mitp_pyomo.tables.layout import contents
 from mitp_pyomo.tables.layout.headings import sheet_of
-from mitp_pyomo.tables.layout.labels import is_total, loose, pattern, whole
+from mitp_pyomo.tables.layout.labels import is_total, pattern
 from mitp_pyomo.tables.layout.selection import Selection
 from mitp_pyomo.tables.values.dates import is_period
-from mitp_pyomo.tables.values.numerals import is_number
-
-_ROUTE_MARKS = (" - ", " – ", " -> ", " → ", " to ", " > ", "->", "→", " / ")
-
-
-def spelling(cell: Any) -> str:
-    """What two cells share if they are the same label."""
-    return whole(loose(as_text(cell)))
+from mitp_pyomo.tables.values.numerals import is_gap, is_number
 
 
 @dataclass(eq=False)
@@ -59,6 +62,12 @@ class Numbers:
         # Its own copies, since a town's supply and its demand may be at different ends of a route.
         self.labels = {replace(labels): column for labels, column in self.labels.items()}
         self.all_labels = list(self.labels)
+        if len(self.labels) == 1 and len(self.table.values) > 1:
+            # In one list of sites, a plant has no demand, and so is none of the markets.
+            cells = self.cells.distinct.cells
+            has_value = ~self.cells.where([is_gap(cell) or as_text(cell) == "0" for cell in cells])
+            ((labels, column),) = self.labels.items()
+            labels.column = column[has_value] if has_value.any() else column
 
     @property
     def axes(self) -> list[str]:
@@ -86,6 +95,9 @@ class FoundTable:
             elif contents.could_be_values(heading, sheet.columns[number], flags=False):
                 self.values += [number] * (bool(heading) and not self._is_row_count(number))
         self.top: LabelSet | None = None
+        self.aliases: Mapping[str, set[str]] = {}  # the names of codes, from all the tables
+        if hidden := np.intersect1d(sheet.lines, np.array(block.rows.hidden_lines)).tolist():
+            self.guesses.append(f"row {hidden[0]:.0f} is hidden, but is meant like the others")
 
     def _sheet(self, others: Collection[str]) -> Sheet:
         cells, rows = self.block.cells, self.block.rows
@@ -109,7 +121,9 @@ class FoundTable:
             return False
         if self._is_row_count(number) and not contents.has_bare_number(self.sheet.columns[1]):
             return False
-        is_first = number == 0 and len(column) > 1
+        is_first = (
+            number == 0 and len(column) > 1 and not (role_of(heading) or names_a_quantity(heading))
+        )
         are_dates = all(is_period(as_text(cell)) for cell in column.distinct.cells if cell != "")
         is_numeric = contents.could_be_values(heading, column, flags=False)
         return is_first or are_dates or names_labels(heading) or not is_numeric
@@ -154,11 +168,17 @@ class FoundTable:
         across = self._across
         named = [n for n in self.values if n not in across and not is_total(self.headings[n])]
         rows = self._named_rows()
-        for number in named if self.sides else ():
+        # Of several columns that do not say what they are, the table is named for a quantity.
+        nameless = [n for n in named if not role_of(self.headings[n])]
+        main = max(nameless, key=lambda n: (names_a_quantity(self.headings[n]), n), default=None)
+        for number in sorted(named, key=lambda n: n != main) if self.sides else ():
             heading = self.headings[number]
-            role = role_of(heading, *self.context) if len(named) == 1 else role_of(heading)
+            is_main = number == main and nameless == named
+            role = role_of(heading, *self.context) if is_main else role_of(heading)
             keys = {"column": heading, "skip": rows}
-            yield Numbers(self, heading, role, sheet.columns[number], sides, keys)
+            yield from self._by_kind_of_site(
+                Numbers(self, heading, role, sheet.columns[number], sides, keys)
+            )
         if self.top is None:
             return
         cells = Column.woven([sheet.columns[number] for number in across])
@@ -178,6 +198,20 @@ class FoundTable:
             role = role_of(*self.context) if not (rows and named) else "cost"
             yield Numbers(self, "", role, cells, labels, {"skip": [*rows, *others]})
 
+    def _by_kind_of_site(self, numbers: Numbers) -> Iterator[Numbers]:
+        """The numbers; or their two parts, if a column says which lines are plants or markets."""
+        for kind in self.sides if len(self.sides) > 1 else ():
+            texts = list(map(as_text, kind.column.distinct.cells))
+            if len(texts) == 2 and set(map(role_of_site, texts)) == {"supply", "demand"}:
+                for number, text in enumerate(texts):
+                    at = kind.column.distinct.codes == number
+                    sides = (replace(s, column=s.column[at]) for s in self.sides if s is not kind)
+                    keys = numbers.keys | {"where": {kind.heading: text}}
+                    labels, cells = {side: side.column for side in sides}, numbers.cells[at]
+                    yield Numbers(self, numbers.name, role_of_site(text), cells, labels, keys)
+                return
+        yield numbers
+
     def _named_rows(self) -> list[str]:
         """The lines of a matrix that have a name such as `Demand` in place of a label."""
         if self.top is None or len(self.sides) > 1:
@@ -191,7 +225,7 @@ class FoundTable:
 def _label_sets(heading: str, column: Column, others: Collection[str]) -> list[LabelSet]:
     """One; or two, if each cell is a route such as `Ayr - York` between other tables' labels."""
     texts = list(map(as_text, column.distinct.cells))
-    for mark in _ROUTE_MARKS if not any(spelling(text) in others for text in texts) else ():
+    for mark in contents.ROUTE_MARKS if not any(spelling(text) in others for text in texts) else ():
         parts = [text.split(mark) if not is_total(text) else [text] * 2 for text in texts]
         if all(len(pair) == 2 for pair in parts) and any(spelling(p[0]) in others for p in parts):
             ends = [Column.of([pair[n].strip() for pair in parts]) for n in (0, 1)]
@@ -215,6 +249,13 @@ def tables_in(blocks: list[FoundBlock]) -> list[FoundTable]:
     for number, table in enumerate(tables):  # one row across may match only another's headings
         if table.top is None:
             table.find_top(_others(tops, number))
+    aliases = defaultdict[str, set[str]](set)
+    for table in tables:
+        table.aliases = aliases
+        unique = [s.column for s in table.sides if len(s.column.distinct.cells) == len(s.column)]
+        for first, second in permutations(unique, 2):
+            for code, name in zip(first.distinct.cells, second.distinct.cells, strict=True):
+                aliases[spelling(code)].add(spelling(name))
     return tables
 
 

@@ -41,9 +41,7 @@ class _Writer:
         yield from self._cost()
         for margin in draft.margins:
             yield from self._margin(margin)
-        for key, what in (("at_most", "what may be sent"), ("at_least", "what must arrive")):
-            if all(key not in margin.options for margin in draft.margins):
-                yield f"{GUESS}no table says {what}. Add a [[margin]] with name, per and {key}.\n"
+        yield from (f"# TO SETTLE: {cause}.\n" for cause in draft.lacks)
         yield from self._unused()
         yield from self._scenario()
 
@@ -57,7 +55,7 @@ class _Writer:
     def _cost(self) -> Iterator[str]:
         costs = self._draft.costs
         if not costs:
-            yield f"{GUESS}no table looks like a cost, so each unit costs 1.\ncost = 1\n"
+            yield "cost = 1\n"
         elif len(costs) == 1:
             yield "# The cost of one unit."
             yield from self._guesses(costs[0])
@@ -70,7 +68,7 @@ class _Writer:
             yield "]\n"
 
     def _margin(self, margin: DraftMargin) -> Iterator[str]:
-        per, key = margin.limit.axes, next(iter(margin.options))
+        per, key = margin.limit.axes + margin.periods, next(iter(margin.options))
         summed = [axis for axis in self._draft.axes if axis not in per]
         amount = f"the sum over {' and '.join(summed)}" if summed else "the amount"
         yield f"# For each {' and '.join(per)}, {amount} is {_MEANINGS[key]} this."
@@ -89,7 +87,8 @@ class _Writer:
         if draft.unused or draft.without_numbers:
             yield "# These were found too, but are not used."
         for numbers in draft.unused:
-            yield _comment(f"  Numbers by {' and '.join(numbers.axes)}: {self._table(numbers)}")
+            by = [axis + " (not yet in axes)" * (axis not in draft.axes) for axis in numbers.axes]
+            yield _comment(f"  Numbers by {' and '.join(by)}: {self._table(numbers)}")
         for table in draft.without_numbers:
             yield _comment(f"  A table of {', '.join(table.headings)}: {toml(self._place(table))}")
         yield from [""] * bool(draft.unused or draft.without_numbers)

@@ -17,11 +17,12 @@ _ROLES = {
 }
 _CHOICE = r"years?|yr|fy|scenarios?|versions?|status|cases?|indicators?|measures?|types?"
 _PERIOD = r"months?|weeks?|wk|days?|dates?|periods?|quarters?"
-_MEASURE = (
-    r"lat(itude)?|lon(g|gitude)?|lng|x|y|qty|quantity|amount|units|pallets|cases|volume|weight"
-    r"|price|value|share|population|days|min(imum)?|per"
-)
-_IDENTIFIER = r"id|code|no|nr|number|sku|zip|postcode"
+_QUANTITY = r"qty|quantity|amount|units|pallets|cases|pieces|loads|volume|total"
+_MEASURE = rf"{_QUANTITY}|lat(itude)?|lon(g|gitude)?|lng|x|y|weight|price|value|share|population"
+_MEASURE += r"|days|min(imum)?|per|priority|staff"
+_SITES = {"supply": r"plants?|factor(y|ies)|sources?", "demand": r"customers?|markets?|sinks?"}
+_EACH_PERIOD = rf"(month|week|dai|quarter|year)ly|per ({_PERIOD})"
+_IDENTIFIER = r"id|code|no|nr|number|sku|zip|postcode|cent(re|er)"
 
 
 def words_of(text: str) -> list[str]:
@@ -41,6 +42,24 @@ def role_of(*texts: str) -> str:
 def names_a_choice(heading: str) -> bool:
     """Whether a plan is usually made for only one of the column's values, as for one year."""
     return _has(_CHOICE, heading)
+
+
+def role_of_site(label: str) -> str:
+    """For a column that says what each line is, such as `Plant` or `Demand`."""
+    is_word = len(words_of(label)) == 1
+    return (next((r for r in _SITES if _has(_SITES[r], label)), "") or role_of(label)) * is_word
+
+
+def names_a_quantity(heading: str) -> bool:
+    return _has(_QUANTITY, heading) or bool(unit_in_heading(heading))
+
+
+def says_each_period(*texts: str) -> bool:
+    return any(_has(_EACH_PERIOD, text.replace("/", " per ")) for text in texts)
+
+
+def names_a_period(name: str) -> bool:
+    return _has(_PERIOD, name)
 
 
 def names_a_measure(heading: str) -> bool:

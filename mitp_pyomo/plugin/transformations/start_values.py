@@ -106,14 +106,16 @@ def objective_at(linear: LinearModel, values: Array | None) -> float | None:
 
 
 def unmentioned_values(model: Any, linear: LinearModel) -> Iterator[tuple[Any, float]]:
-    """A value within its bounds for each variable that has none, and that nothing mentions."""
+    """A value within its bounds for each variable that has no such value, and is unused."""
     scalars = objects(v for v in model.component_objects(pyo.Var) if not v.is_indexed())
     unread = scalars[places(scalars, linear.variables) < 0]
     for variable in (*linear.variables[~linear.used], *unread):
-        if variable.value is None and not variable.fixed:
+        if not variable.fixed:
             with suppress(ValueError):  # a bound has no value
                 lower, upper = variable.bounds
                 lower, upper = -inf if lower is None else lower, inf if upper is None else upper
+                if variable.value is not None and lower <= variable.value <= upper:
+                    continue
                 if variable.is_integer() and np.ceil(lower) <= upper:
                     yield variable, float(np.clip(0, np.ceil(lower), np.floor(upper)))
                 elif variable.is_continuous() and lower <= upper:

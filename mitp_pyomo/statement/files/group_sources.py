@@ -49,8 +49,6 @@ class GroupSource:
                 sheet.place, self.source.request, sheet.lines, columns, no_values, listed=listed
             )
             entries = corrected(entries, self.source.selection)
-            for doubt in entries.doubts:
-                sheet.place.warn(*doubt)
             members, groups = (column.distinct for column in entries.labels.values())
             self._lines = entries.lines
             self.members = [as_text(members.at(n)) for n in range(len(members))]

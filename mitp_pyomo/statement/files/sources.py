@@ -18,7 +18,7 @@ from mitp_pyomo.tables.formats.sheets import Place, Rows, as_text
 from mitp_pyomo.tables.formats.workbooks import is_workbook, require_known_format, workbook_rows
 from mitp_pyomo.tables.layout.corrections import (
     corrected,
-    question_skips,
+    question_names,
     with_old_names,
     without_unknown,
 )
@@ -83,8 +83,8 @@ class Source:
 
     @property
     def origin(self) -> tuple[Any, ...]:
-        """The same for all that read one block of cells."""
-        return *self.sheet_key, self.selection.range
+        """The same for all that read one block of cells, which is known by its top left cell."""
+        return *self.sheet_key, (self.selection.range or (1, 0))[:2]
 
     @property
     def sheet_key(self) -> tuple[Any, ...]:
@@ -121,14 +121,14 @@ class Source:
         )
         self._rows, self._axes, self._named = rows, axes, axes if sharers else table_axes
         whole = sheet_of(rows, self._named, self.selection)
-        question_skips(whole, self.selection)
-        self.sheet = selected(whole, self.selection, axes)
+        question_names(whole, self.selection)
+        self.sheet = selected(whole, self.selection, axes, self.request.column)
 
     def restore_labels(self, is_label: Callable[[str], bool]) -> None:
         """Take back last lines that read as footnotes, such as `Printed boards`, but are data."""
         if any(map(is_label, self.sheet.footnotes)):
             whole = sheet_of(self._rows, self._named, self.selection, is_label)
-            self.sheet = selected(whole, self.selection, self._axes)
+            self.sheet = selected(whole, self.selection, self._axes, self.request.column)
 
     @property
     def ambiguity(self) -> int:

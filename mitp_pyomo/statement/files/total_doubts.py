@@ -13,6 +13,7 @@ from mitp_pyomo.tables.layout.labels import (
     may_be_total,
     says_total,
 )
+from mitp_pyomo.tables.values.dates import is_period
 
 _MOST_SUBTOTALLED = 100_000  # labels
 _MOST_LEVELS = 3  # of subtotals within subtotals, as in a pivot table by country, region and town
@@ -37,6 +38,8 @@ def question_totals(
         subtotals, sure = _worded_subtotals(worded, sums), set[int]()
         reasons = {number: "" for number in worded if says_total(texts[number])}
         for numbers in (*_sums_of_others(sums, worded), subtotals):
+            if any(is_period(texts[number]) for number in numbers) and all(map(is_period, texts)):
+                continue  # March is no total, even if it is January plus February
             is_worded = set(numbers) <= set(worded)
             if is_worded or (source.request.is_limit and (tables[positions[numbers]] == 1).all()):
                 reasons |= dict.fromkeys(numbers, ", as it is the sum of others")

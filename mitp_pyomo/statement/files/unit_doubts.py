@@ -20,7 +20,7 @@ def question_units(sources: Sequence[Source]) -> None:
         _question_multiples(
             source, [s for s in sources if s in unscaled_limits or s.place == "cost"]
         )
-    for source in (source for source in limits if source.request.times is None):
+    for source in (source for source in limits if source.request.times != 1):
         source.entries.question_units_along(
             [axis for axis in source.entries.labels if all(axis in o.request.axes for o in limits)]
         )

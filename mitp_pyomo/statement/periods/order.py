@@ -25,6 +25,7 @@ from mitp_pyomo.tables.values.timelines import (
     have_digits_but_no_order,
     is_date,
     may_be_period,
+    partial_step_back,
     plain_orders,
     possible_order,
     unbroken_rival,
@@ -187,11 +188,12 @@ class _Carry:
         """Labels such as `opening` and `end` may stand among the periods, and are passed over."""
         labels = self._periods.labels
         timed = [n for n in order.tolist() if may_be_period(labels[n])]
-        if back := first_step_back([labels[n] for n in timed], numbered=True):
+        periods = [labels[n] for n in timed]
+        if back := first_step_back(periods, numbered=True) or partial_step_back(periods):
             why = "as they are listed, although that is back in time"
             remedy = f"list them in order of time, or {_WITH_THE_YEAR}"
             self._warn(timed[back - 1], timed[back], why, remedy)
-        elif possible := possible_order([labels[n] for n in timed]):
+        elif possible := possible_order(periods):
             back = 1 + int((np.diff(np.argsort(possible.order)) < 0).argmax())
             why = "as they are listed, although as dates they go back in time"
             self._warn(timed[back - 1], timed[back], why, _AS_DATES)

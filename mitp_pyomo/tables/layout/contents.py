@@ -10,8 +10,9 @@ from mitp_pyomo.tables.formats.decoding import folded
 from mitp_pyomo.tables.formats.sheets import Cell, Column, Unsaved, as_text
 from mitp_pyomo.tables.layout.labels import UNKNOWN, Labels
 from mitp_pyomo.tables.values.numerals import FLAGS, is_gap, is_number
-from mitp_pyomo.tables.values.units import split_unit
+from mitp_pyomo.tables.values.units import is_known, split_unit
 
+ROUTE_MARKS = (" - ", " – ", " -> ", " → ", " to ", " > ", "->", "→", " / ")  # as in Ayr - York
 _SAMPLE = 50  # entries, which settle most columns without a look at the rest
 _REMARKS = re.compile(
     r"(.*[ _])?(notes?|remarks?|comments?|names?|descriptions?|address|contact|phone|memo)( .*)?"
@@ -98,6 +99,12 @@ def _is_amount(cell: Cell, flags: bool) -> bool:
     if isinstance(cell, Unsaved) or cell.startswith("#") or (flags and cell.lower() in FLAGS):
         return True
     return bool(_ROUGHLY.match(cell)) or is_number(split_unit(cell)[0])
+
+
+def is_part_of_a_number(cell: Cell) -> bool:
+    """Whether it could follow the comma in `1,200 pallets` or `2,5 t`. `2 trucks` is a remark."""
+    digits, unit = split_unit(as_text(cell))
+    return is_number(digits) and (not unit or is_known(unit) or len(digits) == 3)
 
 
 def share_known(column: Column, labels: Labels) -> float:

@@ -29,30 +29,31 @@ def with_old_names(known: Mapping[str, Labels], selection: Selection) -> dict[st
 def corrected(entries: TableEntries, selection: Selection) -> TableEntries:
     """The entries less those that are skipped, under their new labels, and with gaps as blanks."""
     entries = _without_labels(entries, selection.skip)
-    labels, listed, doubts = dict(entries.labels), dict(entries.listed), list(entries.doubts)
+    labels, listed = dict(entries.labels), dict(entries.listed)
     for axis, names in selection.rename.items():
         if axis not in labels:
             raise entries.place.error(-1, f"rename: it has labels of {[*labels]}, not of {axis!r}")
         cells = (column := labels[axis].distinct).cells
         labels[axis] = Column.of(_renamed(cells, names))[column.codes]
-        for old in _absent(names, listed[axis]):
-            doubts.append((-1, f"rename: it has no {axis} {old!r}{suggestion(old, cells)}"))
         listed[axis] = list(dict.fromkeys(_renamed(listed[axis], names)))
-    entries = replace(entries, labels=labels, listed=listed, doubts=doubts)
+    entries = replace(entries, labels=labels, listed=listed)
     return _with_gaps(_without_labels(entries, selection.skip), selection.gap)
 
 
-def question_skips(sheet: Sheet, selection: Selection) -> None:
+def question_names(sheet: Sheet, selection: Selection) -> None:
     """A label that a table does not have may be misspelt, so that the one meant is still read."""
-    if not selection.skip:
+    if not (selection.skip or selection.rename):
         return
     cells = [*sheet.headings, *(cell for c in sheet.columns for cell in c.distinct.cells)]
-    cells += [new for names in selection.rename.values() for new in names.values()]
     for mark in filter(None, (split.mark for split in selection.columns.values())):
         cells += [part.strip() for cell in cells for part in as_text(cell).split(mark)]
-    for label in _absent(selection.skip, [*cells, *sheet.footnotes]):
-        hint = suggestion(label, map(as_text, cells))
-        sheet.place.warn(-1, f"skip: it has no label {label!r}{hint}")
+    new = [label for names in selection.rename.values() for label in names.values()]
+    absent = {"skip: it has no label": _absent(selection.skip, [*cells, *new, *sheet.footnotes])}
+    for axis, names in selection.rename.items():
+        absent[f"rename: it has no {axis}"] = _absent(names, cells)
+    for cause, labels in absent.items():
+        for label in labels:
+            sheet.place.warn(-1, f"{cause} {label!r}{suggestion(label, map(as_text, cells))}")
 
 
 def without_unknown(entries: TableEntries, known: Mapping[str, Labels]) -> TableEntries:
@@ -67,8 +68,8 @@ def without_unknown(entries: TableEntries, known: Mapping[str, Labels]) -> Table
         if len(unknown) == len(cells):
             cause = f"none of its labels ({shown}) is a {axis} in {known[axis].origin}"
             raise entries.place.error(-1, f"{cause}, so nothing would be read")
-        absent = np.setdiff1d(np.arange(len(known[axis].all)), places).tolist()
-        _question_typos(entries, axis, unknown, [as_text(known[axis].all[n]) for n in absent])
+        if entries.request.default is not None:  # without one, the missing value is an error
+            _question_typos(entries, axis, unknown, list(map(as_text, known[axis].all)))
         kept = column.where(places != UNKNOWN)
         counts = f"{len(unknown):,} ({shown}), on {np.count_nonzero(~kept):,} of its values"
         entries = entries.only(kept, f"unknown labels of {axis}: {counts}")
@@ -76,10 +77,10 @@ def without_unknown(entries: TableEntries, known: Mapping[str, Labels]) -> Table
 
 
 def _question_typos(
-    entries: TableEntries, axis: str, unknown: list[str], absent: list[str]
+    entries: TableEntries, axis: str, unknown: list[str], labels: list[str]
 ) -> None:
-    """An unknown label that is a letter away from one that the table lacks may be that one."""
-    texts = [*unknown, *absent]
+    """An unknown label that is a letter away from a label of the axis may be that one."""
+    texts = [*unknown, *labels]
     for odd, usual in alike(list(map(loose, texts))):
         if odd < len(unknown) <= usual:
             key = toml({axis: {texts[odd]: texts[usual]}})

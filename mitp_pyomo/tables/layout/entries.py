@@ -212,13 +212,19 @@ class TableEntries:
                     sum_by(rows, mask, count) for mask in (~column.blank, column.blank)
                 )
                 nameless = column.blank & ((filled > 1) & (blanks == 1))[rows]
+                for labels in self.labels.values():  # a pivot table may repeat the label there
+                    same = Labels(labels.distinct.cells).positions(column.distinct.cells)
+                    nameless |= (same[column.distinct.codes] == labels.distinct.codes) & (
+                        filled > 2
+                    )[rows]
                 totals |= is_sum & (nameless | column.where(list(map(may_be_total, texts))))
             if totals.any() or worded.any():
                 cell = column.at(entry := int((totals if totals.any() else worded).argmax()))
                 what = (
                     f"{cell!r} in column {heading!r}" if cell else f"with no {heading}, this line"
                 )
-                remedy = self.place.set("skip", [cell], "drop it") if cell else "remove the line"
+                is_label = any(cell == labels.at(entry) for labels in self.labels.values())
+                remedy = "remove it" if is_label else self.place.set("skip", [cell], "drop it")
                 cause = f"{what} looks like a total; {remedy}, or name it"
                 if totals.any():
                     raise self._error(entry, cause)

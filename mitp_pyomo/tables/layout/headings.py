@@ -38,6 +38,7 @@ def sheet_of(
         raise rows.place.error(-1, f"{what} is empty")
     if selection.headings is not None:
         rows = _under(rows, selection.headings)
+        _require_one_heading_line(rows, selection)
     has_title = np.flatnonzero(rows.codes[0]).tolist() == [0] and rows.codes[:, 1:].any()
     is_stated = selection.headings is not None or (selection.range is not None and not has_title)
     return _table_in(rows, [*axes, *selection.columns, *selection.where], is_stated, is_label)
@@ -62,6 +63,21 @@ def _under(rows: Rows, headings: Sequence[str]) -> Rows:
         numbers=np.append(rows.numbers[0], rows.numbers),
         merged=merged,
     )
+
+
+def _require_one_heading_line(rows: Rows, selection: Selection) -> None:
+    """The first line must be data: it has values, and repeats none of the given headings."""
+    given, first = rows.row(0), rows.row(1)
+    texts = [(folded(as_text(a)), folded(as_text(b))) for a, b in zip(given, first, strict=False)]
+    has_values = bool(selection.gap) or len(first) < len(given) or any(map(could_be_value, first))
+    needs_values = len(rows.lines) > 2 and any(map(is_number, rows.row(2)))
+    if any(a == b != "" and not is_number(a) for a, b in texts) or (
+        needs_values and not has_values
+    ):
+        cells = selection.range or CellRange(1, 0, None, rows.codes.shape[1] - 1)
+        below = cells._replace(top=int(rows.numbers[1]) + 1)
+        cause = "headings is given, but this line looks like headings too"
+        raise rows.place.error(int(rows.lines[1]), f'{cause}; set range = "{below}" to start below')
 
 
 def _table_in(

@@ -84,9 +84,11 @@ def alike(texts: list[str]) -> Iterator[tuple[int, int]]:
                 start += len(word)
             for form in forms:
                 by_form[digits, form].append(number)
+    seen = set[tuple[int, int]]()
     for numbers in by_form.values():
         for first, second in combinations(numbers, 2):
-            if _is_one_slip(spelling[first], spelling[second]):
+            if (first, second) not in seen and _is_one_slip(spelling[first], spelling[second]):
+                seen.add((first, second))
                 yield first, second
 
 

@@ -1,7 +1,7 @@
 """Finds a sheet's entries: in long form, as a matrix, or as one row across."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from mitp_pyomo.tables.layout.labels import UNKNOWN, Labels, alike
 from mitp_pyomo.tables.layout.roles import Roles
 from mitp_pyomo.tables.values.dates import is_period
 from mitp_pyomo.tables.values.numerals import FLAGS, is_number, unsaved
-from mitp_pyomo.tables.values.units import split_unit
+from mitp_pyomo.tables.values.units import are_units, split_unit, unit_in_heading
 
 
 def read_entries(sheet: Sheet, request: Request, known: Mapping[str, Labels]) -> TableEntries:
@@ -46,14 +46,19 @@ def _chosen_lines(sheet: Sheet, request: Request) -> Sheet:
     return replace(sheet.with_lines(kept), aside=sheet.aside + aside)
 
 
-def filled_down(sheet: Sheet, keys: Mapping[str, int]) -> dict[str, Column]:
-    """Columns of labels. A blank is the label above, where each is written once for its lines."""
+def filled_down(
+    sheet: Sheet, keys: Mapping[str, int], details: Collection[int] = ()
+) -> dict[str, Column]:
+    """Columns of labels. A blank is the label above, where each is written once for its lines.
+
+    Such a line must have a finer label: of another axis, in a filter, or in a column of `details`.
+    """
     labels, later = {}, np.zeros(len(sheet.lines), dtype=bool)
     for axis in sorted(keys, key=lambda axis: -keys[axis]):
         column = sheet.columns[keys[axis]].distinct
         blank, codes = column.blank, column.codes
-        for number in range(keys[axis] + 1, len(sheet.columns)) if sheet.filters else ():
-            if sheet.headings[number] in sheet.filters:  # it has the finer labels of these lines
+        for number in range(keys[axis] + 1, len(sheet.columns)):
+            if number in details or sheet.headings[number] in sheet.filters:
                 later = later | ~sheet.columns[number].blank
         for number, cell in enumerate(column.cells):
             if isinstance(cell, Unsaved):
@@ -62,8 +67,10 @@ def filled_down(sheet: Sheet, keys: Mapping[str, int]) -> dict[str, Column]:
             filled = sheet.repeated_down(keys[axis])
             wrong = blank if filled is None else blank & ~later
             if filled is None or wrong.any():
-                remedy = sheet.place.set("skip", [""], "remove the line")
-                cause = f"the {axis} is empty; fill it in, or if the line is a total, {remedy}"
+                cause = f"the {axis} is empty; fill it in"
+                if not later[wrong.argmax()]:
+                    remedy = sheet.place.set("skip", [""], "remove the line")
+                    cause += f", or if the line is a total, {remedy}"
                 raise sheet.place.error(int(sheet.lines[wrong.argmax()]), cause)
             column = filled
         labels[axis], later = column, later | ~blank
@@ -108,7 +115,9 @@ class _Layout:
             if column.blank.all():
                 continue
             is_axis = any(contents.share_known(column, self._known[axis]) for axis in roles.free)
-            wrong = column.where([is_axis or could_be_value(cell) for cell in column.cells])
+            wrong = column.where(
+                [is_axis or contents.is_part_of_a_number(cell) for cell in column.cells]
+            )
             if sheet.delimiter == ",":  # a number in the column of text before it was pushed there
                 before = sheet.columns[number - 1].distinct
                 is_bare = before.where(list(map(is_number, before.cells)))
@@ -136,7 +145,11 @@ class _Layout:
         if roles.keys:
             return
         names = {folded(axis): axis for axis in request.axes if axis != request.across}
-        parts = re.split(r"[\\/|×]", self._headings[roles.spare[0]])
+        parts = re.split(r"[\\/|×]", corner := self._headings[roles.spare[0]])
+        sides = (request.across, parts[0]), (request.rows, parts[-1])
+        if parts[1:] and any(axis and folded(axis) == folded(part) for axis, part in sides):
+            cause = f"the corner {corner!r} has the axes the other way round from rows or across"
+            roles.doubt(f"{cause}, which is followed; check which is right")
         down, top = (names.get(folded(part)) for part in (parts[0], parts[-1]))
         if axis := request.rows or down:
             roles.keys[axis] = roles.spare.pop(0)
@@ -237,6 +250,9 @@ class _Layout:
             roles.reserved = []
         if not roles.keys and len(sheet.lines) > 1:
             self._refuse_foreign_axes()
+            if 0 in across:
+                remedy = sheet.place.setting("range", '"..." with their labels', "label them")
+                raise sheet.error(f"there are several lines, but no labels beside them; {remedy}")
             first = toml(as_text(sheet.columns[0].at(0)))
             remedy = sheet.place.setting("row", f"{first} or another", "keep one, or label them")
             raise sheet.error(f"labels run across the top, but there are several lines; {remedy}")
@@ -247,6 +263,12 @@ class _Layout:
             remedy = ', or set range = "..." around one part' * sheet.place.is_file
             raise sheet.error(f"{cause}; give each axis but one a column{remedy}")
         top = self._axis_of(self._top or roles.free, headings, None)
+        units = [
+            unit_in_heading(self._headings[n]) for n in across if self._headings[n][-1:] in ")]"
+        ]
+        if are_units(list(dict.fromkeys(units))):
+            named = " and ".join(map(repr, dict.fromkeys(filter(None, units))))
+            roles.doubt(f"the headings have {named}, and nothing is converted; use one unit")
         roles.spare = [number for number in roles.spare if number not in across]
         empty = [n for n in roles.spare if sheet.columns[n].blank.all() and self._headings[n]]
         labels = filled_down(sheet, roles.keys)
@@ -309,12 +331,16 @@ class _Layout:
             roles.spare.remove(chosen)
         if chosen is not None and request.name == "allowed":
             self._question_sense(self._headings[chosen])
+            self._refuse_words_for_allowed(chosen)
         self._set_the_rest_aside()
         if chosen is None:
             return self._made(
                 sheet.lines, filled_down(sheet, roles.keys), Column.of(np.ones(len(sheet.lines)))
             )
-        made = self._made(sheet.lines, filled_down(sheet, roles.keys), sheet.columns[chosen])
+        details = [n for n in roles.aside if request.adds_up and n < chosen]
+        details = [n for n in details if not contents.is_notes(self._headings[n])]
+        labels = filled_down(sheet, roles.keys, details)
+        made = self._made(sheet.lines, labels, sheet.columns[chosen])
         heading, merged = self._headings[chosen], sheet.merged_in([chosen])
         source, others = f"column {heading!r}", self._others(slice(None))
         return replace(made, source=source, others=others, merged=merged, heading=heading)
@@ -332,6 +358,14 @@ class _Layout:
                 f"column {heading!r} seems to mark what is not allowed, but 1 or yes allows a "
                 "cell; head it 'allowed', with yes for the cells that may be used"
             )
+
+    def _refuse_words_for_allowed(self, number: int) -> None:
+        column, heading = self._sheet.columns[number].distinct, self._headings[number]
+        words = [cell for cell in column.cells if isinstance(cell, str) and cell[1:]]
+        if words and not any(could_be_value(cell) for cell in column.cells if cell != ""):
+            key = f"{toml({heading: words[0]})}, or the word that allows a cell"
+            remedy = self._sheet.place.setting("where", key, "keep only the rows that are allowed")
+            raise self._sheet.error(f"column {heading!r} has words, and not yes or no; {remedy}")
 
     def _named_column(self) -> int | None:
         if (wanted := self._request.column) is None:
@@ -364,6 +398,7 @@ class _Layout:
                 if contents.resembled(self._headings[number], roles.free):
                     roles.question_axis(number, self._known)
             names = [self._headings[number] for number in numeric[:8]]
+            self._refuse_labels_with_units(names)
             remedy = sheet.place.setting(
                 "column", f"{toml(names[-1])} or another", "keep one of values"
             )
@@ -371,6 +406,7 @@ class _Layout:
                 f"the columns {names} are not axes, and each could be the values; {remedy}"
             )
         texts = [number for number in usable if not contents.is_remarks(self._headings[number])]
+        texts = [number for number in texts if sheet.headings[number] not in sheet.filters]
         flags = [
             n
             for n in texts
@@ -383,6 +419,14 @@ class _Layout:
         if len(numbers := [number for number in roles.spare if roles.is_numeric(number)]) == 1:
             return numbers[0]
         raise sheet.error("there is no column of values")
+
+    def _refuse_labels_with_units(self, headings: list[str]) -> None:
+        """`York (EUR)` and `Hull (EUR)` head a matrix, and are no choice of columns."""
+        bare = {heading: re.sub(r"\s*[(\[].*", "", heading) for heading in headings}
+        for axis in self._roles.free:
+            if (self._known[axis].positions(list(bare.values())) >= 0).all():
+                remedy = self._sheet.place.set("rename", {axis: bare}, "remove what follows them")
+                raise self._sheet.error(f"the headings begin with labels of {axis!r}; {remedy}")
 
     def _is_headed_as_values(self, number: int) -> bool:
         heading = self._headings[number]
@@ -498,6 +542,16 @@ class _Layout:
                     f"{sample} are labels of {axis!r}, but {request.name} is per "
                     f"{list(request.axes)}; check that the files are not swapped"
                 )
+        is_column = self._sheet.place.is_file and column in self._sheet.columns
+        for mark in contents.ROUTE_MARKS if is_column else ():
+            ends = [part.strip() for part in as_text(sample[0] if sample else "").split(mark)]
+            found = [
+                [a for a in request.axes if self._known[a].find(end) is not None] for end in ends
+            ]
+            if len(ends) == 2 and all(found) and found[0][0] != found[1][-1]:
+                heading = self._headings[self._sheet.columns.index(column)]
+                key = toml({heading: {"axes": [found[0][0], found[1][-1]], "split": mark}})
+                return self._sheet.error(f"{sample[0]!r} is two labels; set columns = {key}")
         for heading in self._headings:
             if axes := contents.resembled(heading, self._roles.free):
                 return self._sheet.error(

@@ -17,8 +17,10 @@ from mitp_pyomo.tables.formats.decoding import folded
 from mitp_pyomo.tables.formats.ranges import CellRange
 from mitp_pyomo.tables.formats.sheets import Cell, Column, Sheet, as_text, toml
 from mitp_pyomo.tables.layout import contents
-from mitp_pyomo.tables.layout.labels import Labels
+from mitp_pyomo.tables.layout.labels import Labels, says_total
 from mitp_pyomo.tables.values.numerals import is_number
+
+_COMING_ROUND = 2 / 3  # distinct labels for each line; with no more, they plainly repeat
 
 
 class Split(NamedTuple):
@@ -48,8 +50,13 @@ def matches(cells: Sequence[Cell], texts: Collection[str]) -> Array:
     return Labels(list(spelled_once.values())).positions(list(map(as_text, cells))) >= 0
 
 
-def selected(sheet: Sheet, selection: Selection, axes: Collection[str]) -> Sheet:
-    """The sheet with the columns and lines that are asked for. `axes` are all of the problem's."""
+def selected(
+    sheet: Sheet, selection: Selection, axes: Collection[str], column: str | None
+) -> Sheet:
+    """The sheet with the columns and lines that are asked for.
+
+    `axes` are all of the problem's, and `column` is the heading of the values, if it is given.
+    """
     if not (selection.columns or selection.where or selection.skip or selection.gap):
         return sheet
     names, written = set(map(folded, axes)), sheet
@@ -59,7 +66,7 @@ def selected(sheet: Sheet, selection: Selection, axes: Collection[str]) -> Sheet
         in_view = any(folded(heading) == folded(other) for other in sheet.headings)
         holder = sheet if in_view else written  # either name of a column will do
         number = _column_number(holder, heading, "where")
-        kept &= _lines_with(holder, number, values)
+        kept &= _lines_with(holder, number, values, names)
         filters.append(holder.headings[number])
     if not kept.all():
         aside.append(f"lines that do not match where: {np.count_nonzero(~kept):,}")
@@ -78,6 +85,11 @@ def selected(sheet: Sheet, selection: Selection, axes: Collection[str]) -> Sheet
             )
     is_axis = np.array([folded(heading) in names for heading in sheet.headings])
     unwanted = matches(sheet.headings, [*filter(None, selection.skip)]) & ~is_axis
+    # A line and the column of values may both be called Total.
+    unwanted &= ~matches(sheet.headings, [column] if column else [])
+    numeric = [n for n, cells in enumerate(sheet.columns) if n and contents.has_bare_number(cells)]
+    if len(numeric) == 1 and skipped.any():
+        unwanted[numeric] = False
     aside += [f"column {sheet.headings[n]!r}, which skip names" for n in np.flatnonzero(unwanted)]
     sheet = _with_empty_columns(sheet, selection.gap, ~is_axis)
     sheet = sheet.with_columns(np.flatnonzero(~unwanted).tolist()).with_lines(kept, is_filter=True)
@@ -131,10 +143,12 @@ def _parts(column: Column, split: Split) -> tuple[list[Column], Array]:
     return columns, ~column.where(fits) & ~column.blank
 
 
-def _lines_with(sheet: Sheet, number: int, values: Sequence[str]) -> Array:
+def _lines_with(sheet: Sheet, number: int, values: Sequence[str], axes: Collection[str]) -> Array:
     """The lines on which a column has one of these values. Each value should be on some line."""
     heading = sheet.headings[number]
-    column = sheet.columns[number] if "" in values else _as_meant(sheet, number, values)
+    column = sheet.columns[number]
+    if "" not in values:
+        column = _as_meant(sheet, number, values, is_axis=folded(heading) in axes)
     cells = column.distinct.cells
     found = matches(cells, values)
     present = matches(values, [as_text(cells[n]) for n in np.flatnonzero(found)])
@@ -147,50 +161,69 @@ def _lines_with(sheet: Sheet, number: int, values: Sequence[str]) -> Array:
     return column.where(found)
 
 
-def _as_meant(sheet: Sheet, number: int, values: Sequence[str]) -> Column:
+def _as_meant(sheet: Sheet, number: int, values: Sequence[str], *, is_axis: bool) -> Column:
     """A column that chooses lines, with its blanks filled if they stand for the value above.
 
-    They do in an outline: each value is written once, the columns to the left are blank on the same
-    lines, and finer labels and the values follow to the right.
+    Where that changes which lines have the `values`, and the table leaves it open, there is a
+    warning. It is not open for an axis, or if the finer labels to the right come round again.
     """
-    column = sheet.columns[number]
-    blank, filled = column.blank, sheet.repeated_down(number)
-    if not blank.any() or filled is None or len(filled.distinct.cells) < 2:
+    column = sheet.columns[number].distinct
+    blank, right = column.blank, sheet.columns[number + 1 :]
+    filled = column[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
+    doubtful = blank & filled.where(matches(filled.distinct.cells, values))
+    if not doubtful.any() or blank[0] or not right:
         return column
-    if len(sheet.columns) - number > 2 and all(
-        c.blank[blank].all() for c in sheet.columns[:number]
-    ):
-        return filled
-    if (doubtful := blank & filled.where(matches(filled.distinct.cells, values))).any():
+    is_outline = len(right) > 1 and _is_outline(column, sheet.columns[:number])
+    finest = [right[0], *(c for c in right if not contents.has_bare_number(c))][-1]
+    comes_round = len(finest.distinct.cells) <= _COMING_ROUND * len(finest)
+    is_ticked = len(column.cells) == 2 and np.count_nonzero(~blank) > 1
+    if not ((is_axis or comes_round) if is_outline else is_ticked):
         line = int(doubtful.argmax())
-        cause = f"column {sheet.headings[number]!r} is empty here, and is not taken to repeat"
-        remedy = "fill it in if it does"
-        sheet.place.warn(int(sheet.lines[line]), f"{cause} {filled.at(line)!r}; {remedy}")
-    return column
+        cause = (
+            f"column {sheet.headings[number]!r} is empty here, and is {'not ' * (not is_outline)}"
+        )
+        cause += f"taken to repeat {filled.at(line)!r}; if that is wrong, fill the cell in"
+        sheet.place.warn(int(sheet.lines[line]), cause)
+    return filled if is_outline else column
+
+
+def _is_outline(column: Column, left: list[Column]) -> bool:
+    """Whether each value is written once for its lines, or once within each label to its left."""
+    starts = np.any([np.zeros(len(column), dtype=bool), *(~other.blank for other in left)], axis=0)
+    written = np.flatnonzero(~column.blank)
+    repeats = written[1:][np.diff(column.codes[written]) == 0]
+    return bool(starts[repeats].all() and not starts[column.blank].any())
 
 
 def _skipped_lines(sheet: Sheet, labels: Sequence[str], axes: Collection[str]) -> Array:
     """The lines that have one of these labels. Values and remarks are not labels.
 
-    A label that is a number could be a value, so here it counts only under the name of an axis.
+    A label counts in the columns of axes. If it is not there, it counts in the first column of text
+    that has it; but not if it is a number, which could be a value. A total counts in any.
     """
     skipped = np.zeros(len(sheet.lines), dtype=bool)
-    named = [label for label in labels if label]
-    words = [label for label in named if not is_number(label)]
-    for number, heading in enumerate(sheet.headings) if labels else ():
-        column, is_axis = sheet.columns[number], folded(heading) in axes
-        if (
-            number
-            and not is_axis
-            and (contents.is_notes(heading) or contents.has_bare_number(column))
-        ):
-            continue
-        if "" in labels and (is_axis or not number):  # a line with no label, as a total may be
-            skipped |= _as_meant(sheet, number, ()).blank
-        wanted = named if is_axis else words
-        if matches(column.distinct.cells, wanted).any():
-            column = _as_meant(sheet, number, ()).distinct
+    if not labels:
+        return skipped
+    named = [n for n, heading in enumerate(sheet.headings) if folded(heading) in axes]
+    has_numbers = list(map(contents.has_bare_number, sheet.columns))
+    texts = [
+        number
+        for number, heading in enumerate(sheet.headings)
+        if not number or not (has_numbers[number] or contents.is_notes(heading))
+    ]
+    if "" in labels:  # a line with no label at the finest level, as a total or a subtotal may be
+        values = next((n for n, yes in enumerate(has_numbers) if yes and n and n not in named), 1)
+        skipped |= sheet.columns[max([*named, *(n for n in texts if n < values)])].blank
+    left = [label for label in labels if label]
+    for number in [*named, *(number for number in texts if number not in named)]:
+        is_axis = number in named
+        wanted = [x for x in labels if x] if is_axis else [x for x in left if not is_number(x)]
+        cells = sheet.columns[number].distinct.cells
+        if found := [as_text(cells[n]) for n in np.flatnonzero(matches(cells, wanted))]:
+            column = _as_meant(sheet, number, wanted, is_axis=is_axis).distinct
             skipped |= column.where(matches(column.cells, wanted))
+            is_found = matches(left, found)
+            left = [x for x, yes in zip(left, is_found, strict=True) if not yes or says_total(x)]
     return skipped
 
 

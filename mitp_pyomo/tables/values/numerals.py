@@ -13,9 +13,8 @@ from mitp_pyomo.tables.formats.sheets import Cell, Column, Doubt, Formatted, Pla
 from mitp_pyomo.tables.values.units import (
     ACCOUNTING_ZERO,
     SPACES,
-    converts,
-    has_scale,
     is_known,
+    scale_of,
     split_unit,
 )
 
@@ -159,14 +158,15 @@ class NumberReader:
         if first is None:
             return ""
         unit = units[first]
-        if has_scale(written[first]) and not converts(self._times):
+        scale = scale_of(written[first])
+        if scale and self._times != 1 and not scale / 10 < abs(self._times or 0) < scale * 10:
             cause = f"the letters in {written[first]!r} may be a scale"
             if self._times is None:
                 remedy = self._place.setting(
-                    "times", "1000, or what they stand for", "give numbers"
+                    "times", f"{scale:.0f}, or what they stand for", "give numbers"
                 )
                 raise self._error(first, f"{cause}; {remedy}")
-            remedy = f"set times = {1000 * self._times:g} if they stand for thousands"
+            remedy = f"set times = {scale * self._times:.10g} if they stand for {scale:,.0f}"
             self._doubts.append((self._line(first), f"{cause}, which times leaves out; {remedy}"))
         neutral = ~np.isfinite(values) | (values == 0) | ((values == 1) & (unit == "yes or no"))
         for number in range(len(values)):

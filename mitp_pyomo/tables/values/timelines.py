@@ -22,6 +22,7 @@ _WEEKDAYS = {
 }
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d\d?)?")
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])(\d\d)?")  # as 203012 or 20301231
+_COMPACT_WEEK = re.compile(r"((?:19|20)\d\d)([0-4]\d|5[0-3])")  # as 203052
 _DATE_THEN_YEAR = re.compile(r"(\d\d?)(\d\d)((?:19|20)\d\d)")  # as 31122030 or 12312030
 _COUNT_THEN_YEAR = re.compile(r"([a-z]+)(\d\d?)((?:19|20)\d\d)")  # as Q42030
 _DAY_NAME_YEAR = re.compile(rf"(\d\d?)({'|'.join(MONTHS)})(\d\d|\d{{4}})")  # as 31DEC2030
@@ -36,6 +37,7 @@ _MONTH_DOT_YEAR = re.compile(r"\d\d?\.(19|20)\d\d")
 _TWELVE_HOUR_CLOCK = re.compile(r"(\d\d?)(?:[:.](\d\d))? ?([ap])\.?m\.?")
 _PREFIX_AND_NUMBER = re.compile(r"([^\W\d_]+)[ _]?(?:\d{1,3}|[1-9]\d{3,4})")  # more may be a date
 _DIGITS_RUN_TOGETHER = re.compile(r"([^\W\d_]*)[ _]?(\d{1,8})")
+_SEASON = re.compile(r"spring|summer|autumn|fall|winter")
 _ORDINARY_INTEGER = re.compile(r"-?[1-9]\d*|0\d?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ t].*)?)?")
 
@@ -53,6 +55,7 @@ _UNITS: dict[str, tuple[str, tuple[int, ...]]] = {
     _WEEKDAY_NAME: ("", (7,)),
     _DATE: ("", (365, 366)),
     "day": ("day d", (7, 30, 31, 365, 366)),
+    "shift": ("shift", ()),
     "hour": ("hour hr h", (2, 24)),  # H1 and H2 are the halves of a year
 }
 _UNIT_OF = {word: unit for unit, (words, _) in _UNITS.items() for word in words.split()}
@@ -117,7 +120,7 @@ def plain_orders(labels: Sequence[Any]) -> list[Timeline]:
     """
     if len(labels) < 2:
         return [Timeline(np.arange(len(labels)), np.zeros(0))]
-    texts = list(map(_as_period, labels))
+    texts = _as_periods(labels)
     if max(map(len, texts)) > _LONGEST_PERIOD:
         return []
     if all(map(_COUNTDOWN.fullmatch, texts)):
@@ -149,7 +152,7 @@ def calendar_orders(labels: Sequence[Any]) -> list[Timeline]:
     """
     if len(labels) < 2 or any(isinstance(label, float | tuple) for label in labels):
         return []
-    lines = map(_sorted, calendar_times(list(map(_as_period, labels))))
+    lines = map(_sorted, calendar_times(_as_periods(labels)))
     return [line for line in lines if line.steps.all()]
 
 
@@ -157,7 +160,7 @@ def possible_order(labels: Sequence[Any]) -> Timeline | None:
     """For labels with no plain order, one that they allow. They are not listed in it."""
     if len(labels) < 2 or plain_orders(labels) or any(isinstance(x, float | tuple) for x in labels):
         return None
-    texts = list(map(_as_period, labels))
+    texts = _as_periods(labels)
     readings = _rarer_readings(texts) if max(map(len, texts)) <= _LONGEST_PERIOD else ()
     return next((line for line in readings if line.steps.all() and not line.is_as_listed), None)
 
@@ -166,7 +169,7 @@ def are_unambiguous(labels: Sequence[Any]) -> bool:
     """Whether they are numbers, date objects, ISO dates, or one word and a number with no sign."""
     if all(isinstance(x, Real | date | time_of_day | timedelta | np.datetime64) for x in labels):
         return True
-    texts = list(map(_as_period, labels))
+    texts = _as_periods(labels)
     if all(map(_ORDINARY_INTEGER.fullmatch, texts)) or all(map(_ISO_DATE.fullmatch, texts)):
         return True
     prefixes = {match and match[1] for match in map(_PREFIX_AND_NUMBER.fullmatch, texts)}
@@ -194,6 +197,8 @@ def are_sorted_as_text(labels: Sequence[Any]) -> bool:
         return not timelines[0].is_as_listed or _has_a_rival(labels, timelines)
     if not all(line.is_as_listed for line in calendar_orders(labels)):
         return True
+    if all(_SEASON.search(text) for text in texts) and len(texts) > 2:
+        return True
     padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(_LONGEST_PERIOD), t) for t in texts]
     if texts == sorted(texts) and padded != sorted(padded):
         return True
@@ -205,7 +210,7 @@ def are_sorted_as_text(labels: Sequence[Any]) -> bool:
 
 def _has_a_rival(labels: Sequence[str], timelines: list[Timeline]) -> bool:
     """Whether labels that rise under their likeliest reading do not under some other one."""
-    texts = list(map(_as_period, labels))
+    texts = _as_periods(labels)
     if are_unambiguous(labels) and not _matches(_DIGITS_OF_A_DATE, texts):
         return False
     every = [*timelines, *(line for line in _rarer_readings(texts) if line.steps.all())]
@@ -333,7 +338,7 @@ def first_step_back(labels: Sequence[Any], *, numbered: bool = False) -> int | N
 
     With `numbered`, also if they are any other labels with a plain order, as `W9` and `W10` are.
     """
-    texts = list(map(_as_period, labels))
+    texts = _as_periods(labels)
     found = plain_orders(labels) if numbered or all(map(is_period, texts)) else []
     if not found or any(line.is_as_listed for line in found):
         return None
@@ -341,6 +346,35 @@ def first_step_back(labels: Sequence[Any], *, numbered: bool = False) -> int | N
     if all(text in MONTHS for text in texts):  # a year may start with any month
         ranks.insert(0, np.array([(MONTHS[text] - MONTHS[texts[0]]) % 12 for text in texts]))
     return 1 + int(np.concatenate([np.flatnonzero(np.diff(rank) < 0) for rank in ranks])[0])
+
+
+def partial_step_back(labels: Sequence[Any]) -> int | None:
+    """For labels with no plain order, the first that is earlier going by a part of it.
+
+    That part is the date among other words, as in `w/c 22 Dec` and `Tue AM`, or else the year.
+    """
+    if plain_orders(labels):
+        return None
+    tokens = [re.findall(r"\d+|[^\W\d_]+", text) for text in _as_periods(labels)]
+    names = MONTHS.keys() | _WEEKDAYS.keys()
+    dates = [" ".join(t for t in row if t in names or t.isdecimal()) for row in tokens]
+    if all(names & set(row) for row in tokens):
+        starts = [n for n, text in enumerate(dates) if not n or text != dates[n - 1]]
+        if back := first_step_back([dates[n] for n in starts], numbered=True):
+            return starts[back]
+    years = [[int(t) for t in row if len(t) == 4 and t.isdecimal()] for row in tokens]
+    if all(len(row) == 1 and row[0] in YEARS for row in years):
+        return next((n for n in range(1, len(years)) if years[n] < years[n - 1]), None)
+    return None
+
+
+def _as_periods(labels: Sequence[Any]) -> list[str]:
+    """Digits such as 203012 are a month, unless other labels show that they are weeks or counts."""
+    texts, written = list(map(_as_period, labels)), [str(label).strip() for label in labels]
+    if not all(map(str.isdecimal, written)) or not any(map(str.isdecimal, texts)):
+        return texts
+    weeks = list(map(_COMPACT_WEEK.fullmatch, written))
+    return [f"{week[1]}-w{week[2]}" for week in weeks if week] if all(weeks) else written
 
 
 def _as_period(label: Any) -> str:

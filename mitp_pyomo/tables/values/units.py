@@ -21,6 +21,15 @@ _SCALE = re.compile(
     rf"[\W ]*(?:(?:k|m|mn|mm|mio|mil|mill|mln|mrd|b|bn|tsd|thous|thousand|million|billion"
     rf"|lakh|crore|тыс|млн)s?\b|[万千億亿]|[kmt](?:{_CODES.lower()}|[{_SIGNS}]))"
 )
+_POWERS = {
+    ("b", "mrd"): 9,
+    ("m", "млн"): 6,
+    ("l",): 5,
+    ("c",): 7,
+    ("万",): 4,
+    ("億", "亿"): 8,
+    ("",): 3,
+}
 _SCALED_HEADING = re.compile(
     r"(?<![\d,.])(1[,.]?)?000s?\b|\bthousands?\b|\bmillions?\b|\bmio\b"
     r"|\bk\)?$|\bk ?[$€£]|\bk(eur|usd)\b"
@@ -58,10 +67,13 @@ def split_unit(text: str) -> tuple[str, str]:
     return "-" * owed + found["sign"] + found["digits"].strip(), unit
 
 
-def has_scale(text: str) -> bool:
-    """Whether letters after the digits may multiply them, as in `£1.2m` but not in `$3/m`."""
+def scale_of(text: str) -> float:
+    """What letters after the digits may multiply them by, as in `£1.2m` but not `$3/m`; or 0."""
     after = re.split(r"\d(?!.*\d)", text.lower())[-1]
-    return "/" not in after[:3] and bool(_SCALE.match(after))
+    if "/" in after[:3] or not _SCALE.match(after):
+        return 0
+    letters = re.sub(r"^[\W ]*", "", after)
+    return next(10.0**power for start, power in _POWERS.items() if letters.startswith(start))
 
 
 @lru_cache(maxsize=256)
