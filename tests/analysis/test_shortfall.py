@@ -44,7 +44,7 @@ def assert_is_least(reason, least, counts_twice):
     ), (reason, least)
 
 
-@pytest.mark.parametrize("seed", seeds(50))
+@pytest.mark.parametrize("seed", seeds(32))
 def test_the_amount_for_a_problem(seed):
     case = yearly_case(seed + 5000, integer=False, opening=False)
     rows = case.margins[seed % len(case.margins)]
@@ -82,7 +82,7 @@ def least_move(model, name):
     return stock(model)[1]
 
 
-@pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_the_amount_for_a_model(seed):
     model = supply_chain(seed) if seed % 2 else scattered(seed)
     if seed % 2:

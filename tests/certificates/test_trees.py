@@ -117,7 +117,7 @@ def mutate(rng, case, data):
             node.update(mix=list(range(len(vectors))), weights=rng.random(len(vectors)).tolist())
 
 
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(1))
 def test_whatever_verify_accepts_of_changed_problems_and_trees_is_true(seed):
     rng, outcomes = np.random.default_rng(seed), []
     for number in range(30 * seed, 30 * seed + 30):

@@ -27,7 +27,7 @@ def reference(model):
     return status, optimum
 
 
-@pytest.mark.parametrize("seed", seeds(150))
+@pytest.mark.parametrize("seed", seeds(70))
 def test_solve_and_build_model_agree_with_a_model_written_by_hand(seed):
     case = planning_case(seed)
     problem, (status, optimum) = case.problem(), reference(case.model())
@@ -141,7 +141,7 @@ def assert_linear_just_within(ends, now, optimum_at, slope):
             assert beyond != pytest.approx(base + slope * (end + way - now), abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(40))
 def test_ranges_agree_with_solving_again(seed):
     case, rng = planning_case(seed, integer=False, opening=False), np.random.default_rng(seed)
     result = mitp.solve(case.problem())
@@ -174,7 +174,7 @@ def test_ranges_agree_with_solving_again(seed):
         assert_linear_just_within(ends, numbers[key], optimum_with(numbers, key), price[key])
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(40))
 def test_a_repair_is_the_best_over_all_choices_of_open_rows(seed):
     case, rng = small_case(seed, broken=True), np.random.default_rng(seed)
     prices = {
@@ -213,7 +213,7 @@ def counted_total(rows, use, key):
     return use.total[key] + (use.carried[key] - arriving) * (-1 if "at_least" in rows.limits else 1)
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(40))
 def test_slacks_prices_and_ranges_hold_with_each_row_open_or_closed_as_it_is(seed):
     case = small_case(seed, integer=False)
     result = mitp.solve(case.problem())

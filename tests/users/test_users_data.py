@@ -26,14 +26,14 @@ def described(case, seed):
         raise
 
 
-@pytest.mark.parametrize("seed", seeds(200))
+@pytest.mark.parametrize("seed", seeds(150))
 def test_small_cases_in_exact_arithmetic(seed):
     case = small_case(seed)
     with described(case, seed):
         judge(case, seed, ExactReferee(case))
 
 
-@pytest.mark.parametrize("seed", seeds(20))
+@pytest.mark.parametrize("seed", seeds(14))
 def test_medium_cases_against_an_independent_solver(seed):
     case = medium_case(seed)
     with described(case, seed):

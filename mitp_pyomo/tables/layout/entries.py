@@ -190,8 +190,10 @@ class TableEntries:
         other = unit_of(as_text(column.distinct.cells[number]))
         cause = f"column {heading!r} has both {first!r} and {other!r}"
         entry = int((column.distinct.codes == number).argmax())
-        remedy = "write all values in one unit, or if the column is about other figures, "
-        remedy += self.place.set("skip", [heading], "drop it")
+        remedy = "write all values in one unit"
+        if heading:
+            skipping = self.place.set("skip", [heading], "drop it")
+            remedy += f", or if the column is about other figures, {skipping}"
         self.place.warn(int(self.lines[entry]), f"{cause}, and nothing is converted; {remedy}")
 
     def _question_subtotals(self, rows: Array, count: int) -> None:
