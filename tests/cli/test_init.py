@@ -89,6 +89,16 @@ FILES = {
         "supply": "plant,monthly capacity|Alder,100|Birch,100",
         "demand": "market,month,t|North,Jan,100|North,Feb,100",
     },
+    "a tableau with a word in its corner": {
+        "t": "plant,North,South,West,Supply|Alder,2,4,5,50|Birch,3,1,7,60|Demand,30,40,20,"
+    },
+    "an older column first": PLAIN
+    | {"demand": "market,demand last year,demand|North,1,30|South,1,40|West,1,20"},
+    "numbered lists that touch": {
+        "cost": "plant,market,cost|1,11,2|1,12,4|1,13,5|2,11,3|2,12,1|2,13,7",
+        "limits": "plant,supply,market,demand|1,50,11,30|2,60,12,40|,,13,20",
+    },
+    "stacked lists": {"cost": MATRIX, "lists": f"{PLAIN['supply']}|{PLAIN['demand']}"},
     "products": PLAIN | {"demand": "market,ale,stout|North,10,20|South,15,25|West,20,0"},
     "semicolons": {name: text.replace(",", ";") for name, text in PLAIN.items()},
 }

@@ -261,6 +261,7 @@ WARNED = {
     ),
     "the other way round": cost("plant\\market,Alder,Birch|Alder,0,4|Birch,9,0", "across = 'plant'")
     | SQUARE,
+    "skip does not leave out 2031": demand(YEARS, "skip = 2031, column = 't', repeated = 'sum'"),
     "which times leaves out": demand("market,n|North,3k|South,4k|West,2k", "times = 52"),
     "is not taken to repeat 'a'": demand(
         "market,kind,t|North,a,30|South,,40|West,b,20", "where = { kind = 'a' }, default = 0"

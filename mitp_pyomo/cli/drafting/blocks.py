@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mitp_pyomo.cli.drafting.words import role_of
+from mitp_pyomo.cli.drafting.words import names_a_quantity, names_labels, role_of
 from mitp_pyomo.core.arrays import Array
 from mitp_pyomo.tables.formats.csv_files import csv_rows
 from mitp_pyomo.tables.formats.decoding import decode, read_bytes
@@ -165,6 +165,7 @@ def _stacked(rows: Rows, block: CellRange) -> list[CellRange]:
         headings = list(map(as_text, part.row(line + has_title)[1:]))
         are_words = bool(headings) and not any(map(could_be_value, headings))
         are_plain = has_title or len(set(headings)) > 2 or bool(role_of(*headings))
+        are_plain |= any(map(names_a_quantity, headings))
         if are_words and are_plain and has_numbers[line + has_title + 1 :][:1].any():
             tops.append(int(part.numbers[line]))
     bottoms = [*(top - 1 for top in tops[1:]), block.bottom]
@@ -183,7 +184,8 @@ def _abreast(rows: Rows, block: CellRange) -> list[CellRange]:
     ends = len(part.lines) - (part.codes[::-1] != 0).argmax(axis=0)
     for at in range(2, min(len(headings), len(first)) - 1):
         before, label, after = first[at - 1 : at + 2]
-        if is_number(before) and is_number(after) and not could_be_value(label):
+        is_label = not could_be_value(label) or names_labels(headings[at])
+        if is_number(before) and is_number(after) and is_label:
             roles = {role_of(*headings[:at]), role_of(*headings[at:])}
             if roles == {"supply", "demand"} or ends[0] == ends[at - 1] != ends[at] == ends[at + 1]:
                 right = block._replace(left=block.left + at)

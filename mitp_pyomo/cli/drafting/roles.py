@@ -57,6 +57,8 @@ def draft_of(tables: list[FoundTable]) -> Draft:
     for numbers in found:
         choose_labels(numbers, shared)
     found = [numbers for numbers in found if len(numbers.cells)]
+    # Of one table's columns, `demand` comes before `demand last year`.
+    found.sort(key=lambda n: (tables.index(n.table), len(words_of(n.name)) * bool(n.role)))
     draft = Draft(without_numbers=[t for t in tables if all(n.table is not t for n in found)])
     draft.costs = _costs(found)
     # Numbers that share no axis with the cost are about something else.

@@ -147,6 +147,11 @@ class FoundTable:
         has_corner = not corner or bool(re.search(r"[\\/]|^from\b", corner.lower()))
         are_numbered = len(set(map(pattern, texts))) == 1  # as Q1 and Q2 are
         are_names = bool(role_of(*self.context)) and not any(map(names_a_measure, texts))
+        last = as_text(self.sheet.columns[0].at(-1)) if len(self.sheet.lines) else ""
+        has_corner |= {role_of(last), role_of(self.headings[-1])} == {
+            "supply",
+            "demand",
+        }  # a tableau
         looks_wide = len(texts) > 1 and (are_periods or are_numbered or has_corner or are_names)
         if "headings" not in self.keys and texts and (2 * len(known) >= len(texts) or looks_wide):
             self.top = LabelSet("", Column.of(texts), is_across=True)

@@ -21,6 +21,7 @@ _QUANTITY = r"qty|quantity|amount|units|pallets|cases|pieces|loads|volume|total"
 _MEASURE = rf"{_QUANTITY}|lat(itude)?|lon(g|gitude)?|lng|x|y|weight|price|value|share|population"
 _MEASURE += r"|days|min(imum)?|per|priority|staff"
 _SITES = {"supply": r"plants?|factor(y|ies)|sources?", "demand": r"customers?|markets?|sinks?"}
+_PLACE = r"site|depot|warehouse|town|store|origin|destination|from|to|product"
 _EACH_PERIOD = rf"(month|week|dai|quarter|year)ly|per ({_PERIOD})"
 _IDENTIFIER = r"id|code|no|nr|number|sku|zip|postcode|cent(re|er)"
 
@@ -74,8 +75,12 @@ def is_numbered_period(label: str) -> bool:
 def names_labels(heading: str) -> bool:
     """Whether a column with this heading has labels, even if they are numbers."""
     words = words_of(heading)
-    is_period = len(words) == 1 and _has(f"{_PERIOD}|{_CHOICE}", heading) and words[0][-1] != "s"
-    return is_period or (bool(words) and _has(_IDENTIFIER, words[-1]))
+    is_axis = (
+        len(words) == 1
+        and _has("|".join([_PERIOD, _CHOICE, _PLACE, *_SITES.values()]), heading)
+        and words[0][-1] != "s"
+    )
+    return is_axis or (bool(words) and _has(_IDENTIFIER, words[-1]))
 
 
 def as_name(text: str) -> str:

@@ -11,7 +11,7 @@ from mitp_pyomo.tables.formats.sheets import Cell, Column, Sheet, as_text, toml
 from mitp_pyomo.tables.layout.entries import TableEntries
 from mitp_pyomo.tables.layout.labels import UNKNOWN, Labels, alike, loose
 from mitp_pyomo.tables.layout.selection import Selection, matches
-from mitp_pyomo.tables.values.numerals import parse
+from mitp_pyomo.tables.values.numerals import is_number, parse
 
 _LABELS_SHOWN = 4
 
@@ -37,7 +37,20 @@ def corrected(entries: TableEntries, selection: Selection) -> TableEntries:
         labels[axis] = Column.of(_renamed(cells, names))[column.codes]
         listed[axis] = list(dict.fromkeys(_renamed(listed[axis], names)))
     entries = replace(entries, labels=labels, listed=listed)
-    return _with_gaps(_without_labels(entries, selection.skip), selection.gap)
+    entries = _without_labels(entries, selection.skip)
+    return _with_gaps(_with_doubt_of_numbers(entries, selection.skip), selection.gap)
+
+
+def _with_doubt_of_numbers(entries: TableEntries, skipped: Sequence[str]) -> TableEntries:
+    """`skip` takes a number for a label only under an axis, and so may have left its lines in."""
+    numbers = [label for label in skipped if is_number(label)]
+    for heading, column in entries.others.items() if numbers else ():
+        if (found := column.where(matches(column.distinct.cells, numbers))).any():
+            label = as_text(column.at(entry := int(found.argmax())))
+            cause = f"skip does not leave out {label} here, since column {heading!r} is no axis"
+            doubt = int(entries.lines[entry]), f"{cause}; choose the lines with where"
+            return replace(entries, doubts=[*entries.doubts, doubt])
+    return entries
 
 
 def question_names(sheet: Sheet, selection: Selection) -> None:
