@@ -141,7 +141,7 @@ def tiers(rng: Generator, works=6, hubs=20, stores=450, goods=7, weeks=9) -> mit
     return mitp.Problem(axes, [balance, line, gate], Table("lane", cost), groups=ends)
 
 
-def two_choices(rng: Generator, hours=2000) -> pyo.Block:
+def two_choices(rng: Generator, hours=500) -> pyo.Block:
     """As `capacities`, where each kind of fuelled plant is built large or not at all."""
     m = capacities(rng, hours)
     m.chosen = pyo.Var([0, 1], domain=pyo.Binary)

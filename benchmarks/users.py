@@ -1,14 +1,7 @@
-"""Users' shapes: against release 1.0, against POT and OR-Tools, and at ten times the customers."""
+"""Users' shapes: alone, against POT and OR-Tools, and at ten times the customers."""
 
-import io
-import subprocess
 import sys
-import tarfile
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.util import find_spec
-from statistics import geometric_mean
 
 import numpy as np
 
@@ -18,35 +11,14 @@ from benchmarks.contenders import Work
 from benchmarks.field import PLANNING, TWO_INDEX
 from benchmarks.measuring import heading, isolated, median_ratio, middle, row
 
-_RELEASE = "62b494f"  # 1.0
 _SEEDS = range(3)
 _LIMIT = 90.0  # seconds
 
 
-@contextmanager
-def release_first() -> Iterator[None]:
-    """New processes import the released package, from this checkout's history."""
-    command = ["git", "archive", _RELEASE, "mitp_pyomo"]
-    archive = subprocess.run(command, capture_output=True, check=True).stdout
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        sys.path.insert(0, folder)
-        try:
-            yield
-        finally:
-            sys.path.remove(folder)
-
-
 def planning() -> None:
-    heading("Shape", "mitp", "Release 1.0", "Times faster")
-    ratios = []
+    heading("Shape", "mitp")
     for name in PLANNING:
-        ours = [isolated(contenders.ours, name, seed, limit=_LIMIT) for seed in _SEEDS]
-        with release_first():
-            old = [isolated(contenders.ours, name, seed, limit=_LIMIT) for seed in _SEEDS]
-        ratios.append(median_ratio(old, ours))
-        row(name, middle(ours), middle(old), ratios[-1])
-    row("geometric mean", "", "", geometric_mean(ratios))
+        row(name, middle([isolated(contenders.ours, name, seed, limit=_LIMIT) for seed in _SEEDS]))
 
 
 def neighbours(ours: bool, seed: int, count: int = 20_000) -> Work:
