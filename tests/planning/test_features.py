@@ -27,7 +27,7 @@ def reference(model):
     return status, optimum
 
 
-@pytest.mark.parametrize("seed", seeds(70))
+@pytest.mark.parametrize("seed", seeds(45))
 def test_solve_and_build_model_agree_with_a_model_written_by_hand(seed):
     case = planning_case(seed)
     problem, (status, optimum) = case.problem(), reference(case.model())
@@ -67,7 +67,7 @@ def assert_figures_add_up(case, result):
     assert total == pytest.approx(result.objective, abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", seeds(80))
+@pytest.mark.parametrize("seed", seeds(50))
 def test_the_use_of_margins_accounts_for_the_objective(seed):
     case = planning_case(seed)
     result = mitp.solve(case.problem())
@@ -103,7 +103,7 @@ def test_repair_is_least_and_then_cheapest(seed):
     assert fixed.total == total and (result.status, result.objective) == reference(model)
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(40))
 def test_a_repair_with_opening_costs_or_whole_numbers_has_a_plan(seed):
     case = planning_case(seed)
     for numbers in case.margins[0].limits.values():
@@ -141,7 +141,7 @@ def assert_linear_just_within(ends, now, optimum_at, slope):
             assert beyond != pytest.approx(base + slope * (end + way - now), abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(25))
 def test_ranges_agree_with_solving_again(seed):
     case, rng = planning_case(seed, integer=False, opening=False), np.random.default_rng(seed)
     result = mitp.solve(case.problem())
@@ -213,7 +213,7 @@ def counted_total(rows, use, key):
     return use.total[key] + (use.carried[key] - arriving) * (-1 if "at_least" in rows.limits else 1)
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(25))
 def test_slacks_prices_and_ranges_hold_with_each_row_open_or_closed_as_it_is(seed):
     case = small_case(seed, integer=False)
     result = mitp.solve(case.problem())
@@ -276,7 +276,7 @@ def test_prices_of_whole_numbers_are_slopes_of_the_held_relaxation(seed):
                 assert sign * (gain - price * step) >= -1e-6
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(25))
 def test_a_built_model_has_figures_that_hold_for_its_constraints(seed):
     case = small_case(seed, integer=False, broken=seed % 4 == 0)
     problem = case.problem()

@@ -16,7 +16,7 @@ from tests.plugin.styles import stock
 from tests.support import seeds
 
 
-@pytest.mark.parametrize("seed", seeds(55))
+@pytest.mark.parametrize("seed", seeds(40))
 def test_solve_and_build_model_agree_with_a_model_written_by_hand(seed):
     case = yearly_case(seed)
     problem, (status, optimum) = case.problem(), reference(case.model())

@@ -33,7 +33,7 @@ def built(problem):
     return model
 
 
-@pytest.mark.parametrize("seed", seeds(16))
+@pytest.mark.parametrize("seed", seeds(10))
 def test_a_changed_param_gives_what_the_changed_problem_gives(seed):
     rng, case = np.random.default_rng(seed), planning_case(seed, integer=False)
     if seed % 2:

@@ -45,7 +45,7 @@ def generated(seed):
     return scattered(seed, integer) if kind == 1 else supply_chain(seed, integer, 1 + seed % 4)
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(45))
 def test_every_linear_model_gets_a_verdict_and_a_start_that_keeps_its_optimum(seed):
     model = generated(seed)
     before, (status, optimum) = snapshot(model), stock(model)

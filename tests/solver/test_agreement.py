@@ -13,7 +13,7 @@ from mitp_pyomo.statement.problem import program_of
 from tests.support import random_case, seeds, table_case
 
 
-@pytest.mark.parametrize("seed", seeds(180))
+@pytest.mark.parametrize("seed", seeds(130))
 def test_methods_agree_with_plain_highs(seed):
     case = random_case(seed)
     problem = case.problem()

@@ -47,6 +47,7 @@ def test_which_plants_to_keep_is_decomposed_and_proved(as_model):
     assert result.objective == pytest.approx(by_stock(mitp.build_model(problem))[0], rel=2e-4)
 
 
+@pytest.mark.kernels  # the count of rounds is that with the interior-point method's duals
 @pytest.mark.parametrize("seed", range(2))
 def test_a_store_that_the_sites_share_does_not_weaken_the_cuts(seed):
     problem = yearly(np.random.default_rng(seed), 8, 45, 2, 6, sites=True)

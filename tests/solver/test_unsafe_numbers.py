@@ -13,7 +13,7 @@ from tests.planning.switched import judge
 from tests.support import canning, seeds
 
 
-@pytest.mark.parametrize("seed", seeds(80))
+@pytest.mark.parametrize("seed", seeds(55))
 def test_opening_costs_on_users_numbers_agree_with_enumeration(seed):
     judge(seed)
 

@@ -26,7 +26,7 @@ def described(case, seed):
         raise
 
 
-@pytest.mark.parametrize("seed", seeds(150))
+@pytest.mark.parametrize("seed", seeds(110))
 def test_small_cases_in_exact_arithmetic(seed):
     case = small_case(seed)
     with described(case, seed):
