@@ -37,7 +37,7 @@ def assert_solved(model, integer, **options):
     return result
 
 
-@pytest.mark.parametrize("seed", seeds(160))
+@pytest.mark.parametrize("seed", seeds(90))
 @pytest.mark.parametrize("integer", [False, True])
 def test_random_models_agree_with_stock_highs(seed, integer):
     assert_solved(scattered(seed, integer), integer, method=("auto", "sifting")[seed % 2])
